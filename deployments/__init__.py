@@ -1,0 +1,1 @@
+"""Schedules, serving and workers."""

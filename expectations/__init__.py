@@ -1,0 +1,1 @@
+"""Great Expectations suites, running them, and the quality report."""

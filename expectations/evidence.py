@@ -1,0 +1,162 @@
+"""Columns that let a suite test a row against its neighbours. Each is null where the row is in order."""
+
+import math
+from collections.abc import Callable
+
+import polars as pl
+
+from catre.settings.names import INDUSTRY
+
+_FAR_OFF = 200
+"""An amount in the wrong unit is a thousand times off. Real ones differ among themselves, so the net is wider."""
+_ALONE = 20
+_SPREADS = 4.5
+_SAME_CONTRACT = ("insurer", "inception", "cover", "regions", "perils", "priority")
+
+
+def with_evidence(name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    return _EVIDENCE[name](frame)
+
+
+def _only(condition: pl.Expr, detail: pl.Expr | bool = True) -> pl.Expr:
+    return pl.when(condition).then(detail)
+
+
+def _repeat_of(*keys: str | pl.Expr) -> pl.Expr:
+    """The earlier row with the same keys."""
+    key = pl.struct(*keys).hash()
+    return _only(~key.is_first_distinct(), pl.col("row").first().over(key))
+
+
+def _off_scale(amounts: pl.Series) -> pl.Series:
+    """Far from the column's middle, by the column's own spread, and with no ordinary value anywhere near."""
+    logs = amounts.log()
+    usable = logs.filter(logs.is_finite())
+    if len(usable) < 3:
+        return pl.repeat(None, len(amounts), dtype=pl.Boolean, eager=True)
+    distance = (usable - usable.median()).abs()
+    ordinary = usable.filter(distance <= max(math.log(_FAR_OFF), _SPREADS * 1.48 * distance.quantile(0.5, "lower")))  # type: ignore[operator]
+    is_near = pl.lit(logs).is_between(
+        pl.lit(ordinary).min() - math.log(_ALONE), pl.lit(ordinary).max() + math.log(_ALONE)
+    )
+    return pl.select(_only(pl.lit(logs).is_finite() & ~is_near)).to_series()
+
+
+def _off_scale_among_peers(frame: pl.DataFrame, name: str) -> pl.Expr:
+    """The industry's amounts are rightly far above an insurer's, so each is compared with its own kind."""
+    is_industry = pl.col("insurer") == INDUSTRY
+    return pl.coalesce(
+        _off_scale(frame.select(_only(kind, pl.col(name))).to_series()) for kind in (is_industry, ~is_industry)
+    )
+
+
+def _events(frame: pl.DataFrame) -> pl.DataFrame:
+    days_on = (pl.col("date") - pl.col("date").min().over("event_id")).dt.total_days()
+    return frame.with_columns(
+        repeat_of=_only(pl.col("loss") > 0, _repeat_of("date", pl.col("label").str.to_lowercase(), "place", "loss")),
+        days_into_event=_only(pl.col("event_id").is_not_null(), days_on),
+        loss_off_scale=_off_scale(frame["loss"]),
+    )
+
+
+def _premiums(frame: pl.DataFrame) -> pl.DataFrame:
+    series = pl.struct("insurer", "place", "line").hash()
+    positive = _only(pl.col("premium") > 0, pl.col("premium"))
+    is_off_its_series = (positive.count().over(series) > 2) & (
+        (positive / positive.median().over(series)).log().abs() > math.log(_FAR_OFF)
+    )
+    return frame.with_columns(
+        repeat_of=_only(pl.col("premium") != 0, _repeat_of("insurer", "year", "place", "line", "premium")),
+        premium_off_scale=pl.coalesce(_off_scale_among_peers(frame, "premium"), _only(is_off_its_series)),
+    )
+
+
+def _treaties(frame: pl.DataFrame) -> pl.DataFrame:
+    column, priority = pl.col, pl.col("priority").fill_null(1)
+    has_terms, reinstatements, rates = (
+        column("has_annual_terms"),
+        column("reinstatements").fill_null(0),
+        column("reinstatement_rates"),
+    )
+    is_unlimited = column("limit").is_infinite()
+    same = {name: priority if name == "priority" else column(name) for name in _SAME_CONTRACT}
+    differing = [_only(term.ne_missing(term.first().over("contract_id")), pl.lit(name)) for name, term in same.items()]
+    top_below = (
+        (column("retention") + column("limit")).cum_max().shift().over("contract_id", order_by=["retention", "row"])
+    )
+    step = _only(column("cover") != "binary", (column("retention") - top_below) / column("retention"))
+    # A band may be shared among providers, as long as their parts come to no more than the whole.
+    is_shared = column("placed").fill_null(1).sum().over("contract_id", "retention", "limit") <= 1 + 1e-9
+    is_same_band = ~pl.struct("contract_id", "retention", "limit").is_first_distinct()
+    return frame.with_columns(
+        repeat_of=_repeat_of("contract_id", "retention", "limit", _only(is_shared, column("provider"))),
+        differing_term=pl.coalesce(differing),
+        stray_reinstatements=_only(~has_terms & (reinstatements > 0)),
+        stray_deductible=_only(~has_terms & (column("aggregate_deductible") > 0)),
+        stray_rates=_only(~has_terms & rates.is_not_null()),
+        unused_rates=_only(has_terms & (rates.list.len() > reinstatements)),
+        rates_without_limit=_only(has_terms & is_unlimited & (rates.list.max() > 0)),
+        lowest_rate=rates.list.min(),
+        highest_rate=rates.list.max(),
+        unlimited_binary=_only((column("cover") == "binary") & is_unlimited),
+        lone_priority=_only((priority > 1) & (priority == priority.min().over("insurer", "inception"))),
+        rate_on_line=_only(column("limit") > 0, column("premium") / (column("placed").fill_null(1) * column("limit"))),
+        gap=_only(step > 1e-6, top_below),
+        overlap=_only((step < -1e-6) & ~is_same_band, top_below),
+        **{f"{name}_off_scale": _off_scale_among_peers(frame, name) for name in ("retention", "limit", "premium")},
+    )
+
+
+def _series(frame: pl.DataFrame) -> pl.DataFrame:
+    value, date = pl.col("value"), pl.col("date")
+    observed = frame.drop_nulls().sort("date", "row")
+    return observed.with_columns(
+        conflicts_with=_only(value != value.first().over("date"), pl.col("row").first().over("date")),
+        months_since_last=(date.dt.year() * 12 + date.dt.month()).diff(),
+        against_last=value / value.shift(),
+    ).sort("row")
+
+
+def _loss_table(frame: pl.DataFrame, *event: str) -> pl.DataFrame:
+    def another(name: str) -> pl.Expr:
+        return _only(pl.col(name).ne_missing(pl.col(name).first()) & pl.col(name).is_first_distinct())
+
+    return frame.with_columns(
+        repeat_of=_repeat_of(*event, "region", "peril", "insurer", "summary_id", "sample_type", "loss"),
+        another_summary=another("summary_id"),
+        another_sample_type=another("sample_type"),
+    )
+
+
+def _event_losses(frame: pl.DataFrame) -> pl.DataFrame:
+    loss, sd, exposure = pl.col("loss"), pl.col("sd"), pl.col("exposure")
+    return _loss_table(frame, "event_id").with_columns(
+        rate_differs_from=_only(
+            pl.col("rate") != pl.col("rate").first().over("event_id"), pl.col("row").first().over("event_id")
+        ),
+        sd_without_exposure=_only((sd > 0) & exposure.is_null()),
+        loss_above_exposure=_only(loss > exposure),
+        sd_too_large=_only((sd > 0) & (loss <= exposure) & (sd**2 >= loss * (exposure - loss))),
+    )
+
+
+def _period_losses(frame: pl.DataFrame) -> pl.DataFrame:
+    month, day, weight = pl.col("month"), pl.col("day"), pl.col("period_weight")
+    days = month.replace_strict({2: 29, 4: 30, 6: 30, 9: 30, 11: 30}, default=31)
+    return _loss_table(frame, "period", "event_id", "sample_id", "month", "day").with_columns(
+        impossible_day=_only((day < 1) | (day > days) | (day.is_not_null() & month.is_null())),
+        undated=_only(month.is_null() & month.is_not_null().any()),
+        another_weight=_only(weight.ne_missing(weight.first()) & weight.is_first_distinct()),
+        unsampled=_only(pl.col("sample_id").is_null() & pl.col("sample_id").is_not_null().any()),
+    )
+
+
+_EVIDENCE: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {
+    "events": _events,
+    "premiums": _premiums,
+    "treaties": _treaties,
+    "cpi": _series,
+    "rates": _series,
+    "event_losses": _event_losses,
+    "period_losses": _period_losses,
+}

@@ -1,0 +1,125 @@
+"""The order of the steps. Prefect and `--direct` both run exactly this."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from catre.errors import Refusal, count, refuse_if_critical, skipped_step
+from catre.expectations.quality_report import verdict
+from catre.flows.cluster import block_runner
+from catre.flows.intake import Loaded, Validated, load, read, validate_inputs
+from catre.flows.record import Progress, Run, RunResult, call_directly
+from catre.flows.release import headlines, publish_run, validate_outputs, write_pages, write_quality_page
+from catre.settings import SETTINGS_FILE, Settings
+from catre.transforms.adjust.step import Adjusted, adjust
+from catre.transforms.capital.step import allocate_capital
+from catre.transforms.hazard.step import Fitted, fit
+from catre.transforms.market.equilibrium import market_equilibrium
+from catre.transforms.market.step import estimate_market
+from catre.transforms.price.step import price
+from catre.transforms.simulate.step import Simulated, simulate, simulation_of
+from catre.transforms.structure.collateral import mix_collateral
+from catre.transforms.structure.layering import design_layers
+from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
+from catre.warehouse.publish import AlreadyPublished, now
+from catre.warehouse.reading.settings_file import require_workspace
+from catre.warehouse.swap import one_writer
+from catre.warehouse.versions import Previous, previous_run
+
+
+def run_workspace(
+    workspace: Path, force: bool, progress: Progress, call: Callable[[str, Callable[[], Any]], Any] = call_directly
+) -> RunResult:
+    require_workspace(workspace)
+    with one_writer(workspace, lambda: progress.note("Waiting for another run of this workspace to finish.")):
+        run = Run(workspace, now(), progress, call)
+        with _reporting_refusals(run):
+            loaded = run.do("load", load, workspace)
+            if not force and loaded.previous and loaded.previous.latest_fingerprint == loaded.fingerprint:
+                return _unchanged(loaded.previous)
+            validated, adjusted, fitted = _prepare(run, loaded)
+            years = _model(run, loaded.settings, adjusted, fitted)
+            run.do("validate outputs", validate_outputs, run.views, loaded)
+            refuse_if_critical(run.findings)
+            try:
+                run_id = run.do("publish", publish_run, run, loaded, validated, years, force)
+            except AlreadyPublished:
+                return _unchanged(previous_run(workspace))
+        is_reported = not run.do("report", write_pages, run, run_id).findings
+    summary = [f"Published run {run_id}. Data quality: {verdict(run.findings).lower()}.", *headlines(run.views)]
+    if is_reported:
+        summary += [
+            f"Report: {page_path(workspace, REPORT_PAGE)}",
+            f"Data quality: {page_path(workspace, QUALITY_PAGE)}",
+        ]
+    return RunResult(run_id, True, verdict(run.findings), summary, run.findings)
+
+
+def check_workspace(workspace: Path, progress: Progress) -> RunResult:
+    require_workspace(workspace)
+    run = Run(workspace, now(), progress)
+    with _reporting_refusals(run):
+        _prepare(run, run.do("load", load, workspace))
+    write_quality_page(run, "This was a check, and published nothing.")
+    summary = [f"{verdict(run.findings)}. Nothing was published."]
+    summary += [f"{name}: {count(rows, 'row')}" for name, rows in run.views["run_inputs"]["input", "rows"].rows()]
+    summary.append(f"Data quality: {page_path(workspace, QUALITY_PAGE)}")
+    return RunResult(None, False, verdict(run.findings), summary, run.findings)
+
+
+def _prepare(run: Run, loaded: Loaded) -> tuple[Validated, Adjusted, Fitted]:
+    validated = run.do("validate", validate_inputs, loaded, run.do("read", read, loaded))
+    refuse_if_critical(run.findings)
+    adjusted = run.do("adjust", adjust, validated.labelled, loaded.settings, validated.labels)
+    return validated, adjusted, run.do("fit", fit, adjusted, loaded.settings)
+
+
+def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> int | None:
+    """Every step whose needs are met. Gives the number of years simulated."""
+    simulated: Simulated | None = None
+    # One BLAS thread, so that no sum depends on how many cores there are.
+    with threadpool_limits(1, user_api="blas"), block_runner(settings, fitted.hazard) as runner:
+        if fitted.hazard:
+            simulation = simulation_of(fitted.hazard, settings, runner, run.progress.years)
+            simulated = run.do("simulate", simulate, simulation, adjusted, settings)
+        if simulated and adjusted.layers is not None:
+            prices = run.do("price", price, simulated, adjusted.layers, fitted.fit, adjusted.catalogue).views
+            run.do("market", estimate_market, simulated, adjusted, adjusted.layers, prices, settings.market)
+            if settings.equilibrium:
+                run.do("equilibrium", market_equilibrium, simulated, prices["priced_contracts"], settings.equilibrium)
+            run.do("capital", allocate_capital, simulated, adjusted, prices["priced_layers"], settings.capital)
+        else:
+            steps = ("price", "market", "capital", *settings.gave("equilibrium"))
+            run.findings += [
+                skipped_step(step, "treaties and a hazard", step in settings.model_fields_set) for step in steps
+            ]
+        if settings.layering:
+            run.do("layering", design_layers, settings.layering, simulated, adjusted.layers)
+        if settings.bond_mix:
+            run.do("bond mix", mix_collateral, settings.bond_mix, simulated, settings.capital.as_at)
+    absent = [step for step in ("equilibrium", "layering", "bond_mix") if not settings.gave(step)]
+    run.findings += [skipped_step(step, f"[{step}] in {SETTINGS_FILE}") for step in absent]
+    return simulated.simulation.years if simulated else None
+
+
+@contextmanager
+def _reporting_refusals(run: Run) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        run.findings += [finding for finding in refusal.findings if finding not in run.findings]
+        with suppress(Refusal):
+            write_quality_page(run, "Nothing was published. Any earlier run is still current.")
+            refusal.add_note(f"Data quality: {page_path(run.workspace, QUALITY_PAGE)}")
+        raise
+
+
+def _unchanged(previous: Previous | None) -> RunResult:
+    latest = previous.latest_run if previous else None
+    summary = [f"Nothing has changed since run {latest}, so nothing new was published. Use --force to run anyway."]
+    if previous and previous.current_run != latest:
+        summary.append(f"Run {previous.current_run} is still current, by rollback.")
+    return RunResult(latest, False, "Unchanged", summary, [])

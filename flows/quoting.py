@@ -1,0 +1,109 @@
+"""Quotes candidate layers against a published run. It reads the warehouse alone, and writes nothing."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+from catre.errors import Finding, Refusal, refuse_if_critical, some
+from catre.expectations.evidence import with_evidence
+from catre.expectations.results import check_quickly
+from catre.expectations.suites import shipped_suites
+from catre.settings import Settings, parse_settings
+from catre.settings.inputs import Input
+from catre.settings.names import hint
+from catre.transforms.adjust.labels import Labels, label_inputs
+from catre.transforms.adjust.references import cross_reference
+from catre.transforms.adjust.step import adjust
+from catre.transforms.adjust.treaties import adjust_treaties
+from catre.transforms.capital.premium import Costing
+from catre.transforms.capital.quote import quote_candidates
+from catre.transforms.covers import anniversary
+from catre.transforms.data import Frames
+from catre.transforms.hazard.step import fit
+from catre.transforms.simulate.contracts import Exposure, exposure_findings
+from catre.transforms.simulate.step import simulation_of
+from catre.transforms.simulate.sweep import Threads
+from catre.warehouse.connection import SHOWN_RUN, frame_of, reading
+from catre.warehouse.reading.fields import INPUT_FIELDS
+from catre.warehouse.reading.reader import Table, read_table
+from catre.warehouse.reading.source import Source, fetch
+
+QUOTE_COLUMNS = (
+    "contract_id", "insurer", "inception", "cover", "retention", "limit", "placed", "expected_loss", "method",
+    "attach_probability", "pure_premium", "extra_expected_loss", "extra_assets", "default_value", "capital", "claims",
+    "capital_cost", "expense", "market_load", "technical_premium", "price_multiple", "adequacy",
+)  # fmt: skip
+
+
+def quote_layers(
+    workspace: Path, terms: Mapping[str, object], reading_options: Mapping[str, object], run: int | None = None
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """`reading_options` are an input's settings. Where they name a file, `terms` are given to all its rows."""
+    with reading(workspace, run) as connection:
+        ((written,),) = connection.sql(f"select written_settings from runs where run_id = {SHOWN_RUN}").fetchall()
+        settings = parse_settings(json.loads(written))
+        inputs = {name: frame_of(connection, f"from inputs.{name} order by row") for name in settings.inputs.given()}
+        books = connection.sql("select as_at from capital_summary").fetchall()
+    if not books:
+        raise Refusal("the published run has no book to quote against: it needs treaties and a hazard.", "quote")
+    as_at = books[0][0]
+    table = _candidates(terms, reading_options, as_at.isoformat())
+    labels = Labels(settings)
+    labelled = label_inputs(inputs, labels)
+    candidates = label_inputs({"treaties": table.frame}, labels)
+    adjusted = adjust(labelled, settings, labels, candidates["treaties"]["insurer"].drop_nulls().to_list())
+    hazard = fit(adjusted, settings).hazard
+    assert hazard and adjusted.layers is not None  # A run with a book has both.
+    in_force = [day for day in adjusted.layers["inception"].unique() if day <= as_at < anniversary(day)]
+    book = adjusted.layers.filter(pl.col("inception").is_in(in_force))
+    # Candidates are in dollars of their inception, whatever scale or as_of the treaties input has.
+    plain = settings.model_copy(update={"inputs": settings.inputs.model_copy(update={"treaties": Input(path="quote")})})
+    findings = _validate(table, labelled | candidates, plain, labels, book)
+    layers = adjust_treaties(candidates["treaties"], Input(path="quote"), adjusted.prices, adjusted.rates, findings)
+    exposure = Exposure(hazard, adjusted.shares, settings)
+    findings += exposure_findings(exposure, exposure.contracts(layers), layers, adjusted.share_regions)
+    simulation = simulation_of(hazard, settings, Threads(settings.simulation.threads))
+    costing = Costing.of(settings.capital, adjusted.rates, as_at, [])
+    quotes = quote_candidates(simulation, exposure, adjusted, book, layers, costing).select(QUOTE_COLUMNS)
+    floats = pl.selectors.float()
+    return quotes.with_columns(pl.when(floats.is_finite()).then(floats)), findings
+
+
+def _candidates(terms: Mapping[str, object], reading_options: Mapping[str, object], as_at: str) -> Table:
+    known = [field.name for field in INPUT_FIELDS["treaties"]]
+    if unknown := [name for name in terms if name not in known]:
+        raise Refusal(f"{unknown[0]} is not a term of a treaty.{hint(unknown[0], known)}", "quote")
+    given = {
+        name: ";".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        for name, value in terms.items()
+        if value is not None
+    }
+    written = {name: value for name, value in reading_options.items() if value is not None}
+    options = parse_settings({"inputs": {"treaties": {"path": "quote"} | written}}).inputs.given()["treaties"]
+    if "path" in written:
+        source = fetch("treaties", options, Path.cwd())
+        return read_table("treaties", source, options.model_copy(update={"constants": given}))
+    if lacking := [name for name in ("insurer", "retention", "limit") if name not in given]:
+        raise Refusal(f"give the layer's {some(lacking)}, or a file of candidates.", "quote")
+    row, text = {"contract_id": "quote", "inception": as_at} | given, io.StringIO()
+    csv.writer(text).writerows([row.keys(), row.values()])
+    return read_table("treaties", Source("quote", text.getvalue().encode(), ""), options)
+
+
+def _validate(table: Table, labelled: Frames, settings: Settings, labels: Labels, book: pl.DataFrame) -> list[Finding]:
+    rows = with_evidence("treaties", cross_reference(labelled, settings, labels)[0]["treaties"])
+    # Each candidate joins the book alone, so what lies below it is looked for there.
+    below = book.group_by("insurer", "inception").agg(lowest=pl.col("priority").min())
+    is_lone = pl.col("priority") <= pl.col("lowest").fill_null(pl.col("priority"))
+    rows = rows.join(below, on=["insurer", "inception"], how="left", maintain_order="left")
+    rows = rows.with_columns(lone_priority=pl.when(is_lone & (pl.col("priority") > 1)).then(True))
+    findings = table.findings + check_quickly(shipped_suites()["treaties"], rows, table.cells)
+    if (is_taken := rows["contract_id"].is_in(book["contract_id"].to_list())).any():
+        advice = "The book already has a contract with this id. Give the candidate another."
+        findings.append(table.cells.finding("contract_id", is_taken, "id_is_new", advice))
+    refuse_if_critical(findings)
+    return findings

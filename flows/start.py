@@ -1,0 +1,43 @@
+"""Starts a run, through Prefect or directly."""
+
+import importlib
+from pathlib import Path
+
+from catre.flows.record import Progress, RunResult
+from catre.flows.server import prefect_server, quieten_prefect
+from catre.settings import parse_settings
+from catre.settings.operations import Schedule
+from catre.warehouse.reading.settings_file import read_settings_file, require_workspace
+
+
+def schedule_of(workspace: Path) -> Schedule | None:
+    return parse_settings(read_settings_file(workspace)).schedule
+
+
+def start_run(workspace: Path, direct: bool, force: bool, progress: Progress) -> RunResult:
+    require_workspace(workspace)
+    quieten_prefect()
+    progress.step("start")
+    if direct:
+        from catre.flows.pipeline import run_workspace
+
+        return run_workspace(workspace, force, progress)
+    with prefect_server() as server:
+        # The server takes longer to start than everything here takes to import.
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        from catre.flows.prefect_flow import price_workspace, watcher
+
+        importlib.import_module("great_expectations")
+        server.wait_until_ready()
+        watching = watcher.set(progress)
+        with temporary_settings({PREFECT_API_URL: server.api_url}):
+            try:
+                return price_workspace(str(workspace), force)
+            finally:
+                watcher.reset(watching)
+                # Task states and logs are sent in the background, and must arrive before the server stops.
+                EventsWorker.drain_all(timeout=10)
+                APILogWorker.drain_all(timeout=10)

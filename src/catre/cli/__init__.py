@@ -1,0 +1,30 @@
+"""The command line. Each command imports what it needs when it runs, so that the light ones answer at once."""
+
+import gc
+import io
+import os
+import sys
+
+from catre.cli.app import app
+from catre.cli.terminal import complain
+from catre.errors import Refusal
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Imports make millions of objects and no garbage; at the default pace, collecting takes a fifth of their time.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="catre")
+    except Refusal as refusal:
+        complain("Refused.", *str(refusal).splitlines(), *getattr(refusal, "__notes__", []))
+        sys.exit(1)
+    except Exception as error:
+        if os.environ.get("CATRE_DEBUG"):
+            raise
+        complain(f"catre failed: {type(error).__name__}: {error}", "Set CATRE_DEBUG=1 to see where.")
+        sys.exit(1)
+    finally:
+        gc.freeze()

@@ -1,0 +1,288 @@
+"""The commands and their options. Each one's docstring is its help."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from catre import __version__
+from catre.api import folder
+from catre.cli.terminal import Format, complain, say, show_findings, show_rows
+from catre.units import money
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Workspace = Annotated[Path | None, typer.Option("--workspace", "-w", help="The workspace's folder. Default: this one.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
+RunNumber = Annotated[int | None, typer.Option("--run", min=1, help="Use this run in place of the current one.")]
+Style = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+
+
+class ExportFormat(StrEnum):
+    PARQUET = "parquet"
+    CSV = "csv"
+    XLSX = "xlsx"
+    EXCEL = "excel"
+
+
+def _term(meaning: str) -> Any:
+    return typer.Option(help=meaning, show_default=False)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        say(f"catre {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def catre(
+    context: typer.Context,
+    workspace: Workspace = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Prices catastrophe reinsurance: files go in, and a DuckDB warehouse comes out. Start with `catre demo`."""
+    context.obj = workspace
+
+
+def _place(context: typer.Context, *given: Path | None, default: str = ".") -> Path:
+    """A folder may be named after the command, or before it."""
+    named = {folder(path) for path in (*given, context.obj) if path is not None}
+    if len(named) > 1:
+        raise typer.BadParameter("two different folders were named; give one.")
+    return named.pop() if named else folder(default)
+
+
+def _run(workspace: Path, direct: bool, force: bool) -> None:
+    from catre.cli.progress import shown_progress
+    from catre.flows.start import start_run
+
+    with shown_progress() as progress:
+        result = start_run(workspace, direct, force, progress)
+    show_findings(result.findings)
+    say(*result.summary)
+
+
+@app.command()
+def demo(
+    context: typer.Context,
+    directory: Annotated[Path | None, typer.Argument(help="Default: catre-demo.")] = None,
+    workspace: Workspace = None,
+    direct: Direct = False,
+) -> None:
+    """Write a generated market as a workspace, run it, and print the headline results."""
+    from catre.demo.workspace import HEADLINE_QUERY, write_demo
+    from catre.warehouse.connection import querying
+
+    place = _place(context, directory, workspace, default="catre-demo")
+    write_demo(place, complain)
+    _run(place, direct, force=False)
+    say("", "The market is generated, not real. Its largest contracts in force:", "")
+    with querying(place, HEADLINE_QUERY) as result:
+        show_rows([column[0] for column in result.description], result.fetchall())
+    say("", f'Try: catre sql --workspace "{place}" "from priced_contracts limit 5"')
+
+
+@app.command()
+def init(
+    context: typer.Context,
+    directory: Annotated[Path | None, typer.Argument(help="Default: this folder.")] = None,
+    workspace: Workspace = None,
+) -> None:
+    """Write a commented catre.toml and input templates."""
+    from catre.starter import write_starter
+
+    place = _place(context, directory, workspace)
+    say(
+        f"Wrote {', '.join(write_starter(place))} in {place}.",
+        "Put your data in place of the examples, then run `catre check`.",
+    )
+
+
+@app.command()
+def check(context: typer.Context, workspace: Workspace = None) -> None:
+    """Read and validate the inputs, and write the quality report. Publishes nothing."""
+    from catre.cli.progress import shown_progress
+    from catre.flows.pipeline import check_workspace
+
+    with shown_progress() as progress:
+        result = check_workspace(_place(context, workspace), progress)
+    show_findings(result.findings)
+    say(*result.summary)
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    workspace: Workspace = None,
+    direct: Direct = False,
+    force: Annotated[bool, typer.Option("--force", help="Run though nothing has changed.")] = False,
+) -> None:
+    """Price the workspace, and publish the result as a new version."""
+    _run(_place(context, workspace), direct, force)
+
+
+@app.command()
+def sql(
+    context: typer.Context,
+    query: Annotated[str, typer.Argument(help="DuckDB SQL, such as 'from priced_contracts'.")],
+    workspace: Workspace = None,
+    style: Style = Format.TABLE,
+    run: RunNumber = None,
+) -> None:
+    """Query the published views, read-only."""
+    from catre.warehouse.connection import querying
+
+    with querying(_place(context, workspace), query, run) as result:
+        show_rows([column[0] for column in result.description or []], result.fetchall(), style)
+
+
+@app.command()
+def runs(context: typer.Context, workspace: Workspace = None, style: Style = Format.TABLE) -> None:
+    """List the published versions."""
+    query = """
+        select run_id, is_current, date_trunc('second', finished_at) as finished_at, catre_version,
+            (select count(*) from history.priced_contracts c where c.run_id = r.run_id) as contracts,
+            (select count(*) from history.quality_results q
+             where q.run_id = r.run_id and severity = 'warning' and not is_success) as warnings
+        from runs r order by run_id
+    """
+    sql(context, query, workspace, style)
+
+
+@app.command()
+def diff(
+    context: typer.Context,
+    before: Annotated[int | None, typer.Argument(min=1, help="Default: the run before the current one.")] = None,
+    after: Annotated[int | None, typer.Argument(min=1, help="Default: the current run.")] = None,
+    workspace: Workspace = None,
+    style: Style = Format.TABLE,
+) -> None:
+    """Show the contracts added, removed and repriced between two runs, and which inputs or settings changed."""
+    from catre.warehouse.connection import reading
+    from catre.warehouse.versions import difference, runs_to_compare
+
+    with reading(_place(context, workspace)) as connection:
+        found = difference(connection, *runs_to_compare(connection, before, after))
+    tell = say if style == Format.TABLE else complain
+    causes = [f"  {name}: {was} -> {now}" for name, was, now in found.causes] or ["  No input or setting changed."]
+    tell(f"From run {found.before} to run {found.after}:", *causes, f"Contracts: {found.tally}.")
+    columns = [f"{figure}_{side}" for figure in ("expected_loss", "price_multiple") for side in ("before", "after")]
+    if found.contracts.height or style != Format.TABLE:
+        show_rows(["change", "contract_id", *columns], found.contracts["change", "contract_id", *columns].rows(), style)
+
+
+@app.command()
+def rollback(
+    context: typer.Context,
+    number: Annotated[int, typer.Argument(help="A run, from `catre runs`.")],
+    workspace: Workspace = None,
+) -> None:
+    """Make another run current. No run is removed."""
+    from catre.reports.page import write_report
+    from catre.warehouse.publish import roll_back
+
+    place = _place(context, workspace)
+    roll_back(place, number, lambda: complain("Waiting for a run of this workspace to finish."))
+    say(f"Run {number} is now current.")
+    write_report(place)
+
+
+@app.command()
+def serve(
+    context: typer.Context,
+    workspace: Workspace = None,
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="For catre's own server. Default: 4200, if free.")
+    ] = None,
+) -> None:
+    """Run the workspace on its [schedule], until Ctrl-C."""
+    from catre.deployments import serving
+
+    serving.serve(_place(context, workspace), port, say)
+
+
+@app.command()
+def quote(
+    context: typer.Context,
+    candidates: Annotated[Path | None, typer.Argument(help="A file of candidates, laid out as treaties.")] = None,
+    file: Annotated[Path | None, typer.Option(help="The same, as an option.")] = None,
+    insurer: Annotated[str | None, _term("Who buys the layer, or industry.")] = None,
+    retention: Annotated[str | None, _term("Such as 100m.")] = None,
+    limit: Annotated[str | None, _term("Such as 50m, or unlimited.")] = None,
+    cover: Annotated[str | None, _term("first_event (the default), occurrence, aggregate or binary.")] = None,
+    inception: Annotated[str | None, _term("Default: the date of the book.")] = None,
+    premium: Annotated[str | None, _term("The premium offered, to get its adequacy.")] = None,
+    placed: Annotated[str | None, _term("Such as 95%.")] = None,
+    written: Annotated[str | None, _term("The reinsurer's line.")] = None,
+    regions: Annotated[str | None, _term("Separated by semicolons.")] = None,
+    perils: Annotated[str | None, _term("Separated by semicolons.")] = None,
+    reinstatements: Annotated[str | None, _term("A whole number, or unlimited.")] = None,
+    reinstatement_rates: Annotated[str | None, _term("Such as '100%;50%'.")] = None,
+    aggregate_deductible: Annotated[str | None, _term("Such as 10m.")] = None,
+    priority: Annotated[str | None, _term("Lower priorities pay first.")] = None,
+    unit: Annotated[str | None, typer.Option(help="Of amounts with no suffix. Default: dollars.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="dmy or mdy, for ambiguous dates.")] = None,
+    workspace: Workspace = None,
+    style: Style = Format.TABLE,
+    run: RunNumber = None,
+) -> None:
+    """Price a new layer against the published book. Writes nothing."""
+    from catre.flows.quoting import quote_layers
+    from catre.warehouse.reading.fields import INPUT_FIELDS
+
+    if candidates and file:
+        raise typer.BadParameter("give one file of candidates.")
+    path = candidates or file
+    terms = {field.name: context.params.get(field.name) for field in INPUT_FIELDS["treaties"]}
+    reading = {"path": path and str(path), "unit": unit, "date_order": date_order}
+    quotes, findings = quote_layers(_place(context, workspace), terms, reading, run)
+    show_findings(findings)
+    if style != Format.TABLE:
+        show_rows(quotes.columns, quotes.rows(), style)
+        return
+    amounts = ("expected_loss", "extra_assets", "claims", "capital_cost", "expense", "market_load", "technical_premium")
+    for row in quotes.to_dicts():
+        size = "unlimited" if row["limit"] is None else money(row["limit"])
+        say(
+            f"{row['contract_id']}: {size} in excess of {money(row['retention'])}, {row['cover']}, for {row['insurer']} from {row['inception']}"
+        )
+        say(*(f"  {name.replace('_', ' '):<18}{money(row[name]):>9}" for name in amounts))
+        if row["adequacy"] is not None:
+            say(f"  {'adequacy':<18}{row['adequacy']:>9.2f}")
+
+
+@app.command()
+def report(
+    context: typer.Context,
+    workspace: Workspace = None,
+    run: RunNumber = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the page here instead.")] = None,
+) -> None:
+    """Write the HTML report from the published views."""
+    from catre.reports.page import write_report
+
+    say(str(write_report(_place(context, workspace), run, output and folder(output))))
+
+
+@app.command()
+def export(
+    context: typer.Context,
+    views: Annotated[list[str] | None, typer.Argument(help="Default: every view that has rows.")] = None,
+    workspace: Workspace = None,
+    style: Annotated[
+        ExportFormat | None, typer.Option("--format", help="Default: parquet, or xlsx for an --output so named.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder, or a workbook. Default: exports.")
+    ] = None,
+    run: RunNumber = None,
+) -> None:
+    """Write views as Parquet, CSV or one Excel workbook."""
+    from catre.reports.export import export_views
+
+    kind = "xlsx" if style == ExportFormat.EXCEL else style and style.value
+    say(*map(str, export_views(_place(context, workspace), views or [], kind, output and folder(output), run)))

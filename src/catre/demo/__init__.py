@@ -1,0 +1,1 @@
+"""The demo: a generated market, written as a user's files."""

@@ -1,0 +1,59 @@
+"""Writes the demo as the files that a user would bring."""
+
+import tomllib
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+
+from catre.settings import SETTINGS_FILE, parse_settings
+from catre.starter import write_new_files
+
+HEADLINE_QUERY = """
+    select contract_id, cover, round(c.expected_loss / 1e6, 1) as expected_loss_m,
+        round(price_multiple, 2) as price_multiple, round(adequacy, 2) as adequacy
+    from priced_contracts c join capital_allocation a on a.name = c.contract_id
+    where segment = 'contract' and rule = 'co_tvar' order by c.expected_loss desc limit 5
+"""
+SEED = 1
+
+
+def write_demo(workspace: Path, tell: Callable[[str], None]) -> None:
+    """A demo that is already there is kept as it is, with any changes that were made to it."""
+    text = (files("catre.demo") / SETTINGS_FILE).read_text(encoding="utf-8")
+    existing = workspace / SETTINGS_FILE
+    if existing.is_file() and existing.read_bytes().startswith(text[:40].encode()):
+        tell(f"Using the demo that is already in {workspace}.")
+        return
+    tell("Generating the demo market.")
+    # The settings go last, since they mark the demo as whole.
+    write_new_files(workspace, {**generated_files(text), SETTINGS_FILE: text})
+
+
+def generated_files(settings_text: str, seed: int = SEED) -> dict[str, str]:
+    import numpy as np
+    import polars as pl
+
+    from catre.demo.files import catalogue, deflator, market, real_series
+    from catre.demo.prices import place_and_price
+    from catre.warehouse.reading.reader import read_table
+    from catre.warehouse.reading.source import Source
+
+    settings, random = parse_settings(tomllib.loads(settings_text)), np.random.default_rng(seed)
+    frames = real_series()
+    frames["events"] = catalogue(random, settings, frames["cpi"])
+    frames["premiums"], layers = market(random, settings)
+    layers = layers.with_columns((pl.col("retention", "limit") * deflator(frames["cpi"], layers["inception"])).round(2))
+    # Rounding must not open a gap in a tower.
+    layers = layers.with_columns(
+        limit=(pl.col("retention").shift(-1).over("contract_id") - pl.col("retention"))
+        .round(2)
+        .fill_null(pl.col("limit"))
+    )
+    frames["treaties"] = layers.with_columns(premium=1)
+    inputs = {
+        name: read_table(name, Source(name, frames[name].write_csv().encode(), ""), options).frame
+        for name, options in settings.inputs.given().items()
+    }
+    terms = place_and_price(random, inputs, settings).sort("row")
+    frames["treaties"] = layers.insert_column(6, terms["placed"].round(4)).insert_column(7, terms["premium"].round(4))
+    return {f"{name}.csv": frame.write_csv() for name, frame in frames.items()}

@@ -1,0 +1,113 @@
+"""What catre has to say about data and settings: findings, and the refusal that stops a run."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+Severity = Literal["critical", "warning", "info"]
+Kind = Literal["check", "guess", "left_out", "skipped_step"]
+
+FAULTS_KEPT = 1000
+"""Failing rows kept for the report, for each finding. The count of them is always whole."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One cell or row at fault. `row` is numbered as a spreadsheet numbers it."""
+
+    row: int | None
+    column: str
+    value: str
+    advice: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The result of one check, or one thing that catre guessed, left out or could not do."""
+
+    input: str
+    expectation: str
+    severity: Severity
+    message: str
+    kind: Kind = "check"
+    is_success: bool = False
+    failing_rows: int = 0
+    dollars: float | None = None
+    source: str = ""
+    faults: tuple[Fault, ...] = ()
+
+    @property
+    def is_refusal(self) -> bool:
+        return self.severity == "critical" and not self.is_success
+
+    @property
+    def is_warning(self) -> bool:
+        return self.severity == "warning" and not self.is_success
+
+    def lines(self, most: int = FAULTS_KEPT) -> Iterator[str]:
+        """A line for each failing row, or one line where no row is at fault."""
+        where = self.source or self.input
+        if not self.faults:
+            yield f"{where}: {self.message}"
+            return
+        for fault in self.faults[:most]:
+            place = where if fault.row is None else f"{where} row {fault.row}"
+            cell = f", column {fault.column}" if fault.column else ""
+            value = f', value "{fault.value}"' if fault.value else ""
+            yield f"{place}{cell}{value}: {fault.advice}"
+        if (more := self.failing_rows - len(self.faults[:most])) > 0:
+            yield f"{where}: and {more:,} more like that; see the quality report."
+
+
+def critical(subject: str, name: str, message: str) -> Finding:
+    return Finding(subject, name, "critical", message)
+
+
+def warning(subject: str, name: str, message: str) -> Finding:
+    return Finding(subject, name, "warning", message)
+
+
+def guess(subject: str, name: str, message: str, severity: Severity = "info") -> Finding:
+    return Finding(subject, name, severity, message, kind="guess", is_success=severity == "info")
+
+
+def left_out(
+    subject: str, name: str, message: str, rows: int, dollars: float | None = None, severity: Severity = "info"
+) -> Finding:
+    return Finding(subject, name, severity, message, "left_out", severity == "info", rows, dollars)
+
+
+def skipped_step(step: str, lacks: str, was_asked_for: bool = False) -> Finding:
+    """A step that did not run. That is a warning where the settings have a section for it."""
+    severity: Severity = "warning" if was_asked_for else "info"
+    return Finding(step, "step_ran", severity, f"Not run: it needs {lacks}.", "skipped_step", not was_asked_for)
+
+
+class Refusal(Exception):
+    """Data or settings that catre will not use. Nothing has been published."""
+
+    def __init__(self, reason: str | Iterable[Finding], subject: str = "catre") -> None:
+        self.findings = (critical(subject, "is_usable", reason),) if isinstance(reason, str) else tuple(reason)
+        super().__init__(self.findings)
+
+    def __str__(self) -> str:
+        return "\n".join(line for finding in self.findings if finding.is_refusal for line in finding.lines(most=200))
+
+
+def refuse_if_critical(findings: Iterable[Finding]) -> None:
+    if refusals := [finding for finding in findings if finding.is_refusal]:
+        raise Refusal(refusals)
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """A list short enough for a message.
+
+    >>> some("abcd", most=2)
+    'a, b and 2 more'
+    """
+    listed = [str(name) for name in names]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

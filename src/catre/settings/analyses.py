@@ -1,0 +1,67 @@
+"""Settings of the market, equilibrium and capital steps."""
+
+from datetime import date
+from typing import Annotated
+
+from pydantic import Field
+
+from catre.settings.section import Label, Name, Names, NonNegative, Number, Positive, Probability, Section, Whole
+
+Rate = Annotated[Number, Field(ge=0, lt=1)]
+
+
+class Market(Section):
+    broker_share: Annotated[Number, Field(gt=0, le=1)] = 1
+    """The part of the whole market that the treaties make up."""
+    index_insurers: Names | None = None
+    """The insurers in `market_index`. Default: all."""
+    event_id: Name | None = None
+    """The event of `event_study`. Default: the catalogue's largest."""
+
+
+class Equilibrium(Section):
+    insurer_risk_aversion: Positive
+    """G, per $bn."""
+    reinsurer_risk_aversion: NonNegative
+    """G of the reinsurance sector as a whole, per $bn."""
+    reinsurers: Annotated[Whole, Field(ge=1)] | None = None
+    """The number of Cournot competitors. Default: perfect competition."""
+    market_power_slope: Number = 0
+    """dλ/dG: how market power rises with risk aversion."""
+    as_at: date | None = None
+    """Use the contracts in force on this day. Default: the latest inception."""
+
+
+class Capital(Section):
+    as_at: date | None = None
+    """The book is the contracts in force on this day. Default: the latest inception."""
+    assets: Positive | None = None
+    """Standard: assets at the year's end, in dollars."""
+    default_probability: Rate = 0.004
+    """Standard: the greatest yearly chance that claims exceed the assets."""
+    default_ratio: Probability | None = None
+    """Standard: expected unpaid claims ÷ expected claims."""
+    risk_free_rate: Annotated[Number, Field(gt=-0.5, lt=1)] | None = None
+    """A fraction a year. Default: the T-bill rate at `as_at`, or 0 with no `rates` input."""
+    capital_cost: Rate = 0.05
+    """δ, the cost of holding a dollar of capital for a year."""
+    friction: Rate | None = None
+    """Frictional cost of capital. With `tax_rate`, it sets δ."""
+    tax_rate: Rate | None = None
+    """Corporate tax rate. With `friction`, it sets δ."""
+    expense_ratio: NonNegative = 0
+    """Expenses as a share of expected loss."""
+    loss_beta: Number | dict[Label, Number] = 0
+    """Stock-market beta of paid claims ÷ their mean: one number, or one per peril."""
+    market_premium: Rate = 0
+    """The stock market's expected excess return. Goes with `loss_beta`."""
+    demand_elasticity: Annotated[Number, Field(lt=-1)] | None = None
+    """Price elasticity of demand, below −1. Gives `monopoly_premium`."""
+    target_return: Positive = 0.1
+    """The return on capital to which the distortion prices are calibrated."""
+
+    def check(self) -> None:
+        self.at_most_one("assets", "default_probability", "default_ratio")
+        self.together("friction", "tax_rate")
+        self.at_most_one("capital_cost", "friction")
+        self.together("loss_beta", "market_premium")

@@ -1,0 +1,94 @@
+"""Settings that say where each input is and how to read it."""
+
+import codecs
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from catre.settings import limits
+from catre.settings.section import Name, Names, Positive, Section, Whole, Year
+from catre.units import Unit
+
+_MONEY = ("events", "premiums", "treaties", "event_losses", "period_losses")
+_DATED = ("events", "treaties", "cpi", "rates")
+APPLIES_TO = {
+    "unit": _MONEY,
+    "as_of": _MONEY,
+    "scale": (*_MONEY, "rates"),
+    "date_order": _DATED,
+    "century_start": _DATED,
+    "periods": ("period_losses",),
+    "samples": ("period_losses",),
+}
+
+
+def _as_text(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, date) else value
+
+
+class Input(Section):
+    path: Name | None = None
+    """The file, relative to the workspace."""
+    url: Name | None = None
+    """An http or https address to download on each run, in place of `path`."""
+    timeout: Annotated[Positive, Field(le=3600)] = 60
+    """Seconds allowed for each of the three tries at a `url`."""
+    unit: Unit = "dollars"
+    """The unit of amounts that carry no suffix of their own."""
+    scale: Positive = 1
+    """Multiplies every amount, such as to take the insured part of an economic loss."""
+    as_of: Year | None = None
+    """The amounts are already restated to this year's prices and exposure."""
+    columns: dict[str, Name] = Field(default={})
+    """Our column name = the file's."""
+    constants: dict[str, Annotated[Name, BeforeValidator(_as_text)]] = Field(default={})
+    """Our column name = a value for every row."""
+    where: dict[str, Names] = Field(default={})
+    """The file's column name = the values whose rows to keep."""
+    sheet: Name | None = None
+    """The sheet of a workbook. Default: the one whose headers fit."""
+    encoding: Name | None = None
+    """The encoding of a text file, such as `cp1251`. Default: detected."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Default: decided from each column's values."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether 01/06/2020 is 1 June or January 6. Default: decided from each column's values."""
+    century_start: Year | None = None
+    """The first of the hundred years in which two-digit years fall."""
+    periods: Annotated[Whole, Field(ge=1, le=limits.YEARS)] | None = None
+    """The number of periods in a period loss table, those with no loss included."""
+    samples: Annotated[Whole, Field(ge=1)] | None = None
+    """The number of samples in a sampled period loss table. Default: its highest sample id."""
+
+    def check(self) -> None:
+        self.exactly_one("path", "url")
+        if self.url and not self.url.lower().startswith(("http://", "https://")):
+            raise ValueError("url must start with http:// or https://; use path for a file")
+        if self.gave("timeout") and not self.url:
+            raise ValueError("timeout applies only to a url")
+        if both := sorted(set(self.columns) & set(self.constants)):
+            raise ValueError(f"{', '.join(both)} is in both columns and constants")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f'"{self.encoding}" is not a known encoding') from None
+
+
+class Inputs(Section):
+    events: Input | None = None
+    premiums: Input | None = None
+    treaties: Input | None = None
+    cpi: Input | None = None
+    rates: Input | None = None
+    event_losses: Input | None = None
+    period_losses: Input | None = None
+
+    def given(self) -> dict[str, Input]:
+        return {name: options for name, options in self if options is not None}
+
+    def check(self) -> None:
+        for name, options in self.given().items():
+            for option in options.gave(*APPLIES_TO):
+                if name not in APPLIES_TO[option]:
+                    raise ValueError(f"{option} does not apply to {name}; remove it from [inputs.{name}]")

@@ -1,0 +1,128 @@
+"""Settings of the catalogue, the hazard and the simulation."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from catre.settings import limits
+from catre.settings.names import NATIONAL
+from catre.settings.section import Label, Labels, Name, NonNegative, Number, Positive, Section, Whole, Year
+from catre.units import Unit
+
+FAMILY_PARAMETERS: dict[str, tuple[str, ...]] = {
+    "lognormal": ("mu", "sigma"),
+    "truncated_lognormal": ("mu", "sigma", "threshold"),
+    "pareto": ("alpha", "threshold"),
+    "generalized_pareto": ("shape", "scale", "threshold"),
+}
+Family = Literal["lognormal", "truncated_lognormal", "pareto", "generalized_pareto"]
+Growth = Annotated[Number, Field(gt=-0.5, lt=0.5)]
+Quarters = Annotated[list[Annotated[Whole, Field(ge=1, le=4)]], Field(min_length=1)]
+
+
+class Model(Section):
+    base_year: Year | None = None
+    """The year in whose dollars every amount is stated. Needed with a CPI, growth or `as_of`."""
+    preset: Literal["froot-oconnell"] | None = None
+    """Shipped settings to start from. Your own override them."""
+    first_year: Year | None = None
+    """First year of the catalogue to use. Default: its first."""
+    last_year: Year | None = None
+    """Last year of the catalogue to use. Default: its last."""
+    threshold: NonNegative = 15e6
+    """The smallest adjusted loss that counts as a catastrophe, in dollars."""
+    exposure_growth: Growth | dict[Label, Growth] = 0
+    """Real growth of exposure, as a fraction a year: one number, or one per region."""
+    exposure_basis: Literal["base_year", "inception"] = "base_year"
+    """Whose exposure a contract is priced against."""
+    severity: Family = "lognormal"
+    """The fitted family that prices."""
+    severity_cap: Positive | None = None
+    """The largest industry loss that a modelled event can have, in dollars."""
+    pooled_cells_only: bool = False
+    """Leave out events that no `[[frequency_pool]]` covers."""
+
+    def check(self) -> None:
+        if self.first_year and self.last_year and self.first_year > self.last_year:
+            raise ValueError("first_year is after last_year")
+
+
+class Simulation(Section):
+    years: Annotated[Whole, Field(ge=2, le=limits.YEARS)] = 100_000
+    """Years to simulate."""
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    """The same seed gives the same numbers."""
+    threads: Annotated[Whole, Field(ge=1, le=1024)] | None = None
+    """Threads to simulate on. Default: one per core."""
+    workers: Annotated[Whole, Field(ge=1, le=256)] | None = None
+    """Start a local Dask cluster of this many processes. Needs `catre[dask]`."""
+    scheduler: Name | None = None
+    """Join the Dask cluster at this address. Needs `catre[dask]`."""
+
+    def check(self) -> None:
+        self.at_most_one("threads", "workers", "scheduler")
+
+
+class GivenCell(Section):
+    peril: Label
+    """The cell's peril."""
+    region: Label = NATIONAL
+    """The cell's region."""
+    rates: Annotated[list[NonNegative], Field(min_length=4, max_length=4)] | None = None
+    """Expected events in each calendar quarter."""
+    rate: NonNegative | None = None
+    """Expected events a year, spread evenly, in place of `rates`."""
+    family: Family = "lognormal"
+    """The severity family. Give its parameters and no others."""
+    unit: Unit = "dollars"
+    """The unit of loss that `mu`, `scale` and `threshold` refer to."""
+    mu: Annotated[Number, Field(ge=-200, le=50)] | None = None
+    """Mean of ln loss (lognormal families)."""
+    sigma: Annotated[Number, Field(gt=0, le=15)] | None = None
+    """Standard deviation of ln loss (lognormal families)."""
+    alpha: Annotated[Number, Field(ge=0.1)] | None = None
+    """Tail index (`pareto`)."""
+    shape: Annotated[Number, Field(ge=-10, le=10)] | None = None
+    """Tail shape (`generalized_pareto`)."""
+    scale: Positive | None = None
+    """Scale (`generalized_pareto`)."""
+    threshold: NonNegative | None = None
+    """The smallest loss (every family but `lognormal`)."""
+
+    def check(self) -> None:
+        self.exactly_one("rates", "rate")
+        needed = FAMILY_PARAMETERS[self.family]
+        given = self.gave(*dict.fromkeys(name for names in FAMILY_PARAMETERS.values() for name in names))
+        if set(given) != set(needed):
+            raise ValueError(f"{self.family} takes {', '.join(needed)}, but was given {', '.join(given) or 'none'}")
+        if self.family == "pareto" and not self.threshold:
+            raise ValueError("pareto needs a threshold above 0")
+
+
+class FrequencyPool(Section):
+    peril: Label
+    """The peril whose rates are pooled."""
+    regions: Labels
+    """The regions in the pool."""
+    quarters: Quarters = Field(default=[1, 2, 3, 4])
+    """The quarters in the pool."""
+    separate: list[Literal["region", "quarter"]] = Field(default=[])
+    """Keep a separate rate for each `region`, each `quarter`, or both. Default: one rate for all."""
+
+
+class SeverityPool(Section):
+    peril: Label
+    """The peril."""
+    regions: Labels
+    """Regions that share a distribution of their own. The peril's other regions share another."""
+
+
+class Relabel(Section):
+    peril: Label
+    """The peril to rename, once an event's rows are joined."""
+    regions: Labels | None = None
+    """Only in these regions. Default: all."""
+    quarters: Quarters = Field(default=[1, 2, 3, 4])
+    """Only in these quarters."""
+    to: Label
+    """Its new peril."""

@@ -1,0 +1,30 @@
+"""How names match, and what to suggest when one does not."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+INDUSTRY = "industry"
+NATIONAL = "national"
+ALL_PERILS = "all"
+
+
+def name_key(name: str) -> str:
+    """Names match whatever their case and spacing, and an underscore is a space.
+
+    >>> name_key(" Winter_Storm ")
+    'winter storm'
+    """
+    return re.sub(r"[\s_]+", " ", name).strip().casefold()
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:
+    by_key = {name_key(candidate): candidate for candidate in known}
+    matches = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=cutoff)
+    return by_key[matches[0]] if matches else None
+
+
+def hint(name: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known name, or nothing where none is known."""
+    match = nearest(name, known)
+    return f' The nearest is "{match}".' if match else ""

@@ -1,0 +1,80 @@
+"""What every section of catre.toml shares."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from catre.settings.names import name_key
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _lower(name: str) -> str:
+    return " ".join(name.split()).lower()
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Probability = Annotated[Number, Field(gt=0, lt=1)]
+Year = Annotated[Whole, Field(ge=1500, le=2500)]
+Name = Annotated[str, Field(min_length=1)]
+Label = Annotated[Name, AfterValidator(_lower)]
+Labels = Annotated[list[Label], BeforeValidator(_listed), Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Section(BaseModel):
+    """A table of settings. Each field's docstring is its entry in the manual."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
+        defer_build=True,
+    )
+
+    def gave(self, *names: str) -> list[str]:
+        """Those of `names` that the user set."""
+        return [name for name in names if name in self.model_fields_set]
+
+    def check(self) -> None:
+        """Raise ValueError where settings contradict one another."""
+
+    def at_most_one(self, *names: str) -> None:
+        if len(given := self.gave(*names)) > 1:
+            raise ValueError(f"give only one of {' and '.join(given)}")
+
+    def exactly_one(self, *names: str) -> None:
+        self.at_most_one(*names)
+        if not self.gave(*names):
+            raise ValueError(f"give {' or '.join(names)}")
+
+    def together(self, *names: str) -> None:
+        if 0 < len(self.gave(*names)) < len(names):
+            raise ValueError(f"give {' and '.join(names)} together, or neither")
+
+    @model_validator(mode="after")
+    def _run_check(self) -> Any:
+        self.check()
+        return self
+
+
+def require_distinct(what: str, names: Iterable[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name_key(name) in seen:
+            raise ValueError(f'{what} "{name}" is given twice')
+        seen.add(name_key(name))

@@ -1,0 +1,64 @@
+"""The whole of catre.toml."""
+
+from pydantic import Field
+
+from catre.settings import limits
+from catre.settings.analyses import Capital, Equilibrium, Market
+from catre.settings.inputs import Inputs
+from catre.settings.model import FrequencyPool, GivenCell, Model, Relabel, SeverityPool, Simulation
+from catre.settings.operations import Schedule, Warehouse
+from catre.settings.section import Label, Names, NonNegative, Section, require_distinct
+from catre.settings.structure import BondMix, Layering
+
+
+class Settings(Section):
+    model: Model = Field(default_factory=Model)
+    simulation: Simulation = Field(default_factory=Simulation)
+    inputs: Inputs = Field(default_factory=Inputs)
+    regions: dict[Label, Names] = Field(default={})
+    """A region's name, and the states that it gathers. Events and premiums in no region are left out."""
+    perils: dict[Label, Names] = Field(default={})
+    """A peril's name, and the catalogue's labels that it gathers. Events of no listed peril are left out."""
+    kiln: dict[Label, NonNegative | dict[Label, NonNegative]] = Field(default={})
+    """A line of business, and one weight or a weight per region. A line that is not listed weighs 0."""
+    hazard: list[GivenCell] = Field(default=[])
+    frequency_pool: list[FrequencyPool] = Field(default=[])
+    severity_pool: list[SeverityPool] = Field(default=[])
+    relabel: list[Relabel] = Field(default=[])
+    market: Market = Field(default_factory=Market)
+    equilibrium: Equilibrium | None = None
+    capital: Capital = Field(default_factory=Capital)
+    layering: Layering | None = None
+    bond_mix: BondMix | None = None
+    schedule: Schedule | None = None
+    warehouse: Warehouse = Field(default_factory=Warehouse)
+
+    @property
+    def is_hazard_fitted(self) -> bool:
+        return self.inputs.events is not None and not self._hazard_sources()
+
+    def _hazard_sources(self) -> list[str]:
+        sources = {
+            "[[hazard]]": self.hazard,
+            "[inputs.event_losses]": self.inputs.event_losses,
+            "[inputs.period_losses]": self.inputs.period_losses,
+        }
+        return [name for name, source in sources.items() if source]
+
+    def check(self) -> None:
+        inputs = self.inputs.given()
+        if not (inputs or self.hazard or self.layering or self.bond_mix):
+            raise ValueError("there is nothing to run: add an [inputs.NAME], [[hazard]], [layering] or [bond_mix]")
+        if len(sources := self._hazard_sources()) > 1:
+            raise ValueError(f"{' and '.join(sources)} each give the whole hazard; keep one")
+        if self.model.base_year is None:
+            if "cpi" in inputs or self.model.exposure_growth or any(options.as_of for options in inputs.values()):
+                raise ValueError("[model] base_year is needed with a cpi input, exposure_growth or as_of")
+        if self.model.severity_cap and (self.inputs.event_losses or self.inputs.period_losses):
+            raise ValueError("[model] severity_cap applies to a fitted or given hazard, not to a loss table")
+        if self.model.pooled_cells_only and not self.frequency_pool:
+            raise ValueError("[model] pooled_cells_only needs a [[frequency_pool]]")
+        require_distinct("[[hazard]]", [f"{cell.peril} in {cell.region}" for cell in self.hazard])
+        require_distinct("the [kiln] line", self.kiln)
+        if sum(cell.rate or sum(cell.rates or []) for cell in self.hazard) > limits.EVENTS_A_YEAR:
+            raise ValueError(f"[[hazard]] has over {limits.EVENTS_A_YEAR:,} events a year, which is catre's limit")

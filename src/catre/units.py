@@ -1,0 +1,32 @@
+"""Units of money, and how amounts are written for people."""
+
+import math
+from typing import Literal
+
+Unit = Literal["dollars", "thousands", "millions", "billions"]
+
+UNIT_POWERS: dict[Unit, int] = {"dollars": 0, "thousands": 3, "millions": 6, "billions": 9}
+MILLION = 1e6
+BILLION = 1e9
+
+
+def dollars_in(unit: Unit) -> float:
+    return float(10 ** UNIT_POWERS[unit])
+
+
+def money(dollars: float | None) -> str:
+    """An amount to three figures, as the trade writes it.
+
+    >>> money(41_785_691), money(-999_600), money(12.5)
+    ('$41.8m', '-$1m', '$12.5')
+    """
+    if dollars is None or math.isnan(dollars):
+        return "n/a"
+    if math.isinf(dollars):
+        return "unlimited"
+    size = float(f"{abs(dollars):.3g}")
+    sign = "-" if dollars < 0 else ""
+    for unit, suffix in ((1e12, "tn"), (BILLION, "bn"), (MILLION, "m"), (1e3, "k")):
+        if size >= unit:
+            return f"{sign}${size / unit:,g}{suffix}"
+    return f"{sign}${size:g}"

@@ -1,0 +1,1 @@
+"""Restating money, mapping regions and perils, and market shares."""

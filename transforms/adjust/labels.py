@@ -1,0 +1,108 @@
+"""Gives each insurer, region, peril and cover one spelling across all inputs and settings."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import polars as pl
+
+from catre.errors import Refusal
+from catre.settings import SETTINGS_FILE, Settings
+from catre.settings.names import ALL_PERILS, INDUSTRY, NATIONAL, name_key
+from catre.transforms.adjust.states import state_key
+from catre.transforms.covers import cover_named
+from catre.transforms.data import Frames
+
+LOSS_TABLES = ("event_losses", "period_losses")
+
+
+def mapped(names: pl.Series, rename: Callable[[str], str | None]) -> pl.Series:
+    renamed = {name: rename(name) for name in names.drop_nulls().unique(maintain_order=True)}
+    return names.replace_strict(renamed, default=None, return_dtype=pl.String) if renamed else names
+
+
+class Vocabulary:
+    """The names of one kind. The first spelling met is the one published."""
+
+    def __init__(self, known: Iterable[str], is_lower: bool = True) -> None:
+        self._spellings = {name_key(name): name for name in known}
+        self._is_lower = is_lower
+
+    def __call__(self, name: str) -> str:
+        return self._spellings.setdefault(name_key(name), " ".join(name.lower().split()) if self._is_lower else name)
+
+
+def _gathering(section: str, groups: Mapping[str, list[str]], key: Callable[[str], str]) -> dict[str, str]:
+    """From each member's key to the name of its group."""
+    names: dict[str, str] = {}
+    for name, members in groups.items():
+        for member in members:
+            if names.setdefault(key(member), name) != name:
+                raise Refusal(f'[{section}] has "{member}" in both {names[key(member)]} and {name}.', SETTINGS_FILE)
+    return names
+
+
+class Labels:
+    """Maps what a file or a setting says to the workspace's regions, perils and insurers."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._states = _gathering("regions", settings.regions, state_key)
+        self._regions = {name_key(name): name for name in settings.regions}
+        self._perils = {name_key(name): name for name in settings.perils}
+        self._perils |= _gathering("perils", settings.perils, name_key)
+        self.region = Vocabulary([*settings.regions, *(cell.region for cell in settings.hazard)])
+        self._peril = Vocabulary(cell.peril for cell in settings.hazard)
+        self.insurer = Vocabulary([INDUSTRY], is_lower=False)
+        self.line = Vocabulary(settings.kiln)
+
+    def peril(self, label: str) -> str:
+        return self._perils.get(name_key(label)) or self._peril(label)
+
+    def listed_peril(self, label: str) -> str | None:
+        return self._perils.get(name_key(label)) if self._perils else self._peril(label)
+
+    def listed_region(self, place: str) -> str | None:
+        return self._regions.get(name_key(place)) or self._states.get(state_key(place))
+
+    def located(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """With `region` null for a row in none, and `place` as the file has it."""
+        if self._regions:
+            by_state = mapped(frame["state"], lambda state: self._states.get(state_key(state)))
+            by_name = mapped(frame["region"], self.listed_region)
+            region = pl.when(pl.col("state").is_null()).then(by_name).otherwise(by_state)
+        elif frame["region"].is_not_null().any():
+            region = pl.lit(mapped(frame["region"], self.region))
+        else:
+            region = pl.lit(NATIONAL)
+        return frame.with_columns(place=pl.coalesce("state", "region"), region=region)
+
+
+def label_inputs(inputs: Frames, labels: Labels) -> Frames:
+    """The inputs with their names made uniform. Rows with faults pass through, to be refused by validation."""
+    labelled = dict(inputs)
+    if (events := inputs.get("events")) is not None:
+        peril = mapped(events["peril"], labels.listed_peril)
+        labelled["events"] = labels.located(events).with_columns(label="peril", peril=peril)
+    if (premiums := inputs.get("premiums")) is not None:
+        labelled["premiums"] = labels.located(premiums).with_columns(
+            mapped(premiums["insurer"], labels.insurer), mapped(premiums["line"], labels.line)
+        )
+    for name in LOSS_TABLES:
+        if (table := inputs.get(name)) is not None:
+            labelled[name] = table.with_columns(
+                mapped(table["region"], lambda at: labels.listed_region(at) or labels.region(at)).fill_null(NATIONAL),
+                mapped(table["peril"], labels.peril).fill_null(ALL_PERILS),
+                mapped(table["insurer"], labels.insurer).fill_null(INDUSTRY),
+            )
+    if (treaties := inputs.get("treaties")) is not None:
+        labelled["treaties"] = treaties.with_columns(
+            mapped(treaties["insurer"], labels.insurer),
+            mapped(treaties["cover"], cover_named),
+            _each_mapped(treaties["regions"], labels.region),
+            _each_mapped(treaties["perils"], labels.peril),
+        )
+    return labelled
+
+
+def _each_mapped(lists: pl.Series, rename: Callable[[str], str]) -> pl.Series:
+    renamed = [None if names is None else sorted(set(map(rename, names))) for names in lists.to_list()]
+    # "All" in a list of regions or perils says what an empty cell says.
+    return pl.Series(lists.name, [None if names == ["all"] else names for names in renamed], pl.List(pl.String))

@@ -1,0 +1,1 @@
+"""What a contract costs the reinsurer who writes it: Zanjani (2002)."""

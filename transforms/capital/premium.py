@@ -1,0 +1,71 @@
+"""The price of a contract whose capital is costly. Zanjani (2002), equations 17, 18, 23, 24, 29 and 30."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from catre.errors import Finding
+from catre.settings.analyses import Capital
+from catre.transforms.adjust.money import MonthlySeries
+from catre.transforms.data import Floats, ratio
+
+
+def frictional_capital_cost(friction: float, tax_rate: float, risk_free_rate: float) -> float:
+    """δ, from the friction on capital and the tax on its interest."""
+    return (friction + tax_rate * risk_free_rate) / ((1 + risk_free_rate) * (1 - tax_rate))
+
+
+def price_impact(capital_cost: float, capital_to_premium: float) -> float:
+    """Price with costly capital ÷ price without: the paper's Figure 1.
+
+    >>> round(price_impact(0.05, 5), 2)
+    1.33
+    """
+    return 1 / (1 - capital_cost * capital_to_premium)
+
+
+@dataclass(frozen=True)
+class Costing:
+    risk_free_rate: float
+    capital_cost: float
+    settings: Capital
+
+    @classmethod
+    def of(cls, settings: Capital, rates: MonthlySeries | None, as_at: date, findings: list[Finding]) -> "Costing":
+        rate = settings.risk_free_rate
+        if rate is None:
+            month = np.array([as_at.year * 12 + as_at.month - 1])
+            rate = float(rates.needed(month, "[capital] risk_free_rate", findings)[0]) / 100 if rates else 0.0
+        if settings.friction is None or settings.tax_rate is None:
+            return cls(rate, settings.capital_cost, settings)
+        return cls(rate, frictional_capital_cost(settings.friction, settings.tax_rate, rate), settings)
+
+    def parts(self, expected: Floats, assets: Floats, default_value: Floats, beta_claims: Floats) -> dict[str, Floats]:
+        """`beta_claims` is expected paid claims, each dollar weighted by its stock-market beta."""
+        growth, elasticity = 1 + self.risk_free_rate, self.settings.demand_elasticity
+        capital = (assets - expected + default_value) / (growth * (1 + self.capital_cost))
+        parts = {
+            "claims": (expected - default_value) / growth,
+            "capital_cost": self.capital_cost * capital,
+            "expense": self.settings.expense_ratio * expected / growth,
+            "market_load": 0.0 - self.settings.market_premium * beta_claims / growth,
+        }
+        premium = np.sum(list(parts.values()), axis=0)
+        cost_ratio = ratio(parts["capital_cost"], premium)
+        return parts | {
+            "expected_loss": expected,
+            "assets": assets,
+            "default_value": default_value,
+            "capital": capital,
+            "technical_premium": premium,
+            "capital_cost_ratio": cost_ratio,
+            "capital_to_premium": ratio(capital, premium),
+            "price_impact": ratio(np.ones_like(premium), 1 - cost_ratio),
+            "monopoly_premium": premium / (1 + 1 / elasticity) if elasticity else np.full_like(premium, np.nan),
+        }
+
+
+def adequacy(income: Floats, technical_premium: Floats) -> Floats:
+    """Undefined where the technical premium is not above 0, since a higher ratio would then be worse."""
+    return ratio(income, np.maximum(technical_premium, 0))

@@ -1,0 +1,1 @@
+"""How often events come and how large they are: fitted, given, or a vendor's table."""

@@ -1,0 +1,98 @@
+"""A hazard made of cells: for each peril and region, Poisson rates by quarter and a severity distribution."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from catre.settings.model import FAMILY_PARAMETERS, GivenCell
+from catre.settings.names import INDUSTRY
+from catre.transforms.data import Floats, Longs
+from catre.transforms.hazard.events import Arrivals, Cell, Events, block_years, one_row_each, stream
+from catre.transforms.hazard.families import FAMILIES, Parameters
+from catre.transforms.hazard.severity import Severity
+from catre.units import dollars_in
+
+
+@dataclass(frozen=True)
+class SeverityGroup:
+    """The cells of one family. Each parameter has the shape (draws, cells, 1)."""
+
+    family: str
+    members: Longs
+    parameters: Parameters
+
+    @cached_property
+    def distribution(self) -> Severity:
+        return FAMILIES[self.family].distribution(self.parameters)
+
+
+@dataclass(frozen=True)
+class CellHazard:
+    """Arrays lead with an axis of draws: one for the hazard itself, and many for its bootstrap."""
+
+    cells: tuple[Cell, ...]
+    rates: Floats
+    """Shape (draws, cells, 4)."""
+    groups: tuple[SeverityGroup, ...]
+    cap: float = math.inf
+    owners: tuple[str, ...] = (INDUSTRY,)
+
+    @property
+    def block_years(self) -> int:
+        return block_years(float(self.rates[0].sum()))
+
+    @cached_property
+    def _arrivals(self) -> Arrivals:
+        return Arrivals.of(self.rates[0])
+
+    def block(self, seed: int, number: int, years: int) -> Events:
+        generator = stream(seed, number)
+        year, time, cell = self._arrivals.draw(generator, years)
+        if len(self.groups) == 1:
+            loss = self.groups[0].distribution.draw(generator, cell)
+        else:
+            loss = np.empty(len(cell))
+            for group in self.groups:
+                is_member = np.isin(cell, group.members)
+                members = np.searchsorted(group.members, cell[is_member]).astype(np.int32)
+                loss[is_member] = group.distribution.draw(generator, members)
+        return one_row_each(years, year, time, loss, cell, self.cap)
+
+    def tail_index(self, weights: Floats) -> float:
+        """Moments of this order and above are infinite, for a cost with these weights."""
+        if math.isfinite(self.cap):
+            return math.inf
+        counts = (weights > 0) & (self.rates[0].sum(axis=1) > 0)
+        indices = [group.distribution.tail_index()[0, counts[group.members]] for group in self.groups]
+        return float(min(index.min(initial=math.inf) for index in indices))
+
+    def each_draw(self) -> Iterator["CellHazard"]:
+        for draw in range(len(self.rates)):
+            groups = tuple(
+                replace(group, parameters={name: value[draw : draw + 1] for name, value in group.parameters.items()})
+                for group in self.groups
+            )
+            yield replace(self, rates=self.rates[draw : draw + 1], groups=groups)
+
+
+def given_hazard(given: Sequence[GivenCell], cells: Sequence[Cell], cap: float = math.inf) -> CellHazard:
+    groups = []
+    for family in dict.fromkeys(cell.family for cell in given):
+        members = [position for position, cell in enumerate(given) if cell.family == family]
+        parameters = {
+            name: np.array([_in_dollars(given[member], name) for member in members]).reshape(1, -1, 1)
+            for name in FAMILY_PARAMETERS[family]
+        }
+        groups.append(SeverityGroup(family, np.array(members), parameters))
+    rates = np.array([[cell.rates or [(cell.rate or 0) / 4] * 4 for cell in given]], dtype=float)
+    return CellHazard(tuple(cells), rates, tuple(groups), cap)
+
+
+def _in_dollars(cell: GivenCell, parameter: str) -> float:
+    value: float = getattr(cell, parameter)
+    if parameter == "mu":
+        return value + math.log(dollars_in(cell.unit))
+    return value * dollars_in(cell.unit) if parameter in ("scale", "threshold") else float(value)

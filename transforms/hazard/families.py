@@ -1,0 +1,125 @@
+"""The severity families: how each is fitted by maximum likelihood, and the distribution that it stands for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from catre.transforms.data import Flags, Floats
+from catre.transforms.hazard.severity import GeneralizedPareto, Lognormal, Severity
+
+Parameters = dict[str, Floats]
+
+_SCORE_BOUNDS = (-40.0, 30.0)
+"""How many standard deviations the threshold may lie from mu. At the top, the fit has become a Pareto."""
+_SHAPE_BOUNDS = (-0.99, 10.0)
+"""Below −1 the generalized Pareto's likelihood has no maximum."""
+_SEARCH_POINTS = 60
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Fits to several samples at once: each array has an entry per sample."""
+
+    parameters: Parameters
+    mean_log_likelihood: Floats
+    is_converged: Flags
+
+
+@dataclass(frozen=True)
+class Family:
+    fit: Callable[[Floats, float], Fit]
+    """Takes losses in dollars, a row per sample, and the threshold."""
+    distribution: Callable[[Parameters], Severity]
+    needs_threshold: bool = False
+
+
+def fit_lognormal(losses: Floats, threshold: float) -> Fit:
+    """The paper's fit. It ignores that the data stop at the threshold."""
+    logs = np.log(losses)
+    mu, sigma = logs.mean(axis=1), logs.std(axis=1)
+    likelihood = -mu - np.log(sigma) - (1 + math.log(2 * math.pi)) / 2
+    return Fit({"mu": mu, "sigma": sigma, "threshold": np.zeros_like(mu)}, likelihood, np.isfinite(likelihood))
+
+
+def fit_truncated_lognormal(losses: Floats, threshold: float) -> Fit:
+    """A truncated normal is an exponential family, so the maximum is where its two moments match the sample's.
+
+    Variance ÷ mean² of the excess rises with the threshold's score alone, which leaves one equation to bisect.
+    """
+    if threshold == 0:
+        return fit_lognormal(losses, threshold)
+    excess = np.log(losses / threshold)
+    mean, variance = excess.mean(axis=1), excess.var(axis=1)
+    low, high = (np.full_like(mean, bound) for bound in _SCORE_BOUNDS)
+    for _ in range(60):
+        score = (low + high) / 2
+        hazard = math.sqrt(2 / math.pi) / erfcx(score / math.sqrt(2))
+        is_too_high = (1 - hazard * (hazard - score)) / (hazard - score) ** 2 > variance / mean**2
+        low, high = np.where(is_too_high, low, score), np.where(is_too_high, score, high)
+    # Far above the threshold, truncation changes nothing.
+    is_untruncated = low == _SCORE_BOUNDS[0]
+    sigma = np.where(is_untruncated, np.sqrt(variance), mean / (hazard - score))
+    score = np.where(is_untruncated, -mean / sigma, score)
+    likelihood = (
+        -np.log(losses).mean(axis=1)
+        - np.log(sigma * math.sqrt(2 * math.pi))
+        - (variance + (mean + score * sigma) ** 2) / (2 * sigma**2)
+        - log_ndtr(-score)
+    )
+    parameters = {"mu": math.log(threshold) - score * sigma, "sigma": sigma, "threshold": np.full_like(mean, threshold)}
+    return Fit(parameters, likelihood, high < _SCORE_BOUNDS[1])
+
+
+def fit_pareto(losses: Floats, threshold: float) -> Fit:
+    alpha = 1 / np.log(losses / threshold).mean(axis=1)
+    likelihood = np.log(alpha) - 1 - np.log(losses).mean(axis=1)
+    return Fit({"alpha": alpha, "threshold": np.full_like(alpha, threshold)}, likelihood, np.isfinite(likelihood))
+
+
+def fit_generalized_pareto(losses: Floats, threshold: float) -> Fit:
+    """Given θ = shape ÷ scale, the best shape is the mean of ln(1 + θ·excess), so the search is over θ alone."""
+    excess = losses - threshold
+    largest = excess.max(axis=1)
+    relative = excess / largest[:, None]
+
+    def profile(point: Floats) -> tuple[Floats, Floats, Floats]:
+        theta = np.expm1(np.where(point == 0, 1e-12, point))
+        shape = np.log1p(theta[:, None] * relative).mean(axis=1)
+        scale = shape / theta * largest
+        is_allowed = (shape >= _SHAPE_BOUNDS[0]) & (shape <= _SHAPE_BOUNDS[1])
+        return np.where(is_allowed, -np.log(scale) - shape - 1, -np.inf), shape, scale
+
+    grid = np.sinh(np.linspace(-3.8, 4.4, _SEARCH_POINTS))
+    heights = np.array([profile(np.full_like(largest, point))[0] for point in grid])
+    # A loss exactly at the threshold makes the likelihood rise for ever at the far end, so a true peak is preferred.
+    is_peak = np.zeros(heights.shape, dtype=bool)
+    is_peak[1:-1] = (heights[1:-1] >= np.maximum(heights[:-2], heights[2:])) & np.isfinite(heights[:-2] + heights[2:])
+    has_peak = is_peak.any(axis=0)
+    best = np.where(has_peak, np.where(is_peak, heights, -np.inf).argmax(axis=0), heights.argmax(axis=0))
+    low, high = grid[np.where(has_peak, best - 1, best)], grid[np.where(has_peak, best + 1, best)]
+    for _ in range(40):
+        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+        is_rising = profile(left)[0] < profile(right)[0]
+        low, high = np.where(is_rising, left, low), np.where(is_rising, high, right)
+    likelihood, shape, scale = profile((low + high) / 2)
+    return Fit({"shape": shape, "scale": scale, "threshold": np.full_like(shape, threshold)}, likelihood, has_peak)
+
+
+def _lognormal(given: Parameters) -> Severity:
+    return Lognormal(given["mu"], given["sigma"], given.get("threshold", np.zeros_like(given["mu"])))
+
+
+FAMILIES = {
+    "lognormal": Family(fit_lognormal, _lognormal),
+    "truncated_lognormal": Family(fit_truncated_lognormal, _lognormal),
+    "pareto": Family(
+        fit_pareto,
+        lambda given: GeneralizedPareto(1 / given["alpha"], given["threshold"] / given["alpha"], given["threshold"]),
+        needs_threshold=True,
+    ),
+    "generalized_pareto": Family(fit_generalized_pareto, lambda given: GeneralizedPareto(**given)),
+}

@@ -1,0 +1,201 @@
+"""Fits the hazard to the adjusted catalogue. Froot and O'Connell (1997), section 4.1."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+from catre.errors import Finding, Refusal, critical, refuse_if_critical, some, warning
+from catre.settings import SETTINGS_FILE, Settings
+from catre.settings.model import FAMILY_PARAMETERS
+from catre.transforms.adjust.catalogue import Catalogue
+from catre.transforms.adjust.labels import Labels
+from catre.transforms.data import Floats, Frames, Longs
+from catre.transforms.hazard.cells import CellHazard, SeverityGroup
+from catre.transforms.hazard.events import Cell, stream
+from catre.transforms.hazard.families import FAMILIES, Parameters
+
+BOOTSTRAP_DRAWS = 400
+_FEW_LOSSES = 10
+_CURVE_POINTS = 50
+_BOOTSTRAP_STREAM = 1
+_LOSSES_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class FittedHazard:
+    hazard: CellHazard
+    years: int
+    rate_pool: Longs
+    """For each cell and quarter, the pool whose rate it has."""
+    pool_events: Floats
+    severity_pool: Longs
+    """For each cell, the pool whose distribution it has."""
+    pool_losses: list[Floats]
+    family: str
+    threshold: float
+
+    def bootstrap(self, seed: int) -> CellHazard:
+        """The hazard itself, then refits to catalogues drawn from it."""
+        generator = stream(seed, 0, _BOOTSTRAP_STREAM)
+        events = generator.poisson(self.pool_events, (BOOTSTRAP_DRAWS, len(self.pool_events)))
+        rates = _pooled_rates(events.astype(float), self.rate_pool, self.years)
+        fitted, refits = self.hazard.groups[0], []
+        for pool, losses in enumerate(self.pool_losses):
+            member = int(np.argmax(self.severity_pool == pool))
+            parts = []
+            for draws in np.array_split(events, math.ceil(BOOTSTRAP_DRAWS * len(losses) / _LOSSES_AT_ONCE)):
+                samples = fitted.distribution.draw(generator, np.full(len(draws) * len(losses), member, np.int32))
+                parts.append(FAMILIES[self.family].fit(samples.reshape(-1, len(losses)), self.threshold).parameters)
+            refits.append({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+        redrawn = _by_cell(refits, self.severity_pool)
+        parameters = {name: np.concatenate([value, redrawn[name]]) for name, value in fitted.parameters.items()}
+        group = SeverityGroup(self.family, fitted.members, parameters)
+        return CellHazard(self.hazard.cells, np.concatenate([self.hazard.rates, rates]), (group,), self.hazard.cap)
+
+
+def fit_hazard(
+    catalogue: Catalogue, settings: Settings, labels: Labels, findings: list[Finding]
+) -> tuple[FittedHazard, Frames]:
+    events, model = catalogue.events, settings.model
+    if events.is_empty():
+        raise Refusal(
+            "no event is left to fit. Check unit, and the threshold, years, regions and perils that leave rows out.",
+            "events",
+        )
+    cells, rate_pool = _frequency_pools(events, settings, labels, findings)
+    position = {cell: index for index, cell in enumerate(cells)}
+    event_cell = np.array([position[cell] for cell in events["peril", "region"].rows()])
+    counts = np.zeros((len(cells), 4))
+    np.add.at(counts, (event_cell, events["date"].dt.quarter().to_numpy() - 1), 1)
+    pool_events = np.bincount(rate_pool.ravel(), counts.ravel())
+    rates = _pooled_rates(pool_events[None], rate_pool, catalogue.years)
+    severity_pool, names = _severity_pools(cells, settings, labels)
+    pool_losses = [events["loss"].to_numpy()[severity_pool[event_cell] == pool] for pool in range(len(names))]
+    selected, fits = _fit_severities(names, pool_losses, settings, findings)
+    group = SeverityGroup(model.severity, np.arange(len(cells)), _by_cell(selected, severity_pool))
+    hazard = CellHazard(tuple(cells), rates, (group,), model.severity_cap or math.inf)
+    cell_frame = pl.DataFrame(cells, schema=["peril", "region"], orient="row")
+    frequency = cell_frame.join(pl.DataFrame({"quarter": [1, 2, 3, 4]}), how="cross", maintain_order="left_right")
+    views = {
+        "frequency_estimates": frequency.with_columns(
+            events=counts.ravel(),
+            years=catalogue.years,
+            rate=rates.ravel(),
+            rate_se=_pooled_rates(np.sqrt(pool_events)[None], rate_pool, catalogue.years).ravel(),
+        ),
+        "severity_estimates": cell_frame.with_columns(pool=pl.Series(names)[severity_pool]).join(
+            fits, on="pool", maintain_order="left_right"
+        ),
+        "severity_curves": _severity_curves(dict(zip(names, pool_losses, strict=True)), fits),
+    }
+    fitted = FittedHazard(
+        hazard, catalogue.years, rate_pool, pool_events, severity_pool, pool_losses, model.severity, model.threshold
+    )
+    return fitted, views
+
+
+def _pooled_rates(pool_events: Floats, rate_pool: Longs, years: int) -> Floats:
+    """Events ÷ (years × the number of cell-quarters pooled)."""
+    return (pool_events / (years * np.bincount(rate_pool.ravel())))[:, rate_pool]
+
+
+def _by_cell(by_pool: list[Parameters], severity_pool: Longs) -> Parameters:
+    return {name: np.stack([by_pool[pool][name] for pool in severity_pool], axis=1)[..., None] for name in by_pool[0]}
+
+
+def _frequency_pools(
+    events: pl.DataFrame, settings: Settings, labels: Labels, findings: list[Finding]
+) -> tuple[list[Cell], Longs]:
+    """The cells that have a rate above 0, and the pool of each of their quarters."""
+    pools: dict[tuple[Cell, int], object] = {}
+    for number, pool in enumerate(settings.frequency_pool):
+        for region, quarter in product(map(labels.region, pool.regions), pool.quarters):
+            cell = Cell(labels.peril(pool.peril), region)
+            if (cell, quarter) in pools:
+                raise Refusal(
+                    f"[[frequency_pool]] has {cell.peril} in {region}, quarter {quarter}, twice.", SETTINGS_FILE
+                )
+            pools[cell, quarter] = (
+                number,
+                "region" in pool.separate and region,
+                "quarter" in pool.separate and quarter,
+            )
+    seen = {
+        (Cell(peril, region), quarter)
+        for peril, region, quarter in events.select("peril", "region", pl.col("date").dt.quarter()).unique().rows()
+    }
+    struck = {pools[key] for key in seen if key in pools}
+    cells = sorted({cell for cell, _ in seen} | {cell for (cell, _), pool in pools.items() if pool in struck})
+    if empty := sorted({f"{cell.peril} in {cell.region}" for cell, _ in pools if cell not in cells}):
+        findings.append(warning("events", "pools_have_events", f"With no events, the rate is 0 for {some(empty)}."))
+    numbers: dict[object, int] = {}
+    keys = [pools.get((cell, quarter), (cell, quarter)) for cell in cells for quarter in (1, 2, 3, 4)]
+    return cells, np.array([numbers.setdefault(key, len(numbers)) for key in keys]).reshape(-1, 4)
+
+
+def _severity_pools(cells: list[Cell], settings: Settings, labels: Labels) -> tuple[Longs, list[str]]:
+    pools: dict[Cell, str] = {}
+    for pool in settings.severity_pool:
+        for region in pool.regions:
+            cell = Cell(labels.peril(pool.peril), labels.region(region))
+            if cell in pools:
+                raise Refusal(f"[[severity_pool]] has {cell.peril} in {region} twice.", SETTINGS_FILE)
+            pools[cell] = f"{cell.peril} in {' and '.join(pool.regions)}"
+    of_cell = [pools.get(cell, cell.peril) for cell in cells]
+    names = list(dict.fromkeys(of_cell))
+    return np.array([names.index(name) for name in of_cell]), names
+
+
+def _fit_severities(
+    names: list[str], pool_losses: list[Floats], settings: Settings, findings: list[Finding]
+) -> tuple[list[Parameters], pl.DataFrame]:
+    """The chosen family's parameters for each pool, and every family's fit as a frame."""
+    chosen, threshold = settings.model.severity, settings.model.threshold
+    selected, rows = [], []
+    for name, losses in zip(names, pool_losses, strict=True):
+        if len(np.unique(losses)) < 2:
+            message = (
+                f"{name} has fewer than two distinct losses, so its severity cannot be fitted. "
+                "Join it to another peril or leave it out with [perils], or lower the threshold."
+            )
+            findings.append(critical("events", "severity_has_data", message))
+            continue
+        if len(losses) < _FEW_LOSSES:
+            message = f"The severity of {name} rests on only {len(losses)} losses."
+            findings.append(warning("events", "severity_has_data", message))
+        for family_name, family in FAMILIES.items():
+            fit = None if family.needs_threshold and not threshold else family.fit(losses[None], threshold)
+            row = {"pool": name, "family": family_name, "n": len(losses), "is_selected": family_name == chosen}
+            if fit and fit.is_converged[0]:
+                figures = fit.parameters | {"mean_log_likelihood": fit.mean_log_likelihood}
+                rows.append(row | {"is_converged": True} | {key: float(value[0]) for key, value in figures.items()})
+                selected += [fit.parameters] if family_name == chosen else []
+                continue
+            rows.append(row | {"is_converged": False})
+            reason = "it ran to a boundary" if fit else "it needs a threshold above 0"
+            message = f"The {family_name} fit of {name} did not converge: {reason}."
+            if family_name == chosen:
+                findings.append(critical("events", "severity_converged", f"{message} Choose another [model] severity."))
+            else:
+                findings.append(Finding("events", "severity_converged", "info", f"{message} It prices nothing."))
+    refuse_if_critical(findings)
+    return selected, pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _severity_curves(pool_losses: dict[str, Floats], fits: pl.DataFrame) -> pl.DataFrame:
+    curves = []
+    for pool, losses in pool_losses.items():
+        ranks = np.unique(np.geomspace(1, len(losses), _CURVE_POINTS).round().astype(int))
+        points = {"observed": (np.sort(losses)[-ranks], ranks / len(losses))}
+        sizes = np.geomspace(losses.min(), 3 * losses.max(), _CURVE_POINTS)
+        for row in fits.filter("is_converged", pool=pool).iter_rows(named=True):
+            parameters = {name: np.array([row[name]]) for name in FAMILY_PARAMETERS[row["family"]]}
+            points[row["family"]] = sizes, FAMILIES[row["family"]].distribution(parameters).survival(sizes)
+        curves += [
+            pl.DataFrame({"pool": pool, "family": family, "loss": loss, "exceedance_probability": chance})
+            for family, (loss, chance) in points.items()
+        ]
+    return pl.concat(curves)

@@ -1,0 +1,125 @@
+"""Severity distributions. Parameters are arrays, so one object serves many cells and many bootstrap draws.
+
+The pricers need only a distribution's survival function S and its integrals.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from catre.transforms.data import Floats, Ints
+
+_EXPONENTIAL_SHAPE = 1e-7
+"""Nearer to 0 than this, a generalized Pareto is an exponential, and its own formulas lose their digits."""
+
+
+class Severity(Protocol):
+    def survival(self, loss: Floats) -> Floats:
+        """P(X > loss)."""
+
+    def integrals(self, edges: Floats, order: int) -> Floats:
+        """∫ order · x^(order − 1) · S(x) dx between neighbouring edges on the last axis. Order is 1 or 2."""
+
+    def draw(self, generator: np.random.Generator, members: Ints) -> Floats:
+        """A loss for each entry of `members`, which says whose parameters to use."""
+
+    def tail_index(self) -> Floats:
+        """Moments of this order and above are infinite."""
+
+
+def _of(parameter: Floats, members: Ints) -> Floats:
+    values = parameter.ravel()
+    return values[:1] if (values == values[0]).all() else values[members]
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    """Conditional on a loss of at least `threshold`, which may be 0."""
+
+    mu: Floats
+    sigma: Floats
+    threshold: Floats
+
+    def _score(self, loss: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return (np.log(np.maximum(loss, self.threshold)) - self.mu) / self.sigma
+
+    def _log_kept(self) -> Floats:
+        return log_ndtr(-self._score(self.threshold))
+
+    def survival(self, loss: Floats) -> Floats:
+        return np.exp(log_ndtr(-self._score(loss)) - self._log_kept())
+
+    def integrals(self, edges: Floats, order: int) -> Floats:
+        shifted = self._score(edges) - order * self.sigma
+        log_moment = order * self.mu + (order * self.sigma) ** 2 / 2 - self._log_kept()
+        # Take each partial moment from its nearer end, so that no large figures cancel.
+        is_upper = shifted > 0
+        nearer = np.exp(log_moment + log_ndtr(-np.abs(shifted)))
+        at_edges = np.where(np.isinf(edges), 0, edges) ** order * self.survival(edges) + np.where(
+            is_upper, -nearer, nearer
+        )
+        with np.errstate(over="ignore"):
+            crossing = np.where(is_upper[..., 1:] & ~is_upper[..., :-1], np.exp(log_moment), 0)
+        return np.maximum(np.diff(at_edges) + crossing, 0)
+
+    def draw(self, generator: np.random.Generator, members: Ints) -> Floats:
+        if self.threshold.any():
+            scores = -ndtri_exp(_of(self._log_kept(), members) - generator.standard_exponential(len(members)))
+        else:
+            scores = generator.standard_normal(len(members))
+        scores *= _of(self.sigma, members)
+        scores += _of(self.mu, members)
+        return np.exp(scores, out=scores)
+
+    def tail_index(self) -> Floats:
+        return np.full_like(self.mu, np.inf)
+
+
+@dataclass(frozen=True)
+class GeneralizedPareto:
+    """Of the loss above `threshold`. A Pareto is the case shape = 1 ÷ alpha, scale = threshold ÷ alpha."""
+
+    shape: Floats
+    scale: Floats
+    threshold: Floats
+
+    def _shape(self) -> Floats:
+        return np.where(np.abs(self.shape) < _EXPONENTIAL_SHAPE, _EXPONENTIAL_SHAPE, self.shape)
+
+    def _hazard(self, loss: Floats) -> Floats:
+        """−ln S(loss)."""
+        excess = np.maximum(loss - self.threshold, 0) / self.scale
+        with np.errstate(divide="ignore"):
+            return np.log1p(np.maximum(self._shape() * excess, -1)) / self._shape()
+
+    def survival(self, loss: Floats) -> Floats:
+        return np.exp(-self._hazard(loss))
+
+    def integrals(self, edges: Floats, order: int) -> Floats:
+        shape, hazard = self._shape(), self._hazard(edges)
+        below = np.diff(np.minimum(edges, self.threshold) ** order)
+        first = self.scale * _exponential_integrals(shape - 1, hazard)
+        if order == 1:
+            return below + first
+        with np.errstate(invalid="ignore"):
+            of_excess = self.scale * (self.scale * _exponential_integrals(2 * shape - 1, hazard) - first) / shape
+            return np.where(np.isinf(first), np.inf, below + 2 * (self.threshold * first + of_excess))
+
+    def draw(self, generator: np.random.Generator, members: Ints) -> Floats:
+        shape = _of(self._shape(), members)
+        excess = np.expm1(shape * generator.standard_exponential(len(members))) / shape
+        return _of(self.threshold, members) + _of(self.scale, members) * excess
+
+    def tail_index(self) -> Floats:
+        return np.where(self.shape > 0, 1 / self._shape(), np.inf)
+
+
+def _exponential_integrals(rate: Floats, edges: Floats) -> Floats:
+    """∫ exp(rate · h) dh between neighbouring edges, which may be infinite."""
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        width = np.diff(edges)
+        integrals = np.exp(rate * edges[..., :-1]) * np.where(rate == 0, width, np.expm1(rate * width) / rate)
+    return np.where(np.isinf(edges[..., :-1]), 0, integrals)

@@ -1,0 +1,77 @@
+"""The hedging equilibrium, competitive or Cournot. Froot and O'Connell (2008), equations 4 to 12."""
+
+import numpy as np
+import polars as pl
+
+from catre.errors import some, warning
+from catre.settings.analyses import Equilibrium
+from catre.transforms.data import Floats, Outcome
+from catre.transforms.simulate.contracts import in_force
+from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.step import Simulated
+from catre.transforms.simulate.summary import tail_indices
+from catre.transforms.simulate.sweep import Block
+from catre.units import BILLION
+
+
+def hedging_equilibrium(expected: Floats, covariance: Floats, settings: Equilibrium) -> dict[str, Floats]:
+    """`expected` is in $bn, and `covariance` is of payouts per unit of expected loss.
+
+    The equations are the first-order conditions of a convex quadratic in the amounts ceded, which cannot be
+    negative. So the solution is unique, and non-negative least squares finds it.
+    """
+    from scipy.linalg import cholesky, solve_triangular
+    from scipy.optimize import nnls
+
+    power = 1 / (settings.reinsurers + 1) if settings.reinsurers else 0.0
+    own_risk = expected * np.diag(covariance)
+    willingness = settings.insurer_risk_aversion * own_risk
+    root = cholesky(settings.reinsurer_risk_aversion * covariance + np.diag(willingness / expected / (1 - power)))
+    ceded = nnls(root, solve_triangular(root, willingness, trans="T"), maxiter=30 * len(expected))[0]
+    book_risk = covariance @ ceded
+    marginal_cost = settings.reinsurer_risk_aversion * book_risk
+    effects = {
+        "demand_effect": power * own_risk,
+        "supply_effect": (1 - power) * book_risk,
+        "market_power_effect": (willingness - marginal_cost) * settings.market_power_slope,
+    }
+    return effects | {
+        "hedge_ratio": ceded / expected,
+        "price_load": power * willingness + (1 - power) * marginal_cost,
+        "marginal_cost": marginal_cost,
+        "reservation_load": willingness,
+        "load_sensitivity": np.sum(list(effects.values()), axis=0),
+    }
+
+
+def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equilibrium) -> Outcome:
+    simulation = simulated.simulation
+    _, positions = in_force(simulated.contracts, settings.as_at, "equilibrium")
+    contracts = [simulated.contracts[position] for position in positions]
+    moments = simulation.total("equilibrium", lay_out(contracts), _moments) / simulation.years
+    covariance = moments[1:] - np.outer(moments[0], moments[0])
+    rows = priced[positions].select("contract_id", "insurer", "expected_loss")
+    expected = rows["expected_loss"].to_numpy()
+    has_variance = np.array([min(tail_indices(contract, simulation.hazard)) > 2 for contract in contracts])
+    is_risky = has_variance & (expected > 0) & (np.diag(covariance) > 1e-12 * np.diag(moments[1:]))
+    findings = []
+    if not is_risky.all():
+        message = f"{some(rows['contract_id'].filter(~is_risky))} has no finite variance above 0, so it is not in the equilibrium."
+        findings.append(warning("equilibrium", "contracts_are_risky", message))
+    if is_risky.any():
+        per_unit = covariance[np.ix_(is_risky, is_risky)] / np.outer(expected[is_risky], expected[is_risky])
+        solved = (
+            rows.filter(is_risky)
+            .select("contract_id")
+            .with_columns(**hedging_equilibrium(expected[is_risky] / BILLION, per_unit, settings))
+        )
+        rows = rows.join(solved, on="contract_id", how="left", maintain_order="left")
+    return Outcome({"market_equilibrium": rows}, findings)
+
+
+def _moments(block: Block) -> Floats:
+    payouts = block.payouts
+    yearly = np.zeros((len(payouts.start), block.events.years))
+    for row, start, end in zip(yearly, payouts.start, payouts.end, strict=True):
+        row[payouts.year[start:end]] = payouts.total[start:end]
+    return np.vstack([yearly.sum(axis=1), yearly @ yearly.T])

@@ -1,0 +1,78 @@
+"""What really happened, quarter by quarter: the catalogue's losses, and what the contracts paid on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from catre.transforms.adjust.catalogue import Catalogue
+from catre.transforms.covers import Contract, anniversary
+from catre.transforms.data import Floats, Ints, Longs
+from catre.transforms.hazard.events import one_row_each
+from catre.transforms.hazard.tables import history_table
+from catre.transforms.price.uncertainty import on_history
+from catre.transforms.simulate.contracts import Exposure
+from catre.transforms.simulate.kernel import pay
+from catre.transforms.simulate.portfolio import lay_out
+
+
+def quarter_of(day: date) -> int:
+    return day.year * 4 + (day.month - 1) // 3
+
+
+def first_day(quarter: int) -> date:
+    return date(quarter // 4, quarter % 4 * 3 + 1, 1)
+
+
+@dataclass(frozen=True)
+class History:
+    catalogue: Catalogue
+
+    def by_quarter(self, amounts: Floats) -> Floats:
+        """Adds up an amount for each event into the quarters of the catalogue's window."""
+        dates = self.catalogue.events["date"].dt
+        position = ((dates.year() - self.catalogue.first_year) * 4 + dates.quarter() - 1).to_numpy()
+        return np.bincount(position, amounts, self.catalogue.years * 4).astype(float)
+
+    def losses(self, column: str, kinds: Sequence[str]) -> Floats:
+        """Dollars lost to each region or peril: shape (kinds, quarters)."""
+        events = self.catalogue.events
+        losses = [self.by_quarter((events["loss"] * (events[column] == kind)).to_numpy()) for kind in kinds]
+        return np.reshape(losses, (len(kinds), self.catalogue.years * 4))
+
+    def before(self, by_quarter: Floats, quarters: Longs, lags: range) -> Floats:
+        """Sums the last axis over these lags of each quarter. NaN where the catalogue does not cover them all."""
+        at = quarters[:, None] - np.array(lags) - self.catalogue.first_year * 4
+        is_covered = ((at >= 0) & (at < by_quarter.shape[-1])).all(axis=1)
+        return np.where(is_covered, by_quarter[..., np.clip(at, 0, by_quarter.shape[-1] - 1)].sum(axis=-1), np.nan)
+
+    def payments(self, exposure: Exposure, layers: pl.DataFrame) -> Floats:
+        """What all contracts paid on each event of their own twelve months. NaN where an insurer has no shares."""
+        events = self.catalogue.events
+        if events.is_empty():
+            return np.zeros(0)
+        table = history_table(events, pl.lit(0), 1)
+        contracts, is_known = on_history(replace(exposure, hazard=table), layers.with_columns(written=1.0))
+        if not all(is_known):
+            return np.full(events.height, np.nan)
+        by_inception: dict[date, list[Contract]] = {}
+        for contract in contracts:
+            by_inception.setdefault(contract.inception, []).append(contract)
+        cell_of = {cell: position for position, cell in enumerate(table.cells)}
+        cells = np.array([cell_of[cell] for cell in events["peril", "region"].rows()], dtype=np.int32)
+        losses, paid = events["loss"].to_numpy(), np.zeros(events.height)
+        for inception, starting in by_inception.items():
+            year = slice(
+                *(events["date"].search_sorted(day, side="left") for day in (inception, anniversary(inception)))
+            )
+            paid[year] += recoveries(starting, losses[year], cells[year])
+        return paid
+
+
+def recoveries(contracts: Sequence[Contract], losses: Floats, cells: Ints) -> Floats:
+    """What the contracts recover on each of these events, met in this order within one contract year."""
+    year = np.zeros(len(losses), dtype=np.int32)
+    events = one_row_each(1, year, np.zeros(len(losses)), losses.copy(), cells.copy())
+    return pay(events, lay_out(contracts, by_row=range(len(contracts)))).by_row

@@ -1,0 +1,105 @@
+"""What a loss in one region would do to next year's price and quantity, by each fitted model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtri, stdtrit
+
+from catre.transforms.covers import Contract
+from catre.transforms.data import Floats
+from catre.transforms.hazard.events import Cell
+from catre.transforms.market.history import recoveries
+from catre.transforms.market.panel import Exposures
+from catre.transforms.market.responses import Regression, Response
+from catre.transforms.market.structural import System
+from catre.transforms.simulate.contracts import Exposure, in_force
+from catre.units import BILLION
+
+LOSSES = (1e9, 10e9, 50e9)
+_UPPER_QUANTILE = 0.975
+
+
+@dataclass(frozen=True)
+class Shock:
+    """One event, as the average programme now in force would feel it."""
+
+    region: str
+    loss: float
+    theta: Floats
+    """$bn lost in each region."""
+    relative_exposure: Floats
+    insurer_funds: float
+    reinsurer_funds: float
+
+
+def shocks(
+    panel: pl.DataFrame,
+    by_region: Exposures,
+    exposure: Exposure,
+    contracts: Sequence[Contract],
+    contract_exposure: pl.DataFrame,
+) -> Iterator[Shock]:
+    is_current = (panel["q"] > panel["q"].max() - 4).to_numpy() & np.isfinite(by_region.relative).all(axis=1)  # type: ignore[operator]
+    if not is_current.any():
+        return
+    book = [
+        replace(contracts[at], layers=tuple(replace(layer, written=1.0) for layer in contracts[at].layers))
+        for at in in_force(contracts, None, "market")[1]
+    ]
+    ceded = dict.fromkeys(exposure.hazard.cells, 0.0)
+    for peril, region, loss in contract_exposure["peril", "region", "expected_loss"].fill_nan(0).rows():
+        ceded[Cell(peril, region)] += loss
+    for position, region in enumerate(by_region.kinds):
+        # The event is of the peril that the market has ceded most of in that region.
+        cell = list(ceded).index(max((cell for cell in ceded if cell.region == region), key=lambda cell: ceded[cell]))
+        for loss in LOSSES:
+            paid = recoveries(book, np.array([loss]), np.array([cell], dtype=np.int32))[0]
+            yield Shock(
+                region,
+                loss,
+                np.eye(len(by_region.kinds))[position] * loss / BILLION,
+                by_region.relative[is_current].mean(axis=0),
+                -by_region.amounts[is_current, position].mean() * loss / BILLION,
+                -paid / exposure.settings.market.broker_share / BILLION,
+            )
+
+
+def _as_fractions(name: str, log_change: float, margin: float) -> dict[str, float]:
+    with np.errstate(over="ignore"):
+        changes = np.expm1([log_change, log_change - margin, log_change + margin])
+    return {f"{name}_change{end}": float(change) for end, change in zip(("", "_low", "_high"), changes, strict=True)}
+
+
+def response_prediction(model: Response, regressions: Sequence[Regression], shock: Shock) -> dict[str, float]:
+    """With a 95% interval from the clustered errors."""
+    row = model.design(shock.theta[None] ** model.power, shock.relative_exposure[None])[0] / 100
+    row[0] = 0
+    prediction: dict[str, float] = {}
+    for fit in regressions:
+        margin = stdtrit(fit.clusters - 1, _UPPER_QUANTILE) * np.sqrt(np.abs(row @ fit.clustered_covariance @ row))
+        prediction |= _as_fractions(fit.equation.name, float(row @ fit.equation.estimate), margin)
+    return prediction
+
+
+def structural_prediction(system: System, shock: Shock) -> dict[str, float]:
+    """Both curves shift as funds are lost, and meet again. The 95% interval is by the delta method."""
+    keys = [
+        ("demand", "ln_quantity"),
+        ("supply", "ln_quantity"),
+        ("demand", "insurer_funds"),
+        ("supply", "reinsurer_funds"),
+    ]
+    at = [system.parameters[key] for key in keys]
+    demand_slope, supply_slope, on_insurers, on_reinsurers = system.estimate[at]
+    gap = demand_slope - supply_slope
+    quantity = (on_reinsurers * shock.reinsurer_funds - on_insurers * shock.insurer_funds) / gap
+    price = demand_slope * quantity + on_insurers * shock.insurer_funds
+    d_quantity = np.array([-quantity, quantity, -shock.insurer_funds, shock.reinsurer_funds]) / gap
+    d_price = demand_slope * d_quantity + [quantity, 0, shock.insurer_funds, 0]
+    prediction: dict[str, float] = {}
+    for name, change, gradient in (("price", price, d_price), ("quantity", quantity, d_quantity)):
+        error = np.sqrt(gradient @ system.covariance[np.ix_(at, at)] @ gradient)
+        prediction |= _as_fractions(name, change, ndtri(_UPPER_QUANTILE) * error)
+    return prediction

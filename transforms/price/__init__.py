@@ -1,0 +1,1 @@
+"""Expected losses in closed form and by FFT, their uncertainty, and prices."""

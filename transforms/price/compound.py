@@ -1,0 +1,220 @@
+"""Exact figures for a layer with annual terms, whose year is a compound Poisson sum S.
+
+Each event's payment is spread on a grid so that its mean is kept. The rate at which that payment exceeds each grid
+point is then the layer's expected loss in that band ÷ the step, s(j), and the generating function of P(S > j·step) is
+
+    (1 − exp(−(1 − z)·s(z))) ÷ (1 − z)
+
+One FFT inverts it. Working with the tail keeps a remote layer's relative accuracy, and only the grid up to the most
+that the year can pay is needed. The grid is halved until the figures stop moving.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catre.transforms.covers import TIE, Layer, Terms
+from catre.transforms.data import Floats
+from catre.transforms.hazard.costs import Costs
+from catre.transforms.price.figures import LayerFigures
+from catre.transforms.price.first_event import mean_payments, square_payments
+
+TOLERANCE = 1e-4
+"""The relative error that a figure must be under to be called exact."""
+_SETTLED = TOLERANCE / 2
+_MEAN_CHECK = 1e-7
+_NEAR_ENOUGH_TO_BOOTSTRAP = 0.01
+_TILT = 18.0
+"""Damping over the FFT's length, so that what wraps round is e^−18 of what is there."""
+_FIRST_BANDS = 16
+_MOST_BANDS = 2**20
+_MOST_BANDS_FOR_PROBABILITIES = 2**15
+_MOST_LATTICE_POINTS = 2**17
+_SPARE_BANDS = 3
+
+
+@dataclass(frozen=True)
+class _Problem:
+    costs: Costs
+    terms: Terms
+    steps: list[tuple[float, float]]
+    mean: Floats
+    """E[S], for each draw."""
+    square: float
+    """E[S²]."""
+    chance_of_any: float
+    year_limit: float
+    """Infinite where the true one is too high to reach."""
+
+    @property
+    def top(self) -> float:
+        """The highest amount at which a term bites."""
+        bounds = [self.year_limit, *(bound for bound, _ in self.steps)]
+        return self.terms.deductible + max((bound for bound in bounds if math.isfinite(bound)), default=0)
+
+
+def _problem(costs: Costs, terms: Terms, steps: list[tuple[float, float]]) -> tuple[_Problem, Floats]:
+    yearly, means = costs.rates.sum(axis=2), mean_payments(costs, terms)
+    mean = (yearly * means).sum(axis=1)
+    square = float((yearly * square_payments(costs, terms, means))[0].sum() + mean[0] ** 2)
+    rate = (yearly * costs.survival(np.array([terms.attachment * (1 + TIE)]))[..., 0]).sum(axis=1)
+    # A hundred reinstatements are as good as unlimited ones, and would need a hundred times the grid.
+    unreachable = (rate.max() + 12 * math.sqrt(rate.max()) + 30) * terms.event_limit
+    steps = [(bound if bound < unreachable else math.inf, slope) for bound, slope in steps]
+    year_limit = terms.year_limit if terms.year_limit < unreachable else math.inf
+    return _Problem(costs, terms, steps, mean, square, -math.expm1(-rate[0]), year_limit), (yearly * means)[0]
+
+
+@lru_cache(maxsize=32)
+def _transform_grid(length: int) -> tuple[Floats, NDArray[np.complex128]]:
+    """The damping on each point, and 1 − z at each frequency."""
+    damping = np.exp(-_TILT / length * np.arange(length // 2))
+    return damping, -np.expm1(-(_TILT + 2j * np.pi * np.arange(length // 2 + 1)) / length)
+
+
+def compound_tail(exceedance_rates: Floats, points: int) -> Floats:
+    """P(S > j) for j below `points`, from the yearly rate of payments above each j. The first axis is draws."""
+    length = 2 ** math.ceil(math.log2(2 * points))
+    damping, one_less_z = _transform_grid(length)
+    rates = np.fft.rfft(exceedance_rates * damping[: exceedance_rates.shape[1]], length)
+    tail = np.fft.irfft(-np.expm1(-one_less_z * rates) / one_less_z, length)
+    return tail[:, :points] / damping[:points]
+
+
+def _tail(problem: _Problem, step: float) -> tuple[Floats, Floats]:
+    """The tail of S on a grid, and the rates behind it. A payment beyond the grid counts as its last point."""
+    terms, points = problem.terms, math.ceil(problem.top / step) + _SPARE_BANDS
+    bands = math.ceil(min(points, terms.event_limit / step * (1 - TIE)))
+    edges = terms.attachment + np.minimum(step * np.arange(bands + 1), terms.event_limit)
+    rates = problem.costs.yearly_bands(edges) / step
+    return compound_tail(rates, points), rates
+
+
+def _paid_up_to(problem: _Problem, tail: Floats, step: float, bound: float, order: int = 1) -> Floats:
+    """E[min(bound, max(0, S − deductible))^order], for each draw."""
+    deductible, edges = problem.terms.deductible, step * np.arange(tail.shape[1] + 1)
+    if math.isfinite(bound):
+        return (tail * np.diff(np.clip(edges - deductible, 0, bound) ** order)).sum(axis=1)  # type: ignore[no-any-return]
+    retained: Floats = (tail * np.diff(np.minimum(edges, deductible) ** order)).sum(axis=1)
+    if order == 1:
+        return problem.mean - retained
+    return problem.square - 2 * deductible * _paid_up_to(problem, tail, step, bound) - retained
+
+
+def _figures(problem: _Problem, tail: Floats, step: float, is_lattice: bool) -> Floats:
+    """Mean, reinstatement factor, standard deviation, and the chances of attaching and of exhausting."""
+    with np.errstate(invalid="ignore"):
+        mean = _paid_up_to(problem, tail, step, problem.year_limit)[0]
+        factor = sum(slope * _paid_up_to(problem, tail, step, bound)[0] for bound, slope in problem.steps)
+        sd = np.sqrt(np.maximum(_paid_up_to(problem, tail, step, problem.year_limit, 2)[0] - mean**2, 0))
+    attach, exhaust = problem.chance_of_any, 0.0
+    # S has atoms at multiples of the limit, so each chance is read from its own side of its point.
+    if deductible := problem.terms.deductible:
+        attach = _from_one_side(tail[0], deductible / step, 1, is_lattice)
+    if math.isfinite(problem.year_limit):
+        exhaust = _from_one_side(tail[0], (deductible + problem.year_limit) / step, -1, is_lattice)
+    return np.array([mean, factor, sd, attach, min(exhaust, attach)])
+
+
+def _from_one_side(tail: Floats, point: float, side: int, is_lattice: bool) -> float:
+    band = math.ceil(point - 1e-7) if side > 0 else math.floor(point + 1e-7) - 1
+    slope = 0 if is_lattice else tail[band] - tail[band + side]
+    return float(np.clip(tail[band] + slope * abs(band + 0.5 - point), 0, 1))
+
+
+def _keeps_the_mean(problem: _Problem, tail: Floats, rates: Floats, step: float) -> bool:
+    """Rebuilds E[S] from the FFT's answer, and holds it to the analytic mean.
+
+    The part beyond the grid is Σ j · rate(j) · P(S > n − j), by Mecke's formula for a Poisson process.
+    """
+    terms, points, bands = problem.terms, tail.shape[1], rates.shape[1]
+    reach = min(terms.event_limit, bands * step)
+    analytic = problem.mean[0]
+    if reach < terms.event_limit * (1 - 1e-9):
+        analytic = problem.costs.yearly_bands(terms.attachment + np.array([0, reach]))[0, 0]
+    last, sizes = points - 1, np.arange(1, bands + 1)
+    within = tail[0, :last].sum() - last * tail[0, last]
+    beyond = (sizes * -np.diff(rates[0], append=0) * np.append(tail[0], 1)[last - sizes]).sum()
+    return bool(abs((within + beyond) * step - analytic) <= _MEAN_CHECK * analytic)
+
+
+def _first_step(problem: _Problem) -> float:
+    """A step that divides the event limit, where payments pile up, or else the top of the grid."""
+    span = problem.terms.event_limit if problem.terms.event_limit <= problem.top else problem.top
+    step = span / _FIRST_BANDS
+    while step > min(problem.year_limit, problem.top) / 2:
+        step /= 2
+    return step
+
+
+def _lattice_step(problem: _Problem) -> float | None:
+    """A unit that every payment and term is a whole number of. On it, the FFT has no grid error at all."""
+    costs, terms, top = problem.costs.fixed_costs(), problem.terms, problem.top
+    if costs is None:
+        return None
+    payments = np.unique(np.clip(costs - terms.attachment, 0, min(terms.event_limit, top)))
+    step, smallest = top, top / _MOST_LATTICE_POINTS
+    for amount in (terms.deductible, *payments):
+        while amount > smallest * 1e-4:
+            step, amount = amount, abs(math.remainder(step, amount))
+            step = top / round(top / step) if amount <= smallest * 1e-4 else step
+        if step < smallest:
+            return None
+    units = np.append(payments, terms.deductible) / step
+    return step if np.abs(units - units.round()).max() < 1e-6 else None
+
+
+def compound_figures(layer: Layer, terms: Terms, costs: Costs) -> LayerFigures | None:
+    """None where the mean cannot be brought within `TOLERANCE`."""
+    problem, by_source = _problem(costs, terms, layer.reinstatement_steps)
+    coarse = None
+    if not problem.chance_of_any:
+        figures = np.zeros(5)
+    elif not problem.top:
+        figures = _figures(problem, np.zeros((1, 1)), 1, is_lattice=True)
+    elif step := _lattice_step(problem):
+        tail, rates = _tail(problem, step)
+        figures = _figures(problem, tail, step, is_lattice=True)
+        if not _keeps_the_mean(problem, tail, rates, step) or figures[0] < 1e-9 * problem.top * problem.chance_of_any:
+            return None
+    elif refined := _refine(problem):
+        figures, coarse = refined
+    else:
+        return None
+    mean, factor, sd, attach, exhaust = np.where(np.isfinite(figures), figures, np.nan)
+    return LayerFigures(mean, sd, attach, exhaust, factor, costs.by_cell(by_source), coarse)
+
+
+def _refine(problem: _Problem) -> tuple[Floats, float] | None:
+    step, grids = _first_step(problem), {}
+    moved = before = np.full(5, np.inf)
+    while problem.top / step <= _MOST_BANDS:
+        tail, rates = _tail(problem, step)
+        grids[step] = figures = _figures(problem, tail, step, is_lattice=False)
+        if 2 * step in grids:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                # An infinite figure stays infinite on any grid, and counts as settled.
+                before, moved = moved, np.nan_to_num(np.abs(figures - grids[2 * step]) / np.abs(figures), posinf=1)
+        # The error falls fourfold with each halving. Asking that of the step before guards against a chance agreement.
+        is_settled = (moved < _SETTLED) & (before < 10 * _SETTLED)
+        if is_settled.all() or (is_settled[:2].all() and problem.top / step >= _MOST_BANDS_FOR_PROBABILITIES):
+            if figures[0] <= 0 or not _keeps_the_mean(problem, tail, rates, step):
+                return None
+            with np.errstate(invalid="ignore"):
+                near = (
+                    size for size, each in grids.items() if abs(each[0] / figures[0] - 1) < _NEAR_ENOUGH_TO_BOOTSTRAP
+                )
+                return np.where(is_settled, figures, np.nan), next(near, step)
+        step /= 2
+    return None
+
+
+def compound_means(terms: Terms, costs: Costs, step: float | None) -> Floats:
+    """The expected payment for each draw, on one given grid."""
+    problem, _ = _problem(costs, terms, [])
+    if not problem.top or step is None:
+        return problem.mean
+    return _paid_up_to(problem, _tail(problem, step)[0], step, problem.year_limit)

@@ -1,0 +1,93 @@
+"""How sure an expected loss is: a parametric bootstrap of the fitted hazard, and a replay of history."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from catre.transforms.adjust.catalogue import Catalogue
+from catre.transforms.covers import Contract
+from catre.transforms.data import Floats
+from catre.transforms.hazard.cells import CellHazard
+from catre.transforms.hazard.costs import CellCosts
+from catre.transforms.hazard.tables import history_table
+from catre.transforms.price.compound import compound_means
+from catre.transforms.price.figures import LayerFigures
+from catre.transforms.price.first_event import single_payment_means
+from catre.transforms.simulate.contracts import Exposure
+from catre.transforms.simulate.kernel import SUM, pay
+from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.summary import pays_once
+from catre.transforms.simulate.sweep import Block, Simulation
+
+INTERVAL = (0.05, 0.95)
+_YEARS_A_DRAW = 8192
+
+
+def bootstrap_means(
+    draws: CellHazard,
+    contracts: Sequence[Contract],
+    exact: Sequence[Sequence[LayerFigures | None]],
+    expected: Floats,
+    seed: int,
+) -> Floats:
+    """Each layer's expected loss under each refit: shape (layers, refits). `draws` starts with the fit itself."""
+    simulated = _simulated_means(draws, contracts, [None in figures for figures in exact], seed)
+    rows: list[Floats] = []
+    for position, (contract, figures) in enumerate(zip(contracts, exact, strict=True)):
+        costs = CellCosts(draws, contract.weights)
+        with np.errstate(invalid="ignore"):
+            once = single_payment_means(contract, costs) if figures[0] and pays_once(contract) else None
+            for layer, (terms, figure) in enumerate(zip(contract.terms, figures, strict=True)):
+                if figure is None:
+                    rows.append(simulated[position][layer])
+                    continue
+                means = compound_means(terms, costs, figure.grid_step) if once is None else once[layer]
+                # Scaling to the published figure takes out the coarse grid's error, and applies `placed`.
+                rows.append(means[1:] * (expected[len(rows)] / means[0] if means[0] else 0))
+    return np.array(rows)
+
+
+def _simulated_means(
+    draws: CellHazard, contracts: Sequence[Contract], is_wanted: list[bool], seed: int
+) -> dict[int, Floats]:
+    """A short simulation under each refit, for contracts with no exact figure and those that inure to them."""
+    programmes = {(each.insurer, each.inception) for each, wanted in zip(contracts, is_wanted, strict=True) if wanted}
+    positions = [at for at, contract in enumerate(contracts) if (contract.insurer, contract.inception) in programmes]
+    if not positions:
+        return {}
+    portfolio = lay_out([contracts[position] for position in positions])
+    refits = list(draws.each_draw())[1:]
+    sums = [
+        pay(refit.block(seed, draw, _YEARS_A_DRAW), portfolio).layer_sums[:, SUM] for draw, refit in enumerate(refits)
+    ]
+    return dict(zip(positions, np.split(np.array(sums).T / _YEARS_A_DRAW, portfolio.first_layer[1:-1]), strict=True))
+
+
+def interval(means: Floats) -> Floats:
+    """Low and high, for each row. NaN where too many refits have an infinite mean."""
+    with np.errstate(invalid="ignore"):
+        bounds: Floats = np.quantile(np.maximum(means, 0), INTERVAL, axis=1)
+    return np.where(np.isfinite(bounds), bounds, np.nan)
+
+
+def burning_costs(catalogue: Catalogue, exposure: Exposure, layers: pl.DataFrame) -> Floats:
+    """Each layer's mean payment over the catalogue's years. NaN for an insurer with no share of the industry's loss."""
+    if catalogue.events.is_empty():
+        return np.zeros(layers.height)
+    history = history_table(catalogue.events, pl.col("date").dt.year() - catalogue.first_year, catalogue.years)
+    contracts, is_known = on_history(replace(exposure, hazard=history), layers)
+    sums = Simulation(history, history.years).total("history", lay_out(contracts), _layer_sums)
+    return np.where(np.repeat(is_known, [len(contract.layers) for contract in contracts]), sums / history.years, np.nan)
+
+
+def on_history(exposure: Exposure, layers: pl.DataFrame) -> tuple[list[Contract], list[bool]]:
+    """The contracts against the catalogue's cells, and whether each one's insurer has shares there."""
+    contracts = exposure.contracts(layers)
+    is_known = [not np.isnan(contract.weights).any() for contract in contracts]
+    return [replace(contract, weights=np.nan_to_num(contract.weights)) for contract in contracts], is_known
+
+
+def _layer_sums(block: Block) -> Floats:
+    return block.payouts.layer_sums[:, SUM]

@@ -1,0 +1,1 @@
+"""Years of events, and what each contract pays on them."""

@@ -1,0 +1,135 @@
+"""Exact exceedance curves over more years than fit in memory.
+
+The first pass counts each curve's yearly losses into narrow bins. That shows which few bins hold the ranks that are
+wanted. The second pass keeps the losses in those bins, and only adds up the rest.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catre.errors import Refusal
+from catre.transforms.data import Floats, Ints, Longs
+from catre.transforms.simulate.kernel import Payouts, compiled
+from catre.transforms.simulate.portfolio import Portfolio
+from catre.transforms.simulate.sweep import Block, Simulation
+
+BASES = ("occurrence", "aggregate")
+BINS = 2048
+_SHIFT = 46
+"""A positive float's bits rise with its value. Dropping this many leaves 64 bins to each doubling."""
+
+Zones = NDArray[np.uint8]
+
+
+def top_bins(largest: Floats) -> Longs:
+    """Where each contract's bins start. A poor guess at its largest loss costs memory, never accuracy."""
+    return (np.ascontiguousarray(largest).view(np.int64) >> _SHIFT).astype(np.int64)
+
+
+def count_losses(payouts: Payouts, tops: Longs, counts: Ints) -> None:
+    """Adds a block to `counts`, whose axes are (contract, basis, bin). Bin 0 has the largest losses."""
+    for basis, losses in enumerate((payouts.largest, payouts.total)):
+        _count(payouts.start, payouts.end, losses.view(np.int64), tops, counts, basis)
+
+
+@compiled
+def _count(start: Longs, end: Longs, bits: Longs, tops: Longs, counts: Ints, basis: int) -> None:
+    for contract in range(len(tops)):
+        top, bins = tops[contract], counts[contract, basis]
+        for at in range(np.uint64(start[contract]), np.uint64(end[contract])):
+            bins[np.uint64(min(max(top - (bits[at] >> _SHIFT), 0), BINS - 1))] += 1
+
+
+@compiled
+def _sift(
+    start: Longs, end: Longs, losses: Floats, tops: Longs, zones: Zones, basis: int, sums: Floats, kept: Floats
+) -> int:
+    """Adds each loss to its zone's sum. Odd zones are the wanted bins, whose losses go to `kept` as rows of
+    (curve, loss, repeats): years that exhaust a layer all tie, and would fill memory one by one."""
+    bits, size = losses.view(np.int64), 0
+    for contract in range(len(tops)):
+        top, zone_of, zone_sums = tops[contract], zones[contract, basis], sums[contract, basis]
+        last, wanted = np.full(len(zone_sums), -1), np.empty(end[contract] - start[contract] + 1, np.uint64)
+        count = np.uint64(0)
+        for at in range(np.uint64(start[contract]), np.uint64(end[contract])):
+            zone = zone_of[np.uint64(min(max(top - (bits[at] >> _SHIFT), 0), BINS - 1))]
+            zone_sums[zone] += losses[at]
+            wanted[count] = at
+            count += np.uint64(zone & 1)
+        for at in wanted[:count]:
+            zone = zone_of[np.uint64(min(max(top - (bits[at] >> _SHIFT), 0), BINS - 1))]
+            if last[zone] < 0 or kept[last[zone], 1] != losses[at]:
+                kept[size, 0], kept[size, 1], kept[size, 2] = 2 * contract + basis, losses[at], 0
+                last[zone], size = size, size + 1
+            kept[last[zone], 2] += 1
+    return size
+
+
+def _sift_batch(tops: Longs, zones: Zones, blocks: Iterator[Block]) -> tuple[Floats, Floats]:
+    sums, kept = np.zeros((*zones.shape[:2], int(zones.max()) + 1)), []
+    for block in blocks:
+        payouts = block.payouts
+        room = np.empty((payouts.end.max(), 3))
+        for basis, losses in enumerate((payouts.largest, payouts.total)):
+            kept.append(room[: _sift(payouts.start, payouts.end, losses, tops, zones, basis, sums, room)].copy())
+    joined = np.concatenate(kept)
+    return sums, joined[np.argsort(joined[:, 0].astype(np.uint32), kind="stable")]
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Each has the axes (contract, basis, return period)."""
+
+    loss: Floats
+    tvar: Floats
+
+
+def exceedance(
+    simulation: Simulation, portfolio: Portfolio, tops: Longs, counts: Ints, return_periods: Sequence[float]
+) -> Curves:
+    """Over N years the loss at period T is the k-th largest, k = N ÷ T, and tvar is the mean of the k largest."""
+    rank = simulation.years / np.array(return_periods, dtype=float)
+    whole, fraction = np.floor(rank).astype(np.int64), rank % 1
+    ranks = np.concatenate([whole, whole + 1])
+    counts = counts.reshape(-1, BINS)
+    ends = np.cumsum(counts, axis=1, dtype=np.int32)
+    bins = np.array([np.searchsorted(curve, ranks) for curve in ends])
+    is_wanted = np.zeros((len(counts), BINS + 1), dtype=np.uint8)
+    np.put_along_axis(is_wanted, bins, 1, axis=1)
+    zones = (2 * np.cumsum(is_wanted, axis=1, dtype=np.uint8) - is_wanted)[:, :BINS].copy()
+    sums, parts = np.zeros((len(counts), int(zones.max()) + 1)), []
+    for batch_sums, kept in simulation.sweep(
+        "curves", portfolio, partial(_sift_batch, tops, zones.reshape(-1, 2, BINS))
+    ):
+        sums += batch_sums.reshape(sums.shape)
+        parts.append((kept, np.searchsorted(kept[:, 0], np.arange(len(counts) + 1))))
+    losses, totals = np.zeros((2, len(counts), len(ranks)))
+    for curve in range(len(counts)):
+        kept = np.concatenate([part[first[curve] : first[curve + 1]] for part, first in parts])
+        losses[curve], totals[curve] = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], kept)
+    (at, after), (total, _) = np.split(losses, 2, axis=1), np.split(totals, 2, axis=1)
+    loss = at + fraction * (after - at)
+    tvar = np.maximum((total + fraction * after) / rank, loss)
+    return Curves(loss.reshape(-1, 2, len(rank)), tvar.reshape(-1, 2, len(rank)))
+
+
+def _at_ranks(
+    ranks: Longs, bins: Longs, counts: Ints, zones: Zones, sums: Floats, kept: Floats
+) -> tuple[Floats, Floats]:
+    """The loss at each rank from the top, and the sum of the losses down to it. Ranks past the last loss are 0."""
+    if not len(kept):
+        return np.zeros(len(ranks)), np.full(len(ranks), sums.sum())
+    is_paid, is_kept = bins < BINS, zones % 2 == 1
+    if kept[:, 2].sum() != counts[is_kept].sum():
+        raise Refusal("two passes over the same years differed. Every Dask worker needs the same software.", "simulate")
+    bins = np.minimum(bins, BINS - 1)
+    _, values, repeats = kept[np.argsort(-kept[:, 1], kind="stable")].T
+    rank_among_kept, ends = ranks - np.cumsum(counts * ~is_kept)[bins], np.cumsum(repeats)
+    at = np.minimum(np.searchsorted(ends, rank_among_kept), len(values) - 1)
+    among_kept = np.cumsum(values * repeats)[at] - (ends[at] - rank_among_kept) * values[at]
+    total = np.cumsum(sums[::2])[zones[bins] // 2] + among_kept
+    return np.where(is_paid, values[at], 0), np.where(is_paid, total, sums.sum())

@@ -1,0 +1,137 @@
+"""One pass over the years: each layer's and each contract's simulated figures."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from catre.transforms.covers import COVERS, Contract, Terms
+from catre.transforms.data import Floats, Ints, Longs
+from catre.transforms.hazard.costs import costs_of
+from catre.transforms.hazard.step import Hazard
+from catre.transforms.simulate.kernel import SUM, SUM_OF_SQUARES, Payouts, compiled
+from catre.transforms.simulate.portfolio import Portfolio, lay_out
+from catre.transforms.simulate.ranks import BINS, count_losses, top_bins
+from catre.transforms.simulate.sweep import Block, Simulation
+
+_ABOVE_THE_MEDIAN_EVENT = 2.0**20
+"""Bins span 32 doublings. For a contract with no limit they start this far above its typical loss."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Sums over all years. The contracts are followed by any that were added to value their knockout."""
+
+    years: int
+    portfolio: Portfolio
+    layer_sums: Floats
+    contract_sums: Floats
+    by_cell: Floats
+    book_losses: Floats
+    """What the book pays in each year, on the reinsurer's lines."""
+    one_peril_copies: dict[int, range]
+    tops: Longs
+    counts: Ints
+
+
+def has_exact_figure(contract: Contract, hazard: Hazard) -> bool:
+    return not contract.is_net and costs_of(hazard, contract.weights, contract.owner) is not None
+
+
+def pays_once(contract: Contract) -> bool:
+    """Whether each layer pays on one event at most, which gives a closed form."""
+    return COVERS[contract.cover].ends_at_first_event or all(
+        terms.is_all_or_nothing and terms.event_limit == terms.year_limit for terms in contract.terms
+    )
+
+
+def one_peril_each(contract: Contract, hazard: Hazard) -> list[Contract]:
+    """The same contract for each of its perils alone; none where it has only one."""
+    perils = np.array([cell.peril for cell in hazard.cells])
+    covered = sorted(set(perils[contract.weights > 0]))
+    copies = [replace(contract, weights=contract.weights * (perils == peril), inures=False) for peril in covered]
+    return copies if len(copies) > 1 else []
+
+
+def tail_indices(contract: Contract, hazard: Hazard) -> list[float]:
+    """For each layer, the order from which the moments of its payment are infinite."""
+    return [
+        hazard.tail_index(contract.weights) if math.isinf(min(terms.event_limit, terms.year_limit)) else math.inf
+        for terms in contract.terms
+    ]
+
+
+def mean_and_sd(sums: Floats, years: int, tail_index: Floats) -> tuple[Floats, Floats]:
+    """NaN where the true figure is infinite, however finite the simulated one looks."""
+    mean = sums[:, SUM] / years
+    spread = sums[:, SUM_OF_SQUARES] - sums[:, SUM] * mean
+    spread = np.where(spread > 1e-12 * sums[:, SUM_OF_SQUARES], spread, 0)
+    sd = np.sqrt(spread / (years - 1)) if years > 1 else np.full(len(sums), np.nan)
+    return np.where(tail_index > 1, mean, np.nan), np.where(tail_index > 2, sd, np.nan)
+
+
+def summarise(simulation: Simulation, contracts: Sequence[Contract], book: Sequence[int], ranked: int = 0) -> Summary:
+    """Also counts the losses of the first `ranked` contracts, for their exceedance curves."""
+    hazard, simulated, copies, traced = simulation.hazard, list(contracts), {}, []
+    for position, contract in enumerate(contracts):
+        is_exact = has_exact_figure(contract, hazard)
+        if COVERS[contract.cover].ends_at_first_event and not is_exact:
+            added = one_peril_each(contract, hazard)
+            copies[position] = range(len(simulated), len(simulated) + len(added))
+            simulated += added
+        is_split_exactly = is_exact and (pays_once(contract) or all(map(is_linear, contract.terms)))
+        if np.count_nonzero(contract.weights) > 1 and not is_split_exactly:
+            traced.append(position)
+    portfolio = lay_out(simulated, by_cell=traced)
+    first_losses = hazard.block(simulation.seed, 0, min(hazard.block_years, simulation.years)).loss
+    typical = float(np.median(first_losses[first_losses > 0])) if first_losses.any() else 1.0
+    largest = [
+        min(each.most_payable, typical * each.weights.max() * _ABOVE_THE_MEDIAN_EVENT) for each in contracts[:ranked]
+    ]
+    tops = top_bins(np.array(largest, dtype=float))
+    batches = simulation.sweep("payouts", portfolio, partial(_summarise_batch, tops, np.array(book, dtype=np.int64)))
+    (layer_sums, contract_sums, by_cell, counts), book_losses = _combined(batches)
+    return Summary(simulation.years, portfolio, layer_sums, contract_sums, by_cell, book_losses, copies, tops, counts)
+
+
+def is_linear(terms: Terms) -> bool:
+    """With no annual limit or deductible, a year pays the plain sum over its events."""
+    return terms.deductible == 0 and math.isinf(terms.year_limit)
+
+
+_Part = tuple[tuple[Floats, Floats, Floats, Ints], Floats]
+
+
+def _combined(parts: Iterator[_Part]) -> _Part:
+    sums, first_losses = next(parts)
+    book_losses = [first_losses]
+    for more, losses in parts:
+        for total, added in zip(sums, more, strict=True):
+            np.add(total, added, out=total)
+        book_losses.append(losses)
+    return sums, np.concatenate(book_losses)
+
+
+def _summarise_batch(tops: Longs, book: Longs, blocks: Iterator[Block]) -> _Part:
+    counts = np.zeros((len(tops), 2, BINS), dtype=np.int32)
+
+    def summarise_block(block: Block) -> _Part:
+        payouts = block.payouts
+        count_losses(payouts, tops, counts)
+        losses = yearly_totals(payouts, payouts.written, book, block.events.years if len(book) else 0)
+        return (payouts.layer_sums, payouts.contract_sums, payouts.by_cell, counts[:0]), losses
+
+    sums, losses = _combined(map(summarise_block, blocks))
+    return (*sums[:3], counts), losses
+
+
+@compiled
+def yearly_totals(payouts: Payouts, amounts: Floats, contracts: Longs, years: int) -> Floats:
+    """What these contracts pay together in each year of a block. `amounts` is `payouts.total` or `.written`."""
+    totals = np.zeros(years)
+    for contract in contracts:
+        for at in range(np.uint64(payouts.start[contract]), np.uint64(payouts.end[contract])):
+            totals[np.uint64(payouts.year[at])] += amounts[at]
+    return totals

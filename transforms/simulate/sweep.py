@@ -1,0 +1,130 @@
+"""Runs a portfolio through every simulated year, block by block.
+
+Years are never stored. Each block has its own random stream, so any step can draw the same years again. Blocks
+are cut into batches by the number of years alone, and results come back in order, so sums are the same to the
+last digit on any number of threads or machines.
+"""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from catre.transforms.data import Floats
+from catre.transforms.hazard.events import Events
+from catre.transforms.hazard.step import Hazard
+from catre.transforms.simulate.kernel import Payouts, pay
+from catre.transforms.simulate.portfolio import Portfolio
+
+Result = TypeVar("Result")
+_MOST_BATCHES = 96
+_HEAP_BYTES = 33_000_000
+_NOTHING = np.zeros((0, 0))
+
+
+class Block(NamedTuple):
+    first_year: int
+    events: Events
+    payouts: Payouts
+    given: Floats
+    """This block's rows of the array that the caller gave by year."""
+
+
+class Batch(NamedTuple):
+    first_year: int
+    end_year: int
+    given: Floats
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs: parameters, a seed, and what to measure."""
+
+    hazard: Hazard
+    seed: int
+    portfolio: Portfolio
+    measure: Callable[[Iterator[Block]], Any]
+
+    def run(self, batch: Batch) -> Any:
+        # Once glibc has freed an array this large, it keeps smaller ones in the heap rather than handing them back
+        # to the system after every block. The page faults saved are a third of the running time.
+        np.empty(_HEAP_BYTES, dtype=np.uint8)
+        return self.measure(self._blocks(batch))
+
+    def _blocks(self, batch: Batch) -> Iterator[Block]:
+        size = self.hazard.block_years
+        for first_year in range(batch.first_year, batch.end_year, size):
+            events = self.hazard.block(self.seed, first_year // size, min(size, batch.end_year - first_year))
+            given = batch.given[first_year - batch.first_year :][: events.years]
+            yield Block(first_year, events, pay(events, self.portfolio), given)
+
+
+class Runner(Protocol):
+    def __call__(self, job: Job, batches: Sequence[Batch], /) -> Iterator[Any]:
+        """Each batch's result, in the batches' order."""
+
+
+@dataclass(frozen=True)
+class Threads:
+    count: int | None = None
+
+    def __call__(self, job: Job, batches: Sequence[Batch]) -> Iterator[Any]:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        with ThreadPoolExecutor(self.count or cores) as pool:
+            yield from pool.map(job.run, batches)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    hazard: Hazard
+    years: int
+    seed: int = 1
+    runner: Runner = field(default_factory=Threads)
+    on_progress: Callable[[str, int, int], None] | None = None
+    """Told what is being measured, the years done, and the years in all."""
+
+    def sweep(
+        self, label: str, portfolio: Portfolio, measure: Callable[[Iterator[Block]], Result], by_year: Floats = _NOTHING
+    ) -> Iterator[Result]:
+        """What `measure` makes of each batch of blocks, in order."""
+        size = self.hazard.block_years
+        size *= max(2, math.ceil(self.years / size / _MOST_BATCHES))
+        batches = [
+            Batch(first, min(first + size, self.years), by_year[first : first + size])
+            for first in range(0, self.years, size)
+        ]
+        results = self.runner(Job(self.hazard, self.seed, portfolio, measure), batches)
+        for batch, result in zip(batches, results, strict=True):
+            if self.on_progress:
+                self.on_progress(label, batch.end_year, self.years)
+            yield result
+
+    def total(
+        self, label: str, portfolio: Portfolio, measure: Callable[[Block], Floats], by_year: Floats = _NOTHING
+    ) -> Floats:
+        """The sum over all blocks of what `measure` makes of each."""
+        return _add(self.sweep(label, portfolio, partial(_sum_of, measure), by_year))
+
+    def each_year(self, label: str, portfolio: Portfolio, measure: Callable[[Block], Floats]) -> Floats:
+        """What `measure` makes of each block, joined end to end."""
+        return np.concatenate(list(self.sweep(label, portfolio, partial(_joined, measure))))
+
+
+def _add(parts: Iterator[Floats]) -> Floats:
+    total = next(parts).copy()
+    for part in parts:
+        total += part
+    return total
+
+
+def _sum_of(measure: Callable[[Block], Floats], blocks: Iterator[Block]) -> Floats:
+    return _add(map(measure, blocks))
+
+
+def _joined(measure: Callable[[Block], Floats], blocks: Iterator[Block]) -> Floats:
+    return np.concatenate(list(map(measure, blocks)))

@@ -1,0 +1,1 @@
+"""Who should bear which layer, and with what collateral."""

@@ -1,0 +1,95 @@
+"""The bond-mix step: the planner's answer for groups of buyers, or for the insurers in the book."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from catre.errors import Refusal, skipped_step, warning
+from catre.settings import SETTINGS_FILE
+from catre.settings.structure import BondMix
+from catre.transforms.data import Floats, Longs, Outcome
+from catre.transforms.simulate.contracts import in_force
+from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.step import Simulated
+from catre.transforms.simulate.summary import tail_indices, yearly_totals
+from catre.transforms.simulate.sweep import Block
+from catre.transforms.structure.buyers import Buyers, Group, group_buyers, simulated_buyers
+from catre.transforms.structure.planner import NotConverged, plan
+from catre.units import dollars_in
+
+
+def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date | None) -> Outcome:
+    unit = dollars_in(settings.unit)
+    if settings.group:
+        names, buyers = [group.name for group in settings.group], _groups(settings)
+    elif simulated and simulated.contracts and (book := _book(simulated, as_at, settings)):
+        names, buyers = book
+    else:
+        lacks = "[[bond_mix.group]], or a book of treaties that pays in some year and has a finite mean"
+        return Outcome(findings=[skipped_step("bond_mix", lacks, was_asked_for=True)])
+    try:
+        found = plan(buyers, settings.asset_cost, settings.bond_cost or settings.asset_cost)
+    except NotConverged:
+        message = "The planner did not converge, so no mix is published. Check that risk_aversion is per unit."
+        return Outcome(
+            {"collateral_summary": pl.DataFrame({"is_converged": [False]})},
+            [warning("bond_mix", "planner_converged", message)],
+        )
+    mix = pl.DataFrame(
+        {
+            "buyer": names,
+            "count": buyers.count,
+            "largest_loss": buyers.loss * unit,
+            "reinsurance_limit": found.best.limits * unit,
+            "bond_principal": found.best.bonds * unit,
+            "marginal_bond_value": found.marginal_bond_value,
+        }
+    )
+    summary = pl.DataFrame().select(
+        assets=found.best.assets * unit,
+        total_cost=found.best.total_cost * unit,
+        cost_without_bonds=found.without_bonds.total_cost * unit,
+        bond_share=found.bond_share,
+        collateralisation=found.collateralisation,
+        threshold_advantage=found.threshold_advantage,
+        is_converged=True,
+    )
+    return Outcome({"collateral_mix": mix, "collateral_summary": summary})
+
+
+def _groups(settings: BondMix) -> Buyers:
+    groups = [
+        Group(group.count, group.probability, group.loss, group.risk_aversion or settings.risk_aversion or 0)
+        for group in settings.group
+    ]
+    try:
+        return group_buyers(groups, settings.correlation)
+    except ValueError as error:
+        raise Refusal(f"[bond_mix]: {error}. Use fewer or smaller groups.", SETTINGS_FILE) from None
+
+
+def _book(simulated: Simulated, as_at: date | None, settings: BondMix) -> tuple[list[str], Buyers] | None:
+    simulation = simulated.simulation
+    contracts = [simulated.contracts[position] for position in in_force(simulated.contracts, as_at, "capital")[1]]
+    if min(min(tail_indices(contract, simulation.hazard)) for contract in contracts) <= 1:
+        return None
+    names, insurer = np.unique([contract.insurer for contract in contracts], return_inverse=True)
+    members = [np.flatnonzero(insurer == position) for position in range(len(names))]
+    losses = np.concatenate(list(simulation.sweep("buyers", lay_out(contracts), partial(_paying_years, members))))
+    if not (pays := losses.any(axis=0)).any():
+        return None
+    losses = losses[:, pays] / dollars_in(settings.unit)
+    return names[pays].tolist(), simulated_buyers(losses, simulation.years, settings.risk_aversion or 0)
+
+
+def _paying_years(members: list[Longs], blocks: Iterator[Block]) -> Floats:
+    parts = []
+    for block in blocks:
+        yearly = np.column_stack(
+            [yearly_totals(block.payouts, block.payouts.written, own, block.events.years) for own in members]
+        )
+        parts.append(yearly[yearly.any(axis=1)])
+    return np.concatenate(parts)

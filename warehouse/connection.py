@@ -1,0 +1,129 @@
+"""Opening a warehouse to read it. Nothing here can change the file."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import duckdb
+
+from catre.errors import Refusal, some
+
+if TYPE_CHECKING:
+    import polars as pl
+
+WAREHOUSE_FILE = "warehouse.duckdb"
+FORMAT_VERSION = 1
+CATALOG = "warehouse"
+RUN_VARIABLE = "catre_run"
+"""Set this DuckDB variable to a run's number, and the views in main and inputs show that run."""
+SHOWN_RUN = f"coalesce(getvariable('{RUN_VARIABLE}'), (select run_id from store.runs where is_current))"
+
+Connection = duckdb.DuckDBPyConnection
+
+
+class Busy(Refusal):
+    """Another client has the warehouse open for writing."""
+
+    def __init__(self, error: duckdb.Error) -> None:
+        holder = re.search(r"held in (.+? \(PID \d+\))", str(error))
+        who = holder[1] if holder else "another connection"
+        super().__init__(f"it is open for writing in {who}. Close that, or open it read-only there.", WAREHOUSE_FILE)
+
+
+class NothingPublished(Refusal):
+    def __init__(self, workspace: Path) -> None:
+        super().__init__(f"nothing has been published in {workspace}. Run `catre run` first, or give --workspace.")
+
+
+def require_warehouse(workspace: Path) -> Path:
+    if not (workspace / WAREHOUSE_FILE).is_file():
+        raise NothingPublished(workspace)
+    return workspace / WAREHOUSE_FILE
+
+
+def literal(text: object) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def offline_connection() -> Connection:
+    """In memory. It never downloads an extension, and never spills into the workspace."""
+    return duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""})
+
+
+def opening_refusal(error: duckdb.Error) -> Refusal:
+    if re.search("could not set lock|different configuration|file handle conflict|used by another", str(error), re.I):
+        return Busy(error)
+    return Refusal(f"it cannot be opened: {str(error).splitlines()[0]}", WAREHOUSE_FILE)
+
+
+def format_version(connection: Connection) -> int:
+    """0 for a DuckDB file that catre has not written to. A newer format than this release's is refused."""
+    try:
+        ((version,),) = connection.sql("select format_version from store.about").fetchall()
+    except duckdb.CatalogException:
+        return 0
+    if version > FORMAT_VERSION:
+        raise Refusal(
+            f"it is in format {version}, written by a newer catre; this one reads up to {FORMAT_VERSION}. Upgrade catre.",
+            WAREHOUSE_FILE,
+        )
+    return int(version)
+
+
+@contextmanager
+def reading(workspace: Path, run: int | None = None) -> Iterator[Connection]:
+    """The published views, of the current run or of `run`."""
+    path = require_warehouse(workspace)
+    with offline_connection() as connection:
+        try:
+            # Attaching opens the file afresh. Connecting would reuse this process's older copy, if it had one open.
+            connection.execute(f"attach {literal(path)} as {CATALOG} (read_only); use {CATALOG}")
+        except duckdb.Error as error:
+            raise opening_refusal(error) from None
+        if not format_version(connection):
+            raise NothingPublished(workspace)
+        if run is not None:
+            require_run(connection, run)
+            connection.execute(f"set variable {RUN_VARIABLE} = {int(run)}")
+        yield connection
+
+
+def frame_of(connection: Connection, query: str) -> "pl.DataFrame":
+    import polars as pl
+
+    # Through the Arrow stream, which spares the import of pyarrow and pandas that .pl() costs.
+    return pl.DataFrame(_Stream(connection.sql(query)))
+
+
+class _Stream:
+    def __init__(self, relation: duckdb.DuckDBPyRelation) -> None:
+        self.__arrow_c_stream__ = relation.__arrow_c_stream__
+
+
+def require_run(connection: Connection, run: int) -> None:
+    kept = [number for (number,) in connection.sql("select run_id from store.runs order by 1 desc").fetchall()]
+    if run not in kept:
+        raise Refusal(f"there is no run {run}. The runs kept are {some(kept, most=10)}.")
+
+
+@contextmanager
+def querying(workspace: Path, query: str, run: int | None = None) -> Iterator[Connection]:
+    """A connection on which a user's query has been executed, ready to fetch from."""
+    with reading(workspace, run) as connection:
+        # Read-only alone would still let COPY write over the file.
+        connection.execute("set enable_external_access = false; set lock_configuration = true")
+        try:
+            statements = connection.extract_statements(query)
+            if not statements:
+                raise Refusal("the query is empty.", "sql")
+            if sum(statement.type == duckdb.StatementType.SELECT for statement in statements) > 1:
+                raise Refusal("give one query at a time.", "sql")
+            yield connection.execute(query)
+        except duckdb.Error as error:
+            raise Refusal(str(error), "sql") from None

@@ -1,0 +1,107 @@
+"""Brings a warehouse file up to this release's tables and views, keeping all of its history.
+
+Rows live in the schema `store`. The schemas `main`, `history` and `inputs` are views over it. A view or a column that
+is added to the declarations needs nothing more: earlier runs show it empty or NULL. Any other change takes a new
+FORMAT_VERSION and an entry in MIGRATIONS.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+
+from catre.errors import Refusal
+from catre.warehouse.connection import (
+    CATALOG,
+    FORMAT_VERSION,
+    SHOWN_RUN,
+    WAREHOUSE_FILE,
+    Connection,
+    format_version,
+    identifier,
+    literal,
+)
+from catre.warehouse.schema import Column, View, input_views, views
+
+_RUN_ID = Column("run_id", "INTEGER", "The run that published this row.")
+_CONTENT_ID = Column("content_id", "VARCHAR", "")
+
+
+def _create(connection: Connection) -> None:
+    connection.execute(
+        """
+        create schema if not exists store;
+        create schema if not exists history;
+        create schema if not exists inputs;
+        create table store.about (format_version integer, declarations varchar, views varchar[]);
+        comment on table store.about is 'The version of this file''s layout. Everything in store belongs to catre.';
+        insert into store.about values (0, '', []);
+        """
+    )
+
+
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {0: _create}
+"""What takes a file from each format version to the next."""
+
+
+def bring_up_to_date(connection: Connection) -> None:
+    for version in range(format_version(connection), FORMAT_VERSION):
+        MIGRATIONS[version](connection)
+    published = dict(_published())
+    declarations = hashlib.sha256(repr(published).encode()).hexdigest()
+    ((stored, ours),) = connection.sql("select declarations, views from store.about").fetchall()
+    kinds = dict(
+        connection.execute(
+            "select table_schema || '.' || lower(table_name), table_type from information_schema.tables "
+            "where table_catalog = ?",
+            [CATALOG],
+        ).fetchall()
+    )
+    for name in published:
+        if name in kinds and (kinds[name] != "VIEW" or name not in ours):
+            raise Refusal(
+                f"it has a table or view of your own named {name}, which catre needs. Rename it.", WAREHOUSE_FILE
+            )
+    if stored != declarations or not published.keys() <= kinds.keys():
+        connection.execute(";".join([*_table_statements(connection), *_view_statements(published)]))
+    connection.execute(
+        "update store.about set format_version = ?, declarations = ?, views = ?",
+        [FORMAT_VERSION, declarations, sorted({*ours, *published})],
+    )
+
+
+def stored_tables() -> dict[str, tuple[Column, ...]]:
+    tables = {name: view.columns if name == "runs" else (_RUN_ID, *view.columns) for name, view in views().items()}
+    return tables | {f"input_{name}": (_CONTENT_ID, *view.columns) for name, view in input_views().items()}
+
+
+def _table_statements(connection: Connection) -> Iterator[str]:
+    query = "select table_name, column_name from duckdb_columns() where database_name = ? and schema_name = 'store'"
+    present = set(connection.execute(query, [CATALOG]).fetchall())
+    for table, columns in stored_tables().items():
+        lacking = [
+            f"{identifier(column.name)} {column.type}" for column in columns if (table, column.name) not in present
+        ]
+        if len(lacking) == len(columns):
+            yield f"create table store.{table} ({', '.join(lacking)})"
+        else:
+            yield from (f"alter table store.{table} add column {column}" for column in lacking)
+
+
+def _published() -> Iterator[tuple[str, tuple[View, str]]]:
+    """Each view's full name, its declaration, and where its rows come from."""
+    for name, view in views().items():
+        is_runs = name == "runs"
+        yield f"main.{name}", (view, f"store.{name}" + ("" if is_runs else f" where run_id = {SHOWN_RUN}"))
+        every_run = view if is_runs else View(name, f"{view.meaning} Every kept run.", (_RUN_ID, *view.columns))
+        yield f"history.{name}", (every_run, f"store.{name}")
+    for name, view in input_views().items():
+        content = f"select content_id from store.run_inputs where input = '{name}' and run_id = {SHOWN_RUN}"
+        yield f"inputs.{name}", (view, f"store.input_{name} where content_id = ({content})")
+
+
+def _view_statements(published: dict[str, tuple[View, str]]) -> Iterator[str]:
+    for name, (view, rows) in published.items():
+        columns = ", ".join(identifier(column.name) for column in view.columns)
+        yield f"create or replace view {name} as select {columns} from {rows}"
+        yield f"comment on view {name} is {literal(view.meaning)}"
+        for column in view.columns:
+            yield f"comment on column {name}.{identifier(column.name)} is {literal(column.meaning)}"

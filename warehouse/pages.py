@@ -1,0 +1,47 @@
+"""Where a workspace's HTML pages go, and writing one so that nobody sees half of it."""
+
+import os
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from catre.errors import Refusal
+
+REPORTS_FOLDER = "reports"
+QUALITY_PAGE = "quality.html"
+REPORT_PAGE = "report.html"
+
+
+def page_path(workspace: Path, page: str, run: int | None = None) -> Path:
+    """A run's own page, or with no run, the latest."""
+    return workspace / REPORTS_FOLDER / ("" if run is None else run_folder(run)) / page
+
+
+def run_folder(run: int) -> str:
+    return f"run-{run}"
+
+
+def write_page(path: Path, html: str) -> Path:
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_text(html, encoding="utf-8", errors="replace")
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise Refusal(f"{path} could not be written: {error.strerror}.") from None
+    return path
+
+
+def clear_pages(workspace: Path, kept_runs: Collection[int]) -> None:
+    """Removes the pages of runs that were pruned, and any that a killed run left half written."""
+    for folder in (workspace / REPORTS_FOLDER).glob("run-*"):
+        if re.fullmatch(r"run-\d+", folder.name) and int(folder.name[4:]) not in kept_runs:
+            for page in (QUALITY_PAGE, REPORT_PAGE):
+                (folder / page).unlink(missing_ok=True)
+            if not any(folder.iterdir()):
+                folder.rmdir()
+    for partial in (workspace / REPORTS_FOLDER).glob("**/.*.partial"):
+        partial.unlink(missing_ok=True)

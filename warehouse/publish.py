@@ -1,0 +1,93 @@
+"""Publishing a run as a new version, whole or not at all, and choosing which version is current."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import polars as pl
+
+from catre.errors import Refusal
+from catre.settings.operations import Warehouse
+from catre.warehouse.connection import WAREHOUSE_FILE, Busy, Connection, require_run, require_warehouse
+from catre.warehouse.schema import input_views, views
+from catre.warehouse.swap import UNPUBLISHED_FILE, clear_unpublished, one_writer, replacing
+
+
+@dataclass(frozen=True)
+class Version:
+    """All that a run publishes. `views` are conformed to their declarations, and include its row of `runs`."""
+
+    views: dict[str, pl.DataFrame]
+    inputs: dict[str, pl.DataFrame]
+
+
+class AlreadyPublished(Exception):
+    """The latest run has the same inputs, settings and version of catre."""
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def publish(workspace: Path, version: Version, settings: Warehouse, force: bool = False) -> int:
+    """The new run's number. The caller holds `one_writer`."""
+    clear_unpublished(workspace)
+    try:
+        with replacing(workspace, settings.lock_wait) as connection:
+            latest = connection.sql("select arg_max(fingerprint, run_id) from store.runs").fetchall()[0][0]
+            if latest == version.views["runs"]["fingerprint"][0] and not force:
+                raise AlreadyPublished
+            run_id = _append(connection, version)
+            if settings.keep_runs:
+                _prune(connection, settings.keep_runs)
+    except Busy as busy:
+        with replacing(workspace, 0, UNPUBLISHED_FILE) as connection:
+            _append(connection, version)
+        kept = f"Then run again. Until then, this run's results are in {UNPUBLISHED_FILE}."
+        raise Refusal(f"{busy.findings[0].message} {kept}", WAREHOUSE_FILE) from None
+    return run_id
+
+
+def _insert(connection: Connection, table: str, frame: pl.DataFrame, **key: object) -> None:
+    connection.register("new_rows", frame.drop(key, strict=False).to_arrow())
+    columns = "".join(f"${name} as {name}, " for name in key)
+    connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
+    connection.unregister("new_rows")
+
+
+def _append(connection: Connection, version: Version) -> int:
+    run_id: int = connection.sql("select coalesce(max(run_id), 0) + 1 from store.runs").fetchall()[0][0]
+    stored = {content for (content,) in connection.sql("select content_id from store.run_inputs").fetchall()}
+    for name, content_id in version.views["run_inputs"]["input", "content_id"].rows():
+        if content_id not in stored:
+            _insert(connection, f"input_{name}", version.inputs[name], content_id=content_id)
+    for name, frame in version.views.items():
+        if frame.height:
+            _insert(connection, name, frame, run_id=run_id)
+    connection.execute("update store.runs set finished_at = ? where run_id = ?", [now(), run_id])
+    _make_current(connection, run_id)
+    return run_id
+
+
+def _make_current(connection: Connection, run_id: int) -> None:
+    connection.execute("update store.runs set is_current = run_id = ?", [run_id])
+
+
+def _prune(connection: Connection, keep_runs: int) -> None:
+    latest = f"select run_id from store.runs order by run_id desc limit {keep_runs}"
+    connection.execute(f"delete from store.runs where not is_current and run_id not in ({latest})")
+    for name in views():
+        connection.execute(f"delete from store.{name} where run_id not in (select run_id from store.runs)")
+    for name in input_views():
+        connection.execute(
+            f"delete from store.input_{name} where content_id not in (select content_id from store.run_inputs)"
+        )
+
+
+def roll_back(workspace: Path, run_id: int, on_wait: Callable[[], None] = lambda: None) -> None:
+    """Makes an earlier or later run current. No run is removed."""
+    require_warehouse(workspace)
+    with one_writer(workspace, on_wait), replacing(workspace, Warehouse().lock_wait) as connection:
+        require_run(connection, run_id)
+        _make_current(connection, run_id)

@@ -1,0 +1,1 @@
+"""One reader for every input, in the forms that people have them."""

@@ -1,0 +1,68 @@
+"""Text files: their encoding and their separator."""
+
+import csv
+import io
+import re
+from functools import partial
+
+from catre.errors import Finding, guess
+from catre.warehouse.reading.encoding import detect_encoding
+from catre.warehouse.reading.grid import Candidate, Rows, Unreadable, candidate, check_size
+
+_ALIGNED = "  "
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", _ALIGNED: "runs of spaces", " ": "spaces"}
+
+
+def text_candidates(name: str, content: bytes, encoding: str | None, findings: list[Finding]) -> list[Candidate]:
+    if encoding is None:
+        encoding, is_guess = detect_encoding(content)
+        if is_guess:
+            message = f"The text is not UTF-8, and was read as {encoding}. If accents look wrong, set encoding."
+            findings.append(guess(name, "encoding", message))
+    start = content[:4096].decode(encoding, errors="ignore").lstrip("\ufeff \r\n\t")
+    if re.match(r"<(!doctype|html|head|body|\?xml|h1|title|table|div)|\{\s*\"", start, re.IGNORECASE):
+        raise Unreadable("it is a web page or an error message, not a table. Give a CSV, Excel or Parquet file.")
+    if "\0" in start:
+        raise Unreadable("it is not a CSV, text, Excel or Parquet file.")
+    check_size(content.count(b"\n"), 0)
+    declared = re.match(r'"?sep=(.)"?[\r\n]', start)
+    separators = {declared[1]: "the declared mark"} if declared else _SEPARATORS
+    candidates = []
+    for separator, label in separators.items():
+        try:
+            candidates.append(candidate(label, partial(_rows, content, encoding, separator, bool(declared)), separator))
+        except Unreadable:
+            if separator == max(separators, key=lambda mark: start.count(mark) * (mark[0] != " ")):
+                raise
+    return candidates
+
+
+def _rows(content: bytes, encoding: str, separator: str, skip_first: bool) -> Rows:
+    lines = io.TextIOWrapper(io.BytesIO(content), encoding=encoding, newline="")
+    reader = csv.reader(lines, delimiter=separator[0], skipinitialspace=True)
+    try:
+        if lines.read(1) != "\ufeff":
+            lines.seek(0)
+        if skip_first:
+            lines.readline()
+        if separator == _ALIGNED:
+            yield from (re.split(r" {2,}", line.strip()) for line in lines)
+            return
+        line = 0
+        for number, row in enumerate(reader, start=1):
+            if reader.line_num > line + 1:
+                _refuse_open_quote(row, number, separator)
+            line = reader.line_num
+            yield row
+    except UnicodeError:
+        raise Unreadable(f"it is not all {encoding} text. Set encoding, or save it as UTF-8.") from None
+    except csv.Error:
+        raise Unreadable(f"a quote that opens before line {reader.line_num} is never closed.") from None
+
+
+def _refuse_open_quote(row: list[str], number: int, separator: str) -> None:
+    """A stray quote swallows the rows below it into one cell, which would drop them in silence."""
+    for cell in row:
+        swallowed = cell.splitlines()[1:]
+        if any(line.count(separator) >= max(len(row) - 1, 2) and re.search(r"\d", line) for line in swallowed):
+            raise Unreadable(f"row {number} has a quote that is not closed on its line. Close or remove it.")

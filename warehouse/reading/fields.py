@@ -1,0 +1,152 @@
+"""The columns of each input: their kinds, their meanings, and the names that the trade gives them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+FieldKind = Literal[
+    "text", "names", "date", "money", "limit", "number", "percent", "share", "shares", "whole", "count", "month"
+]
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    kind: FieldKind
+    meaning: str
+    synonyms: str = ""
+    is_required: bool = False
+
+    @property
+    def headers(self) -> list[str]:
+        return [self.name, *filter(None, self.synonyms.split(", "))]
+
+    @property
+    def is_text(self) -> bool:
+        return self.kind in ("text", "names")
+
+    @property
+    def is_money(self) -> bool:
+        return self.kind in ("money", "limit")
+
+
+def _needed(name: str, kind: FieldKind, meaning: str, synonyms: str = "") -> Field:
+    return Field(name, kind, meaning, synonyms, is_required=True)
+
+
+_INSURER = "cedant, cedent, ceding company, reinsured, company, company name, carrier, insurer name, cedant name"
+_EVENT_ID = "event, event no, event number, event ref, cat id, cat no, cat number, catastrophe number, storm id"
+_PERIL = "peril type, event type, hazard, cause, cause of loss"
+_LOSS = "losses, loss amount, insured loss, insured losses, industry loss, gross loss"
+_TABLE_LOSS = f"{_LOSS}, mean loss, perspvalue"
+_STATE = Field("state", "text", "A US state, by name or code.", "state code, state name, st")
+_REGION = Field("region", "text", "The region, in place of the state.", "zone, territory, region name")
+_DATE = _needed("date", "date", "The day, month or quarter observed.", "observation date")
+_TABLE_COLUMNS = (
+    Field("region", "text", "Where the loss falls. Default: national.", _REGION.synonyms),
+    Field("peril", "text", "The peril. Default: all.", _PERIL),
+    Field("insurer", "text", "Whose own loss this is. Default: the industry's.", _INSURER),
+    Field("summary_id", "text", "An ORD table's summary. Pick one with `where`."),
+    Field("sample_type", "text", "An ORD table's sample type. Pick one with `where`."),
+)
+
+INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
+    "events": (
+        _needed("date", "date", "When it struck.", "event date, loss date, date of loss, begin date, start date"),
+        _needed("peril", "text", "The peril's label.", f"{_PERIL}, disaster, type"),
+        _needed("loss", "money", "The industry's loss, in dollars of its date.", f"{_LOSS}, amount, cost"),
+        Field("event_id", "text", "Rows that share one are one event.", _EVENT_ID),
+        Field("name", "text", "The event's name.", "event name, storm name"),
+        _STATE,
+        _REGION,
+    ),
+    "premiums": (
+        _needed("insurer", "text", "The insurer. Rows for `industry` are the whole market.", _INSURER),
+        _needed("year", "whole", "The year of the filing.", "yr, calendar year, filing year, statement year"),
+        _STATE,
+        _REGION,
+        _needed("line", "text", "The line of business.", "line of business, lob, class, class of business"),
+        _needed(
+            "premium",
+            "money",
+            "Premium written, in dollars of its year.",
+            "premiums, written premium, premium written, premiums written, direct premium, direct written premium, "
+            "direct premium written, direct premiums written, gross written premium, dpw, dwp, gwp",
+        ),
+    ),
+    "treaties": (
+        _needed(
+            "contract_id",
+            "text",
+            "Rows that share one are the layers of one contract.",
+            "contract, contract no, contract number, contract ref, treaty, treaty id, treaty no, treaty number, "
+            "treaty ref",
+        ),
+        _needed("insurer", "text", "Who buys the cover; `industry` for the whole market's loss.", _INSURER),
+        _needed(
+            "inception",
+            "date",
+            "The first day of twelve months' cover.",
+            "inception date, effective date, effective, eff date, start date, renewal date",
+        ),
+        _needed(
+            "retention",
+            "money",
+            "Where the layer attaches, in dollars of its inception.",
+            "attachment, attachment point, excess, excess of, xs, deductible",
+        ),
+        _needed("limit", "limit", "The layer's size, or `unlimited`.", "layer limit, occurrence limit, occ limit"),
+        Field("premium", "money", "The premium for the placed share.", "deposit premium, ceded premium, layer premium"),
+        Field("placed", "share", "The share placed. Default: 100%.", "placed share, share placed, placement, share"),
+        Field(
+            "cover",
+            "text",
+            "`first_event` (the default), `occurrence`, `aggregate` or `binary`.",
+            "cover type, type of cover, contract type, treaty type",
+        ),
+        Field("regions", "names", "Only these regions count. Default: all.", "region, territory, territories"),
+        Field("perils", "names", "Only these perils count. Default: all.", "peril, covered perils, perils covered"),
+        Field(
+            "reinstatements",
+            "count",
+            "A whole number or `unlimited`. Default: 0.",
+            "reinstatement, reinst, reinsts, number of reinstatements, no of reinstatements",
+        ),
+        Field(
+            "reinstatement_rates",
+            "shares",
+            "Each reinstatement's price as a share of the premium. The last repeats. Default: 100%.",
+            "reinstatement rate, reinst rate, reinst rates",
+        ),
+        Field(
+            "aggregate_deductible",
+            "money",
+            "Comes off the year's losses to the layer.",
+            "aad, agg deductible, agg ded, annual aggregate deductible",
+        ),
+        Field("priority", "whole", "Lower priorities pay first. Default: 1.", "inuring priority, inuring order"),
+        Field("written", "share", "The reinsurer's line. Default: 100%.", "written line, written share, signed line"),
+        Field("provider", "text", "Who sells the cover, as `[layering]` names them.", "reinsurer"),
+    ),
+    "cpi": (_DATE, _needed("value", "number", "The price index.", "cpi, index")),
+    "rates": (_DATE, _needed("value", "percent", "The T-bill rate, in percent a year.", "rate, yield")),
+    "event_losses": (
+        _needed("event_id", "text", "Rows that share one are one event.", _EVENT_ID),
+        _needed("rate", "share", "Expected occurrences a year.", "event rate, annual rate, frequency"),
+        _needed("loss", "money", "The mean loss, in dollars.", _TABLE_LOSS),
+        Field("sd", "money", "The loss's standard deviation.", "sd loss, std dev, stdev, standard deviation"),
+        Field("exposure", "money", "The largest possible loss.", "max loss, exposure value, expvalue"),
+        *_TABLE_COLUMNS,
+    ),
+    "period_losses": (
+        _needed("period", "whole", "The simulated year, from 1.", "period id, year, sim year, simulation year, trial"),
+        _needed("event_id", "text", "Rows of a period that share one are one event.", _EVENT_ID),
+        _needed("loss", "money", "The loss, in dollars.", _TABLE_LOSS),
+        Field("month", "month", "The event's month."),
+        Field("day", "whole", "Its day of the month."),
+        *_TABLE_COLUMNS,
+        Field("sample_id", "whole", "Each period and sample is a year of its own.", "sample"),
+        Field("period_weight", "share", "1 ÷ the number of periods.", "weight"),
+    ),
+}
+
+SERIES = ("cpi", "rates")

@@ -1,0 +1,125 @@
+"""Reads one input: from its bytes to a typed frame, with everything that was guessed, left out or wrong."""
+
+import re
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from catre.errors import Finding, Refusal, count, guess, left_out, some, warning
+from catre.settings import limits
+from catre.settings.inputs import Input
+from catre.settings.names import nearest
+from catre.warehouse.reading.cells import Cells, typed_columns
+from catre.warehouse.reading.fields import INPUT_FIELDS, SERIES
+from catre.warehouse.reading.formats import table_candidates
+from catre.warehouse.reading.grid import Unreadable, column_name
+from catre.warehouse.reading.header import Layout, find_layout, header_key, position_of
+from catre.warehouse.reading.rows import data_rows, rows_wanted
+from catre.warehouse.reading.series import dated_rows
+from catre.warehouse.reading.source import Source
+
+_TERMS_NOT_PRICED = re.compile(
+    r"agg.*limit|annuallimit|^aal$|franchise|hours|corridor|expir|enddate|coinsurance|stddev[ic]"
+)
+_UNIT_IN_TITLE = re.compile(r"\b(thousand|million|billion)s\b|\$ ?(000|mm?|bn)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """An input as it was read. `frame` has `row` and every field, with amounts in dollars."""
+
+    frame: pl.DataFrame
+    cells: Cells
+    findings: list[Finding]
+
+
+def read_table(name: str, source: Source, options: Input) -> Table:
+    """Raises a refusal where there is no table to read. Faults in its cells are findings."""
+    findings: list[Finding] = []
+    try:
+        layout = find_layout(name, table_candidates(name, source.content, options, findings), options)
+        grid = data_rows(name, source.name, _widened(layout.table.load(), layout), layout, findings)
+        keep = rows_wanted(name, grid, layout, options, findings)
+        if not keep.any():
+            raise Unreadable("it has a header, but no rows of data" + (" that pass where." if options.where else "."))
+        if name == "treaties" and keep.sum() > limits.LAYERS:
+            raise Unreadable(f"it has more layers than catre's limit of {limits.LAYERS:,}.")
+    except Unreadable as error:
+        raise Refusal([Finding(name, "is_a_table", "critical", str(error), source=source.name)]) from None
+    if not keep.all():
+        unwanted = _cells(name, source, grid.filter(~keep), layout, options)
+        dollars = total_dollars(name, typed_columns(unwanted, INPUT_FIELDS[name], options, layout.table.separator, []))
+        rows = unwanted.text.height
+        findings.append(left_out(name, "where", f"{count(rows, 'row')} did not pass where.", rows, dollars))
+        grid = grid.filter(keep)
+    cells = _cells(name, source, grid, layout, options)
+    findings += _layout_findings(name, layout, options) + _currency_findings(cells, grid, layout)
+    frame = typed_columns(cells, INPUT_FIELDS[name], options, layout.table.separator, findings)
+    if name in SERIES and (missing := frame["value"].null_count()):
+        findings.append(left_out(name, "missing_values", f"{count(missing, 'row')} with no value.", missing))
+    return Table(frame, cells, [replace(finding, source=source.name) for finding in findings])
+
+
+def total_dollars(name: str, frame: pl.DataFrame) -> float | None:
+    """The sum that stands for an input's size."""
+    if name in SERIES:
+        return None
+    amounts = frame[{"premiums": "premium", "treaties": "limit"}.get(name, "loss")]
+    return float(amounts.filter(amounts.is_finite()).to_numpy().sum())
+
+
+def _widened(grid: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    absent = [column_name(position) for position in range(grid.width - 1, len(layout.headers))]
+    return grid.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
+
+
+def _cells(name: str, source: Source, grid: pl.DataFrame, layout: Layout, options: Input) -> Cells:
+    if name in SERIES and "year" in layout.positions:
+        return Cells(name, source.name, dated_rows(grid, layout), {})
+    text = grid.select(
+        "row",
+        *(pl.col(column_name(position)).alias(ours) for ours, position in layout.positions.items()),
+        *(pl.lit(value).alias(ours) for ours, value in options.constants.items()),
+    )
+    return Cells(name, source.name, text, {ours: layout.headers[at] for ours, at in layout.positions.items()})
+
+
+def _layout_findings(name: str, layout: Layout, options: Input) -> list[Finding]:
+    findings = []
+    if layout.table.separator not in (",", None):
+        findings.append(guess(name, "separator", f"Cells were split at {layout.table.label}."))
+    elif layout.table.separator is None and layout.table.label != "Parquet" and not options.sheet:
+        findings.append(guess(name, "sheet", f'The sheet "{layout.table.label}" was read, since its headers fit.'))
+    if layout.month_positions:
+        findings.append(guess(name, "layout", "Read as a row per year and a column per month."))
+    for ours, position in layout.positions.items():
+        if ours not in options.columns and header_key(layout.headers[position]) != header_key(ours):
+            findings.append(guess(name, f"{ours}_column", f'"{layout.headers[position]}" was read as {ours}.'))
+    used = {*layout.positions.values(), *layout.month_positions.values()}
+    used |= {position for theirs in options.where for position in position_of(theirs, layout.headers)}
+    if ignored := [header for position, header in enumerate(layout.headers) if header and position not in used]:
+        findings.append(guess(name, "ignored_columns", f"These columns were ignored: {some(ignored, most=50)}."))
+    unread = [field.name for field in INPUT_FIELDS[name] if field.name not in {*layout.positions, *options.constants}]
+    for header in ignored:
+        if like := nearest(header, unread, cutoff=0.8):
+            message = f'The column "{header}" was ignored. If it is {like}, set columns = {{ {like} = "{header}" }}.'
+            findings.append(warning(name, "no_column_is_misspelt", message))
+        elif name in ("treaties", "event_losses") and _TERMS_NOT_PRICED.search(header_key(header)):
+            message = f'The column "{header}" was ignored: catre has no such term, and prices without it.'
+            findings.append(warning(name, "no_term_is_ignored", message))
+    titles = " ".join(cell for row in layout.table.head[: max(layout.header_row - 1, 0)] for cell in row)
+    if name not in SERIES and not options.gave("unit") and (unit := _UNIT_IN_TITLE.search(titles)):
+        message = f'A title row says "{unit[0]}", but unit is not set, so plain numbers were read as dollars.'
+        findings.append(guess(name, "unit", message, "warning"))
+    return findings
+
+
+def _currency_findings(cells: Cells, grid: pl.DataFrame, layout: Layout) -> list[Finding]:
+    findings = []
+    for position, header in enumerate(layout.headers):
+        if header_key(header) in ("currency", "ccy", "currencycode"):
+            text = grid.select("row", currency=column_name(position))
+            if (is_foreign := ~text["currency"].str.contains(r"(?i)^(?:usd|us ?\$|\$|(?:us )?dollars?)$")).any():
+                advice = "This row is in a currency other than the dollar. Convert it, or leave it out with where."
+                findings.append(replace(cells, text=text).finding("currency", is_foreign, "is_in_dollars", advice))
+    return findings

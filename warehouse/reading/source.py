@@ -1,0 +1,120 @@
+"""An input's bytes, from a file or a download. They are read once, so the checksum is of the data used."""
+
+import hashlib
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from catre.errors import Refusal
+from catre.settings import limits
+from catre.settings.inputs import Input
+from catre.settings.names import nearest
+
+TRIES = 3
+FIRST_PAUSE_SECONDS = 0.5
+_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    """The path as the user wrote it, or the url without its credentials."""
+    content: bytes = field(repr=False)
+    sha256: str
+
+
+def without_credentials(url: str) -> str:
+    """A url that is safe to show. Any part of the query may be a key, so none of it is kept.
+
+    >>> without_credentials("https://ann:secret@example.org/cpi.csv?api_key=123")
+    'https://example.org/cpi.csv?…'
+    """
+    scheme, _, rest = url.partition("://")
+    # A password with an unescaped / ? or # hides its @ from a url parser, so cut at the last @ of all.
+    address = rest.rpartition("@")[2]
+    if "?" in rest.rpartition("@")[0]:
+        return f"{scheme}://…"
+    return f"{scheme}://{address.partition('?')[0].partition('#')[0]}{'?…' if '?' in address else ''}"
+
+
+def fetch(name: str, options: Input, workspace: Path) -> Source:
+    if options.url:
+        shown, content = without_credentials(options.url), _download(name, options.url, options.timeout)
+    else:
+        shown = str(options.path).replace("\\", "/")
+        content = _read_file(name, shown, workspace)
+    return Source(shown, content, hashlib.sha256(content).hexdigest())
+
+
+def _too_large(name: str, shown: str) -> Refusal:
+    return Refusal(f"{shown} is larger than catre's limit of {limits.FILE_BYTES:,} bytes.", name)
+
+
+def _read_file(name: str, shown: str, workspace: Path) -> bytes:
+    try:
+        path = workspace / Path(shown).expanduser()
+        if not path.is_file():
+            beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+            match = None if path.exists() else nearest(path.name, beside, cutoff=0.7)
+            problem = "is not a file" if path.exists() else "does not exist"
+            suggestion = f' Did you mean "{match}"?' if match else ""
+            raise Refusal(f"{shown} {problem}. Correct the path under [inputs.{name}].{suggestion}", name)
+        for _ in range(TRIES):
+            before = path.stat()
+            if before.st_size > limits.FILE_BYTES:
+                raise _too_large(name, shown)
+            content = path.read_bytes()
+            after = path.stat()
+            if (before.st_mtime_ns, before.st_size) == (after.st_mtime_ns, after.st_size):
+                return content
+            time.sleep(FIRST_PAUSE_SECONDS)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise Refusal(f"{shown} cannot be read: {getattr(error, 'strerror', None) or error}.", name) from None
+    raise Refusal(f"{shown} keeps changing while it is read. Run again once it has been saved.", name)
+
+
+def _download(name: str, url: str, timeout: float) -> bytes:
+    import logging
+
+    import httpx
+
+    # At INFO, httpx logs each url whole.
+    logging.getLogger("httpx").setLevel(logging.WARNING)
+    shown = without_credentials(url)
+    for attempt in range(TRIES):
+        time.sleep(FIRST_PAUSE_SECONDS * (2**attempt - 1))
+        try:
+            urlsplit(url)
+            return _download_once(name, url, timeout)
+        except httpx.HTTPStatusError as error:
+            reason = f"the server answered {error.response.status_code} {error.response.reason_phrase}"
+            if error.response.status_code not in _PASSING_STATUSES:
+                break
+        except (httpx.TimeoutException, TimeoutError):
+            reason = f"it took over {timeout:g} seconds (the timeout setting)"
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError):
+            reason = "that is not a valid address"
+            break
+        except httpx.HTTPError as error:
+            # The error's own text may hold the url.
+            reason = f"the connection failed ({type(error).__name__})"
+    raise Refusal(f"{shown} could not be downloaded: {reason}. Check the url under [inputs.{name}].", name)
+
+
+def _download_once(name: str, url: str, timeout: float) -> bytes:
+    import httpx
+
+    deadline = time.monotonic() + timeout
+    content = bytearray()
+    with httpx.stream("GET", url, timeout=timeout, follow_redirects=True) as response:
+        response.raise_for_status()
+        if int(response.headers.get("content-length", 0)) > limits.FILE_BYTES:
+            raise _too_large(name, without_credentials(url))
+        for chunk in response.iter_bytes():
+            content += chunk
+            if len(content) > limits.FILE_BYTES:
+                raise _too_large(name, without_credentials(url))
+            if time.monotonic() > deadline:
+                raise TimeoutError
+    return bytes(content)

@@ -1,0 +1,112 @@
+"""Workbooks: each sheet as rows of text that keep what the cells showed."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from catre.settings import limits
+from catre.warehouse.reading.grid import Candidate, Rows, Unreadable, candidate
+
+NEVER_CALCULATED = "#FORMULA WITH NO SAVED VALUE"
+_FOREIGN_FORMAT = re.compile(r"[€£¥₹]|\b(?:EUR|GBP|JPY|CHF|CAD|AUD)\b")
+
+
+def sheet_candidates(content: bytes) -> list[Candidate]:
+    with _damage_refused():
+        if content.startswith(b"PK"):
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
+                raise Unreadable(f"it unpacks to more than catre's limit of {limits.UNPACKED_BYTES:,} bytes.")
+            if "xl/workbook.xml" in archive.namelist():
+                import openpyxl
+
+                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+                return [candidate(sheet.title, partial(_xlsx_rows, sheet, archive)) for sheet in book.worksheets]
+        from python_calamine import CalamineWorkbook
+
+        other = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        return [candidate(name, partial(_other_rows, other, name)) for name in other.sheet_names]
+
+
+@contextmanager
+def _damage_refused() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (Unreadable, KeyboardInterrupt, GeneratorExit, SystemExit):
+        raise
+    except BaseException as error:  # A damaged workbook can raise anything, a Rust panic included.
+        raise Unreadable(
+            f"it is not a workbook that can be opened ({type(error).__name__}). It may be damaged, "
+            "protected by a password, or a zip of other files. Save it again as .xlsx or CSV."
+        ) from None
+
+
+def _xlsx_rows(sheet: Any, archive: zipfile.ZipFile) -> Rows:
+    with _damage_refused():
+        uncalculated, merged_from = _hidden_structure(archive.read(sheet._worksheet_path))
+        # The size that a sheet declares is often wrong, and rows beyond it would be dropped.
+        sheet.reset_dimensions()
+        above: list[str] = []
+        for number, cells in enumerate(sheet.iter_rows(), start=1):
+            row = [_shown(cell.value, cell.number_format or "") for cell in cells]
+            for position in merged_from.get(number, []):
+                row += [""] * (position + 1 - len(row))
+                row[position] = above[position] if position < len(above) else ""
+            for position in uncalculated.get(number, []):
+                row[position] = NEVER_CALCULATED
+            while row and not row[-1]:
+                row.pop()
+            yield (above := row)
+
+
+def _hidden_structure(xml: bytes) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
+    """By row, the columns that hold a formula with no value, and those merged with the cell above.
+
+    Both read as empty cells, which would pass for a term left at its default.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    uncalculated: dict[int, list[int]] = {}
+    merged: dict[int, list[int]] = {}
+    formula = rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+    for column, row in re.findall(formula, xml):
+        uncalculated.setdefault(int(row), []).append(column_index_from_string(column.decode()) - 1)
+    for column, first, last in re.findall(rb'<mergeCell ref="([A-Z]+)(\d{1,7}):\1(\d{1,7})"', xml):
+        for row in range(int(first) + 1, int(last) + 1):
+            merged.setdefault(row, []).append(column_index_from_string(column.decode()) - 1)
+    return uncalculated, merged
+
+
+def _other_rows(book: Any, name: str) -> Rows:
+    with _damage_refused():
+        for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+            yield [_shown(value, "") for value in row]
+
+
+def _shown(value: object, number_format: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
+        return f"{_unambiguous(f'{Decimal(repr(value)).scaleb(2):f}')}%"
+    text = _unambiguous(repr(value).removesuffix(".0"))
+    if re.fullmatch("00+", number_format) and text.isdigit():
+        return text.zfill(len(number_format))
+    foreign = _FOREIGN_FORMAT.search(number_format)
+    return f"{foreign[0]}{text}" if foreign else text
+
+
+def _unambiguous(number: str) -> str:
+    """A stored 1.234 is not 1,234 in any country. A fourth decimal keeps it from being read so."""
+    return f"{number}0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", number) else number

@@ -1,0 +1,132 @@
+"""Changing a warehouse safely: write a copy, and put it in the file's place in one step.
+
+One open reader would lock a writer out of the file itself. With a swap, open readers keep the old version, new ones
+see the new, and a run that dies leaves only a copy to be cleared away.
+"""
+
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+from filelock import FileLock, Timeout
+
+from catre.errors import Refusal
+from catre.warehouse.connection import (
+    CATALOG,
+    WAREHOUSE_FILE,
+    Busy,
+    Connection,
+    literal,
+    offline_connection,
+    opening_refusal,
+)
+from catre.warehouse.layout import bring_up_to_date
+
+UNPUBLISHED_FILE = "unpublished.duckdb"
+_LOCK_FILE = ".catre.lock"
+_STORAGE_VERSION = "v1.2.0"
+_RETRY_SECONDS = 0.25
+
+
+@contextmanager
+def one_writer(workspace: Path, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Lets one process at a time change a workspace. The system frees the lock if that process dies."""
+    lock = FileLock(workspace / _LOCK_FILE)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        on_wait()
+        lock.acquire()
+    except OSError as error:
+        raise Refusal(f"{workspace} cannot be written to: {error.strerror}.") from None
+    try:
+        _remove(_staging_path(workspace))
+        yield
+    finally:
+        lock.release()
+
+
+def _staging_path(workspace: Path) -> Path:
+    # Beside the real file, should the warehouse be a link, since only a rename within one disk is atomic.
+    path = (workspace / WAREHOUSE_FILE).resolve()
+    return path.with_name(f".{path.name}.staged")
+
+
+def _log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
+def _remove(database: Path) -> None:
+    for path in (database, _log_of(database)):
+        with suppress(OSError):
+            path.unlink()
+
+
+@contextmanager
+def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> Iterator[Connection]:
+    """A connection to a copy of the file. If the block ends well, the copy becomes the file."""
+    path, staged = (workspace / name).resolve(), _staging_path(workspace)
+    try:
+        with ExitStack() as held:
+            if path.exists():
+                held.enter_context(_without_writers(path, patience))
+                # Closing any handle on a file drops this process's locks on it, so this one stays open to the end.
+                original = held.enter_context(path.open("rb"))
+                with staged.open("wb") as copy:
+                    shutil.copymode(path, staged)
+                    shutil.copyfileobj(original, copy, 1 << 22)
+            with offline_connection() as connection:
+                version = "" if staged.exists() else f" (storage_version '{_STORAGE_VERSION}')"
+                connection.execute(f"attach {literal(staged)} as {CATALOG}{version}; use {CATALOG}; begin")
+                bring_up_to_date(connection)
+                yield connection
+                connection.execute(f"commit; checkpoint {CATALOG}")
+            _flush(staged)
+            if os.name == "nt":
+                held.close()  # Windows cannot replace a file that is open.
+            _log_of(path).unlink(missing_ok=True)
+            staged.replace(path)
+        if os.name != "nt":
+            _flush(path.parent)
+    except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        reason = getattr(error, "strerror", None) or str(error).splitlines()[0]
+        raise Refusal(f"it could not be written, and is as it was: {reason}", name) from None
+    finally:
+        _remove(staged)
+
+
+def _flush(path: Path) -> None:
+    handle = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)
+
+
+def _without_writers(path: Path, patience: float) -> ExitStack:
+    """Holds the file read-only. A writer would lose its work in the swap, and leave a log that ruins the new file."""
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            with ExitStack() as held:
+                # Connecting detects a writer in this process. Attaching locks the file that is there now.
+                held.enter_context(duckdb.connect(path, read_only=True))
+                held.enter_context(offline_connection()).execute(f"attach {literal(path)} as held (read_only)")
+                if not _log_of(path).exists() or not _log_of(path).stat().st_size:
+                    return held.pop_all()
+            # A writer died here. Its log is folded in first, so that what it committed is kept.
+            with duckdb.connect(path) as recovery:
+                recovery.execute("checkpoint")
+        except duckdb.Error as error:
+            refusal = opening_refusal(error)
+            if not isinstance(refusal, Busy) or time.monotonic() >= deadline:
+                raise refusal from None
+            time.sleep(_RETRY_SECONDS)
+
+
+def clear_unpublished(workspace: Path) -> None:
+    _remove(workspace / UNPUBLISHED_FILE)

@@ -1,0 +1,131 @@
+"""What earlier runs published, and what differs between two of them."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from catre.errors import Refusal
+from catre.warehouse.connection import Connection, NothingPublished, reading, require_run
+
+_PRICES = ("expected_loss", "premium_npv", "price_multiple", "retention", "limit", "placed")
+_UNMOVED = 1e-9
+
+
+@dataclass(frozen=True)
+class Previous:
+    """What a new run is compared with."""
+
+    latest_run: int
+    latest_fingerprint: str
+    current_run: int
+    inputs: pl.DataFrame
+    contracts: pl.DataFrame
+    """`inputs` and `contracts` are those of the current run."""
+
+
+def previous_run(workspace: Path) -> Previous | None:
+    try:
+        with reading(workspace) as connection:
+            ((latest, fingerprint, current),) = connection.sql(
+                "select max(run_id), arg_max(fingerprint, run_id), max(run_id) filter (is_current) from runs"
+            ).fetchall()
+            inputs = connection.sql("select input, rows, total from run_inputs").pl()
+            contracts = connection.sql("select contract_id, expected_loss, price_multiple from priced_contracts").pl()
+    except NothingPublished:
+        return None
+    return Previous(latest, fingerprint, current, inputs, contracts)
+
+
+@dataclass(frozen=True)
+class Difference:
+    before: int
+    after: int
+    causes: list[tuple[str, str, str]]
+    """Each input or setting that changed, with what it was and what it became."""
+    contracts: pl.DataFrame
+    """`contract_id`, `change` (added, removed or repriced), and each figure `_before` and `_after`."""
+
+    @property
+    def tally(self) -> str:
+        return ", ".join(
+            f"{(self.contracts['change'] == kind).sum():,} {kind}" for kind in ("added", "removed", "repriced")
+        )
+
+
+def runs_to_compare(connection: Connection, before: int | None, after: int | None) -> tuple[int, int]:
+    """By default the current run, and the one before it."""
+    after = after or connection.sql("select run_id from runs where is_current").fetchall()[0][0]
+    before = before or connection.execute("select max(run_id) from runs where run_id < ?", [after]).fetchall()[0][0]
+    if before is None:
+        raise Refusal(f"there is no run before run {after} to compare it with.")
+    return before, after
+
+
+def difference(connection: Connection, before: int, after: int) -> Difference:
+    require_run(connection, before)
+    require_run(connection, after)
+    old, new = _causes(connection, before), _causes(connection, after)
+    causes = [
+        (name, old.get(name, "(none)"), new.get(name, "(none)")) for name in old | new if old.get(name) != new.get(name)
+    ]
+    query = "select * from history.priced_contracts where run_id = ?"
+    sides = [
+        connection.execute(query, [run]).pl().select("contract_id", pl.col("insurer", *_PRICES).name.suffix(f"_{side}"))
+        for run, side in ((before, "before"), (after, "after"))
+    ]
+    moved = [
+        ((was := pl.col(f"{name}_before")) - (now := pl.col(f"{name}_after")))
+        .abs()
+        .gt(_UNMOVED * was.abs())
+        .fill_null(was.ne_missing(now))
+        for name in _PRICES
+    ]
+    change = (
+        pl.when(pl.col("insurer_before").is_null())
+        .then(pl.lit("added"))
+        .when(pl.col("insurer_after").is_null())
+        .then(pl.lit("removed"))
+        .when(pl.any_horizontal(moved))
+        .then(pl.lit("repriced"))
+    )
+    size = (pl.col("expected_loss_after").fill_null(0) - pl.col("expected_loss_before").fill_null(0)).abs()
+    contracts = sides[0].join(sides[1], on="contract_id", how="full", coalesce=True).with_columns(change=change)
+    return Difference(before, after, causes, contracts.drop_nulls("change").sort("change", -size, "contract_id"))
+
+
+def _causes(connection: Connection, run: int) -> dict[str, str]:
+    ((version, settings),) = connection.execute(
+        "select catre_version, settings from runs where run_id = ?", [run]
+    ).fetchall()
+    inputs = connection.execute("select input, sha256, rows from history.run_inputs where run_id = ?", [run]).fetchall()
+    causes = {f"input {name}": f"{rows:,} rows, sha256 {sha256[:8]}" for name, sha256, rows in inputs}
+    return (
+        causes
+        | {"catre version": version}
+        | {f"setting {name}": value for name, value in flattened(json.loads(settings))}
+    )
+
+
+def flattened(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    """Each setting's dotted name and its value.
+
+    >>> dict(flattened({"simulation": {"seed": 2}, "hazard": [{"rates": [1, 2]}]}))
+    {'simulation.seed': '2', 'hazard[1].rates': '[1, 2]'}
+    """
+    if isinstance(settings, dict):
+        for name, value in settings.items():
+            yield from flattened(value, f"{path}.{name}" if path else name)
+    elif isinstance(settings, list) and all(isinstance(item, dict) for item in settings):
+        for number, item in enumerate(settings, start=1):
+            yield from flattened(item, f"{path}[{number}]")
+    elif settings is not None:
+        yield path, json.dumps(settings, ensure_ascii=False)
+
+
+def kept_runs(workspace: Path) -> set[int]:
+    with reading(workspace) as connection:
+        return {run for (run,) in connection.sql("select run_id from runs").fetchall()}
