@@ -13,6 +13,7 @@ from catre.flows.cluster import block_runner
 from catre.flows.intake import Loaded, Validated, load, read, validate_inputs
 from catre.flows.record import Progress, Run, RunResult, call_directly
 from catre.flows.release import headlines, publish_run, validate_outputs, write_pages, write_quality_page
+from catre.flows.warming import warming_up
 from catre.settings import SETTINGS_FILE, Settings
 from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.capital.step import allocate_capital
@@ -59,7 +60,6 @@ def run_workspace(
 
 
 def check_workspace(workspace: Path, progress: Progress) -> RunResult:
-    require_workspace(workspace)
     run = Run(workspace, now(), progress)
     with _reporting_refusals(run):
         _prepare(run, run.do("load", load, workspace))
@@ -71,7 +71,9 @@ def check_workspace(workspace: Path, progress: Progress) -> RunResult:
 
 
 def _prepare(run: Run, loaded: Loaded) -> tuple[Validated, Adjusted, Fitted]:
-    validated = run.do("validate", validate_inputs, loaded, run.do("read", read, loaded))
+    tables = run.do("read", read, loaded)
+    with warming_up():
+        validated = run.do("validate", validate_inputs, loaded, tables)
     refuse_if_critical(run.findings)
     adjusted = run.do("adjust", adjust, validated.labelled, loaded.settings, validated.labels)
     return validated, adjusted, run.do("fit", fit, adjusted, loaded.settings)

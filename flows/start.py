@@ -1,8 +1,8 @@
-"""Starts a run, through Prefect or directly."""
+"""Starts a check, or a run through Prefect or directly."""
 
-import importlib
 from pathlib import Path
 
+from catre.expectations.engine_client import engine
 from catre.flows.record import Progress, RunResult
 from catre.flows.server import prefect_server, quieten_prefect
 from catre.settings import parse_settings
@@ -14,9 +14,18 @@ def schedule_of(workspace: Path) -> Schedule | None:
     return parse_settings(read_settings_file(workspace)).schedule
 
 
+def start_check(workspace: Path, progress: Progress) -> RunResult:
+    require_workspace(workspace)
+    engine()
+    from catre.flows.pipeline import check_workspace
+
+    return check_workspace(workspace, progress)
+
+
 def start_run(workspace: Path, direct: bool, force: bool, progress: Progress) -> RunResult:
     require_workspace(workspace)
     quieten_prefect()
+    engine()
     progress.step("start")
     if direct:
         from catre.flows.pipeline import run_workspace
@@ -29,8 +38,9 @@ def start_run(workspace: Path, direct: bool, force: bool, progress: Progress) ->
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
         from catre.flows.prefect_flow import price_workspace, watcher
+        from catre.flows.warming import warm_up
 
-        importlib.import_module("great_expectations")
+        warm_up()
         server.wait_until_ready()
         watching = watcher.set(progress)
         with temporary_settings({PREFECT_API_URL: server.api_url}):

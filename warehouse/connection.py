@@ -113,8 +113,8 @@ def require_run(connection: Connection, run: int) -> None:
 
 
 @contextmanager
-def querying(workspace: Path, query: str, run: int | None = None) -> Iterator[Connection]:
-    """A connection on which a user's query has been executed, ready to fetch from."""
+def querying(workspace: Path, query: str, run: int | None = None) -> Iterator[duckdb.DuckDBPyRelation]:
+    """A user's query, ready to fetch from."""
     with reading(workspace, run) as connection:
         # Read-only alone would still let COPY write over the file.
         connection.execute("set enable_external_access = false; set lock_configuration = true")
@@ -124,6 +124,8 @@ def querying(workspace: Path, query: str, run: int | None = None) -> Iterator[Co
                 raise Refusal("the query is empty.", "sql")
             if sum(statement.type == duckdb.StatementType.SELECT for statement in statements) > 1:
                 raise Refusal("give one query at a time.", "sql")
-            yield connection.execute(query)
+            if (result := connection.sql(query)) is None:
+                raise Refusal("that is not a query: it gives no rows, and nothing can be changed from here.", "sql")
+            yield result
         except duckdb.Error as error:
             raise Refusal(str(error), "sql") from None

@@ -7,28 +7,7 @@ from importlib.resources import files
 
 import polars as pl
 
-from catre.warehouse.reading.fields import INPUT_FIELDS
-
-POLARS_TYPES: dict[str, pl.DataType] = {
-    "VARCHAR": pl.String(),
-    "JSON": pl.String(),
-    "DOUBLE": pl.Float64(),
-    "INTEGER": pl.Int32(),
-    "BIGINT": pl.Int64(),
-    "BOOLEAN": pl.Boolean(),
-    "DATE": pl.Date(),
-    "TIMESTAMP": pl.Datetime("us"),
-    "VARCHAR[]": pl.List(pl.String),
-    "DOUBLE[]": pl.List(pl.Float64),
-}
-_FIELD_TYPES = {
-    "text": "VARCHAR",
-    "names": "VARCHAR[]",
-    "date": "DATE",
-    "shares": "DOUBLE[]",
-    "whole": "BIGINT",
-    "month": "BIGINT",
-}
+from catre.warehouse.reading.fields import INPUT_FIELDS, POLARS_TYPES
 
 
 @dataclass(frozen=True)
@@ -71,7 +50,7 @@ def input_views() -> dict[str, View]:
         name: View(
             name,
             f"A row per row read from the {name} input, typed. Amounts are in dollars as written; unlimited is infinity.",
-            (row, *(Column(field.name, _FIELD_TYPES.get(field.kind, "DOUBLE"), field.meaning) for field in fields)),
+            (row, *(Column(field.name, field.sql_type, field.meaning) for field in fields)),
         )
         for name, fields in INPUT_FIELDS.items()
     }

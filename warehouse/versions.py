@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from catre.errors import Refusal
-from catre.warehouse.connection import Connection, NothingPublished, reading, require_run
+from catre.warehouse.connection import Connection, NothingPublished, frame_of, reading, require_run
 
 _PRICES = ("expected_loss", "premium_npv", "price_multiple", "retention", "limit", "placed")
 _UNMOVED = 1e-9
@@ -33,8 +33,8 @@ def previous_run(workspace: Path) -> Previous | None:
             ((latest, fingerprint, current),) = connection.sql(
                 "select max(run_id), arg_max(fingerprint, run_id), max(run_id) filter (is_current) from runs"
             ).fetchall()
-            inputs = connection.sql("select input, rows, total from run_inputs").pl()
-            contracts = connection.sql("select contract_id, expected_loss, price_multiple from priced_contracts").pl()
+            inputs = frame_of(connection, "select input, rows, total from run_inputs")
+            contracts = frame_of(connection, "select contract_id, expected_loss, price_multiple from priced_contracts")
     except NothingPublished:
         return None
     return Previous(latest, fingerprint, current, inputs, contracts)
@@ -72,9 +72,8 @@ def difference(connection: Connection, before: int, after: int) -> Difference:
     causes = [
         (name, old.get(name, "(none)"), new.get(name, "(none)")) for name in old | new if old.get(name) != new.get(name)
     ]
-    query = "select * from history.priced_contracts where run_id = ?"
     sides = [
-        connection.execute(query, [run]).pl().select("contract_id", pl.col("insurer", *_PRICES).name.suffix(f"_{side}"))
+        frame_of(connection, f"from history.priced_contracts where run_id = {int(run)}").select("contract_id", pl.col("insurer", *_PRICES).name.suffix(f"_{side}"))
         for run, side in ((before, "before"), (after, "after"))
     ]
     moved = [

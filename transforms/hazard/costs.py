@@ -6,12 +6,13 @@ A source is a Poisson process of events: a cell, or an event of a loss table. Re
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy.special import betainc
 
-from catre.transforms.data import Floats, Longs
+from catre.transforms.data import Flags, Floats, Longs
 from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.hazard.severity import Severity
 from catre.transforms.hazard.tables import EventTable, PeriodTable
@@ -50,9 +51,13 @@ class CellCosts:
     hazard: CellHazard
     weights: Floats
 
-    @property
+    @cached_property
     def rates(self) -> Floats:
         return self.hazard.rates * (self.weights > 0)[:, None]
+
+    @cached_property
+    def _cannot_strike(self) -> Flags:
+        return np.asarray(self.rates.sum(axis=2) == 0)
 
     def _each(self, points: Floats, figure: Callable[[Severity, Floats], Floats], width: int) -> Floats:
         """`figure` of each cell's distribution, at the industry losses that cost these amounts."""
@@ -61,7 +66,7 @@ class CellCosts:
         for group in self.hazard.groups:
             figures[:, group.members] = figure(group.distribution, losses[group.members])
         # A cell that cannot strike must not bring an infinite moment with it.
-        figures[~self.rates.any(axis=2)] = 0
+        figures[self._cannot_strike] = 0
         return figures
 
     def survival(self, costs: Floats) -> Floats:

@@ -4,13 +4,15 @@ The pricers need only a distribution's survival function S and its integrals.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from catre.transforms.data import Floats, Ints
 
+_SAFE_LOG = 150
 _EXPONENTIAL_SHAPE = 1e-7
 """Nearer to 0 than this, a generalized Pareto is an exponential, and its own formulas lose their digits."""
 
@@ -46,28 +48,35 @@ class Lognormal:
         with np.errstate(divide="ignore"):
             return (np.log(np.maximum(loss, self.threshold)) - self.mu) / self.sigma
 
+    @cached_property
     def _log_kept(self) -> Floats:
         return log_ndtr(-self._score(self.threshold))
 
+    def _times_normal_cdf(self, log_factor: Floats, score: Floats) -> Floats:
+        # Logarithms are slower, and only a fit far out in the normal's tail needs them.
+        if np.abs(log_factor).max() < _SAFE_LOG:
+            return np.exp(log_factor) * ndtr(score)
+        return np.exp(log_factor + log_ndtr(score))
+
     def survival(self, loss: Floats) -> Floats:
-        return np.exp(log_ndtr(-self._score(loss)) - self._log_kept())
+        return self._times_normal_cdf(-self._log_kept, -self._score(loss))
 
     def integrals(self, edges: Floats, order: int) -> Floats:
-        shifted = self._score(edges) - order * self.sigma
-        log_moment = order * self.mu + (order * self.sigma) ** 2 / 2 - self._log_kept()
+        score = self._score(edges)
+        shifted = score - order * self.sigma
+        log_moment = order * self.mu + (order * self.sigma) ** 2 / 2 - self._log_kept
         # Take each partial moment from its nearer end, so that no large figures cancel.
         is_upper = shifted > 0
-        nearer = np.exp(log_moment + log_ndtr(-np.abs(shifted)))
-        at_edges = np.where(np.isinf(edges), 0, edges) ** order * self.survival(edges) + np.where(
-            is_upper, -nearer, nearer
-        )
+        nearer = self._times_normal_cdf(log_moment, -np.abs(shifted))
+        at_edges = np.where(np.isinf(edges), 0, edges) ** order * self._times_normal_cdf(-self._log_kept, -score)
+        at_edges += np.where(is_upper, -nearer, nearer)
         with np.errstate(over="ignore"):
             crossing = np.where(is_upper[..., 1:] & ~is_upper[..., :-1], np.exp(log_moment), 0)
         return np.maximum(np.diff(at_edges) + crossing, 0)
 
     def draw(self, generator: np.random.Generator, members: Ints) -> Floats:
         if self.threshold.any():
-            scores = -ndtri_exp(_of(self._log_kept(), members) - generator.standard_exponential(len(members)))
+            scores = -ndtri_exp(_of(self._log_kept, members) - generator.standard_exponential(len(members)))
         else:
             scores = generator.standard_normal(len(members))
         scores *= _of(self.sigma, members)

@@ -1,6 +1,7 @@
 """How sure an expected loss is: a parametric bootstrap of the fitted hazard, and a replay of history."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -34,9 +35,11 @@ def bootstrap_means(
 ) -> Floats:
     """Each layer's expected loss under each refit: shape (layers, refits). `draws` starts with the fit itself."""
     simulated = _simulated_means(draws, contracts, [None in figures for figures in exact], seed)
-    rows: list[Floats] = []
-    for position, (contract, figures) in enumerate(zip(contracts, exact, strict=True)):
-        costs = CellCosts(draws, contract.weights)
+    published = np.split(expected, np.cumsum([len(contract.layers) for contract in contracts[:-1]], dtype=int))
+
+    def of_contract(position: int) -> list[Floats]:
+        contract, figures = contracts[position], exact[position]
+        costs, rows = CellCosts(draws, contract.weights), []
         with np.errstate(invalid="ignore"):
             once = single_payment_means(contract, costs) if figures[0] and pays_once(contract) else None
             for layer, (terms, figure) in enumerate(zip(contract.terms, figures, strict=True)):
@@ -45,8 +48,11 @@ def bootstrap_means(
                     continue
                 means = compound_means(terms, costs, figure.grid_step) if once is None else once[layer]
                 # Scaling to the published figure takes out the coarse grid's error, and applies `placed`.
-                rows.append(means[1:] * (expected[len(rows)] / means[0] if means[0] else 0))
-    return np.array(rows)
+                rows.append(means[1:] * (published[position][layer] / means[0] if means[0] else 0))
+        return rows
+
+    with ThreadPoolExecutor(2) as pool:
+        return np.concatenate(list(pool.map(of_contract, range(len(contracts)))))
 
 
 def _simulated_means(

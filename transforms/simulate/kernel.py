@@ -11,7 +11,7 @@ from numba import njit
 
 from catre.transforms.covers import TIE
 from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.hazard.events import Events
+from catre.transforms.hazard.events import Arrivals, Events
 from catre.transforms.simulate.portfolio import (
     BY_CELL,
     BY_ROW,
@@ -80,6 +80,11 @@ def pay(events: Events, portfolio: Portfolio) -> Payouts:
     )
     _pay_groups(events, portfolio, payouts)
     return payouts
+
+
+def load_kernels() -> None:
+    """The first compiled call in a process takes half a second. This spends it while other things are starting."""
+    Arrivals.of(np.ones((1, 4))).draw(np.random.default_rng(0), 1)
 
 
 @compiled

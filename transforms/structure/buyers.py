@@ -96,6 +96,21 @@ def simulated_buyers(losses: Floats, years: int, risk_aversion: float) -> Buyers
     return _buyers(ones, largest, ones * risk_aversion, probability, np.broadcast_to(ones, size.shape), size)
 
 
+def thinned(buyers: Buyers, kept: int = 500) -> Buyers:
+    """A sketch of many states, to start a search on: the worst as they are, and a thinning sample of the rest."""
+    order = np.argsort(-buyers.claims(buyers.loss), kind="stable")
+    # Each state stands for the run of milder ones after it, and the runs lengthen as the states get milder.
+    ranks = np.unique((kept * np.exp(np.arange(kept * np.log(len(order) / kept + 1)) / kept) - kept).astype(int))
+    ranks = ranks[ranks < len(order)]
+    states, probability = order[ranks], np.add.reduceat(buyers.probability[order], ranks)
+    sizes = np.diff(buyers.first)[states]
+    first = np.concatenate([[0], np.cumsum(sizes)])
+    entries = np.repeat(buyers.first[states] - first[:-1], sizes) + np.arange(first[-1])
+    kind, hit = buyers.kind[entries], buyers.hit[entries]
+    spared = 1 - np.bincount(kind, np.repeat(probability, sizes) * hit, len(buyers.count)) / buyers.count
+    return buyers._replace(spared=spared, probability=probability, first=first, kind=kind, hit=hit, size=buyers.size[entries])
+
+
 def expected_recoveries(
     buyers: Buyers, assets: float, limits: Floats, bonds: Floats, state_prices: Floats | None = None
 ) -> Floats:

@@ -7,12 +7,13 @@ many levels of solvency with the kinks rounded off, and the best few results are
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from catre.transforms.data import Floats
-from catre.transforms.structure.buyers import Buyers, risk_cost
+from catre.transforms.structure.buyers import Buyers, risk_cost, thinned
 
 _ROUNDINGS = (3e-3, 1e-4, 1e-6, 1e-8)
 _WORTH_ISSUING = 1e-8
@@ -55,94 +56,88 @@ def total_cost(
 
 
 class _Search:
-    """Works on points (A, I, B) divided by their natural sizes."""
+    """Works on points (A, I, B), each divided by a scale that evens out the cost's curvature."""
 
     def __init__(self, buyers: Buyers, asset_cost: float, bond_cost: float | None) -> None:
         self.buyers, self.kinds, self.has_bonds = buyers, len(buyers.count), bond_cost is not None
         self.exposure = float((buyers.count * buyers.loss).sum())
-        self.scale = np.concatenate([[self.exposure / math.sqrt(buyers.count.sum())], buyers.loss, buyers.loss])
+        self.is_small = len(buyers.kind) <= _SMALL_PROBLEM
+        self.sketch = buyers if self.is_small else thinned(buyers)
+        cover = buyers.loss if self.is_small else np.sqrt(buyers.loss * buyers.loss.mean())
+        self.scale = np.concatenate([[self.exposure / math.sqrt(buyers.count.sum())], cover, cover])
         self.prices = np.concatenate([[asset_cost], np.zeros(self.kinds), (bond_cost or 0) * buyers.count])
         self.unit = asset_cost * self.exposure
-        self.is_small = len(buyers.kind) <= _SMALL_PROBLEM
 
-    def cost(self, point: Floats, rounding: float = 0.0) -> tuple[float, Floats]:
+    def _split(self, point: Floats) -> tuple[float, Floats, Floats]:
         amounts = point * self.scale
-        risk, gradient = risk_cost(
-            self.buyers, amounts[0], amounts[1 : 1 + self.kinds], amounts[1 + self.kinds :], rounding
-        )
-        return float(risk + (self.prices * amounts).sum()) / self.unit, (
-            gradient + self.prices
-        ) * self.scale / self.unit
+        return float(amounts[0]), amounts[1 : 1 + self.kinds], amounts[1 + self.kinds :]
 
-    def descend(self, point: Floats, rounding: float, tolerance: float, has_pool: bool = True) -> Floats:
-        highest = np.full(len(point), np.inf)
-        highest[: 1 + self.kinds], highest[1 + self.kinds :] = (
-            np.inf if has_pool else 0,
-            np.inf if self.has_bonds else 0,
-        )
-        options = {"ftol": tolerance, "gtol": 1e-10, "maxiter": 400, "maxls": 40, "maxcor": 30}
-        found = minimize(
-            self.cost, point, (rounding,), "L-BFGS-B", jac=True, bounds=Bounds(0, highest), options=options
-        )  # type: ignore[call-overload]
-        return np.asarray(found.x)
+    def _evaluate(self, point: Floats, buyers: Buyers, rounding: float) -> tuple[float, Floats]:
+        risk, gradient = risk_cost(buyers, *self._split(point), rounding)
+        cost = risk + (self.prices * self.scale * point).sum()
+        return float(cost) / self.unit, (gradient + self.prices) * self.scale / self.unit
 
-    def starts(self) -> Iterator[Floats]:
-        """Full cover, with the pool just solvent at each of a spread of levels; then bonds for one kind or another."""
+    def cost(self, point: Floats) -> float:
+        return self._evaluate(point, self.buyers, 0.0)[0]
+
+    def _descend(self, point: Floats, buyers: Buyers, rounding: float, tolerance: float, has_pool: bool = True) -> Floats:
+        is_free = np.repeat([has_pool, self.has_bonds], [1 + self.kinds, self.kinds])
+        options: Any = {"ftol": tolerance, "gtol": 1e-10, "maxiter": 400, "maxls": 40, "maxcor": 60}
+        bounds = Bounds(0, np.where(is_free, np.inf, 0))
+        return minimize(self._evaluate, point, (buyers, rounding), "L-BFGS-B", jac=True, bounds=bounds, options=options).x
+
+    def _starts(self) -> Iterator[Floats]:
+        """Full cover, with the pool just solvent at each of a spread of levels; then part of it moved into bonds."""
         buyers = self.buyers
         claims = np.unique(buyers.claims(buyers.loss))
-        tries = min(len(claims), 25 if self.is_small else 2)
-        levels = claims[
-            np.unique(np.linspace(len(claims) - 1, 0 if self.is_small else 0.97 * len(claims), tries).astype(int))
-        ]
-        bonded = [np.zeros(self.kinds)]
-        if self.has_bonds:
-            bonded.append(np.full(self.kinds, 0.5))
+        ranks = np.linspace(0, 1, 25) if self.is_small else np.array([0.95, 1])
+        levels = np.unique(np.quantile(claims, ranks, method="nearest"))
+        bonded = [np.full(self.kinds, 0.5)] if self.has_bonds else []
         if self.is_small and self.kinds > 1:
             bonded += list(0.9 * np.eye(self.kinds))
         for number, level in enumerate(levels):
-            for choice, share in enumerate(bonded):
-                if choice == 0 or (number + choice) % (3 if len(levels) > 8 else 1) == 0:
-                    assets = level * (1 - (share * buyers.count * buyers.loss).sum() / self.exposure)
-                    yield np.concatenate([[assets / self.scale[0]], 1 - share, share * self.has_bonds])
+            for share in [np.zeros(self.kinds), *(bonded[number % 3 :: 3] if len(levels) > 8 else bonded)]:
+                assets = level * (1 - (share * buyers.count * buyers.loss).sum() / self.exposure)
+                covers = np.concatenate([(1 - share) * buyers.loss, share * buyers.loss * self.has_bonds])
+                yield np.append(assets, covers) / self.scale
 
     def best(self) -> Mix:
-        rough = sorted(
-            (self.descend(start, _ROUNDINGS[0], 1e-7) for start in self.starts()), key=lambda point: self.cost(point)[0]
-        )
-        distinct = list(
-            {
-                round(float(point[0] / max(point[1 : 1 + self.kinds].sum(), 1e-9)), 2): point for point in rough[::-1]
-            }.values()
-        )
-        distinct.sort(key=lambda point: self.cost(point)[0])
+        rough = [self._descend(start, self.sketch, _ROUNDINGS[0], 1e-7) for start in self._starts()]
+        by_solvency: dict[float, Floats] = {}
+        for point in sorted(rough, key=self.cost):
+            by_solvency.setdefault(round(float(point[0] / max(point[1 : 1 + self.kinds].sum(), 1e-9)), 2), point)
+        found = [self._sharpened(point) for point in list(by_solvency.values())[: 3 if self.is_small else 1]]
+        # With no pool at all the cost has a corner, which a search from inside only creeps towards.
         nothing = np.zeros(len(self.scale))
-        found = [self.descend(nothing, 0.0, 1e-15, has_pool=False) if self.has_bonds else nothing]
-        found += [self._sharpened(point) for point in distinct[: 3 if self.is_small else 1]]
-        point = min(found, key=lambda point: self.cost(point)[0])
+        no_pool = self._descend(nothing, self.sketch, 0.0, 1e-13, has_pool=False) if self.has_bonds else nothing
+        point = min([no_pool, *found], key=self.cost)
         for _ in range(5):
             if (better := self._neighbour_below(point)) is None:
-                assets, limits, bonds = np.split(point * self.scale, [1, 1 + self.kinds])
+                assets, limits, bonds = self._split(point)
                 # Where the pool falls short in every state, only the limits' proportions matter: take the smallest.
                 claims = self.buyers.claims(limits)
-                limits = limits * min(assets[0] / claims[claims > 0].min(initial=np.inf), 1)
-                return Mix(float(assets[0]), limits, bonds, self.cost(point)[0] * self.unit)
-            point = min(better, self._sharpened(better), key=lambda point: self.cost(point)[0])
+                limits = limits * min(assets / claims[claims > 0].min(initial=np.inf), 1)
+                return Mix(assets, limits, bonds, self.cost(point) * self.unit)
+            point = min(better, self._sharpened(better), key=self.cost)
         raise NotConverged
 
     def _sharpened(self, point: Floats) -> Floats:
-        for rounding in _ROUNDINGS if self.is_small else _ROUNDINGS[1:3]:
-            point = self.descend(point, rounding, 1e-15 if self.is_small else 1e-11)
+        for rounding in _ROUNDINGS if self.is_small else _ROUNDINGS[1:2]:
+            point = self._descend(point, self.buyers, rounding, 1e-15 if self.is_small else 1e-9)
         return point
 
     def _neighbour_below(self, point: Floats) -> Floats | None:
         """Looks a short way along each axis, and along the pool's own scale, which follows a kink."""
-        axes = list(np.eye(len(point))[: len(point) if self.has_bonds else 1 + self.kinds])
-        axes.append(point * (np.arange(len(point)) <= self.kinds))
-        cost = self.cost(point)[0]
+        cost, gradient = self._evaluate(point, self.buyers, 0.0)
         if not math.isfinite(cost):
             raise NotConverged
-        neighbours = (np.maximum(point + step * axis, 0) for axis in axes for step in (-1e-3, 1e-3))
-        return next((near for near in neighbours if self.cost(near)[0] < cost * (1 - _SETTLED)), None)
+        axes = list(np.eye(len(point))[: len(point) if self.has_bonds else 1 + self.kinds])
+        axes.append(point * (np.arange(len(point)) <= self.kinds))
+        neighbours = [np.maximum(point + step * axis, 0) for axis in axes for step in (-1e-3, 1e-3)]
+        if not self.is_small:
+            # Thousands of states make each kink slight, so the slope says where a gain is possible.
+            neighbours = [near for near in neighbours if gradient @ (near - point) < -cost * _SETTLED / 10]
+        return next((near for near in neighbours if self.cost(near) < cost * (1 - _SETTLED)), None)
 
 
 def best_mix(buyers: Buyers, asset_cost: float, bond_cost: float | None, without_bonds: Mix | None = None) -> Mix:

@@ -57,13 +57,15 @@ def typed_columns(
     cells: Cells, fields: tuple[Field, ...], options: Input, separator: str | None, findings: list[Finding]
 ) -> pl.DataFrame:
     """Every field as a typed column. One that the file lacks is all null."""
-    texts = {field.name: _present(cells.text, field) for field in fields}
-    numeric = [field for field in fields if not field.is_text and field.kind != "date"]
+    texts = {field.name: _present(cells.text[field.name], field) for field in fields if field.name in cells.text}
+    numeric = [field for field in fields if field.name in texts and not field.is_text and field.kind != "date"]
     amounts = {field.name: take_apart(_number_texts(texts[field.name], field)) for field in numeric}
     file_marks = {amounts[name].own_mark() for name in amounts if name not in options.constants} - {None}
     columns = [cells.text["row"]]
     for field in fields:
-        text = texts[field.name]
+        if (text := texts.get(field.name)) is None:
+            columns.append(pl.repeat(None, cells.text.height, dtype=field.dtype, eager=True).alias(field.name))
+            continue
         if field.is_text:
             values = _text_values(cells, field, text, findings)
         elif field.kind == "date":
@@ -82,11 +84,9 @@ def typed_columns(
     return pl.DataFrame(columns)
 
 
-def _present(text: pl.DataFrame, field: Field) -> pl.Series:
-    if field.name not in text.columns:
-        return pl.repeat(None, text.height, dtype=pl.String, eager=True)
-    is_missing = text[field.name].str.contains(_MISSING if field.is_text else _MISSING_NUMBER)
-    return text[field.name].set(is_missing.fill_null(False), None) if is_missing.any() else text[field.name]
+def _present(text: pl.Series, field: Field) -> pl.Series:
+    is_missing = text.str.contains(_MISSING if field.is_text else _MISSING_NUMBER)
+    return text.set(is_missing.fill_null(False), None) if is_missing.any() else text
 
 
 def _split(text: pl.Series) -> pl.Series:

@@ -3,9 +3,32 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import polars as pl
+
 FieldKind = Literal[
     "text", "names", "date", "money", "limit", "number", "percent", "share", "shares", "whole", "count", "month"
 ]
+
+POLARS_TYPES: dict[str, pl.DataType] = {
+    "VARCHAR": pl.String(),
+    "JSON": pl.String(),
+    "DOUBLE": pl.Float64(),
+    "INTEGER": pl.Int32(),
+    "BIGINT": pl.Int64(),
+    "BOOLEAN": pl.Boolean(),
+    "DATE": pl.Date(),
+    "TIMESTAMP": pl.Datetime("us"),
+    "VARCHAR[]": pl.List(pl.String),
+    "DOUBLE[]": pl.List(pl.Float64),
+}
+_SQL_TYPES = {
+    "text": "VARCHAR",
+    "names": "VARCHAR[]",
+    "date": "DATE",
+    "shares": "DOUBLE[]",
+    "whole": "BIGINT",
+    "month": "BIGINT",
+}
 
 
 @dataclass(frozen=True)
@@ -19,6 +42,14 @@ class Field:
     @property
     def headers(self) -> list[str]:
         return [self.name, *filter(None, self.synonyms.split(", "))]
+
+    @property
+    def sql_type(self) -> str:
+        return _SQL_TYPES.get(self.kind, "DOUBLE")
+
+    @property
+    def dtype(self) -> pl.DataType:
+        return POLARS_TYPES[self.sql_type]
 
     @property
     def is_text(self) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from catre.errors import some
 from catre.settings.inputs import Input
@@ -33,10 +34,12 @@ class Layout:
         return not self.problems, len(self.positions)
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     return re.sub(r"[\W_]+", "", header.casefold())
 
 
+@lru_cache(maxsize=4096)
 def _keys(header: str) -> set[str]:
     """A header's key, with and without a note of its unit."""
     bare = _NOTE_IN_HEADER.sub("", header.casefold().replace("_", " "))

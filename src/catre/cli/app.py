@@ -82,7 +82,7 @@ def demo(
     _run(place, direct, force=False)
     say("", "The market is generated, not real. Its largest contracts in force:", "")
     with querying(place, HEADLINE_QUERY) as result:
-        show_rows([column[0] for column in result.description], result.fetchall())
+        show_rows(result.columns, result.fetchall())
     say("", f'Try: catre sql --workspace "{place}" "from priced_contracts limit 5"')
 
 
@@ -106,10 +106,10 @@ def init(
 def check(context: typer.Context, workspace: Workspace = None) -> None:
     """Read and validate the inputs, and write the quality report. Publishes nothing."""
     from catre.cli.progress import shown_progress
-    from catre.flows.pipeline import check_workspace
+    from catre.flows.start import start_check
 
     with shown_progress() as progress:
-        result = check_workspace(_place(context, workspace), progress)
+        result = start_check(_place(context, workspace), progress)
     show_findings(result.findings)
     say(*result.summary)
 
@@ -137,7 +137,7 @@ def sql(
     from catre.warehouse.connection import querying
 
     with querying(_place(context, workspace), query, run) as result:
-        show_rows([column[0] for column in result.description or []], result.fetchall(), style)
+        show_rows(result.columns, result.fetchall(), style)
 
 
 @app.command()

@@ -83,9 +83,9 @@ def market(random: np.random.Generator, settings: Settings) -> tuple[pl.DataFram
     for number in range(1, INSURERS + 1):
         insurer, month = f"Insurer {number:02}", int(random.choice([1, 1, 1, 4, 7, 7, 10]))
         is_active = random.random(len(settings.regions)) < 0.6
-        is_active[random.integers(1, 3)] = True
+        is_active[1] = True
         shares = random.lognormal(-4.3, 0.5) * random.lognormal(0, 0.5, len(is_active)) * is_active
-        length = len(years) if number <= 4 else int(random.integers(5, 20))
+        length = len(years) if number <= 4 else 6 + number * 5 % 12 + number % 3 // 2
         first = len(years) - length if number <= 20 else int(random.integers(len(years) - length))
         for year in years[first : first + length]:
             shares = np.minimum(shares * random.lognormal(0, 0.12) * random.lognormal(0, 0.08, len(shares)), 0.08)
@@ -103,7 +103,7 @@ def _programme(
 ) -> list[dict[str, Any]]:
     """The paper's first-event layer; or, for today's programmes, a reinstated tower and perhaps an aggregate cover."""
     contract = {"contract_id": f"{insurer[-2:]}-{inception.year}", "insurer": insurer, "inception": inception}
-    retention = share * 1500 * 6 ** random.random()
+    retention = share * 700 * 6 ** random.random()
     top = retention * random.uniform(3, 5)
     if not is_todays:
         return [contract | {"cover": "first_event", "retention": retention, "limit": top - retention}]

@@ -41,12 +41,13 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     by_layer = layer_losses(layers, contracts, [exact_figures(each, hazard) for each in contracts], summary, hazard)
     whole = programmes_of(contracts, contract_losses(by_layer, contracts, summary, hazard))
     programme_of = {name: row for row, names in enumerate(whole["contract_id"].to_list()) for name in names}
-    programme = np.array([programme_of[name] for name in layers["contract_id"]])
+    # A contract with no premium is in no programme: it takes the last entry, and stays fully placed.
+    programme = np.array([programme_of.get(name, -1) for name in layers["contract_id"]])
     shocks = random.standard_normal((2, whole.height)) * np.sqrt([[DEMAND["variance"]], [SUPPLY["variance"]]])
     placed = np.full(whole.height, 0.5)
     # Each programme's beta and funds depend on what the others placed, so this is repeated until it settles.
     for _ in range(_MOST_ROUNDS):
-        current = layers.with_columns(placed=placed[programme])
+        current = layers.with_columns(placed=np.append(placed, 1)[programme])
         programmes = whole.with_columns(pl.col("quantity") * placed)
         panel = market_panel(
             programmes, simulation, exposure, exposure.contracts(current), current, History(adjusted.catalogue)
@@ -56,7 +57,7 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
             break
     income_per_dollar = (by_layer["premium_npv"] + by_layer["expected_reinstatement_premium"]).to_numpy()
     premium = (multiple * placed)[programme] * by_layer["expected_loss"].to_numpy() / income_per_dollar
-    return layers.select("row", placed=pl.Series(placed[programme]), premium=pl.Series(premium))
+    return layers.select("row", placed=pl.Series(np.append(placed, 1)[programme]), premium=pl.Series(premium).fill_nan(None))
 
 
 def _equilibrium(panel: pl.DataFrame, whole_quantity: Floats, shocks: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ HEADLINE_QUERY = """
     from priced_contracts c join capital_allocation a on a.name = c.contract_id
     where segment = 'contract' and rule = 'co_tvar' order by c.expected_loss desc limit 5
 """
-SEED = 1
+SEED = 2
 
 
 def write_demo(workspace: Path, tell: Callable[[str], None]) -> None:
@@ -49,7 +49,7 @@ def generated_files(settings_text: str, seed: int = SEED) -> dict[str, str]:
         .round(2)
         .fill_null(pl.col("limit"))
     )
-    frames["treaties"] = layers.with_columns(premium=1)
+    frames["treaties"] = layers.with_columns(premium=pl.when(pl.col("insurer") != "industry").then(1))
     inputs = {
         name: read_table(name, Source(name, frames[name].write_csv().encode(), ""), options).frame
         for name, options in settings.inputs.given().items()

@@ -44,6 +44,7 @@ class Section(BaseModel):
         coerce_numbers_to_str=True,
         str_strip_whitespace=True,
         defer_build=True,
+        validate_default=True,
     )
 
     def gave(self, *names: str) -> list[str]:

@@ -1,0 +1,75 @@
+"""The process in which Great Expectations runs. It answers requests on its input until that is closed.
+
+Its import takes seconds of pure Python, so it runs beside a run's other work rather than before it. This file is
+started as a script, and imports nothing of catre.
+"""
+
+import gc
+import logging
+import os
+import pickle
+import sys
+import warnings
+from typing import Any
+
+_POSITION = "catre_position"
+_RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
+
+
+def _batches() -> Any:
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    return context.data_sources.add_pandas("catre").add_dataframe_asset("frame").add_batch_definition_whole_dataframe("all")
+
+
+def _outcome(result: Any) -> dict[str, Any]:
+    for failure in (result.exception_info, *result.exception_info.values()):
+        if hasattr(failure, "get") and failure.get("raised_exception"):
+            return {"error": failure["exception_message"]}
+    if result.success:
+        return {}
+    return {"failing": result.result.get("unexpected_index_list") or [], "observed": str(result.result.get("observed_value"))}
+
+
+def _validate(batches: Any, expectations: list[dict[str, Any]], arrow: bytes) -> list[dict[str, Any]]:
+    """For each expectation: nothing if it is met, or else `error`, or `failing` and `observed`."""
+    import pyarrow
+    from great_expectations import ExpectationSuite
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+    outcomes, loaded = {}, {}
+    for position, written in enumerate(expectations):
+        try:
+            numbered = {"kwargs": {}} | written | {"meta": {_POSITION: position}, "id": None}
+            loaded[position] = ExpectationConfiguration(**numbered).to_domain_obj()
+        except Exception as error:  # Great Expectations raises many kinds for a faulty definition.
+            outcomes[position] = {"error": str(error.__cause__ or error)}
+    batch = batches.get_batch({"dataframe": pyarrow.ipc.open_stream(arrow).read_all().to_pandas(date_as_object=False)})
+    for result in batch.validate(ExpectationSuite("catre", list(loaded.values())), result_format=_RESULT_FORMAT).results:
+        outcomes[result.expectation_config.meta[_POSITION]] = _outcome(result)
+    # A suite keeps only one of two expectations that differ in nothing but their severity or name.
+    for position in loaded.keys() - outcomes.keys():
+        outcomes[position] = _outcome(batch.validate(loaded[position], result_format=_RESULT_FORMAT))
+    return [outcomes[position] for position in range(len(expectations))]
+
+
+def main() -> None:
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    logging.disable()
+    warnings.simplefilter("ignore")
+    gc.disable()
+    batches = _batches()
+    gc.freeze()
+    gc.enable()
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
+        pickle.dump(_validate(batches, *pickle.load(sys.stdin.buffer)), replies)
+        replies.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+"""Pays for slow first calls while the run is waiting on another process anyway."""
+
+import importlib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from catre.transforms.simulate.kernel import load_kernels
+
+
+def warm_up() -> None:
+    load_kernels()
+    importlib.import_module("statsmodels.regression.linear_model")
+
+
+@contextmanager
+def warming_up() -> Iterator[None]:
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(warm_up)
+        yield

@@ -1,0 +1,76 @@
+"""The parts that every chart shares. A chart is a Vega-Lite specification, held as plain data."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from catre.units import money
+
+Spec = dict[str, Any]
+Views = dict[str, pl.DataFrame]
+
+INK, ACCENT, WARM, GREY = "#1d2733", "#1f6fb2", "#c2571a", "#8a94a0"
+PALETTE = [ACCENT, WARM, "#2e8b57", "#8e5bb5", "#c9a227", "#5fb3c9", "#b23a5b", GREY]
+CHOICE = "choice"
+"""The parameter that a chart's drop-down list sets."""
+
+_MONEY_LABEL = "abs(datum.value) < 1000 ? format(datum.value, '$~g') : " + (
+    "replace(replace(replace(format(datum.value, '$~s'), 'G', 'bn'), 'M', 'm'), 'T', 'tn')"
+)
+_LOG_TICKS = [step * 10.0**power for power in range(-3, 14) for step in (1, 3)]
+_CONFIG = {
+    "font": "system-ui, sans-serif",
+    "view": {"stroke": None},
+    "range": {"category": PALETTE},
+    "axis": {"gridColor": "#eceff3", "labelFontSize": 11, "titleFontSize": 12, "titleFontWeight": "normal"},
+    "legend": {"orient": "top", "title": None, "labelFontSize": 12},
+    "header": {"labelFontSize": 12, "title": None},
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    spec: Spec
+    choices: list[str] = field(default_factory=list)
+    is_wide: bool = False
+
+    def finished(self) -> Spec:
+        """Users' text is only ever data or a parameter's value, never part of an expression."""
+        size = {} if "facet" in self.spec else {"width": 960 if self.is_wide else 400, "height": 260}
+        params = {"params": [{"name": CHOICE, "value": self.choices[0]}]} if self.choices else {}
+        return {"config": _CONFIG, **size, **params, **self.spec}
+
+
+def data(frame: pl.DataFrame, *amounts: str) -> Spec:
+    """Each of `amounts` also gets a column `<name>_text`, for tooltips."""
+    rows = frame.with_columns(pl.selectors.date().cast(pl.String)).to_dicts()
+    return {"values": [row | {f"{name}_text": money(row[name]) for name in amounts} for row in rows]}
+
+
+def number(name: str, title: str, log: bool = False, **axis: Any) -> Spec:
+    scale = {"type": "log", "nice": False} if log else {}
+    ticks = {"values": _LOG_TICKS} if log else {"tickCount": 5}
+    return {"field": name, "type": "quantitative", "title": title, "scale": scale, "axis": ticks | axis}
+
+
+def dollars(name: str, title: str, log: bool = False) -> Spec:
+    return number(name, title, log, labelExpr=_MONEY_LABEL, labelOverlap=True, labelSeparation=6)
+
+
+def label(name: str, title: str | None = None, **more: Any) -> Spec:
+    return {"field": name, "type": "nominal", "title": title, **more}
+
+
+def tips(**titles: str) -> list[Spec]:
+    return [{"field": name, "title": title} for name, title in titles.items()]
+
+
+def mark(kind: str, encoding: Spec, **style: Any) -> Spec:
+    return {"mark": {"type": kind, **style}, "encoding": encoding}
+
+
+def chosen(name: str) -> Spec:
+    return {"transform": [{"filter": f"datum.{name} === {CHOICE}"}]}

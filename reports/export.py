@@ -1,0 +1,89 @@
+"""Writes published views as Parquet, CSV or one formatted workbook."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from catre.errors import Refusal
+from catre.reports.spreadsheet_text import FORMULA_START
+from catre.settings.names import hint
+from catre.warehouse.connection import frame_of, reading
+from catre.warehouse.schema import views
+
+EXPORTS_FOLDER = "exports"
+_SHEET_ROWS = 1_048_575
+_CELL_CHARACTERS = 32_767
+
+
+def export_views(workspace: Path, names: Sequence[str], kind: str | None, output: Path | None, run: int | None) -> list[Path]:
+    for name in names:
+        if name not in views():
+            raise Refusal(f'there is no view "{name}".{hint(name, views())}', "export")
+    is_workbook_named = output is not None and output.suffix.lower() == ".xlsx"
+    kind = kind or ("xlsx" if is_workbook_named else "parquet")
+    if is_workbook_named and kind != "xlsx":
+        raise Refusal(f"--output names a workbook, but --format is {kind}. Name a folder.", "export")
+    with reading(workspace, run) as connection:
+        frames = {name: frame_of(connection, f"from {name}") for name in names or views()}
+    frames = {name: frame for name, frame in frames.items() if names or frame.height}
+    output = output or workspace / EXPORTS_FOLDER
+    if kind == "xlsx":
+        return [_written(output if is_workbook_named else output / "catre.xlsx", partial(_write_workbook, frames))]
+    write = _write_csv if kind == "csv" else pl.DataFrame.write_parquet
+    return [_written(output / f"{name}.{kind}", partial(write, frame)) for name, frame in frames.items()]
+
+
+def _written(path: Path, write: Callable[[Path], object]) -> Path:
+    unfinished = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            write(unfinished)
+            unfinished.replace(path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+    except (OSError, pl.exceptions.ComputeError) as error:
+        raise Refusal(f"{path} could not be written: {getattr(error, 'strerror', None) or error}.", "export") from None
+    return path
+
+
+def _write_csv(frame: pl.DataFrame, path: Path) -> None:
+    # The byte-order mark is what makes Excel read accents rightly.
+    frame.with_columns(pl.col(pl.String).str.replace(FORMULA_START, "'$1")).write_csv(path, include_bom=True)
+
+
+def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
+    from xlsxwriter import Workbook
+
+    for name, frame in frames.items():
+        if frame.height > _SHEET_ROWS or any((text.str.len_chars() > _CELL_CHARACTERS).any() for text in frame.select(pl.col(pl.String))):
+            raise Refusal(f"{name} is too large for a sheet. Export it as Parquet or CSV.", "export")
+    about = pl.DataFrame(
+        {"sheet": name, "column": column.name, "meaning": column.meaning} for name in frames for column in views()[name].columns
+    )
+    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
+        heading = book.add_format({"bold": True, "bg_color": "#e6eaee"})
+        for name, frame in (frames | {"about": about}).items():
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, max(frame.height, 1), frame.width - 1)
+            for at, column in enumerate(frame):
+                longest = column.str.len_chars().max() if column.dtype == pl.String else 14
+                width = min(max(len(column.name), longest or 0) + 3, 60)  # type: ignore[operator, type-var]
+                sheet.set_column(at, at, width, book.add_format({"num_format": _number_format(column)}))
+                sheet.write_string(0, at, column.name, heading)
+            # Text is always written as text: the general method would make formulas and links of it.
+            writers = [sheet.write_string if kind == pl.String else sheet.write for kind in frame.dtypes]
+            for row, values in enumerate(frame.iter_rows(), start=1):
+                for at, value in enumerate(values):
+                    if value is not None:
+                        writers[at](row, at, value)
+
+
+def _number_format(column: pl.Series) -> str:
+    if column.dtype.is_float():
+        return "#,##0" if (column.abs() >= 1e5).any() else "#,##0.0000"
+    return {pl.Date: "yyyy-mm-dd", pl.Datetime: "yyyy-mm-dd hh:mm", pl.String: "@"}.get(column.dtype.base_type(), "General")

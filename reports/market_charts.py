@@ -1,0 +1,86 @@
+"""Charts of the market: its indices, its supply and demand, and the coefficients behind them."""
+
+import math
+from collections.abc import Iterator
+
+import polars as pl
+
+from catre.reports.chart import ACCENT, GREY, WARM, Chart, Spec, Views, chosen, data, dollars, label, mark, number, tips
+from catre.units import money
+
+MAIN_MODEL = "structural_fixed_beta"
+_EVENTS_MARKED = 3
+_MOST_POINTS = 1500
+
+
+def market_charts(views: Views) -> Iterator[Chart]:
+    if (index := views["market_index"]).height > 4:
+        caption = "Over the programmes in force in each quarter. Dashed lines mark the largest catastrophes."
+        yield Chart("Price", caption, _index(index, views["adjusted_events"], number("price_multiple", "Premium ÷ expected loss")))
+        caption = "Expected loss ceded, scaled up by the insurers' market share to the whole market."
+        yield Chart("Quantity", caption, _index(index, views["adjusted_events"], dollars("quantity", "Expected loss ceded")))
+    estimates = views["estimates"]
+    if (slopes := estimates.filter(model=MAIN_MODEL, term="ln_quantity")).height:
+        yield _supply_and_demand(views["market_panel"], dict(slopes["equation", "estimate"].rows()))
+    if estimates.height:
+        yield _coefficients(estimates)
+
+
+def _index(index: pl.DataFrame, events: pl.DataFrame, height: Spec) -> Spec:
+    within = events.filter(pl.col("date").is_between(index["quarter"][0], index["quarter"][-1]))
+    largest = within.top_k(_EVENTS_MARKED, by="loss").sort("date")
+    notes = [f"{money(loss)} {peril.replace('_', ' ')}" for loss, peril in largest["loss", "peril"].rows()]
+    marked = largest.select(quarter="date", note=pl.Series(notes, dtype=pl.String), row=8 + 13 * pl.int_range(pl.len()))
+    # Room at the top for the events' labels.
+    height["scale"] = {"domain": [0, 1.25 * index.select(pl.col(height["field"]).max().fill_null(1)).item()]}
+    time = {"field": "quarter", "type": "temporal", "title": "Year", "scale": {"type": "utc"}}
+    text = {"x": time, "text": {"field": "note"}, "y": {"field": "row", "type": "quantitative", "scale": None}}
+    return {
+        "layer": [
+            {"data": data(index), **mark("line", {"x": time, "y": height}, color=ACCENT, interpolate="step-after")},
+            {"data": data(marked), **mark("rule", {"x": time}, color=WARM, strokeDash=[4, 3])},
+            {"data": data(marked), **mark("text", text, color=WARM, align="right", dx=-4, fontSize=11)},
+        ]
+    }
+
+
+def _supply_and_demand(panel: pl.DataFrame, slopes: dict[str, float]) -> Chart:
+    points = panel.filter(pl.col("price_multiple") > 0).select("insurer", "quarter", "quantity", "price_multiple")
+    quantity, price = points.select(pl.col("quantity", "price_multiple").log().mean().exp()).row(0)
+    reach = points.select(pl.col("quantity", "price_multiple").log().std() * 2.5).row(0)
+    curves = pl.DataFrame(
+        {"curve": name, "quantity": quantity * math.exp(step), "price_multiple": price * math.exp(slope * step)}
+        for name, slope in slopes.items()
+        for step in (side * min(reach[0], reach[1] / max(abs(slope), 1e-9)) for side in (-1, 1))
+    )
+    position = {
+        "x": dollars("quantity", "Expected loss of a programme", log=True),
+        "y": number("price_multiple", "Premium ÷ expected loss", log=True, values=[0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100]),
+    }
+    dots = points.gather_every(math.ceil(points.height / _MOST_POINTS))
+    layers = [
+        {"data": data(dots), **mark("circle", position | {"tooltip": tips(insurer="Insurer", quarter="Quarter")}, color=GREY, size=14, opacity=0.5)},
+        {"data": data(curves), **mark("line", position | {"color": label("curve")}, strokeWidth=2.5)},
+    ]
+    return Chart("Supply and demand", "Dots are programmes. The fitted curves are drawn through the average one.", {"layer": layers})
+
+
+def _coefficients(estimates: pl.DataFrame) -> Chart:
+    margin = 1.96 * pl.coalesce("std_error_clustered", "std_error")
+    rows = estimates.filter(~pl.col("term").str.contains("^(intercept|variance$|elasticity$)")).select(
+        "model",
+        name=pl.col("equation") + ": " + pl.col("term"),
+        estimate=pl.col("estimate").round_sig_figs(4),
+        low=(pl.col("estimate") - margin).round_sig_figs(4),
+        high=(pl.col("estimate") + margin).round_sig_figs(4),
+    )
+    down, title = label("name", sort=None, axis={"labelLimit": 220}), "Coefficient (response models: % per $bn)"
+    tooltip = tips(estimate="Estimate", low="Low", high="High")
+    layers = [
+        mark("rule", {"x": {"datum": 0, "type": "quantitative"}}, color=GREY),
+        mark("rule", {"y": down, "x": number("low", title), "x2": {"field": "high"}}, color=ACCENT, strokeWidth=2),
+        mark("circle", {"y": down, "x": number("estimate", title), "tooltip": tooltip}, color=ACCENT, size=60, opacity=1),
+    ]
+    models = sorted(rows["model"].unique(), key=lambda model: (model != MAIN_MODEL, model))
+    caption = "With 95% intervals, clustered by quarter where there are enough quarters."
+    return Chart("Coefficients", caption, {"data": data(rows), **chosen("model"), "layer": layers, "width": 290}, models)

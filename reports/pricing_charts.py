@@ -1,0 +1,96 @@
+"""Charts of the contracts and of the hazard."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from catre.reports.chart import INK, Chart, Views, chosen, data, dollars, label, mark, number, tips
+
+_MOST_TOWERS = 40
+_MOST_POOLS = 12
+
+
+def _tower(layers: pl.DataFrame, across: str) -> dict[str, object]:
+    columns = layers.select("contract_id", "insurer", "cover", "retention", "top", "limit", "expected_loss", "order")
+    encoding = {
+        "x": label(across, sort={"field": "order", "op": "min"}, axis={"labelAngle": -90, "labelOverlap": True}),
+        "y": dollars("retention", "Loss to the insurer"),
+        "y2": {"field": "top"},
+        "color": label("cover"),
+        "tooltip": tips(
+            contract_id="Contract", retention_text="Retention", limit_text="Limit", expected_loss_text="Expected loss"
+        ),
+    }
+    style = {"stroke": "white", "strokeWidth": 1, "opacity": 0.85, "width": {"band": 0.8}}
+    values = data(columns.with_columns(pl.col("limit").fill_null(float("inf"))), "retention", "limit", "expected_loss")
+    for row in values["values"]:
+        del row["limit"]
+    return {"data": values, **mark("bar", encoding, **style)}
+
+
+def contract_charts(views: Views) -> Iterator[Chart]:
+    if views["priced_layers"].is_empty():
+        return
+    top = pl.col("retention") + pl.col("limit")
+    highest = pl.coalesce(top, 2 * pl.max_horizontal("retention", "expected_loss")).max().over("insurer")
+    layers = views["priced_layers"].with_columns(top=top.fill_null(1.2 * highest))
+    is_latest = pl.col("inception").dt.offset_by("1y") > pl.col("inception").max()
+    current = layers.filter(is_latest & (pl.col("insurer") != "industry"))
+    current = current.with_columns(order=pl.struct(-pl.col("top").max().over("insurer"), "insurer").rank("dense"))
+    if (insurers := current["insurer"].n_unique()) > 1:
+        which = f"The {_MOST_TOWERS} tallest of {insurers:,}. " if insurers > _MOST_TOWERS else ""
+        caption = f"{which}Each block is a layer, from its retention to its top."
+        yield Chart("Towers in force", caption, _tower(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer"), is_wide=True)
+    layers = layers.with_columns(order=pl.struct("inception", "contract_id").rank("dense"))
+    caption = "Every contract of one insurer, by inception. An unlimited layer is cut off at the top."
+    names = layers["insurer"].unique().sort().to_list()
+    yield Chart("An insurer's towers", caption, _tower(layers, "contract_id") | chosen("insurer"), names, is_wide=True)
+
+
+def hazard_charts(views: Views) -> Iterator[Chart]:
+    if (curves := views["severity_curves"]).height:
+        yield _fits(curves, views["severity_estimates"].filter("is_selected")["family"][0])
+    if (rates := views["frequency_estimates"]).height:
+        seasons = rates.group_by("peril", "quarter").agg(pl.col("rate").sum().round(3)).sort("peril", "quarter")
+        months = "['Jan–Mar', 'Apr–Jun', 'Jul–Sep', 'Oct–Dec'][datum.value - 1]"
+        encoding = {
+            "x": label("quarter", "Quarter", axis={"labelExpr": months, "labelAngle": 0}),
+            "y": number("rate", "Events expected in the quarter"),
+            "color": label("peril"),
+            "tooltip": tips(peril="Peril", rate="Events"),
+        }
+        yield Chart("The seasons", "Fitted rates, over all regions.", {"data": data(seasons), **mark("bar", encoding)})
+    if (losses := views["exceedance_curves"]).height:
+        encoding = {
+            "x": number("return_period", "Return period, years", log=True, values=[2, 5, 10, 25, 100, 250, 1000]),
+            "y": dollars("loss", "Loss, before reinsurance"),
+            "color": label("basis"),
+            "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond"),
+        }
+        spec = {"data": data(losses.drop("segment"), "loss", "tvar"), **chosen("name"), **mark("line", encoding, point=True)}
+        names = losses.sort("segment", "name")["name"].unique(maintain_order=True).to_list()
+        yield Chart("Exceedance curves", "The year's largest event (occurrence), and its total (aggregate).", spec, names)
+
+
+def _fits(curves: pl.DataFrame, selected: str) -> Chart:
+    pools = curves["pool"].unique(maintain_order=True)
+    shown = curves.filter(pl.col("pool").is_in(pools[:_MOST_POOLS].to_list()), pl.col("exceedance_probability") >= 1e-3)
+    position = {
+        "x": dollars("loss", "Industry loss", log=True),
+        "y": number("exceedance_probability", "Chance of a larger loss", log=True, format="~%", values=[0.001, 0.01, 0.1, 1]),
+    }
+    is_observed = "datum.family === 'observed'"
+    layers = [
+        {"transform": [{"filter": f"!({is_observed})"}], **mark("line", position | {"color": label("family")}, strokeWidth=1.6)},
+        {"transform": [{"filter": is_observed}], **mark("circle", position | {"tooltip": tips(loss_text="Loss")}, color=INK, size=20)},
+    ]
+    spec = {
+        "data": data(shown, "loss"),
+        "facet": label("pool"),
+        "columns": 3,
+        "spec": {"width": 270 if len(pools) > 1 else 560, "height": 190 if len(pools) > 1 else 260, "layer": layers},
+        "resolve": {"scale": {"x": "independent"}},
+    }
+    which = f" The first {_MOST_POOLS} of {len(pools)} groups are shown." if len(pools) > _MOST_POOLS else ""
+    caption = f"Dots are the catalogue's events, and lines the fits. The {selected.replace('_', ' ')} prices.{which}"
+    return Chart("Severity: the fits against the data", caption, spec, is_wide=True)
