@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
+from threadpoolctl import threadpool_limits
 
 from catre.transforms.data import Floats
 from catre.transforms.structure.buyers import Buyers, risk_cost, thinned
@@ -142,10 +143,12 @@ class _Search:
 
 def best_mix(buyers: Buyers, asset_cost: float, bond_cost: float | None, without_bonds: Mix | None = None) -> Mix:
     """With `bond_cost` None, bonds are ruled out."""
-    without_bonds = without_bonds or _Search(buyers, asset_cost, None).best()
-    if bond_cost is None:
-        return without_bonds
-    mix = _Search(buyers, asset_cost, bond_cost).best()
+    # On matrices this small, BLAS threads only wait for one another, which on a busy machine is slow.
+    with threadpool_limits(1, user_api="blas"):
+        without_bonds = without_bonds or _Search(buyers, asset_cost, None).best()
+        if bond_cost is None:
+            return without_bonds
+        mix = _Search(buyers, asset_cost, bond_cost).best()
     return mix if mix.total_cost < without_bonds.total_cost * (1 - _WORTH_ISSUING) else without_bonds
 
 

@@ -44,11 +44,13 @@ def correlation_sweep(
     )
 
 
-def heterogeneity_sweep(low_risk: Group, probabilities: Iterable[float], asset_cost: float = 0.05) -> pl.DataFrame:
-    """Figure 4: at equal cost, a second group like the first, but with each of these chances of loss."""
+def heterogeneity_sweep(
+    low_risk: Group, high_risk: Group, probabilities: Iterable[float], asset_cost: float = 0.05
+) -> pl.DataFrame:
+    """Figure 4: at equal cost, as the second group's chance of loss takes each of these values."""
     rows = []
     for probability in probabilities:
-        buyers = group_buyers([low_risk, replace(low_risk, probability=probability)])
+        buyers = group_buyers([low_risk, replace(high_risk, probability=probability)])
         mix = best_mix(buyers, asset_cost, asset_cost)
         bonds = {"low_risk_bond": mix.bonds[0], "high_risk_bond": mix.bonds[1]}
         rows.append({"probability": probability, "bond_share": bond_share(buyers, mix)} | bonds)

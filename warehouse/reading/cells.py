@@ -99,6 +99,9 @@ def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Fin
     if (is_error := text.str.contains(_SPREADSHEET_ERROR)).any():
         advice = "This is a spreadsheet error. Correct the formula, and save the file again."
         findings.append(cells.finding(field.name, is_error, f"{field.name}_is_readable", advice))
+    if text.null_count() < len(text) and text.str.contains(r"^[0-9]+\.0$").all():
+        findings.append(guess(cells.input, f"{field.name}_style", f'{field.name}: the ".0" on every value was dropped.'))
+        text = text.str.strip_suffix(".0")
     return _split(text) if field.kind == "names" else text
 
 

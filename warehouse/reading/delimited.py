@@ -6,7 +6,7 @@ import re
 from functools import partial
 
 from catre.errors import Finding, guess
-from catre.warehouse.reading.encoding import detect_encoding
+from catre.warehouse.reading.encoding import UnknownEncoding, detect_encoding
 from catre.warehouse.reading.grid import Candidate, Rows, Unreadable, candidate, check_size
 
 _ALIGNED = "  "
@@ -15,7 +15,10 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", _ALI
 
 def text_candidates(name: str, content: bytes, encoding: str | None, findings: list[Finding]) -> list[Candidate]:
     if encoding is None:
-        encoding, is_guess = detect_encoding(content)
+        try:
+            encoding, is_guess = detect_encoding(content)
+        except UnknownEncoding as error:
+            raise Unreadable(f"{error} Save it as CSV in UTF-8, or set encoding.") from None
         if is_guess:
             message = f"The text is not UTF-8, and was read as {encoding}. If accents look wrong, set encoding."
             findings.append(guess(name, "encoding", message))
@@ -23,7 +26,7 @@ def text_candidates(name: str, content: bytes, encoding: str | None, findings: l
     if re.match(r"<(!doctype|html|head|body|\?xml|h1|title|table|div)|\{\s*\"", start, re.IGNORECASE):
         raise Unreadable("it is a web page or an error message, not a table. Give a CSV, Excel or Parquet file.")
     if "\0" in start:
-        raise Unreadable("it is not a CSV, text, Excel or Parquet file.")
+        raise Unreadable("it has NUL bytes, so it is damaged or is not a CSV, text, Excel or Parquet file.")
     check_size(content.count(b"\n"), 0)
     declared = re.match(r'"?sep=(.)"?[\r\n]', start)
     separators = {declared[1]: "the declared mark"} if declared else _SEPARATORS

@@ -16,6 +16,10 @@ _USUAL_MARKS = "\xa0–—‘’“”•€£©®°§"
 _SAMPLE_BYTES = 1_000_000
 
 
+class UnknownEncoding(UnicodeError):
+    """The text says why no guess would be safe."""
+
+
 def detect_encoding(content: bytes) -> tuple[str, bool]:
     """The encoding, and whether it is only a guess."""
     for mark, encoding in _MARKS:
@@ -41,12 +45,17 @@ def _legacy_encoding(content: bytes) -> str:
     first = re.search(rb"[\x80-\xff]", content)
     start = content.rfind(b"\n", 0, first.start() if first else 0) + 1
     sample = content[start : start + _SAMPLE_BYTES]
+    as_utf8 = sample.decode("utf-8", errors="replace")
+    if 0 < (stray := as_utf8.count("\ufffd")) < len(re.findall(r"[^\x00-\x7f]", as_utf8)) - stray:
+        line = content.count(b"\n", 0, start) + as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise UnknownEncoding(f"it is UTF-8, but line {line} has a byte that is not.")
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if sum(len(run) for run in runs if len(run) > 2) > sum(map(len, runs)) / 2:
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(sample).best():
-            return best.encoding
+        # Cyrillic, Chinese, Japanese and Korean code pages read one another's bytes without complaint.
+        likeliest = f" It may be {best.encoding}." if (best := from_bytes(sample).best()) else ""
+        raise UnknownEncoding(f"it is neither UTF-8 nor in a Western code page.{likeliest}")
     # A few accents are too little for a statistical detector, so take the Western code page that reads best.
     return min(_WESTERN, key=lambda encoding: _oddness(sample.decode(encoding, errors="replace")))
 

@@ -15,7 +15,7 @@ _NOTE_IN_HEADER = re.compile(
     r"\(.*?\)|\[.*?\]|(?:\bin\s+)?(?:us\$|\$|[€£¥]|\b(?:usd|eur|gbp)(?![a-z])).*|%|\bpct\b|\bpercent\b"
     r"|\b(?:in\s+)?(?:thousands|millions|billions|mm?|bn|000s?)$"
 )
-_NUMBER = re.compile(r"[-+(]?[\d.,' ]*\d\)? ?%?")
+_NUMBER = re.compile(r"[-+(−]?[\d.,' ]*\d(?:[eE][-+]?\d+)?\)? ?%?")
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,8 @@ def _matched(name: str, table: Candidate, number: int, row: list[str], options: 
                 f"In row {number}, {' and '.join(repr(row[position]) for position in found)} could each be "
                 f'{column.name}. Choose with columns = {{ {column.name} = "..." }}, or rename one.'
             )
+    if name in SERIES and missing == ["value"] and "value" not in named and len(spare := free.keys() - positions.values()) == 1:
+        positions[missing.pop()] = spare.pop()
     if name == "premiums" and not {"state", "region"} & {*positions, *options.constants}:
         missing.append("state")
     if missing:

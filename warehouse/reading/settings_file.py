@@ -30,7 +30,7 @@ def read_settings_file(workspace: Path) -> dict[str, Any]:
     except OSError as error:
         raise Refusal(f"it cannot be read: {error.strerror}.", SETTINGS_FILE) from None
     except UnicodeError:
-        raise Refusal("it is not a text file. Save it as UTF-8.", SETTINGS_FILE) from None
+        raise Refusal("its text cannot be read. Save it as UTF-8.", SETTINGS_FILE) from None
     except tomllib.TOMLDecodeError as error:
         quotes = ' Use straight quotes ("), not curly ones.' if re.search("[“”‘’]", text) else ""
         raise Refusal(f"it is not valid TOML: {error}.{quotes}", SETTINGS_FILE) from None

@@ -1,5 +1,6 @@
 """The commands and their options. Each one's docstring is its help."""
 
+import gc
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -231,6 +232,7 @@ def quote(
     run: RunNumber = None,
 ) -> None:
     """Price a new layer against the published book. Writes nothing."""
+    gc.disable()  # Most of a quote's time is imports, and it is over before garbage could matter.
     from catre.flows.quoting import quote_layers
     from catre.warehouse.reading.fields import INPUT_FIELDS
 

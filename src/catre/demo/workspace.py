@@ -14,7 +14,7 @@ HEADLINE_QUERY = """
     from priced_contracts c join capital_allocation a on a.name = c.contract_id
     where segment = 'contract' and rule = 'co_tvar' order by c.expected_loss desc limit 5
 """
-SEED = 2
+_WORLD_SEED, _MARKET_SEED = 2, 4
 
 
 def write_demo(workspace: Path, tell: Callable[[str], None]) -> None:
@@ -29,7 +29,7 @@ def write_demo(workspace: Path, tell: Callable[[str], None]) -> None:
     write_new_files(workspace, {**generated_files(text), SETTINGS_FILE: text})
 
 
-def generated_files(settings_text: str, seed: int = SEED) -> dict[str, str]:
+def generated_files(settings_text: str, market_seed: int = _MARKET_SEED) -> dict[str, str]:
     import numpy as np
     import polars as pl
 
@@ -38,7 +38,7 @@ def generated_files(settings_text: str, seed: int = SEED) -> dict[str, str]:
     from catre.warehouse.reading.reader import read_table
     from catre.warehouse.reading.source import Source
 
-    settings, random = parse_settings(tomllib.loads(settings_text)), np.random.default_rng(seed)
+    settings, random = parse_settings(tomllib.loads(settings_text)), np.random.default_rng(_WORLD_SEED)
     frames = real_series()
     frames["events"] = catalogue(random, settings, frames["cpi"])
     frames["premiums"], layers = market(random, settings)
@@ -54,6 +54,6 @@ def generated_files(settings_text: str, seed: int = SEED) -> dict[str, str]:
         name: read_table(name, Source(name, frames[name].write_csv().encode(), ""), options).frame
         for name, options in settings.inputs.given().items()
     }
-    terms = place_and_price(random, inputs, settings).sort("row")
+    terms = place_and_price(np.random.default_rng(market_seed), inputs, settings).sort("row")
     frames["treaties"] = layers.insert_column(6, terms["placed"].round(4)).insert_column(7, terms["premium"].round(4))
     return {f"{name}.csv": frame.write_csv() for name, frame in frames.items()}

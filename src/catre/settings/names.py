@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 INDUSTRY = "industry"
@@ -10,12 +11,12 @@ ALL_PERILS = "all"
 
 
 def name_key(name: str) -> str:
-    """Names match whatever their case and spacing, and an underscore is a space.
+    """Names match whatever their case, spacing and closing full stop, and an underscore is a space.
 
     >>> name_key(" Winter_Storm ")
     'winter storm'
     """
-    return re.sub(r"[\s_]+", " ", name).strip().casefold()
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).strip().removesuffix(".").casefold()
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:

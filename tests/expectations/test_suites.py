@@ -1,0 +1,193 @@
+import json
+
+import polars as pl
+import pytest
+
+import catre
+from catre.expectations.evidence import with_evidence
+from catre.expectations.reconcile import reconciled
+from catre.expectations.results import check_quickly
+from catre.expectations.suites import shipped_suites
+from catre.expectations.validate import run_suite
+from catre.flows.intake import load, read
+from catre.flows.record import Progress
+from catre.flows.start import start_check
+from catre.transforms.adjust.labels import Labels, label_inputs
+from catre.transforms.adjust.references import cross_reference
+from catre.warehouse.schema import views
+from tests.workspaces import HURRICANE, SMALL, edit, make, priced, refusal, rows, warnings_of
+
+BAD_TREATIES = """
+contract_id,insurer,inception,cover,retention,limit,premium,placed,written,reinstatements,reinstatement_rates,aggregate_deductible,priority,regions,perils,provider
+limit_is_positive,industry,2020-01-01,,10,0
+retention_is_not_negative,industry,2020-01-01,,-1,10
+premium_is_not_negative,industry,2020-01-01,,10,10,-1
+placed_is_a_share,industry,2020-01-01,,10,10,1,95
+written_is_a_share,industry,2020-01-01,,10,10,1,1,0
+layers_are_not_repeated,industry,2020-01-01,,10,10
+layers_are_not_repeated,industry,2020-01-01,,10,10
+layers_agree,industry,2020-01-01,,10,10
+layers_agree,industry,2020-02-01,,20,10
+cover_is_known,industry,2020-01-01,quota share,10,10
+reinstatements_suit_the_cover,industry,2020-01-01,aggregate,10,10,1,1,1,2
+reinstatement_rates_suit_the_cover,industry,2020-01-01,binary,10,10,1,1,1,,100%
+deductible_suits_the_cover,industry,2020-01-01,,10,10,1,1,1,,,5
+rates_are_all_used,industry,2020-01-01,occurrence,10,10,1,1,1,1,1;1
+rates_have_a_limit,industry,2020-01-01,occurrence,10,unlimited,1,1,1,1,1
+rates_are_not_negative,industry,2020-01-01,occurrence,10,10,1,1,1,1,-1
+rates_are_shares,industry,2020-01-01,occurrence,10,10,1,1,1,1,100
+reinstatements_is_not_negative,industry,2020-01-01,occurrence,10,10,1,1,1,-1
+aggregate_deductible_is_not_negative,industry,2020-01-01,occurrence,10,10,1,1,1,,,-1
+binary_has_a_limit,industry,2020-01-01,binary,10,unlimited
+priority_has_one_below,industry,2020-03-01,,10,10,1,1,1,,,,2
+priority_is_positive,industry,2020-04-01,,10,10,1,1,1,,,,0
+regions_are_known,industry,2020-01-01,,10,10,1,1,1,,,,,nationl
+perils_are_known,industry,2020-01-01,,10,10,1,1,1,,,,,,huricane
+providers_are_known,industry,2020-01-01,,10,10,1,1,1,,,,,,,nobody
+insurers_have_shares,Acmee,2020-01-01,,10,10
+shares_are_current,Acme,2021-01-01,,10,10
+dates_have_a_cpi,industry,2031-01-01,,10,10
+dates_have_a_rate,industry,2019-01-01,,10,10,1
+rate_on_line_is_plausible,industry,2020-01-01,,10,10,11
+towers_have_no_gap,industry,2020-01-01,,10,10
+towers_have_no_gap,industry,2020-01-01,,25,10
+towers_have_no_overlap,industry,2020-01-01,,10,10
+towers_have_no_overlap,industry,2020-01-01,,15,10
+limit_is_in_scale,industry,2020-01-01,,10,10000
+premium_is_in_scale,industry,2020-01-01,,10,10,0.001
+retention_is_in_scale,industry,2020-01-01,,10000,10
+retention_is_possible,industry,2020-01-01,,1e16,10
+"""
+COMPANY = {
+    "settings": '[model]\nbase_year = 2020\n[layering]\nmax_loss = 1\nprovider = [{name = "a", b = 1, k = 1}]\n' + HURRICANE,
+    "premiums": "insurer,year,state,line,premium\nAcme,2020,FL,home,1\n",
+    "cpi": "date,value\n2019-01-01,100\n2021-01-01,104\n",
+    "rates": "date,value\n2020-01-01,2\n",
+}
+
+
+def failures(folder, settings="", options=None, **inputs):
+    """The rows that fail each check."""
+    try:
+        findings = start_check(make(folder, settings, options, **inputs), Progress()).findings
+    except catre.Refusal as refused:
+        findings = refused.findings
+        assert "Refused" in (folder / "reports" / "quality.html").read_text(encoding="utf-8")
+    return {finding.expectation: [fault.row for fault in finding.faults] for finding in findings if finding.is_refusal or finding.is_warning}
+
+
+def test_every_expectation_of_treaties_catches_its_row_and_the_quick_check_agrees_with_great_expectations(tmp_path):
+    loaded = load(make(tmp_path, **COMPANY, treaties=BAD_TREATIES))
+    tables, labels, suite = read(loaded).tables, Labels(loaded.settings), shipped_suites()["treaties"]
+    labelled = label_inputs({name: table.frame for name, table in tables.items()}, labels)
+    frame = with_evidence("treaties", cross_reference(labelled, loaded.settings, labels)[0]["treaties"])
+    findings = run_suite(suite, frame, tables["treaties"].cells)
+    for finding in findings:
+        assert frame.filter(contract_id=finding.expectation)["row"][-1] in [fault.row for fault in finding.faults], finding
+    assert check_quickly(suite, frame, tables["treaties"].cells) == findings
+
+
+def test_a_refusal_lists_every_fault_of_every_input_with_the_nearest_names(tmp_path):
+    message = refusal(tmp_path, **COMPANY | {"cpi": COMPANY["cpi"] + "2020-01-01,0\n"}, treaties=BAD_TREATIES, events="nothing useful")
+    for words in ('treaties.csv row 2, column limit, value "0"', "cpi.csv row 4", "events.csv: No column", "2031-01"):
+        assert words in message
+    message = refusal(tmp_path, **COMPANY, treaties=BAD_TREATIES)
+    assert all(f'The nearest is "{name}"' in message for name in ("Acme", "national", "hurricane"))
+
+
+def test_the_catalogues_oddities_are_warned_of(tmp_path):
+    events = "event_id,date,peril,loss\n" + "".join(f"{year},{year}-08-01,wind,{year - 1970}m\n" for year in range(2000, 2012))
+    events += "x,2011-08-01,Wind,41m\n2000,2005-01-01,wind,20m\ny,2003-01-01,wind,35bn\n"
+    found = failures(tmp_path, "[model]\nfirst_year = 1990", events=events, rates="date,value\n2000-01-01,0.05\n2003-01-01,0.04\n")
+    assert found == {
+        "events_are_not_repeated": [14],
+        "ids_are_not_reused": [15],
+        "loss_is_in_scale": [16],
+        "window_has_data": [],
+        "rates_are_in_percent": [],
+        "has_no_long_gap": [3],
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "check", "row"),
+    [
+        ("events", "date,peril,loss\n2020-01-01,wind,(5)", "loss_is_not_negative", 2),
+        ("premiums", "insurer,year,state,line,premium\nA,94,FL,x,1", "year_has_four_digits", 2),
+        ("rates", "date,value\n2020-01-01,2\n2020-01-01,3", "dates_have_one_value", 3),
+        ("event_losses", "event_id,rate,loss\n1,0.1,5\n1,0.2,6", "events_have_one_rate", 3),
+        ("event_losses", "event_id,rate,loss,sd\n1,0.1,5,1", "sd_has_an_exposure", 2),
+        ("event_losses", "event_id,rate,loss,sd,exposure\n1,0.1,5,5,10", "sd_is_possible", 2),
+        ("event_losses", "event_id,rate,loss,sd,exposure\n1,0.1,15,0,10", "loss_is_within_exposure", 2),
+        ("period_losses", "Period,EventId,SampleType,MeanLoss\n1,1,1,5\n1,1,2,6", "has_one_sample_type", 3),
+        ("period_losses", "Period,EventId,SummaryId,MeanLoss\n1,1,1,5\n1,1,2,6", "has_one_summary", 3),
+        ("period_losses", "Period,EventId,PeriodWeight,MeanLoss\n1,1,0.5,5\n2,1,0.25,6", "weights_are_equal", 3),
+        ("period_losses", "period,event_id,month,day,loss\n1,1,2,30,5", "days_exist", 2),
+    ],
+)
+def test_an_impossible_row_is_refused(tmp_path, name, content, check, row):
+    assert failures(tmp_path, **{name: content})[check] == [row]
+
+
+@pytest.mark.parametrize(
+    ("view", "change", "check"),
+    [
+        ("priced_layers", {"expected_loss": 1e12}, "is_within_its_limit"),
+        ("priced_layers", {"exhaust_probability": 0.99}, "attaches_before_it_exhausts"),
+        ("priced_contracts", {"expected_loss": 1.0}, "is_the_sum_of_its_layers"),
+        ("priced_contracts", {"expected_loss": 1.0}, "is_the_sum_of_its_cells"),
+        ("exceedance_curves", {"loss": 1 / pl.col("return_period")}, "rises_with_the_period"),
+        ("capital_allocation", {"assets": pl.col("assets") * 1.01}, "adds_up_to_the_assets"),
+    ],
+)
+def test_an_impossible_output_would_be_caught(published, view, change, check):
+    outputs = {name: catre.sql(f"from {name}", published) for name in views()}
+    outputs[view] = outputs[view].with_columns(**change)
+    assert check in [finding.expectation for finding in run_suite(shipped_suites()[view], reconciled(outputs)[view]) if finding.is_refusal]
+
+
+def own_suite(folder, name, *expectations):
+    (folder / "expectations").mkdir(exist_ok=True)
+    (folder / "expectations" / f"{name}.json").write_text(json.dumps({"expectations": expectations}))
+
+
+def at_most(column, most, **more):
+    return {"type": "expect_column_values_to_be_between", "kwargs": {"column": column, "max_value": most}, **more}
+
+
+def test_a_users_own_expectations_warn_and_refuse_on_inputs_and_outputs(published):
+    own_suite(published, "treaties.house-rules", at_most("limit", 60e6, severity="warning", meta={"name": "small", "advice": "Ask {first}."}))
+    catre.run(published, direct=True)
+    assert warnings_of(published)["small"] == 'treaties.csv row 3, column limit, value "100m": Ask {first}.'
+    own_suite(published, "priced_contracts", at_most("price_multiple", 0.1, severity="warning"), at_most("price_multiple", 0.1))
+    with pytest.raises(catre.Refusal, match="price_multiple of A"):
+        catre.run(published, direct=True)
+    assert rows(published, "select max(run_id) from runs") == [(2,)]
+
+
+@pytest.mark.parametrize(
+    ("name", "expectation", "says"),
+    [("treaties", at_most("limt", 1, severity="warning"), "limt"), ("treaties", {"type": "expect_luck"}, "expect_luck"), ("treatys", at_most("limit", 1), '"treaties"')],
+)
+def test_a_users_expectation_that_cannot_run_is_refused(tmp_path, name, expectation, says):
+    own_suite(tmp_path, name, expectation)
+    assert says in refusal(tmp_path, **SMALL)
+
+
+def test_an_input_that_shrinks_is_warned_of(published):
+    edit(published / "treaties.csv", "B,industry,2024-01-01,occurrence,150m,100m,15m\n", "")
+    catre.run(published, direct=True)
+    assert {"rows_are_steady", "totals_are_steady"} <= warnings_of(published).keys()
+
+
+def test_the_quality_report_shows_a_cell_as_text(tmp_path):
+    refusal(tmp_path, HURRICANE, treaties=SMALL["treaties"].replace("50m", "<img src=x onerror=alert(1)>"))
+    page = (tmp_path / "reports" / "quality.html").read_text(encoding="utf-8")
+    assert "&lt;img src=x" in page
+    assert "<img" not in page
+    assert "<script" not in page
+
+
+def test_a_setting_with_no_effect_is_warned_of(tmp_path):
+    priced(tmp_path, "[model]\nthreshold = 5\n" + SMALL["settings"], treaties=SMALL["treaties"])
+    assert "threshold has no effect" in warnings_of(tmp_path)["settings_have_an_effect"]

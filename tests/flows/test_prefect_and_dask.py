@@ -1,0 +1,69 @@
+import os
+import sqlite3
+import subprocess
+
+import psutil
+import pytest
+from distributed import LocalCluster
+
+import catre
+from catre.flows.pipeline import run_workspace
+from catre.flows.record import Progress
+from catre.flows.server import free_port
+from catre.warehouse.schema import views
+from tests.workspaces import CATRE, command, edit, wait_for
+
+NUMBERS = sorted(views().keys() - {"runs", "quality_results"})
+
+
+def differing_views(folder, one, other):
+    return [name for name in NUMBERS if not catre.sql(f"from {name}", folder, run=one).equals(catre.sql(f"from {name}", folder, run=other))]
+
+
+def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(published):
+    with subprocess.Popen([*CATRE, "run", "--force"], cwd=published, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+        wait_for(lambda: run.stderr.readline() == "- load\n")
+        children = psutil.Process(run.pid).children(recursive=True)
+        errors = run.stderr.read()
+    assert run.returncode == 0
+    assert [line for line in errors.splitlines() if not line.startswith(("- ", "Not run"))] == []
+    assert len(children) == 2
+    assert not any(child.is_running() for child in children)
+    assert differing_views(published, 1, 2) == []
+    with sqlite3.connect(f"{os.environ['PREFECT_HOME']}/prefect.db") as prefect:
+        tasks = {name.rsplit("-", 1)[0] for (name,) in prefect.execute("select name from task_run where state_type = 'COMPLETED'")}
+    assert {"read", "validate", "adjust", "fit", "simulate", "price", "capital", "publish"} <= tasks
+
+
+def test_a_named_server_that_is_down_is_a_plain_refusal(published):
+    done = command(published, "run", env=os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"})
+    assert (done.returncode, "--direct" in done.stderr) == (1, True)
+
+
+def test_a_local_cluster_gives_the_numbers_that_threads_give(published):
+    edit(published / "catre.toml", "[simulation]", "[simulation]\nworkers = 2")
+    assert command(published, "run", "--direct").returncode == 0
+    assert differing_views(published, 1, 2) == []
+
+
+def test_a_worker_killed_mid_run_changes_no_number(published):
+    edit(published / "catre.toml", "years = 20_000", "years = 1_000_000\nthreads = 1")
+    catre.run(published, direct=True)
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        victims = [next(iter(cluster.workers.values())).pid]
+
+        class Killer(Progress):
+            def years(self, label, done, total):
+                if victims and done > total / 4:
+                    psutil.Process(victims.pop()).kill()
+
+        edit(published / "catre.toml", "threads = 1", f'scheduler = "{cluster.scheduler_address}"')
+        run_workspace(published, False, Killer())
+    assert not victims
+    assert differing_views(published, 2, 3) == []
+
+
+def test_a_scheduler_address_that_cannot_work_is_refused(published):
+    edit(published / "catre.toml", "[simulation]", '[simulation]\nscheduler = "nonsense://127.0.0.1:1"')
+    with pytest.raises(catre.Refusal, match="Dask cluster"):
+        catre.run(published, direct=True)

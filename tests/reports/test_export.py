@@ -1,0 +1,39 @@
+import openpyxl
+import polars as pl
+import pytest
+
+import catre
+from catre.reports.export import export_views
+from tests.workspaces import SMALL, TERMS, priced
+
+NAMES = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "{=A1}", "http://example.org", "007"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    treaties = TERMS + "".join(f"{name},industry,2024-01-01,binary,100m,50m,1m\n" for name in NAMES)
+    return priced(tmp_path_factory.mktemp("export"), SMALL["settings"], treaties=treaties)
+
+
+def test_parquet_holds_each_view_exactly(folder):
+    for path in export_views(folder, [], None, None, None):
+        assert pl.read_parquet(path).equals(catre.sql(f"from {path.stem}", folder))
+
+
+def test_csv_guards_text_that_would_run_and_leaves_negative_numbers_alone(folder):
+    (path,) = export_views(folder, ["priced_contracts"], "csv", None, None)
+    written = pl.read_csv(path, schema_overrides={"contract_id": pl.String})
+    assert written["contract_id"].to_list() == [f"'{name}" for name in NAMES[:4]] + NAMES[4:]
+    assert written["price_load"].max() < 0
+
+
+def test_a_workbook_keeps_text_as_text_and_formats_money_and_dates(folder):
+    (path,) = export_views(folder, [], None, folder / "out" / "book.xlsx", None)
+    columns = {column[0].value: column[1:] for column in openpyxl.load_workbook(path)["priced_contracts"].columns}
+    assert [(cell.value, cell.data_type, cell.hyperlink) for cell in columns["contract_id"]] == [(name, "s", None) for name in NAMES]
+    assert (columns["limit"][0].value, columns["limit"][0].number_format, columns["inception"][0].is_date) == (50e6, "#,##0", True)
+
+
+def test_an_unknown_view_is_refused_with_the_nearest(folder):
+    with pytest.raises(catre.Refusal, match='"priced_layers"'):
+        export_views(folder, ["price_layers"], None, None, None)

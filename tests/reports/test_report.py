@@ -1,0 +1,64 @@
+"""The pages, in real Chromium."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.workspaces import SMALL, priced
+
+MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}'"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+        if path is None:
+            pytest.skip("Chromium is not installed")
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@contextmanager
+def opened(browser, path):
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", lambda dialog: (trouble.append("a dialog opened"), dialog.dismiss()))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
+    page.goto(path.as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    yield page
+    assert trouble == []
+
+
+def test_the_demos_report_draws_every_chart_and_its_table_sorts_and_searches(browser, demo):
+    with opened(browser, demo / "reports" / "report.html") as page:
+        assert page.locator(".chart svg.marks").count() == page.locator("figure").count() == 12
+        for choice in page.locator("figure select").all():
+            chart = choice.locator("xpath=ancestor::figure").locator(".chart").element_handle()
+            before = chart.inner_text()
+            choice.select_option(index=1)
+            page.wait_for_function("([chart, before]) => chart.querySelector('svg') && chart.innerText !== before", arg=[chart, before])
+        page.fill("#search", "ilw")
+        assert page.locator("#contract-table tbody td:first-child").all_inner_texts() == ["ILW-2008"]
+        page.fill("#search", "")
+        for _ in range(2):
+            page.get_by_role("button", name="Expected loss").click()
+        losses = [float(cell.get_attribute("data-value")) for cell in page.locator("#contract-table tbody td:nth-child(7)").all()]
+        assert losses == sorted(losses, reverse=True)
+        page.get_by_role("link", name="data-quality report").click()
+        assert page.locator("h1").inner_text() == "Passed"
+
+
+def test_markup_in_a_name_is_shown_as_text_and_an_empty_section_says_what_would_fill_it(browser, tmp_path):
+    treaties = SMALL["treaties"].replace("A,industry", f"{MARKUP},{MARKUP}")
+    priced(tmp_path, SMALL["settings"], treaties=treaties, premiums=f"insurer,year,state,line,premium\n{MARKUP},2024,FL,x,1\n")
+    with opened(browser, tmp_path / "reports" / "report.html") as page:
+        assert MARKUP in page.locator("#contract-table td:first-child").all_inner_texts()
+        page.locator("#contracts-0 .mark-rect path").first.hover()
+        assert MARKUP in page.locator("#vg-tooltip-element").inner_text()
+        assert page.locator("img").count() == 0
+        assert "[layering]" in page.locator("#layering").inner_text()

@@ -1,0 +1,141 @@
+"""Real processes, killed, crowded and starved."""
+
+import hashlib
+import resource
+import signal
+import subprocess
+import sys
+
+import duckdb
+import psutil
+import pytest
+
+import catre
+from catre.flows.pipeline import run_workspace
+from catre.flows.record import Progress
+from tests.workspaces import CATRE, command, edit, rows, value, wait_for
+
+WHOLE = "select run_id, count(*), count(expected_loss) from runs left join history.priced_layers using (run_id) group by 1 order by 1"
+
+
+def start_run(folder):
+    return subprocess.Popen([*CATRE, "run", "--direct", "--force"], cwd=folder, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
+def client(folder, read_only, statement="select 1"):
+    """Another process with the warehouse open. It answers each line of input with the number of runs it sees."""
+    script = f"""
+import duckdb, sys
+connection = duckdb.connect("warehouse.duckdb", read_only={read_only})
+connection.execute({statement!r})
+print("open", flush=True)
+for line in sys.stdin:
+    print(connection.sql("select count(*) from runs").fetchall()[0][0], flush=True)
+"""
+    process = subprocess.Popen([sys.executable, "-c", script], cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    assert process.stdout.readline() == "open\n"
+    return process
+
+
+@pytest.mark.parametrize("moment", ["simulate", "staged", "staged and written to", "report"])
+def test_a_killed_run_leaves_whole_versions_and_the_next_cleans_up(published, moment):
+    with start_run(published) as run:
+        for line in run.stderr:
+            if line == f"- {'publish' if moment.startswith('staged') else moment}\n":
+                break
+        staged = published / ".warehouse.duckdb.staged"
+        size = (published / "warehouse.duckdb").stat().st_size
+        while moment.startswith("staged") and run.poll() is None:
+            try:
+                if staged.stat().st_size > (0 if moment == "staged" else size):
+                    break
+            except FileNotFoundError:
+                pass
+        children = psutil.Process(run.pid).children(recursive=True) if run.poll() is None else []
+        run.kill()
+    assert rows(published, WHOLE) in ([(1, 2, 2)], [(1, 2, 2), (2, 2, 2)])
+    wait_for(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children))
+    latest = catre.run(published, direct=True, force=True).run_id
+    assert rows(published, WHOLE) == [(number, 2, 2) for number in range(1, latest + 1)]
+    assert [path.name for path in published.rglob(".*")] == [".catre.lock"]
+
+
+@pytest.mark.parametrize("room", [0.5, 1.0])
+def test_a_full_disk_leaves_the_last_version_whole(published, room):
+    before = (published / "warehouse.duckdb").read_bytes()
+
+    def no_room():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (int(room * len(before)),) * 2)
+
+    done = command(published, "run", "--direct", "--force", preexec_fn=no_room)
+    assert (done.returncode, "could not be written" in done.stderr) == (1, True)
+    assert (published / "warehouse.duckdb").read_bytes() == before
+    assert not list(published.glob("*staged*"))
+
+
+def test_two_runs_at_once_each_publish_a_whole_version(published):
+    runs = [start_run(published), start_run(published)]
+    said = [run.communicate() for run in runs]
+    assert [run.returncode for run in runs] == [0, 0]
+    assert any("Waiting for another run" in errors for _, errors in said)
+    assert rows(published, WHOLE) == [(1, 2, 2), (2, 2, 2), (3, 2, 2)]
+
+
+def test_an_open_reader_never_blocks_a_run_and_keeps_its_version(published):
+    with client(published, read_only=True) as reader, duckdb.connect(published / "warehouse.duckdb", read_only=True) as here:
+        assert catre.run(published, direct=True, force=True).run_id == 2
+        assert catre.run(published, direct=True, force=True).run_id == 3
+        assert reader.communicate("\n")[0] == "1\n"
+        assert here.sql("select count(*) from runs").fetchall() == [(1,)]
+        assert value(published, "select count(*) from runs") == 3
+
+
+def test_a_writer_is_named_and_loses_nothing_and_neither_does_the_run(published):
+    edit(published / "catre.toml", "[simulation]", "[warehouse]\nlock_wait = 0.3\n[simulation]")
+    with client(published, read_only=False, statement="create table notes as select 42 as answer") as writer:
+        with pytest.raises(catre.Refusal, match=f"PID {writer.pid}"):
+            catre.run(published, direct=True)
+        with duckdb.connect(published / "unpublished.duckdb", read_only=True) as kept:
+            assert kept.sql("select count(*) from priced_contracts").fetchall() == [(2,)]
+        writer.kill()
+    assert (published / "warehouse.duckdb.wal").exists()
+    assert catre.run(published, direct=True).run_id == 2
+    assert value(published, "from notes") == 42
+    assert not (published / "unpublished.duckdb").exists()
+
+
+def test_a_run_waits_for_a_writer_that_closes_in_time(published):
+    with client(published, read_only=False, statement="create table notes as select 42") as writer, start_run(published) as run:
+        wait_for(lambda: run.stderr.readline() == "- publish\n")
+        writer.communicate()
+        assert "Published run 2" in run.communicate()[0]
+    assert value(published, "from notes") == 42
+
+
+def test_a_writer_in_the_same_process_is_noticed_too(published):
+    edit(published / "catre.toml", "[simulation]", "[warehouse]\nlock_wait = 0\n[simulation]")
+    with duckdb.connect(published / "warehouse.duckdb") as writer:
+        writer.execute("create table notes as select 42")
+        with pytest.raises(catre.Refusal, match="open for writing"):
+            catre.run(published, direct=True)
+    assert rows(published, "select *, (select count(*) from runs) from notes") == [(42, 1)]
+
+
+def test_an_input_overwritten_mid_run_cannot_part_the_checksum_from_the_data(published):
+    original = (published / "treaties.csv").read_bytes()
+
+    class Meddler(Progress):
+        def step(self, name):
+            if name == "read":
+                subprocess.run([sys.executable, "-c", "open('treaties.csv', 'w').write('overwritten')"], cwd=published, check=True)
+
+    run_workspace(published, True, Meddler())
+    assert rows(published, "select sha256, rows from run_inputs") == [(hashlib.sha256(original).hexdigest(), 2)]
+
+
+def test_a_damaged_warehouse_is_refused_and_not_replaced(published):
+    (published / "warehouse.duckdb").write_text("not a database")
+    with pytest.raises(catre.Refusal, match="cannot be opened"):
+        catre.run(published, direct=True, force=True)
+    assert (published / "warehouse.duckdb").read_text() == "not a database"
