@@ -22,7 +22,11 @@ def _batches() -> Any:
 
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    return context.data_sources.add_pandas("catre").add_dataframe_asset("frame").add_batch_definition_whole_dataframe("all")
+    return (
+        context.data_sources.add_pandas("catre")
+        .add_dataframe_asset("frame")
+        .add_batch_definition_whole_dataframe("all")
+    )
 
 
 def _outcome(result: Any) -> dict[str, Any]:
@@ -31,7 +35,10 @@ def _outcome(result: Any) -> dict[str, Any]:
             return {"error": failure["exception_message"]}
     if result.success:
         return {}
-    return {"failing": result.result.get("unexpected_index_list") or [], "observed": str(result.result.get("observed_value"))}
+    return {
+        "failing": result.result.get("unexpected_index_list") or [],
+        "observed": str(result.result.get("observed_value")),
+    }
 
 
 def _validate(batches: Any, expectations: list[dict[str, Any]], arrow: bytes) -> list[dict[str, Any]]:
@@ -43,12 +50,14 @@ def _validate(batches: Any, expectations: list[dict[str, Any]], arrow: bytes) ->
     outcomes, loaded = {}, {}
     for position, written in enumerate(expectations):
         try:
-            numbered = {"kwargs": {}} | written | {"meta": {_POSITION: position}, "id": None}
+            numbered: dict[str, Any] = {"kwargs": {}, **written, "meta": {_POSITION: position}, "id": None}
             loaded[position] = ExpectationConfiguration(**numbered).to_domain_obj()
         except Exception as error:  # Great Expectations raises many kinds for a faulty definition.
             outcomes[position] = {"error": str(error.__cause__ or error)}
     batch = batches.get_batch({"dataframe": pyarrow.ipc.open_stream(arrow).read_all().to_pandas(date_as_object=False)})
-    for result in batch.validate(ExpectationSuite("catre", list(loaded.values())), result_format=_RESULT_FORMAT).results:
+    for result in batch.validate(
+        ExpectationSuite("catre", list(loaded.values())), result_format=_RESULT_FORMAT
+    ).results:
         outcomes[result.expectation_config.meta[_POSITION]] = _outcome(result)
     # A suite keeps only one of two expectations that differ in nothing but their severity or name.
     for position in loaded.keys() - outcomes.keys():

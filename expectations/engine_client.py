@@ -35,7 +35,9 @@ class Engine:
                 last = self._log.read().decode(errors="replace").strip().splitlines()[-1:] or ["it was killed"]
                 self._stop()
                 if isinstance(error, OSError | EOFError):
-                    raise Refusal(f"it stopped before it had checked the data: {last[0]}", "Great Expectations") from None
+                    raise Refusal(
+                        f"it stopped before it had checked the data: {last[0]}", "Great Expectations"
+                    ) from None
                 raise
 
     def _stop(self) -> None:

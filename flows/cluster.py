@@ -26,7 +26,7 @@ def block_runner(settings: Settings, hazard: Hazard | None) -> Iterator[Runner]:
         return
     try:
         import dask
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise Refusal("workers and scheduler need Dask. Install catre[dask], or remove them.", "[simulation]") from None
     with ExitStack() as stack:

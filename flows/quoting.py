@@ -36,6 +36,7 @@ QUOTE_COLUMNS = (
     "contract_id", "insurer", "inception", "cover", "retention", "limit", "placed", "expected_loss", "method",
     "attach_probability", "pure_premium", "extra_expected_loss", "extra_assets", "default_value", "capital", "claims",
     "capital_cost", "expense", "market_load", "technical_premium", "price_multiple", "adequacy",
+    "nominal_retention", "nominal_limit",
 )  # fmt: skip
 
 

@@ -84,7 +84,8 @@ def headlines(published: Frames) -> list[str]:
         lines.append(f"{line}.")
     for book in published["capital_summary"].to_dicts():
         lines.append(
-            f"The book at {book['as_at']}, {count(book['contracts'], 'contract')}, needs {money(book['assets'])} of assets."
+            f"The book at {book['as_at']}, {count(book['contracts'], 'contract')}, "
+            f"needs {money(book['assets'])} of assets."
         )
     if (fits := published["estimate_fits"]).height:
         estimated = fits.filter("is_converged")["model"].n_unique()

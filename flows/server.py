@@ -1,4 +1,4 @@
-"""Finding or starting the Prefect server that a flow needs. Nothing here imports Prefect, so the start overlaps that."""
+"""Finding or starting the Prefect server that a flow needs. Its start overlaps Prefect's own import."""
 
 import os
 import socket

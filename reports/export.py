@@ -18,7 +18,9 @@ _SHEET_ROWS = 1_048_575
 _CELL_CHARACTERS = 32_767
 
 
-def export_views(workspace: Path, names: Sequence[str], kind: str | None, output: Path | None, run: int | None) -> list[Path]:
+def export_views(
+    workspace: Path, names: Sequence[str], kind: str | None, output: Path | None, run: int | None
+) -> list[Path]:
     for name in names:
         if name not in views():
             raise Refusal(f'there is no view "{name}".{hint(name, views())}', "export")
@@ -59,10 +61,14 @@ def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
     from xlsxwriter import Workbook
 
     for name, frame in frames.items():
-        if frame.height > _SHEET_ROWS or any((text.str.len_chars() > _CELL_CHARACTERS).any() for text in frame.select(pl.col(pl.String))):
+        if frame.height > _SHEET_ROWS or any(
+            (text.str.len_chars() > _CELL_CHARACTERS).any() for text in frame.select(pl.col(pl.String))
+        ):
             raise Refusal(f"{name} is too large for a sheet. Export it as Parquet or CSV.", "export")
     about = pl.DataFrame(
-        {"sheet": name, "column": column.name, "meaning": column.meaning} for name in frames for column in views()[name].columns
+        {"sheet": name, "column": column.name, "meaning": column.meaning}
+        for name in frames
+        for column in views()[name].columns
     )
     with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
         heading = book.add_format({"bold": True, "bg_color": "#e6eaee"})
@@ -72,7 +78,7 @@ def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
             sheet.autofilter(0, 0, max(frame.height, 1), frame.width - 1)
             for at, column in enumerate(frame):
                 longest = column.str.len_chars().max() if column.dtype == pl.String else 14
-                width = min(max(len(column.name), longest or 0) + 3, 60)  # type: ignore[operator, type-var]
+                width = min(max(len(column.name), longest or 0) + 3, 60)  # type: ignore[operator]
                 sheet.set_column(at, at, width, book.add_format({"num_format": _number_format(column)}))
                 sheet.write_string(0, at, column.name, heading)
             # Text is always written as text: the general method would make formulas and links of it.
@@ -86,4 +92,6 @@ def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
 def _number_format(column: pl.Series) -> str:
     if column.dtype.is_float():
         return "#,##0" if (column.abs() >= 1e5).any() else "#,##0.0000"
-    return {pl.Date: "yyyy-mm-dd", pl.Datetime: "yyyy-mm-dd hh:mm", pl.String: "@"}.get(column.dtype.base_type(), "General")
+    return {pl.Date: "yyyy-mm-dd", pl.Datetime: "yyyy-mm-dd hh:mm", pl.String: "@"}.get(
+        column.dtype.base_type(), "General"
+    )

@@ -16,9 +16,15 @@ _MOST_POINTS = 1500
 def market_charts(views: Views) -> Iterator[Chart]:
     if (index := views["market_index"]).height > 4:
         caption = "Over the programmes in force in each quarter. Dashed lines mark the largest catastrophes."
-        yield Chart("Price", caption, _index(index, views["adjusted_events"], number("price_multiple", "Premium ÷ expected loss")))
+        yield Chart(
+            "Price",
+            caption,
+            _index(index, views["adjusted_events"], number("price_multiple", "Premium ÷ expected loss")),
+        )
         caption = "Expected loss ceded, scaled up by the insurers' market share to the whole market."
-        yield Chart("Quantity", caption, _index(index, views["adjusted_events"], dollars("quantity", "Expected loss ceded")))
+        yield Chart(
+            "Quantity", caption, _index(index, views["adjusted_events"], dollars("quantity", "Expected loss ceded"))
+        )
     estimates = views["estimates"]
     if (slopes := estimates.filter(model=MAIN_MODEL, term="ln_quantity")).height:
         yield _supply_and_demand(views["market_panel"], dict(slopes["equation", "estimate"].rows()))
@@ -55,14 +61,29 @@ def _supply_and_demand(panel: pl.DataFrame, slopes: dict[str, float]) -> Chart:
     )
     position = {
         "x": dollars("quantity", "Expected loss of a programme", log=True),
-        "y": number("price_multiple", "Premium ÷ expected loss", log=True, values=[0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100]),
+        "y": number(
+            "price_multiple", "Premium ÷ expected loss", log=True, values=[0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100]
+        ),
     }
     dots = points.gather_every(math.ceil(points.height / _MOST_POINTS))
     layers = [
-        {"data": data(dots), **mark("circle", position | {"tooltip": tips(insurer="Insurer", quarter="Quarter")}, color=GREY, size=14, opacity=0.5)},
+        {
+            "data": data(dots),
+            **mark(
+                "circle",
+                position | {"tooltip": tips(insurer="Insurer", quarter="Quarter")},
+                color=GREY,
+                size=14,
+                opacity=0.5,
+            ),
+        },
         {"data": data(curves), **mark("line", position | {"color": label("curve")}, strokeWidth=2.5)},
     ]
-    return Chart("Supply and demand", "Dots are programmes. The fitted curves are drawn through the average one.", {"layer": layers})
+    return Chart(
+        "Supply and demand",
+        "Dots are programmes. The fitted curves are drawn through the average one.",
+        {"layer": layers},
+    )
 
 
 def _coefficients(estimates: pl.DataFrame) -> Chart:
@@ -79,8 +100,12 @@ def _coefficients(estimates: pl.DataFrame) -> Chart:
     layers = [
         mark("rule", {"x": {"datum": 0, "type": "quantitative"}}, color=GREY),
         mark("rule", {"y": down, "x": number("low", title), "x2": {"field": "high"}}, color=ACCENT, strokeWidth=2),
-        mark("circle", {"y": down, "x": number("estimate", title), "tooltip": tooltip}, color=ACCENT, size=60, opacity=1),
+        mark(
+            "circle", {"y": down, "x": number("estimate", title), "tooltip": tooltip}, color=ACCENT, size=60, opacity=1
+        ),
     ]
     models = sorted(rows["model"].unique(), key=lambda model: (model != MAIN_MODEL, model))
     caption = "With 95% intervals, clustered by quarter where there are enough quarters."
-    return Chart("Coefficients", caption, {"data": data(rows), **chosen("model"), "layer": layers, "width": 290}, models)
+    return Chart(
+        "Coefficients", caption, {"data": data(rows), **chosen("model"), "layer": layers, "width": 290}, models
+    )

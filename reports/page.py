@@ -37,7 +37,9 @@ _FILTERS = {"runs": f"run_id = {SHOWN_RUN}", "exceedance_curves": "segment <> 'c
 def write_report(workspace: Path, run: int | None = None, output: Path | None = None) -> Path:
     """Writes a run's own page and, if it is current, the latest page too. Gives the one to open."""
     with reading(workspace, run) as connection:
-        views = {name: frame_of(connection, f"from {name} where {_FILTERS.get(name, 'true')}") for name in declared_views()}
+        views = {
+            name: frame_of(connection, f"from {name} where {_FILTERS.get(name, 'true')}") for name in declared_views()
+        }
         context = _context(connection, views, workspace.resolve().name)
     record = context["run"]
     paths = [page_path(workspace, REPORT_PAGE, record["run_id"])]
@@ -61,7 +63,9 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
     (record,) = views["runs"].to_dicts()
     ((before,),) = connection.execute("select max(run_id) from runs where run_id < ?", [record["run_id"]]).fetchall()
     charts = {section: list(draw(views)) for section, draw in _CHARTS.items()}
-    adequacy = views["capital_allocation"].filter(rule=SHOWN_RULE, segment="contract").select("adequacy", contract_id="name")
+    adequacy = (
+        views["capital_allocation"].filter(rule=SHOWN_RULE, segment="contract").select("adequacy", contract_id="name")
+    )
     contracts = views["priced_contracts"].join(adequacy, on="contract_id", how="left")
     settings = json.loads(record["settings"])
     assets = files("catre.reports") / "templates"
@@ -70,11 +74,19 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
         "run": record,
         "base_year": settings["model"]["base_year"],
         "findings": plain_findings(views),
-        "contracts": contracts.sort("inception", "expected_loss", "contract_id", descending=[True, True, False], nulls_last=True).to_dicts(),
+        "contracts": contracts.sort(
+            "inception", "expected_loss", "contract_id", descending=[True, True, False], nulls_last=True
+        ).to_dicts(),
         "charts": charts,
-        "specs": {f"{section}-{at}": chart.finished() for section, each in charts.items() for at, chart in enumerate(each)},
+        "specs": {
+            f"{section}-{at}": chart.finished() for section, each in charts.items() for at, chart in enumerate(each)
+        },
         "rule": SHOWN_RULE,
-        "unestimated": views["estimate_fits"].drop_nulls("note").group_by("note", maintain_order=True).agg(pl.col("model").unique(maintain_order=True)).rows(),
+        "unestimated": views["estimate_fits"]
+        .drop_nulls("note")
+        .group_by("note", maintain_order=True)
+        .agg(pl.col("model").unique(maintain_order=True))
+        .rows(),
         "book": next(iter(views["capital_summary"].to_dicts()), None),
         "collateral": next(iter(views["collateral_summary"].to_dicts()), None),
         "changes": difference(connection, before, record["run_id"]) if before else None,

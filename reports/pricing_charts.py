@@ -40,7 +40,9 @@ def contract_charts(views: Views) -> Iterator[Chart]:
     if (insurers := current["insurer"].n_unique()) > 1:
         which = f"The {_MOST_TOWERS} tallest of {insurers:,}. " if insurers > _MOST_TOWERS else ""
         caption = f"{which}Each block is a layer, from its retention to its top."
-        yield Chart("Towers in force", caption, _tower(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer"), is_wide=True)
+        yield Chart(
+            "Towers in force", caption, _tower(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer"), is_wide=True
+        )
     layers = layers.with_columns(order=pl.struct("inception", "contract_id").rank("dense"))
     caption = "Every contract of one insurer, by inception. An unlimited layer is cut off at the top."
     names = layers["insurer"].unique().sort().to_list()
@@ -67,9 +69,15 @@ def hazard_charts(views: Views) -> Iterator[Chart]:
             "color": label("basis"),
             "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond"),
         }
-        spec = {"data": data(losses.drop("segment"), "loss", "tvar"), **chosen("name"), **mark("line", encoding, point=True)}
+        spec = {
+            "data": data(losses.drop("segment"), "loss", "tvar"),
+            **chosen("name"),
+            **mark("line", encoding, point=True),
+        }
         names = losses.sort("segment", "name")["name"].unique(maintain_order=True).to_list()
-        yield Chart("Exceedance curves", "The year's largest event (occurrence), and its total (aggregate).", spec, names)
+        yield Chart(
+            "Exceedance curves", "The year's largest event (occurrence), and its total (aggregate).", spec, names
+        )
 
 
 def _fits(curves: pl.DataFrame, selected: str) -> Chart:
@@ -77,12 +85,20 @@ def _fits(curves: pl.DataFrame, selected: str) -> Chart:
     shown = curves.filter(pl.col("pool").is_in(pools[:_MOST_POOLS].to_list()), pl.col("exceedance_probability") >= 1e-3)
     position = {
         "x": dollars("loss", "Industry loss", log=True),
-        "y": number("exceedance_probability", "Chance of a larger loss", log=True, format="~%", values=[0.001, 0.01, 0.1, 1]),
+        "y": number(
+            "exceedance_probability", "Chance of a larger loss", log=True, format="~%", values=[0.001, 0.01, 0.1, 1]
+        ),
     }
     is_observed = "datum.family === 'observed'"
     layers = [
-        {"transform": [{"filter": f"!({is_observed})"}], **mark("line", position | {"color": label("family")}, strokeWidth=1.6)},
-        {"transform": [{"filter": is_observed}], **mark("circle", position | {"tooltip": tips(loss_text="Loss")}, color=INK, size=20)},
+        {
+            "transform": [{"filter": f"!({is_observed})"}],
+            **mark("line", position | {"color": label("family")}, strokeWidth=1.6),
+        },
+        {
+            "transform": [{"filter": is_observed}],
+            **mark("circle", position | {"tooltip": tips(loss_text="Loss")}, color=INK, size=20),
+        },
     ]
     spec = {
         "data": data(shown, "loss"),

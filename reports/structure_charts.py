@@ -18,9 +18,14 @@ def capital_charts(views: Views) -> Iterator[Chart]:
         allocation.with_columns(order=pl.struct(-size, "name").rank("dense").over("segment"))
         .filter(pl.col("order") <= _MOST_BARS)
         .select("rule", "segment", "name", "order", "assets", "technical_premium", "assets_se")
-        .with_columns(low=pl.col("assets") - 1.96 * pl.col("assets_se"), high=pl.col("assets") + 1.96 * pl.col("assets_se"))
+        .with_columns(
+            low=pl.col("assets") - 1.96 * pl.col("assets_se"), high=pl.col("assets") + 1.96 * pl.col("assets_se")
+        )
     )
-    across = {"x": label("name", sort={"field": "order", "op": "min"}, axis={"labelAngle": -30}), "xOffset": label("rule")}
+    across = {
+        "x": label("name", sort={"field": "order", "op": "min"}, axis={"labelAngle": -30}),
+        "xOffset": label("rule"),
+    }
     tooltip = tips(name="Name", rule="Rule", assets_text="Assets", technical_premium_text="Technical premium")
     layers = [
         mark("bar", across | {"y": dollars("assets", "Assets allocated"), "color": label("rule"), "tooltip": tooltip}),
@@ -50,14 +55,25 @@ def layering_charts(views: Views) -> Iterator[Chart]:
     lines = along(costs.with_columns(attachment=0.0, exhaustion=top), "line")
     height = number("cost", "Cost per dollar of cover", format="~%")
     height["scale"] = {"domain": [0, 1.6 * envelope["cost"].to_numpy().max() or 1]}
-    encoding = {"x": dollars("height", "Height in the programme"), "y": height, "color": label("provider"), "detail": label("attachment")}
+    encoding = {
+        "x": dollars("height", "Height in the programme"),
+        "y": height,
+        "color": label("provider"),
+        "detail": label("attachment"),
+    }
     layers = [
         {"transform": [{"filter": f"datum.part === '{part}'"}], **mark("line", encoding, clip=True, **style)}
         for part, style in (("line", {"strokeWidth": 1, "strokeDash": [4, 3]}), ("envelope", {"strokeWidth": 4}))
     ]
-    caption = f"Each provider's cost over expected loss. The thick lower edge is the cheapest programme, up to the largest loss of {insurer}."
+    caption = f"Each provider's cost over expected loss. The thick lower edge is the best programme for {insurer}."
     spec = {"data": data(pl.concat([lines, envelope])), **chosen("scenario"), "layer": layers}
-    yield Chart("Who is cheapest at each height", caption, spec, costs["scenario"].unique(maintain_order=True).to_list(), is_wide=True)
+    yield Chart(
+        "Who is cheapest at each height",
+        caption,
+        spec,
+        costs["scenario"].unique(maintain_order=True).to_list(),
+        is_wide=True,
+    )
 
 
 def collateral_charts(views: Views) -> Iterator[Chart]:

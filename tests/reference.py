@@ -47,7 +47,10 @@ def event_by_event(contracts, year):
         order = sorted(range(len(year)), key=lambda event: year[event][0] < start)
         recovered[position] = np.zeros((len(each.layers), len(year)))
         for row, layer in zip(recovered[position], each.layers, strict=True):
-            paid = [year_to_date(each.cover, layer, costs[order[:seen]], each.layers[0].retention) for seen in range(len(year) + 1)]
+            paid = [
+                year_to_date(each.cover, layer, costs[order[:seen]], each.layers[0].retention)
+                for seen in range(len(year) + 1)
+            ]
             row[order] = layer.placed * np.diff(paid)
         parts = by_cell * (recovered[position].sum(axis=0) / np.where(costs > 0, costs, 1))[:, None]
         relief[programme, each.priority] = relief.get((programme, each.priority), 0) + parts

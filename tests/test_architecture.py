@@ -45,5 +45,11 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
         wanted |= {f"{package}/{path.relative_to(copy).as_posix()}" for path in copy.rglob("*") if path.is_file()}
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, check=True, capture_output=True)
-    assert {name for name in zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))).namelist() if name.startswith("catre/")} == wanted
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, check=True, capture_output=True
+    )
+    assert {
+        name
+        for name in zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))).namelist()
+        if name.startswith("catre/")
+    } == wanted

@@ -21,7 +21,8 @@ QUICK = "[simulation]\nyears = 20_000\n"
 TERMS = "contract_id,insurer,inception,cover,retention,limit,premium\n"
 SMALL = {
     "settings": QUICK + HURRICANE,
-    "treaties": TERMS + "A,industry,2024-01-01,occurrence,100m,50m,20m\nB,industry,2024-01-01,occurrence,150m,100m,15m\n",
+    "treaties": TERMS
+    + "A,industry,2024-01-01,occurrence,100m,50m,20m\nB,industry,2024-01-01,occurrence,150m,100m,15m\n",
 }
 CATRE = [sys.executable, "-P", "-m", "catre"]
 
@@ -59,7 +60,9 @@ def value(folder, query, **options):
 
 
 def warnings_of(folder):
-    return dict(rows(folder, "select expectation, message from quality_results where severity = 'warning' and not is_success"))
+    return dict(
+        rows(folder, "select expectation, message from quality_results where severity = 'warning' and not is_success")
+    )
 
 
 def edit(path, old, new):
@@ -68,7 +71,9 @@ def edit(path, old, new):
 
 
 def command(folder, *arguments, **options):
-    done = subprocess.run([*CATRE, *map(str, arguments)], cwd=folder, capture_output=True, text=True, timeout=300, **options)
+    done = subprocess.run(
+        [*CATRE, *map(str, arguments)], cwd=folder, capture_output=True, text=True, timeout=300, **options
+    )
     assert "Traceback" not in done.stderr + done.stdout
     return done
 

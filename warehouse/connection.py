@@ -70,7 +70,7 @@ def format_version(connection: Connection) -> int:
         return 0
     if version > FORMAT_VERSION:
         raise Refusal(
-            f"it is in format {version}, written by a newer catre; this one reads up to {FORMAT_VERSION}. Upgrade catre.",
+            f"it is in format {version}, from a newer catre; this one reads up to {FORMAT_VERSION}. Upgrade catre.",
             WAREHOUSE_FILE,
         )
     return int(version)
@@ -116,16 +116,16 @@ def require_run(connection: Connection, run: int) -> None:
 def querying(workspace: Path, query: str, run: int | None = None) -> Iterator[duckdb.DuckDBPyRelation]:
     """A user's query, ready to fetch from."""
     with reading(workspace, run) as connection:
-        # Read-only alone would still let COPY write over the file.
         connection.execute("set enable_external_access = false; set lock_configuration = true")
         try:
             statements = connection.extract_statements(query)
-            if not statements:
-                raise Refusal("the query is empty.", "sql")
-            if sum(statement.type == duckdb.StatementType.SELECT for statement in statements) > 1:
-                raise Refusal("give one query at a time.", "sql")
-            if (result := connection.sql(query)) is None:
-                raise Refusal("that is not a query: it gives no rows, and nothing can be changed from here.", "sql")
-            yield result
+            kinds = [statement.type.name for statement in statements]
+            if kinds == ["MULTI"]:
+                # A PIVOT is several statements. Inside a SELECT it can only read.
+                query = f"select * from (\n{statements[0].query.rstrip().removesuffix(';')}\n)"
+            elif kinds != ["SELECT"]:
+                # Read-only is not enough: COPY could write over the file, and ATTACH could open it again for writing.
+                raise Refusal("give one query that reads. Nothing can be changed from here.", "sql")
+            yield connection.sql(query)
         except duckdb.Error as error:
             raise Refusal(str(error), "sql") from None

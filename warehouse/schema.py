@@ -49,7 +49,7 @@ def input_views() -> dict[str, View]:
     return {
         name: View(
             name,
-            f"A row per row read from the {name} input, typed. Amounts are in dollars as written; unlimited is infinity.",
+            f"The rows read from the {name} input. Amounts are in dollars as written; unlimited is infinity.",
             (row, *(Column(field.name, field.sql_type, field.meaning) for field in fields)),
         )
         for name, fields in INPUT_FIELDS.items()

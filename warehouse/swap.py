@@ -35,6 +35,8 @@ _RETRY_SECONDS = 0.25
 @contextmanager
 def one_writer(workspace: Path, on_wait: Callable[[], None] = lambda: None) -> Iterator[None]:
     """Lets one process at a time change a workspace. The system frees the lock if that process dies."""
+    if "?" in str(workspace.resolve()):
+        raise Refusal(f'DuckDB cannot write in a folder whose path has a "?". Rename or move {workspace}.')
     lock = FileLock(workspace / _LOCK_FILE)
     try:
         lock.acquire(timeout=0)
@@ -80,8 +82,10 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
                     shutil.copymode(path, staged)
                     shutil.copyfileobj(original, copy, 1 << 22)
             with offline_connection() as connection:
-                version = "" if staged.exists() else f" (storage_version '{_STORAGE_VERSION}')"
-                connection.execute(f"attach {literal(staged)} as {CATALOG}{version}; use {CATALOG}; begin")
+                version = "" if staged.exists() else f", storage_version '{_STORAGE_VERSION}'"
+                # A copy that is thrown away on any failure needs no log.
+                connection.execute(f"attach {literal(staged)} as {CATALOG} (recovery_mode no_wal_writes{version})")
+                connection.execute(f"use {CATALOG}; begin")
                 bring_up_to_date(connection)
                 yield connection
                 connection.execute(f"commit; checkpoint {CATALOG}")

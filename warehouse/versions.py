@@ -73,7 +73,9 @@ def difference(connection: Connection, before: int, after: int) -> Difference:
         (name, old.get(name, "(none)"), new.get(name, "(none)")) for name in old | new if old.get(name) != new.get(name)
     ]
     sides = [
-        frame_of(connection, f"from history.priced_contracts where run_id = {int(run)}").select("contract_id", pl.col("insurer", *_PRICES).name.suffix(f"_{side}"))
+        frame_of(connection, f"from history.priced_contracts where run_id = {int(run)}").select(
+            "contract_id", pl.col("insurer", *_PRICES).name.suffix(f"_{side}")
+        )
         for run, side in ((before, "before"), (after, "after"))
     ]
     moved = [

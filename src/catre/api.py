@@ -31,7 +31,8 @@ def sql(query: str, workspace: Folder = ".", *, run: int | None = None) -> "pl.D
     from catre.warehouse.connection import querying
 
     with querying(folder(workspace), query, run) as result:
-        return result.pl()
+        frame: pl.DataFrame = result.pl()
+    return frame
 
 
 def quote(

@@ -37,10 +37,17 @@ def test_exit_codes(published, arguments, code):
 
 def test_sql_prints_a_table_csv_or_json_in_any_locale(published):
     query = "select '=ré' || chr(27) as name, 1234567.8::double as loss, null as gap, date '2024-01-01' as day"
-    table = command(published.parent, "--workspace", published, "sql", query, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    table = command(
+        published.parent, "--workspace", published, "sql", query, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
     assert table.stdout.splitlines()[2].split() == ["=r\\xe9", "1,234,568", "NULL", "2024-01-01"]
-    assert command(published, "sql", query, "--format", "csv").stdout == "name,loss,gap,day\n'=ré\x1b,1234567.8,,2024-01-01\n"
-    assert json.loads(command(published, "sql", query, "--format", "json").stdout) == [{"name": "=ré\x1b", "loss": 1234567.8, "gap": None, "day": "2024-01-01"}]
+    assert (
+        command(published, "sql", query, "--format", "csv").stdout
+        == "name,loss,gap,day\n'=ré\x1b,1234567.8,,2024-01-01\n"
+    )
+    assert json.loads(command(published, "sql", query, "--format", "json").stdout) == [
+        {"name": "=ré\x1b", "loss": 1234567.8, "gap": None, "day": "2024-01-01"}
+    ]
 
 
 def test_diff_rollback_and_runs(published):
@@ -48,20 +55,41 @@ def test_diff_rollback_and_runs(published):
     catre.run(published, direct=True)
     assert "0 added, 0 removed, 1 repriced" in command(published, "diff").stdout
     assert command(published, "rollback", 1).returncode == 0
-    assert [run["is_current"] for run in json.loads(command(published, "runs", "--format", "json").stdout)] == [True, False]
+    assert [run["is_current"] for run in json.loads(command(published, "runs", "--format", "json").stdout)] == [
+        True,
+        False,
+    ]
     assert "run 1</title>" in (published / "reports" / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
     ("arguments", "too_slow"),
-    [(["sql", "from runs"], ["polars", "numba", "pandas", "prefect"]), (["quote", "--insurer", "industry", "--retention", "1m", "--limit", "1m"], ["pandas", "prefect", "great_expectations"])],
+    [
+        (["sql", "from runs"], ["polars", "numba", "pandas", "prefect"]),
+        (
+            ["quote", "--insurer", "industry", "--retention", "1m", "--limit", "1m"],
+            ["pandas", "prefect", "great_expectations"],
+        ),
+    ],
 )
 def test_light_commands_import_nothing_heavy(published, arguments, too_slow):
-    done = subprocess.run([sys.executable, "-P", "-X", "importtime", "-m", "catre", *arguments], cwd=published, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-P", "-X", "importtime", "-m", "catre", *arguments],
+        cwd=published,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     assert {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}.isdisjoint(too_slow)
 
 
 def test_telemetry_is_off_unless_the_user_turned_it_on():
     script = "import catre, os; print(os.environ['GX_ANALYTICS_ENABLED'], os.environ['PREFECT_SERVER_ANALYTICS_ENABLED'], os.environ['DO_NOT_TRACK'])"
-    done = subprocess.run([sys.executable, "-P", "-c", script], env={"GX_ANALYTICS_ENABLED": "true"}, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", script],
+        env={"GX_ANALYTICS_ENABLED": "true"},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     assert done.stdout == "true false 1\n"

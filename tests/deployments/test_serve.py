@@ -12,7 +12,10 @@ def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(publ
     monkeypatch.delenv("PREFECT_HOME")
     edit(published / "catre.toml", "[simulation]", "[schedule]\ninterval = 5\n[simulation]")
     log = published.with_name("serve.log")
-    with log.open("w") as output, subprocess.Popen([*CATRE, "serve"], cwd=published, stdout=output, stderr=output) as serving:
+    with (
+        log.open("w") as output,
+        subprocess.Popen([*CATRE, "serve"], cwd=published, stdout=output, stderr=output) as serving,
+    ):
         try:
             wait_for(lambda: "Published run 2" in log.read_text(), 240)
             edit(published / "treaties.csv", "100m,50m", "100m,70m")
@@ -23,14 +26,18 @@ def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(publ
                 assert "<html" in server.get("/").text
                 failed = {"flow_runs": {"state": {"type": {"any_": ["FAILED"]}}}}
                 assert wait_for(lambda: server.post("/api/flow_runs/filter", json=failed).json())[0]["run_count"] == 1
-                artifacts = " ".join(artifact["data"] for artifact in server.post("/api/artifacts/filter", json={}).json())
+                artifacts = " ".join(
+                    str(artifact["data"]) for artifact in server.post("/api/artifacts/filter", json={}).json()
+                )
             children = psutil.Process(serving.pid).children(recursive=True)
         finally:
             serving.send_signal(signal.SIGTERM)
     assert serving.returncode == 0
     assert all(words in artifacts for words in ("Published run 3", "# Passed", "# Refused", "row 2, column limit"))
     assert "Traceback" not in log.read_text()
-    assert rows(published, """select run_id, "limit" from history.priced_contracts where contract_id = 'A' order by 1""") == [(1, 50e6), (2, 50e6), (3, 70e6)]
+    assert rows(
+        published, """select run_id, "limit" from history.priced_contracts where contract_id = 'A' order by 1"""
+    ) == [(1, 50e6), (2, 50e6), (3, 70e6)]
     wait_for(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children), 15)
 
 

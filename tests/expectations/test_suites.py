@@ -59,7 +59,8 @@ retention_is_in_scale,industry,2020-01-01,,10000,10
 retention_is_possible,industry,2020-01-01,,1e16,10
 """
 COMPANY = {
-    "settings": '[model]\nbase_year = 2020\n[layering]\nmax_loss = 1\nprovider = [{name = "a", b = 1, k = 1}]\n' + HURRICANE,
+    "settings": '[model]\nbase_year = 2020\n[layering]\nmax_loss = 1\nprovider = [{name = "a", b = 1, k = 1}]\n'
+    + HURRICANE,
     "premiums": "insurer,year,state,line,premium\nAcme,2020,FL,home,1\n",
     "cpi": "date,value\n2019-01-01,100\n2021-01-01,104\n",
     "rates": "date,value\n2020-01-01,2\n",
@@ -73,7 +74,11 @@ def failures(folder, settings="", options=None, **inputs):
     except catre.Refusal as refused:
         findings = refused.findings
         assert "Refused" in (folder / "reports" / "quality.html").read_text(encoding="utf-8")
-    return {finding.expectation: [fault.row for fault in finding.faults] for finding in findings if finding.is_refusal or finding.is_warning}
+    return {
+        finding.expectation: [fault.row for fault in finding.faults]
+        for finding in findings
+        if finding.is_refusal or finding.is_warning
+    }
 
 
 def test_every_expectation_of_treaties_catches_its_row_and_the_quick_check_agrees_with_great_expectations(tmp_path):
@@ -83,12 +88,16 @@ def test_every_expectation_of_treaties_catches_its_row_and_the_quick_check_agree
     frame = with_evidence("treaties", cross_reference(labelled, loaded.settings, labels)[0]["treaties"])
     findings = run_suite(suite, frame, tables["treaties"].cells)
     for finding in findings:
-        assert frame.filter(contract_id=finding.expectation)["row"][-1] in [fault.row for fault in finding.faults], finding
+        assert frame.filter(contract_id=finding.expectation)["row"][-1] in [fault.row for fault in finding.faults], (
+            finding
+        )
     assert check_quickly(suite, frame, tables["treaties"].cells) == findings
 
 
 def test_a_refusal_lists_every_fault_of_every_input_with_the_nearest_names(tmp_path):
-    message = refusal(tmp_path, **COMPANY | {"cpi": COMPANY["cpi"] + "2020-01-01,0\n"}, treaties=BAD_TREATIES, events="nothing useful")
+    message = refusal(
+        tmp_path, **COMPANY | {"cpi": COMPANY["cpi"] + "2020-01-01,0\n"}, treaties=BAD_TREATIES, events="nothing useful"
+    )
     for words in ('treaties.csv row 2, column limit, value "0"', "cpi.csv row 4", "events.csv: No column", "2031-01"):
         assert words in message
     message = refusal(tmp_path, **COMPANY, treaties=BAD_TREATIES)
@@ -96,9 +105,13 @@ def test_a_refusal_lists_every_fault_of_every_input_with_the_nearest_names(tmp_p
 
 
 def test_the_catalogues_oddities_are_warned_of(tmp_path):
-    events = "event_id,date,peril,loss\n" + "".join(f"{year},{year}-08-01,wind,{year - 1970}m\n" for year in range(2000, 2012))
+    events = "event_id,date,peril,loss\n" + "".join(
+        f"{year},{year}-08-01,wind,{year - 1970}m\n" for year in range(2000, 2012)
+    )
     events += "x,2011-08-01,Wind,41m\n2000,2005-01-01,wind,20m\ny,2003-01-01,wind,35bn\n"
-    found = failures(tmp_path, "[model]\nfirst_year = 1990", events=events, rates="date,value\n2000-01-01,0.05\n2003-01-01,0.04\n")
+    found = failures(
+        tmp_path, "[model]\nfirst_year = 1990", events=events, rates="date,value\n2000-01-01,0.05\n2003-01-01,0.04\n"
+    )
     assert found == {
         "events_are_not_repeated": [14],
         "ids_are_not_reused": [15],
@@ -143,7 +156,11 @@ def test_an_impossible_row_is_refused(tmp_path, name, content, check, row):
 def test_an_impossible_output_would_be_caught(published, view, change, check):
     outputs = {name: catre.sql(f"from {name}", published) for name in views()}
     outputs[view] = outputs[view].with_columns(**change)
-    assert check in [finding.expectation for finding in run_suite(shipped_suites()[view], reconciled(outputs)[view]) if finding.is_refusal]
+    assert check in [
+        finding.expectation
+        for finding in run_suite(shipped_suites()[view], reconciled(outputs)[view])
+        if finding.is_refusal
+    ]
 
 
 def own_suite(folder, name, *expectations):
@@ -156,10 +173,19 @@ def at_most(column, most, **more):
 
 
 def test_a_users_own_expectations_warn_and_refuse_on_inputs_and_outputs(published):
-    own_suite(published, "treaties.house-rules", at_most("limit", 60e6, severity="warning", meta={"name": "small", "advice": "Ask {first}."}))
+    own_suite(
+        published,
+        "treaties.house-rules",
+        at_most("limit", 60e6, severity="warning", meta={"name": "small", "advice": "Ask {first}."}),
+    )
     catre.run(published, direct=True)
     assert warnings_of(published)["small"] == 'treaties.csv row 3, column limit, value "100m": Ask {first}.'
-    own_suite(published, "priced_contracts", at_most("price_multiple", 0.1, severity="warning"), at_most("price_multiple", 0.1))
+    own_suite(
+        published,
+        "priced_contracts",
+        at_most("price_multiple", 0.1, severity="warning"),
+        at_most("price_multiple", 0.1),
+    )
     with pytest.raises(catre.Refusal, match="price_multiple of A"):
         catre.run(published, direct=True)
     assert rows(published, "select max(run_id) from runs") == [(2,)]
@@ -167,7 +193,11 @@ def test_a_users_own_expectations_warn_and_refuse_on_inputs_and_outputs(publishe
 
 @pytest.mark.parametrize(
     ("name", "expectation", "says"),
-    [("treaties", at_most("limt", 1, severity="warning"), "limt"), ("treaties", {"type": "expect_luck"}, "expect_luck"), ("treatys", at_most("limit", 1), '"treaties"')],
+    [
+        ("treaties", at_most("limt", 1, severity="warning"), "limt"),
+        ("treaties", {"type": "expect_luck"}, "expect_luck"),
+        ("treatys", at_most("limit", 1), '"treaties"'),
+    ],
 )
 def test_a_users_expectation_that_cannot_run_is_refused(tmp_path, name, expectation, says):
     own_suite(tmp_path, name, expectation)

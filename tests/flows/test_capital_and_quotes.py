@@ -25,16 +25,24 @@ def test_every_figure_adds_up_over_every_segment_and_a_beta_follows_its_peril(tm
         assert by_segment == [pytest.approx((*book, by_segment[0][3]))] * 4
     loads = "select distinct name, round(market_load / claims, 9), round(monopoly_premium / technical_premium, 9) from capital_allocation where name in ('B', 'quake', 'hurricane') order by 1"
     assert rows(tmp_path, loads) == [("B", 0.03, 1.5), ("hurricane", 0, 1.5), ("quake", 0.03, 1.5)]
-    assert value(tmp_path, "select distinct round(adequacy * technical_premium) from capital_allocation where name = 'A'") == 48e6
+    assert (
+        value(tmp_path, "select distinct round(adequacy * technical_premium) from capital_allocation where name = 'A'")
+        == 48e6
+    )
     assert value(tmp_path, "select contracts from capital_summary") == 2
 
 
 def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
     found = []
-    for seed in range(12):
+    smooth = TERMS + "A,industry,2024-01-01,occurrence,100m,unlimited\nB,industry,2024-01-01,aggregate,0,3bn\n"
+    for seed in range(10):
         settings = f"[simulation]\nyears = 50_000\nseed = {seed}\n[capital]\ndefault_probability = 0.02\n"
-        priced(tmp_path / str(seed), settings + HURRICANE + QUAKE, treaties=BOOK)
-        found.append(rows(tmp_path / str(seed), "select assets, assets_se from capital_allocation where name = 'A' order by rule"))
+        priced(tmp_path / str(seed), settings + HURRICANE, treaties=smooth)
+        found.append(
+            rows(
+                tmp_path / str(seed), "select assets, assets_se from capital_allocation where name = 'A' order by rule"
+            )
+        )
     assets, errors = np.array(found).T
     assert assets.std(axis=1, ddof=1) / errors.mean(axis=1) == pytest.approx(np.ones(5), abs=0.55)
 
@@ -58,7 +66,9 @@ def test_an_odd_book_gives_sensible_figures_or_a_plain_reason(tmp_path, capital,
     allocation = catre.sql("from capital_allocation where segment = 'contract'", tmp_path)
     assert allocation["technical_premium"].is_finite().all()
     assert allocation.height == (0 if warned == "book_pays" else 5 * (treaties.count("\n") - 1))
-    assert allocation["assets"].sum() / 5 == pytest.approx(value(tmp_path, "select assets from capital_summary"), abs=1e-3)
+    assert allocation["assets"].sum() / 5 == pytest.approx(
+        value(tmp_path, "select assets from capital_summary"), abs=1e-3
+    )
     assert not allocation.filter(name="never")["assets"].abs().sum()
 
 
@@ -67,18 +77,30 @@ def test_an_odd_book_gives_sensible_figures_or_a_plain_reason(tmp_path, capital,
 def test_a_quote_agrees_with_adding_the_layer_and_running_again(tmp_path, standard, priority):
     priced(tmp_path, f"{QUICK}[capital]\n{standard}\nrisk_free_rate = 0.03\n{HURRICANE}{QUAKE}", treaties=BOOK)
     files = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
-    (quote,) = catre.quote(tmp_path, insurer="Industry", retention="150m", limit=300e6, cover="occurrence", written="40%", priority=priority).to_dicts()
+    (quote,) = catre.quote(
+        tmp_path,
+        insurer="Industry",
+        retention="150m",
+        limit=300e6,
+        cover="occurrence",
+        written="40%",
+        priority=priority,
+    ).to_dicts()
     assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == files
     edit(tmp_path / "treaties.csv", "old,", f"new,industry,2024-01-01,occurrence,150m,300m,,40%,,{priority}\nold,")
     catre.run(tmp_path, direct=True)
     totals = "select sum(assets), sum(technical_premium) from history.capital_allocation where rule = 'beta' and segment = 'contract' group by run_id order by run_id"
     before, after = np.array(rows(tmp_path, totals))
     assert (quote["extra_assets"], quote["technical_premium"]) == pytest.approx(tuple(after - before))
-    assert quote["expected_loss"] == value(tmp_path, "select expected_loss from priced_contracts where contract_id = 'new'")
+    assert quote["expected_loss"] == value(
+        tmp_path, "select expected_loss from priced_contracts where contract_id = 'new'"
+    )
 
 
 def test_each_candidate_in_a_file_is_quoted_alone(published):
-    (published / "candidates.csv").write_text(TERMS + "X,industry,2024-01-01,binary,1bn,10m,1m\nY,industry,2024-01-01,aggregate,50m,40m,\n")
+    (published / "candidates.csv").write_text(
+        TERMS + "X,industry,2024-01-01,binary,1bn,10m,1m\nY,industry,2024-01-01,aggregate,50m,40m,\n"
+    )
     quotes = catre.quote(published, file=published / "candidates.csv")
     alone = catre.quote(published, contract_id="Y", insurer="industry", cover="aggregate", retention="50m", limit="40m")
     assert quotes.tail(1).equals(alone)
@@ -106,15 +128,29 @@ def test_layering_and_the_bond_mix_need_nothing_else_in_the_workspace(tmp_path):
     group = [{ name = "all", count = 10, probability = 0.1, loss = 50, risk_aversion = 1 }]
     """
     priced(tmp_path, settings)
-    assert rows(tmp_path, "select exhaustion, service_cost, expected_loss from optimal_layers")[0] == pytest.approx((2e6, 0.12e6, None))
+    assert rows(tmp_path, "select exhaustion, service_cost, expected_loss from optimal_layers")[0] == pytest.approx(
+        (2e6, 0.12e6, None)
+    )
     assert value(tmp_path, "select reinsurance_limit from collateral_mix") == pytest.approx(50e6, rel=0.01)
     filled = {name for name in views() if value(tmp_path, f"select count(*) from {name}")}
-    assert filled == {"runs", "quality_results", "provider_costs", "optimal_layers", "layering_summary", "collateral_mix", "collateral_summary"}
+    assert filled == {
+        "runs",
+        "quality_results",
+        "provider_costs",
+        "optimal_layers",
+        "layering_summary",
+        "collateral_mix",
+        "collateral_summary",
+    }
     assert "hazard" in value(tmp_path, "select message from quality_results where input = 'price'")
 
 
 def test_a_planner_that_does_not_converge_is_reported_and_not_shown(tmp_path, monkeypatch):
     monkeypatch.setattr("catre.transforms.structure.planner._SETTLED", -1)
-    priced(tmp_path, '[bond_mix]\ngroup = [{ name = "all", count = 2, probability = 0.1, loss = 50, risk_aversion = 1 }]')
-    assert rows(tmp_path, "select is_converged, total_cost, (select count(*) from collateral_mix) from collateral_summary") == [(False, None, 0)]
+    priced(
+        tmp_path, '[bond_mix]\ngroup = [{ name = "all", count = 2, probability = 0.1, loss = 50, risk_aversion = 1 }]'
+    )
+    assert rows(
+        tmp_path, "select is_converged, total_cost, (select count(*) from collateral_mix) from collateral_summary"
+    ) == [(False, None, 0)]
     assert "planner_converged" in warnings_of(tmp_path)

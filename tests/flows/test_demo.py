@@ -45,7 +45,10 @@ def test_a_response_model_is_the_regression_that_its_definition_gives(demo):
     """
     data = catre.sql(query, demo).to_numpy()
     fit = sm.OLS(data[:, 0], sm.add_constant(data[:, 1:])).fit()
-    found = rows(demo, "select estimate, std_error from estimates where model = 'response_region_pooled_4q_level' and equation = 'price'")
+    found = rows(
+        demo,
+        "select estimate, std_error from estimates where model = 'response_region_pooled_4q_level' and equation = 'price'",
+    )
     assert np.array(found) == pytest.approx(np.column_stack([fit.params, fit.bse]))
 
 

@@ -17,11 +17,17 @@ NUMBERS = sorted(views().keys() - {"runs", "quality_results"})
 
 
 def differing_views(folder, one, other):
-    return [name for name in NUMBERS if not catre.sql(f"from {name}", folder, run=one).equals(catre.sql(f"from {name}", folder, run=other))]
+    return [
+        name
+        for name in NUMBERS
+        if not catre.sql(f"from {name}", folder, run=one).equals(catre.sql(f"from {name}", folder, run=other))
+    ]
 
 
 def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(published):
-    with subprocess.Popen([*CATRE, "run", "--force"], cwd=published, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(
+        [*CATRE, "run", "--force"], cwd=published, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as run:
         wait_for(lambda: run.stderr.readline() == "- load\n")
         children = psutil.Process(run.pid).children(recursive=True)
         errors = run.stderr.read()
@@ -31,12 +37,19 @@ def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(publi
     assert not any(child.is_running() for child in children)
     assert differing_views(published, 1, 2) == []
     with sqlite3.connect(f"{os.environ['PREFECT_HOME']}/prefect.db") as prefect:
-        tasks = {name.rsplit("-", 1)[0] for (name,) in prefect.execute("select name from task_run where state_type = 'COMPLETED'")}
+        tasks = {
+            name.rsplit("-", 1)[0]
+            for (name,) in prefect.execute("select name from task_run where state_type = 'COMPLETED'")
+        }
     assert {"read", "validate", "adjust", "fit", "simulate", "price", "capital", "publish"} <= tasks
 
 
 def test_a_named_server_that_is_down_is_a_plain_refusal(published):
-    done = command(published, "run", env=os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"})
+    done = command(
+        published,
+        "run",
+        env=os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"},
+    )
     assert (done.returncode, "--direct" in done.stderr) == (1, True)
 
 

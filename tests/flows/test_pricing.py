@@ -51,7 +51,9 @@ def test_the_catalogue_is_restated_joined_filtered_and_fitted(tmp_path):
 
 def test_an_input_that_is_already_restated_moves_only_from_its_own_year(tmp_path):
     priced(tmp_path, MODEL + QUICK, {"events": 'unit = "millions"\nas_of = 2019\nscale = 0.5'}, events=EVENTS, cpi=CPI)
-    assert value(tmp_path, "select loss from adjusted_events where event_id = 'b'") == pytest.approx(25e6 * 1.1 * BASE / 117.5)
+    assert value(tmp_path, "select loss from adjusted_events where event_id = 'b'") == pytest.approx(
+        25e6 * 1.1 * BASE / 117.5
+    )
 
 
 def test_the_preset_relabels_pools_and_leaves_out_other_cells(tmp_path):
@@ -75,16 +77,28 @@ def test_kiln_shares_weigh_lines_and_use_the_industrys_rows_where_there_are_any(
     """
     priced(tmp_path, "[kiln]\nhome = { east = 1, west = 0.3 }\nauto = 0.5", premiums=premiums)
     shares = "select insurer, region, weighted_premium, share from market_shares"
-    assert rows(tmp_path, shares) == [("Acme", "east", 150, 0.75), ("Acme", "west", 30, 0.25), ("Best", "east", 50, 0.25), ("Cold", "east", 0, 0)]
+    assert rows(tmp_path, shares) == [
+        ("Acme", "east", 150, 0.75),
+        ("Acme", "west", 30, 0.25),
+        ("Best", "east", 50, 0.25),
+        ("Cold", "east", 0, 0),
+    ]
     assert {"lines_have_a_kiln_weight", "weighted_premium_is_not_negative"} <= warnings_of(tmp_path).keys()
     assert "share over 1" in refusal(tmp_path / "over", premiums=premiums.replace("home,400", "home,40"))
 
 
 def test_a_price_is_the_discounted_premium_over_the_expected_loss_in_base_year_dollars(tmp_path):
     treaties = "contract_id,insurer,inception,retention,limit,placed,premium\nA,industry,2019-01-01,100m,50m,80%,8m\n"
-    priced(tmp_path, "[model]\nbase_year = 2020\n" + QUICK + HURRICANE, treaties=treaties, cpi=CPI, rates="date,value\n2019-01-02,3\n2019-01-20,5\n")
+    priced(
+        tmp_path,
+        "[model]\nbase_year = 2020\n" + QUICK + HURRICANE,
+        treaties=treaties,
+        cpi=CPI,
+        rates="date,value\n2019-01-02,3\n2019-01-20,5\n",
+    )
     ((retention, npv, rate_on_line, expected, multiple, load),) = rows(
-        tmp_path, "select retention, premium_npv, rate_on_line, expected_loss, price_multiple, price_load from priced_contracts"
+        tmp_path,
+        "select retention, premium_npv, rate_on_line, expected_loss, price_multiple, price_load from priced_contracts",
     )
     assert (retention, rate_on_line) == pytest.approx((100e6 * BASE / 112, 0.2))
     assert npv == pytest.approx(BASE / 112 * sum(2e6 / 1.01**quarter for quarter in range(4)))
@@ -95,12 +109,18 @@ def test_a_price_is_the_discounted_premium_over_the_expected_loss_in_base_year_d
 def test_pricing_at_inception_shrinks_an_old_contracts_losses(tmp_path):
     model = '[model]\nbase_year = 2020\nexposure_growth = 0.1\nexposure_basis = "inception"\n'
     priced(tmp_path, model + QUICK + HURRICANE, treaties=TERMS + "A,industry,2018-01-01,aggregate,0,unlimited\n")
-    assert value(tmp_path, "select expected_loss from priced_contracts") == pytest.approx(1.2e6 * math.exp(4 + 1.5**2 / 2) / 1.21)
+    assert value(tmp_path, "select expected_loss from priced_contracts") == pytest.approx(
+        1.2e6 * math.exp(4 + 1.5**2 / 2) / 1.21
+    )
 
 
 def test_a_series_is_carried_for_eighteen_months_and_no_longer(tmp_path):
     def workspace(inception):
-        return {"settings": "[model]\nbase_year = 2020\n" + QUICK + HURRICANE, "cpi": CPI, "treaties": f"{TERMS}A,industry,{inception},binary,135,135\n"}
+        return {
+            "settings": "[model]\nbase_year = 2020\n" + QUICK + HURRICANE,
+            "cpi": CPI,
+            "treaties": f"{TERMS}A,industry,{inception},binary,135,135\n",
+        }
 
     priced(tmp_path / "in", **workspace("2022-06-30"))
     assert value(tmp_path / "in", "select retention from priced_contracts") == pytest.approx(BASE)
@@ -110,14 +130,26 @@ def test_a_series_is_carried_for_eighteen_months_and_no_longer(tmp_path):
 
 def test_an_infinite_mean_is_null_and_never_a_simulated_number(tmp_path):
     pareto = '[[hazard]]\nperil = "quake"\nrate = 0.2\nfamily = "pareto"\nalpha = 0.5\nthreshold = 100\n'
-    treaties = TERMS + "limited,industry,2024-01-01,first_event,100,300,1\nopen,industry,2024-01-01,occurrence,100,unlimited,1\nonce,industry,2024-01-01,first_event,100,unlimited,1\n"
+    treaties = (
+        TERMS
+        + "limited,industry,2024-01-01,first_event,100,300,1\nopen,industry,2024-01-01,occurrence,100,unlimited,1\nonce,industry,2024-01-01,first_event,100,unlimited,1\n"
+    )
     priced(tmp_path / "free", QUICK + pareto, treaties=treaties)
-    figures = "select expected_loss, simulated_loss is null, loss_sd is null, price_multiple is null from priced_contracts"
-    assert rows(tmp_path / "free", figures) == [(pytest.approx(200 * -math.expm1(-0.2)), False, False, False), *[(None, True, True, True)] * 2]
-    assert rows(tmp_path / "free", "select distinct name from exceedance_curves where tvar is not null") == [("limited",)]
+    figures = (
+        "select expected_loss, simulated_loss is null, loss_sd is null, price_multiple is null from priced_contracts"
+    )
+    assert rows(tmp_path / "free", figures) == [
+        (pytest.approx(200 * -math.expm1(-0.2)), False, False, False),
+        *[(None, True, True, True)] * 2,
+    ]
+    assert rows(tmp_path / "free", "select distinct name from exceedance_curves where tvar is not null") == [
+        ("limited",)
+    ]
     assert "mean_is_finite" in warnings_of(tmp_path / "free")
     priced(tmp_path / "capped", "[model]\nseverity_cap = 10_000\n" + QUICK + pareto, treaties=treaties)
-    assert value(tmp_path / "capped", "select expected_loss from priced_contracts where contract_id = 'open'") == pytest.approx(0.2 * 1800)
+    assert value(
+        tmp_path / "capped", "select expected_loss from priced_contracts where contract_id = 'open'"
+    ) == pytest.approx(0.2 * 1800)
 
 
 @pytest.mark.parametrize(
@@ -135,7 +167,10 @@ def test_a_fit_never_fails_in_silence(tmp_path, settings, losses, says):
 
 
 def test_regions_that_premiums_and_the_hazard_do_not_share_are_refused_rather_than_priced_at_nothing(tmp_path):
-    workspace = {"premiums": "insurer,year,region,line,premium\nAcme,2024,south,x,1\n", "treaties": TERMS + "A,Acme,2024-01-01,binary,1,1\n"}
+    workspace = {
+        "premiums": "insurer,year,region,line,premium\nAcme,2024,south,x,1\n",
+        "treaties": TERMS + "A,Acme,2024-01-01,binary,1,1\n",
+    }
     assert "premiums has only south" in refusal(tmp_path, HURRICANE + 'region = "gulf"', **workspace)
 
 
@@ -152,7 +187,9 @@ def test_the_interval_shows_how_little_a_small_catalogue_knows_and_history_count
     query = "select expected_loss_low, expected_loss, expected_loss_high, burning_cost, method from priced_contracts"
     any_event, layer, net = rows(tmp_path, query)
     # This contract depends on the rate alone, whose resampled count is Poisson with 5% and 95% points of 18 and 35.
-    assert any_event[:4] == pytest.approx([*(-1e6 * math.expm1(-count / 52) for count in (18, 26, 35)), 0.5e6], rel=0.05)
+    assert any_event[:4] == pytest.approx(
+        [*(-1e6 * math.expm1(-count / 52) for count in (18, 26, 35)), 0.5e6], rel=0.05
+    )
     assert layer[3] == pytest.approx(np.clip(losses - 200e6, 0, 300e6).sum() / 52)
     assert (layer[4], net[4]) == ("exact", "simulated")
     for low, expected, high, *_ in (layer, net):

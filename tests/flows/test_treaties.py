@@ -31,7 +31,9 @@ FIVE = {"period_losses": "periods = 5"}
 @pytest.fixture(scope="module")
 def ledger(tmp_path_factory):
     """Acme's costs are 30 and 15 in period 1, 45 in period 3, and nothing in the other three."""
-    return priced(tmp_path_factory.mktemp("ledger"), "", FIVE, period_losses=PERIODS, premiums=PREMIUMS, treaties=TREATIES)
+    return priced(
+        tmp_path_factory.mktemp("ledger"), "", FIVE, period_losses=PERIODS, premiums=PREMIUMS, treaties=TREATIES
+    )
 
 
 def contract(ledger, name, columns="expected_loss"):
@@ -40,8 +42,13 @@ def contract(ledger, name, columns="expected_loss"):
 
 def test_a_tower_with_reinstatements_is_priced_with_every_layer_on_the_gross_loss(ledger):
     layers = "select retention, expected_loss, expected_reinstatement_premium, pure_premium from priced_layers where contract_id = 'tower'"
-    assert rows(ledger, layers) == [pytest.approx((10, 25 / 5, 4 * 0.4, 5 / 1.4)), pytest.approx((20, 30 / 5, 2 * 0.3, 6 / 1.3))]
-    assert contract(ledger, "tower", 'retention, "limit", expected_loss, price_multiple') == pytest.approx((10, 30, 11, 8.2 / 11))
+    assert rows(ledger, layers) == [
+        pytest.approx((10, 25 / 5, 4 * 0.4, 5 / 1.4)),
+        pytest.approx((20, 30 / 5, 2 * 0.3, 6 / 1.3)),
+    ]
+    assert contract(ledger, "tower", 'retention, "limit", expected_loss, price_multiple') == pytest.approx(
+        (10, 30, 11, 8.2 / 11)
+    )
 
 
 def test_a_limit_is_never_accepted_and_ignored(ledger):
@@ -49,7 +56,9 @@ def test_a_limit_is_never_accepted_and_ignored(ledger):
 
 
 def test_a_standard_deviation_is_over_years_with_the_empty_ones_counted(ledger):
-    assert contract(ledger, "tower", "loss_sd, attach_probability") == pytest.approx((statistics.stdev([25, 0, 30, 0, 0]), 0.4))
+    assert contract(ledger, "tower", "loss_sd, attach_probability") == pytest.approx(
+        (statistics.stdev([25, 0, 30, 0, 0]), 0.4)
+    )
 
 
 def test_a_year_is_a_circle_from_the_inception_and_the_knockout_is_what_a_contract_per_peril_adds(ledger):
@@ -62,12 +71,20 @@ def test_a_lower_priority_inures_after_its_placed_share(ledger):
 
 
 def test_exposure_follows_the_recoveries_on_each_event(ledger):
-    exposure = "select peril, region, expected_loss * 5 from contract_exposure where contract_id = 'small' order by 1, 2"
-    assert rows(ledger, exposure) == [("fire", "west", 0), ("wind", "east", pytest.approx(7 * 20 / 45)), ("wind", "west", pytest.approx(7 + 7 * 25 / 45))]
+    exposure = (
+        "select peril, region, expected_loss * 5 from contract_exposure where contract_id = 'small' order by 1, 2"
+    )
+    assert rows(ledger, exposure) == [
+        ("fire", "west", 0),
+        ("wind", "east", pytest.approx(7 * 20 / 45)),
+        ("wind", "west", pytest.approx(7 + 7 * 25 / 45)),
+    ]
 
 
 def test_curves_count_empty_years_stop_at_the_tables_length_and_are_never_negative(ledger):
-    curves = "select name, basis, return_period, loss, tvar from exceedance_curves where segment <> 'contract' order by all"
+    curves = (
+        "select name, basis, return_period, loss, tvar from exceedance_curves where segment <> 'contract' order by all"
+    )
     assert rows(ledger, curves) == [
         ("Acme", "aggregate", 2, 22.5, 36), ("Acme", "aggregate", 5, 45, 45), ("Acme", "occurrence", 2, 15, 30), ("Acme", "occurrence", 5, 45, 45),
         ("industry", "aggregate", 2, 22.5, 44), ("industry", "aggregate", 5, 65, 65), ("industry", "occurrence", 2, 15, 38), ("industry", "occurrence", 5, 65, 65),
@@ -79,11 +96,19 @@ GROUND_UP = TERMS + "all,industry,2024-01-01,aggregate,0,unlimited\n"
 
 
 @pytest.mark.parametrize(
-    ("options", "years", "mean"), [("", 12, 60 / 12), ("where = { SampleId = [1, 2] }", 8, 30 / 8), ("where = { SampleId = -1 }", 4, 99 / 4), ("samples = 5", 20, 3)]
+    ("options", "years", "mean"),
+    [
+        ("", 12, 60 / 12),
+        ("where = { SampleId = [1, 2] }", 8, 30 / 8),
+        ("where = { SampleId = -1 }", 4, 99 / 4),
+        ("samples = 5", 20, 3),
+    ],
 )
 def test_each_period_and_sample_of_an_ord_table_is_a_year(tmp_path, options, years, mean):
     header = "Period,PeriodWeight,EventId,Year,Month,Day,Hour,Minute,SummaryId,SampleId,Loss,ImpactedExposure\n"
-    table = header + "".join(f"2,0.250000,7,2,1,1,0,0,1,{sample},{loss},100\n" for sample, loss in ((-1, 99), (1, 10), (2, 20), (3, 30)))
+    table = header + "".join(
+        f"2,0.250000,7,2,1,1,0,0,1,{sample},{loss},100\n" for sample, loss in ((-1, 99), (1, 10), (2, 20), (3, 30))
+    )
     priced(tmp_path, "", {"period_losses": options}, period_losses=table, treaties=GROUND_UP)
     assert rows(tmp_path, "select years, expected_loss from runs, priced_contracts") == [(years, mean)]
 
@@ -108,5 +133,9 @@ def test_an_insurers_own_losses_need_no_premiums_and_add_up_to_the_industrys(tmp
         ("industry", pytest.approx(0.2 * 42 + 0.5 * 8), "exact", None),
         ("Acme", pytest.approx(-100 * math.expm1(-0.2)), "exact", None),
     ]
-    assert value(tmp_path, "select max(abs(simulated_loss - expected_loss) / simulated_loss_se) from priced_contracts") < 5
-    assert "no losses of its own" in refusal(tmp_path / "other", event_losses=table, treaties=TERMS + "x,Cold,2024-01-01,binary,1,1\n")
+    assert (
+        value(tmp_path, "select max(abs(simulated_loss - expected_loss) / simulated_loss_se) from priced_contracts") < 5
+    )
+    assert "no losses of its own" in refusal(
+        tmp_path / "other", event_losses=table, treaties=TERMS + "x,Cold,2024-01-01,binary,1,1\n"
+    )

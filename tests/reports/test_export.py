@@ -30,8 +30,14 @@ def test_csv_guards_text_that_would_run_and_leaves_negative_numbers_alone(folder
 def test_a_workbook_keeps_text_as_text_and_formats_money_and_dates(folder):
     (path,) = export_views(folder, [], None, folder / "out" / "book.xlsx", None)
     columns = {column[0].value: column[1:] for column in openpyxl.load_workbook(path)["priced_contracts"].columns}
-    assert [(cell.value, cell.data_type, cell.hyperlink) for cell in columns["contract_id"]] == [(name, "s", None) for name in NAMES]
-    assert (columns["limit"][0].value, columns["limit"][0].number_format, columns["inception"][0].is_date) == (50e6, "#,##0", True)
+    assert [(cell.value, cell.data_type, cell.hyperlink) for cell in columns["contract_id"]] == [
+        (name, "s", None) for name in NAMES
+    ]
+    assert (columns["limit"][0].value, columns["limit"][0].number_format, columns["inception"][0].is_date) == (
+        50e6,
+        "#,##0",
+        True,
+    )
 
 
 def test_an_unknown_view_is_refused_with_the_nearest(folder):

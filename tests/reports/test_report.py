@@ -39,15 +39,20 @@ def test_the_demos_report_draws_every_chart_and_its_table_sorts_and_searches(bro
         assert page.locator(".chart svg.marks").count() == page.locator("figure").count() == 12
         for choice in page.locator("figure select").all():
             chart = choice.locator("xpath=ancestor::figure").locator(".chart").element_handle()
-            before = chart.inner_text()
+            before = chart.inner_html()
             choice.select_option(index=1)
-            page.wait_for_function("([chart, before]) => chart.querySelector('svg') && chart.innerText !== before", arg=[chart, before])
+            page.wait_for_function(
+                "([chart, before]) => chart.querySelector('svg') && chart.innerHTML !== before", arg=[chart, before]
+            )
         page.fill("#search", "ilw")
         assert page.locator("#contract-table tbody td:first-child").all_inner_texts() == ["ILW-2008"]
         page.fill("#search", "")
         for _ in range(2):
             page.get_by_role("button", name="Expected loss").click()
-        losses = [float(cell.get_attribute("data-value")) for cell in page.locator("#contract-table tbody td:nth-child(7)").all()]
+        losses = [
+            float(cell.get_attribute("data-value"))
+            for cell in page.locator("#contract-table tbody td:nth-child(7)").all()
+        ]
         assert losses == sorted(losses, reverse=True)
         page.get_by_role("link", name="data-quality report").click()
         assert page.locator("h1").inner_text() == "Passed"
@@ -55,7 +60,12 @@ def test_the_demos_report_draws_every_chart_and_its_table_sorts_and_searches(bro
 
 def test_markup_in_a_name_is_shown_as_text_and_an_empty_section_says_what_would_fill_it(browser, tmp_path):
     treaties = SMALL["treaties"].replace("A,industry", f"{MARKUP},{MARKUP}")
-    priced(tmp_path, SMALL["settings"], treaties=treaties, premiums=f"insurer,year,state,line,premium\n{MARKUP},2024,FL,x,1\n")
+    priced(
+        tmp_path,
+        SMALL["settings"],
+        treaties=treaties,
+        premiums=f"insurer,year,state,line,premium\n{MARKUP},2024,FL,x,1\n",
+    )
     with opened(browser, tmp_path / "reports" / "report.html") as page:
         assert MARKUP in page.locator("#contract-table td:first-child").all_inner_texts()
         page.locator("#contracts-0 .mark-rect path").first.hover()

@@ -13,26 +13,39 @@ from catre.transforms.structure.planner import best_mix, plan, total_cost
 from catre.transforms.structure.sweeps import advantage_sweep, correlation_sweep, heterogeneity_sweep, threshold_sweep
 
 TEN, FIFTY = Group(10, 0.1, 50, 1), Group(50, 0.01, 50, 1)
-groups = st.builds(Group, st.integers(1, 3), st.sampled_from([0.01, 0.1, 0.4]), st.sampled_from([10, 50]), st.sampled_from([0.05, 0.2, 1]))
+groups = st.builds(
+    Group,
+    st.integers(1, 3),
+    st.sampled_from([0.01, 0.1, 0.4]),
+    st.sampled_from([10, 50]),
+    st.sampled_from([0.05, 0.2, 1]),
+)
 
 
 def plain_cost(members, bond_cost, points):
     """The planner's cost over every combination of who loses. Each column of `points` is (A, I by group, B by group)."""
     kinds = [kind for kind, group in enumerate(members) for _ in range(group.count)]
-    chance, loss, aversion = np.array([(members[kind].probability, members[kind].loss, members[kind].risk_aversion) for kind in kinds]).T
+    chance, loss, aversion = np.array(
+        [(members[kind].probability, members[kind].loss, members[kind].risk_aversion) for kind in kinds]
+    ).T
     assets, limits, bonds = points[0], points[1:][kinds].T, points[1 + len(members) :][kinds].T
     utility, paid = 0, 0
     for hit in map(np.array, product([0, 1], repeat=len(kinds))):
         weight = np.where(hit, chance, 1 - chance).prod()
         recovery = hit * (np.minimum(1, assets / np.maximum(limits @ hit, 1e-12))[:, None] * limits + bonds)
-        utility, paid = utility + weight * np.exp(aversion * (hit * loss - recovery)), paid + weight * recovery.sum(axis=1)
+        utility, paid = (
+            utility + weight * np.exp(aversion * (hit * loss - recovery)),
+            paid + weight * recovery.sum(axis=1),
+        )
     return (np.log(utility) / aversion).sum(axis=1) + paid + 0.05 * assets + bond_cost * bonds.sum(axis=1)
 
 
 def test_the_example_of_section_3():
     buyers = group_buyers([Group(1, 0.1, 100, 1), Group(1, 0.01, 100, 1)])
     assert expected_recoveries(buyers, 150, np.array([100, 100]), np.zeros(2)) == pytest.approx([9.975, 0.975])
-    assert expected_recoveries(buyers, 100, np.array([100, 50]), np.array([0, 50])) == pytest.approx([9.967, 0.983], abs=5e-4)
+    assert expected_recoveries(buyers, 100, np.array([100, 50]), np.array([0, 50])) == pytest.approx(
+        [9.967, 0.983], abs=5e-4
+    )
 
 
 def test_state_prices_weigh_each_states_recovery():
@@ -85,10 +98,21 @@ def test_identical_buyers_take_no_bonds_at_equal_cost(count, chance, aversion, c
 @given(st.lists(groups, min_size=1, max_size=2), st.sampled_from([0.02, 0.045, 0.05]))
 def test_the_planner_does_as_well_as_a_brute_force_search(members, bond_cost):
     mix = best_mix(group_buyers(members), 0.05, bond_cost)
-    assert plain_cost(members, bond_cost, np.concatenate([[mix.assets], mix.limits, mix.bonds])[:, None]) == pytest.approx([mix.total_cost])
-    bounds = [(0, sum(group.count * group.loss for group in members)), *[(0, 1.5 * group.loss) for group in members * 2]]
+    assert plain_cost(
+        members, bond_cost, np.concatenate([[mix.assets], mix.limits, mix.bonds])[:, None]
+    ) == pytest.approx([mix.total_cost])
+    bounds = [
+        (0, sum(group.count * group.loss for group in members)),
+        *[(0, 1.5 * group.loss) for group in members * 2],
+    ]
     searched = optimize.differential_evolution(
-        lambda points: plain_cost(members, bond_cost, points), bounds, rng=0, tol=1e-7, vectorized=True, updating="deferred", polish=False
+        lambda points: plain_cost(members, bond_cost, points),
+        bounds,
+        rng=0,
+        tol=1e-7,
+        vectorized=True,
+        updating="deferred",
+        polish=False,
     )
     assert mix.total_cost <= searched.fun * (1 + 1e-5)
 
@@ -99,7 +123,7 @@ def test_the_marginal_bond_value_is_what_a_small_bond_saves():
     pooled = found.without_bonds
     for kind, step in enumerate(np.eye(2) * 1e-6):
         saved = pooled.total_cost - total_cost(buyers, 0.05, 0.04, pooled.assets, pooled.limits, step)
-        assert found.marginal_bond_value[kind] == pytest.approx(saved / 1e-6 / buyers.count[kind], abs=1e-5)
+        assert found.marginal_bond_value[kind] == pytest.approx(saved / 1e-6 / buyers.members[kind], abs=1e-5)
 
 
 def test_with_state_contingent_policies_bonds_add_nothing_at_equal_cost():
@@ -117,5 +141,7 @@ def test_the_quick_search_for_a_simulated_book_finds_what_the_thorough_one_finds
     monkeypatch.setattr(planner, "_SMALL_PROBLEM", 0)
     assert best_mix(buyers, 0.05, 0.04).total_cost == pytest.approx(thorough.total_cost, rel=1e-6)
     point = np.array([12.0, 3, 6, 9, 1, 1, 2])
-    slopes = optimize.approx_fprime(point, lambda at: risk_cost(buyers, at[0], at[1:4].copy(), at[4:].copy(), 0.01)[0], 1e-6)
+    slopes = optimize.approx_fprime(
+        point, lambda at: risk_cost(buyers, at[0], at[1:4].copy(), at[4:].copy(), 0.01)[0], 1e-6
+    )
     assert risk_cost(buyers, point[0], point[1:4], point[4:], 0.01)[1] == pytest.approx(slopes, abs=1e-5)

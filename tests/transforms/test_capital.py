@@ -11,11 +11,18 @@ from catre.transforms.capital.normal import default_put, portfolio_variance, rel
 from catre.transforms.capital.premium import Costing
 from catre.transforms.capital.rules import RULES, near_years
 
-books = st.lists(st.lists(st.sampled_from([0, 0, 0, 0.1, 0.2, 0.3, 5, 10, 40]), min_size=3, max_size=3), min_size=1, max_size=60).map(
-    lambda years: np.array([*years, [1, 0, 0]], dtype=float).T
-)
+books = st.lists(
+    st.lists(st.sampled_from([0, 0, 0, 0.1, 0.2, 0.3, 5, 10, 40]), min_size=3, max_size=3), min_size=1, max_size=60
+).map(lambda years: np.array([*years, [1, 0, 0]], dtype=float).T)
 standards = st.sampled_from(
-    [Capital(), Capital(default_probability=0.3), Capital(default_probability=0.99), Capital(default_ratio=0.1), Capital(assets=12), Capital(assets=1e4)]
+    [
+        Capital(),
+        Capital(default_probability=0.3),
+        Capital(default_probability=0.99),
+        Capital(default_ratio=0.1),
+        Capital(assets=12),
+        Capital(assets=1e4),
+    ]
 )
 
 
@@ -42,12 +49,21 @@ def test_each_standard_is_met_and_no_less_would_meet_it(payouts, level):
     assert np.maximum(losses - assets, 0).mean() == pytest.approx(level * losses.mean())
 
 
-@pytest.mark.parametrize(("rule", "standard", "step"), [("default_ratio", Capital(default_ratio=0.01), 1e-4), ("default_probability", Capital(default_probability=0.02), 0.1)])
+@pytest.mark.parametrize(
+    ("rule", "standard", "step"),
+    [
+        ("default_ratio", Capital(default_ratio=0.01), 1e-4),
+        ("default_probability", Capital(default_probability=0.02), 0.1),
+    ],
+)
 def test_a_marginal_rule_is_the_finite_difference_of_the_assets_on_a_smooth_book(rule, standard, step):
     random = np.random.default_rng(0)
     payouts = random.gamma([[2], [5], [1]], [[10], [3], [20]], (3, 1_000_000)) * random.lognormal(0, 0.3, 1_000_000)
     total = payouts.sum(axis=0)
-    differences = [(Book.of(total + step * own, standard).assets - Book.of(total - step * own, standard).assets) / (2 * step) for own in payouts]
+    differences = [
+        (Book.of(total + step * own, standard).assets - Book.of(total - step * own, standard).assets) / (2 * step)
+        for own in payouts
+    ]
     assert allocate(payouts, standard, rule)[1] == pytest.approx(differences, rel=1e-3 if step < 0.01 else 0.06)
 
 
@@ -65,13 +81,20 @@ def test_simulated_normal_losses_approach_zanjanis_closed_forms():
 
 def test_markups_with_process_risk_follow_each_classs_marginal_variance():
     policies, covariance = np.array([50.0, 200]), np.array([[4.0, 1], [1, 2]])
-    slopes = np.array([portfolio_variance(policies + step, covariance, 300) - portfolio_variance(policies - step, covariance, 300) for step in np.eye(2)])
+    slopes = np.array(
+        [
+            portfolio_variance(policies + step, covariance, 300) - portfolio_variance(policies - step, covariance, 300)
+            for step in np.eye(2)
+        ]
+    )
     assert relative_markups(policies, covariance, 300) == pytest.approx(slopes / (policies @ slopes / policies.sum()))
 
 
 def test_bodoffs_wind_and_quake_split_80_5_to_19_5():
     payouts = np.array([(99, 100)] + [(0, 100)] * 4 + [(99, 0)] * 19 + [(0, 0)] * 76, dtype=float).T
-    assert allocate(payouts, Capital(default_probability=0.01), "percentile_layer")[1] == pytest.approx([80.5, 19.5], abs=0.05)
+    assert allocate(payouts, Capital(default_probability=0.01), "percentile_layer")[1] == pytest.approx(
+        [80.5, 19.5], abs=0.05
+    )
 
 
 def test_premiums_and_capital_together_fund_the_assets():

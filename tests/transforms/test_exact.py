@@ -29,7 +29,13 @@ MIXED = [
 
 def table_of(**columns):
     size = len(columns["loss"])
-    defaults = {"row": range(size), "event_id": range(size), "peril": "all", "region": "national", "insurer": "industry"}
+    defaults = {
+        "row": range(size),
+        "event_id": range(size),
+        "peril": "all",
+        "region": "national",
+        "insurer": "industry",
+    }
     return event_table(pl.DataFrame(defaults | {"sd": None, "exposure": None} | columns))
 
 
@@ -40,7 +46,9 @@ def only(cover, layer, hazard, **more):
 
 def test_first_event_cover_on_one_even_cell_is_the_chance_of_a_trigger_times_its_mean_payment():
     known = stats.lognorm(1.5, scale=math.exp(4))
-    figures = only("first_event", Layer(100, 50), hazard_of({"rate": 1.2, "mu": 4, "sigma": 1.5}), inception=date(2024, 5, 17))
+    figures = only(
+        "first_event", Layer(100, 50), hazard_of({"rate": 1.2, "mu": 4, "sigma": 1.5}), inception=date(2024, 5, 17)
+    )
     attach = 1 - math.exp(-1.2 * known.sf(100))
     assert figures.attach_probability == pytest.approx(attach)
     assert figures.mean == pytest.approx(attach * integrate.quad(known.sf, 100, 150)[0] / known.sf(100))
@@ -56,10 +64,13 @@ def test_tables_2_and_3_of_froot_and_oconnell_imply_41_79m_and_the_perils_alone_
 
 
 @pytest.mark.parametrize(
-    ("retention", "limit", "unlimited", "once"), [(10, 10, 6.9444, 6.6128), (20, 10, 2.4305, 2.4103), (10, 20, 9.3749, 9.2173)]
+    ("retention", "limit", "unlimited", "once"),
+    [(10, 10, 6.9444, 6.6128), (20, 10, 2.4305, 2.4103), (10, 20, 9.3749, 9.2173)],
 )
 def test_mata_2000_layers(retention, limit, unlimited, once):
-    assert only("occurrence", Layer(retention, limit, reinstatements=math.inf), MATA).mean == pytest.approx(unlimited, abs=2e-4)
+    assert only("occurrence", Layer(retention, limit, reinstatements=math.inf), MATA).mean == pytest.approx(
+        unlimited, abs=2e-4
+    )
     assert only("occurrence", Layer(retention, limit, reinstatements=1), MATA).mean == pytest.approx(once, rel=1e-3)
 
 
@@ -67,11 +78,17 @@ def test_mata_2000_layers(retention, limit, unlimited, once):
     st.lists(st.tuples(st.integers(1, 60), st.sampled_from([0.02, 0.3, 1.5])), min_size=1, max_size=6),
     st.integers(0, 20), st.integers(1, 20), st.integers(0, 3), st.sampled_from([0, 0, 7, 20]),
 )  # fmt: skip
-def test_an_occurrence_layer_on_a_small_table_matches_panjers_recursion(events, retention, limit, reinstatements, deductible):
+def test_an_occurrence_layer_on_a_small_table_matches_panjers_recursion(
+    events, retention, limit, reinstatements, deductible
+):
     losses, rates = np.array(events).T
-    layer = Layer(retention, limit, reinstatements=reinstatements, reinstatement_rates=(1.0, 0.5), aggregate_deductible=deductible)
+    layer = Layer(
+        retention, limit, reinstatements=reinstatements, reinstatement_rates=(1.0, 0.5), aggregate_deductible=deductible
+    )
     figures = only("occurrence", layer, table_of(loss=losses, rate=rates))
-    chances = panjer(rates.sum(), np.bincount(np.clip(losses - retention, 0, limit).astype(int), rates / rates.sum()), 1200)
+    chances = panjer(
+        rates.sum(), np.bincount(np.clip(losses - retention, 0, limit).astype(int), rates / rates.sum()), 1200
+    )
     paid = np.clip(np.arange(1200) - deductible, 0, (reinstatements + 1) * limit)
     used = sum((1.0 if k == 0 else 0.5) * np.clip(paid - k * limit, 0, limit) / limit for k in range(reinstatements))
     if figures is None:
@@ -83,7 +100,9 @@ def test_an_occurrence_layer_on_a_small_table_matches_panjers_recursion(events, 
     assert figures.sd == pytest.approx(math.sqrt(chances @ (paid - wanted[0]) ** 2), rel=1e-4, abs=1e-5)
 
 
-@pytest.mark.parametrize(("rate", "retention", "limit"), [(2, 3.3, 4.1), (300, 310, 25), (0.01, 6, 0.05), (5, 8, math.inf)])
+@pytest.mark.parametrize(
+    ("rate", "retention", "limit"), [(2, 3.3, 4.1), (300, 310, 25), (0.01, 6, 0.05), (5, 8, math.inf)]
+)
 def test_an_aggregate_of_exponential_losses_matches_its_gamma_series(rate, retention, limit):
     counts = np.arange(1, 900)
 
@@ -92,7 +111,9 @@ def test_an_aggregate_of_exponential_losses_matches_its_gamma_series(rate, reten
 
     hazard = hazard_of({"rate": rate, "family": "generalized_pareto", "shape": 0, "scale": 1, "threshold": 0})
     figures = only("aggregate", Layer(retention, limit), hazard)
-    assert figures.mean == pytest.approx(integrate.quad(tail, retention, min(retention + limit, 500), epsabs=0)[0], rel=1e-4)
+    assert figures.mean == pytest.approx(
+        integrate.quad(tail, retention, min(retention + limit, 500), epsabs=0)[0], rel=1e-4
+    )
     assert figures.attach_probability == pytest.approx(tail(retention), rel=1e-4)
 
 
@@ -104,7 +125,10 @@ def test_exact_figures_agree_with_simulated_ones(cover, retention, limit, reinst
     annual = {"reinstatements": reinstatements, "aggregate_deductible": deductible} if cover == "occurrence" else {}
     each = contract(cover, Layer(retention, limit, **annual), weights=(1, 0.5, 0.8), inception=date(2024, month, 11))
     hazard, years = hazard_of(*MIXED, cap=cap), 100_000
-    (figures,), sums = exact_figures(each, hazard), summarise(Simulation(hazard, years), [each], []).layer_sums[0] / years
+    (figures,), sums = (
+        exact_figures(each, hazard),
+        summarise(Simulation(hazard, years), [each], []).layer_sums[0] / years,
+    )
     margin = 5 / math.sqrt(years)
     assert sums[SUM] == pytest.approx(figures.mean, abs=margin * figures.sd + 1e-3)
     assert sums[REINSTATED] == pytest.approx(figures.reinstatement_factor, abs=margin * figures.sd / limit + 1e-3)
@@ -114,11 +138,15 @@ def test_exact_figures_agree_with_simulated_ones(cover, retention, limit, reinst
 
 @given(st.sampled_from(["first_event", "occurrence", "aggregate"]), st.floats(0, 50), st.floats(0.5, 30))
 def test_a_higher_retention_never_costs_more_in_a_tower(cover, retention, step):
-    low, high = exact_figures(contract(cover, Layer(retention, 20), Layer(retention + step, 20), weights=(1, 1, 1)), hazard_of(*MIXED))
+    low, high = exact_figures(
+        contract(cover, Layer(retention, 20), Layer(retention + step, 20), weights=(1, 1, 1)), hazard_of(*MIXED)
+    )
     assert high.mean <= low.mean * (1 + 1e-4)
 
 
-@pytest.mark.parametrize(("cover", "annual"), [("first_event", {}), ("aggregate", {}), ("occurrence", {"reinstatements": math.inf})])
+@pytest.mark.parametrize(
+    ("cover", "annual"), [("first_event", {}), ("aggregate", {}), ("occurrence", {"reinstatements": math.inf})]
+)
 def test_a_towers_layers_add_up_to_the_whole(cover, annual):
     parts = exact_figures(contract(cover, Layer(10, 10, **annual), Layer(20, 25, **annual)), MATA)
     assert sum(part.mean for part in parts) == pytest.approx(only(cover, Layer(10, 35, **annual), MATA).mean, rel=1e-4)
@@ -142,19 +170,30 @@ def test_the_check_against_the_analytic_mean_catches_a_faulty_transform(monkeypa
 
 
 def test_secondary_uncertainty_is_a_beta_variable_with_the_tables_mean_and_sd():
-    table = table_of(event_id=[1, 1, 2], region=["a", "b", "a"], rate=[0.4, 0.4, 0.1], loss=[30.0, 10, 80], sd=[20.0, 0, 0], exposure=[100.0, 10, 80])
+    table = table_of(
+        event_id=[1, 1, 2],
+        region=["a", "b", "a"],
+        rate=[0.4, 0.4, 0.1],
+        loss=[30.0, 10, 80],
+        sd=[20.0, 0, 0],
+        exposure=[100.0, 10, 80],
+    )
     beta = stats.beta(0.3 * 4.25, 0.7 * 4.25, loc=5, scale=100)
     assert (beta.mean(), beta.std()) == pytest.approx((35, 20))
     each = contract("occurrence", Layer(40, 30, reinstatements=math.inf), weights=(1, 0.5))
     (figures,) = exact_figures(each, table)
     assert figures.mean == pytest.approx(0.4 * integrate.quad(beta.sf, 40, 70)[0] + 0.1 * 30)
-    assert figures.sd**2 == pytest.approx(0.4 * integrate.quad(lambda x: 2 * (x - 40) * beta.sf(x), 40, 70)[0] + 0.1 * 900)
+    assert figures.sd**2 == pytest.approx(
+        0.4 * integrate.quad(lambda x: 2 * (x - 40) * beta.sf(x), 40, 70)[0] + 0.1 * 900
+    )
     capped = contract("occurrence", Layer(40, 30), weights=(1, 0.5))
     simulated = summarise(Simulation(table, 400_000), [each, capped], []).layer_sums[:, SUM] / 400_000
     assert simulated == pytest.approx([figures.mean, exact_figures(capped, table)[0].mean], rel=0.015)
 
 
 def test_an_event_with_two_uncertain_rows_is_left_to_the_simulator():
-    table = table_of(event_id=[1, 1], region=["a", "b"], rate=[0.4, 0.4], loss=[30.0, 10], sd=[20.0, 5], exposure=[100.0, 50])
+    table = table_of(
+        event_id=[1, 1], region=["a", "b"], rate=[0.4, 0.4], loss=[30.0, 10], sd=[20.0, 5], exposure=[100.0, 50]
+    )
     assert only("occurrence", Layer(10, 10), table, weights=(1, 1)) is None
     assert only("occurrence", Layer(10, 10), table, weights=(1, 0)) is not None

@@ -17,14 +17,22 @@ from catre.transforms.market.responses import fit_demand_slope, least_squares
 from catre.transforms.market.scenarios import Shock, structural_prediction
 from catre.transforms.market.structural import fit_structural, likelihood_ratio_p_value
 
-TRUTH = {(side, term): value for side, curve in (("demand", DEMAND), ("supply", SUPPLY)) for term, value in curve.items()}
+TRUTH = {
+    (side, term): value for side, curve in (("demand", DEMAND), ("supply", SUPPLY)) for term, value in curve.items()
+}
 
 
 def generated_panel(seed, size=480, insurers=12, spread=1.0, instruments=1.0):
     random = np.random.default_rng(seed)
     insurer = random.integers(insurers, size=size)
     names = ("ln_insurer_variance", "insurer_funds", "ln_ceded_variance", "beta", "reinsurer_funds")
-    drawn = dict(zip(names, random.standard_normal((5, size)) * [[1], [0.5], [instruments], [0.3 * instruments], [2 * instruments]], strict=True))
+    drawn = dict(
+        zip(
+            names,
+            random.standard_normal((5, size)) * [[1], [0.5], [instruments], [0.3 * instruments], [2 * instruments]],
+            strict=True,
+        )
+    )
     demand, supply = (
         random.normal(0, math.sqrt(curve["variance"]), size) + sum(curve.get(name, 0) * drawn[name] for name in names)
         for curve in (DEMAND, SUPPLY)
@@ -54,12 +62,18 @@ def test_the_estimator_recovers_the_papers_coefficients_and_its_intervals_cover_
 
 
 def test_it_agrees_with_two_stage_least_squares_on_a_large_panel():
-    panel = generated_panel(1, size=100_000, spread=0).with_columns(one=1.0, ln_quantity=(pl.col("quantity") / 1e6).log())
+    panel = generated_panel(1, size=100_000, spread=0).with_columns(
+        one=1.0, ln_quantity=(pl.col("quantity") / 1e6).log()
+    )
     system = fit_structural(panel, False, "beta")
-    instruments = panel["one", "ln_insurer_variance", "insurer_funds", "ln_ceded_variance", "beta", "reinsurer_funds"].to_numpy()
+    instruments = panel[
+        "one", "ln_insurer_variance", "insurer_funds", "ln_ceded_variance", "beta", "reinsurer_funds"
+    ].to_numpy()
     for equation in (system.demand, system.supply):
         terms = equation.terms[1:-2]
-        two_stage = IV2SLS(np.log(panel["price_multiple"].to_numpy()), panel["one", *terms].to_numpy(), instruments).fit()
+        two_stage = IV2SLS(
+            np.log(panel["price_multiple"].to_numpy()), panel["one", *terms].to_numpy(), instruments
+        ).fit()
         assert (np.abs(equation.estimate[:-2] - two_stage.params) < 2 * two_stage.bse).all()
 
 
@@ -71,7 +85,9 @@ def test_the_peak_and_its_errors_are_those_of_the_full_likelihood_with_a_dummy_p
 
     def likelihood(point):
         residuals = ((price - demand @ point[:6], point[6]), (price - supply @ point[7:12], point[12]))
-        return 150 * math.log(abs(point[3] - point[8])) + sum(stats.norm.logpdf(each, 0, abs(variance) ** 0.5).sum() for each, variance in residuals)
+        return 150 * math.log(abs(point[3] - point[8])) + sum(
+            stats.norm.logpdf(each, 0, abs(variance) ** 0.5).sum() for each, variance in residuals
+        )
 
     system = fit_structural(panel, True, "beta")
     found = np.concatenate([system.demand.estimate[:-1], system.supply.estimate[:-1]])
@@ -80,7 +96,9 @@ def test_the_peak_and_its_errors_are_those_of_the_full_likelihood_with_a_dummy_p
         start = found + np.random.default_rng(seed).normal(0, 1, len(found))
         assert -optimize.minimize(lambda point: -likelihood(point), start).fun <= system.log_likelihood + 1e-6
     errors = np.sqrt(np.diag(np.linalg.inv(-approx_hess(found, likelihood))))
-    assert np.concatenate([system.demand.std_error[:-1], system.supply.std_error[:-1]]) == pytest.approx(errors, rel=1e-3)
+    assert np.concatenate([system.demand.std_error[:-1], system.supply.std_error[:-1]]) == pytest.approx(
+        errors, rel=1e-3
+    )
 
 
 def test_the_likelihood_ratio_test_tells_one_intercept_from_many():
@@ -116,7 +134,9 @@ def test_clustered_errors_are_the_sandwich_over_quarters():
     design = np.column_stack([np.ones(240), random.normal(size=30)[quarter]])
     outcome = design @ [1, 2] + random.normal(size=30)[quarter] + random.normal(size=240)
     equation = least_squares("price", outcome, design, ["intercept", "losses"], quarter).equation
-    scores = (design * (outcome - design @ equation.estimate)[:, None]).reshape(30, 8, 2).sum(axis=1) @ np.linalg.inv(design.T @ design)
+    scores = (design * (outcome - design @ equation.estimate)[:, None]).reshape(30, 8, 2).sum(axis=1) @ np.linalg.inv(
+        design.T @ design
+    )
     assert equation.std_error_clustered == pytest.approx(np.sqrt((scores**2).sum(axis=0) * 30 / 29 * 239 / 238))
     assert equation.std_error_clustered[1] > 1.5 * equation.std_error[1]
 
@@ -143,8 +163,13 @@ def test_a_scenario_moves_price_and_quantity_to_where_the_shifted_curves_meet():
 @given(st.integers(0, 1000), st.sampled_from([None, 1, 9]), st.floats(0.1, 200))
 def test_the_equilibrium_solves_its_four_equations(seed, reinsurers, aversion):
     random = np.random.default_rng(seed)
-    expected, covariance = random.uniform(0.001, 0.1, 5), np.cov(random.exponential(size=(5, 12)) + random.exponential(size=12))
-    settings = Equilibrium(insurer_risk_aversion=50, reinsurer_risk_aversion=aversion, reinsurers=reinsurers, market_power_slope=0.01)
+    expected, covariance = (
+        random.uniform(0.001, 0.1, 5),
+        np.cov(random.exponential(size=(5, 12)) + random.exponential(size=12)),
+    )
+    settings = Equilibrium(
+        insurer_risk_aversion=50, reinsurer_risk_aversion=aversion, reinsurers=reinsurers, market_power_slope=0.01
+    )
     found = hedging_equilibrium(expected, covariance, settings)
     power, theta = 1 / (reinsurers + 1) if reinsurers else 0, expected * 50 * np.diag(covariance)
     cost = aversion * covariance @ (expected * found["hedge_ratio"])

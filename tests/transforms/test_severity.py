@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -9,10 +10,20 @@ from catre.transforms.hazard.families import FAMILIES
 THRESHOLD = 15e6
 TRUTHS = [
     ("lognormal", {"mu": 18.0, "sigma": 1.5}, stats.lognorm(1.5, scale=math.exp(18)), 0),
-    ("truncated_lognormal", {"mu": 17.0, "sigma": 2.0, "threshold": THRESHOLD}, stats.lognorm(2, scale=math.exp(17)), THRESHOLD),
+    (
+        "truncated_lognormal",
+        {"mu": 17.0, "sigma": 2.0, "threshold": THRESHOLD},
+        stats.lognorm(2, scale=math.exp(17)),
+        THRESHOLD,
+    ),
     ("pareto", {"alpha": 0.6, "threshold": THRESHOLD}, stats.pareto(0.6, scale=THRESHOLD), 0),
     *(
-        ("generalized_pareto", {"shape": shape, "scale": 4e7, "threshold": THRESHOLD}, stats.genpareto(shape, THRESHOLD, 4e7), 0)
+        (
+            "generalized_pareto",
+            {"shape": shape, "scale": 4e7, "threshold": THRESHOLD},
+            stats.genpareto(shape, THRESHOLD, 4e7),
+            0,
+        )
         for shape in (-0.3, 0.0, 0.5, 1.0)
     ),
 ]
@@ -32,8 +43,10 @@ def test_survival_and_its_integrals_match_quadrature(family, parameters, known, 
     assert ours.survival(edges) == pytest.approx([survival(edge) for edge in edges], rel=1e-5, abs=1e-12)
     for order in (1, 2):
         wanted = [
-            integrate.quad(lambda x, k=order: k * x ** (k - 1) * survival(x), low, high, points=[THRESHOLD, 1.4833e8])[0]
-            for low, high in zip(edges, edges[1:], strict=False)
+            integrate.quad(lambda x, k=order: k * x ** (k - 1) * survival(x), low, high, points=[THRESHOLD, 1.4833e8])[
+                0
+            ]
+            for low, high in itertools.pairwise(edges)
         ]
         assert ours.integrals(edges, order) == pytest.approx(wanted, rel=1e-5)
 
@@ -62,7 +75,9 @@ def test_numerical_fits_of_a_small_sample_are_as_good_as_a_general_optimiser_fin
         return known.logsf(THRESHOLD) - known.logpdf(sample).mean()
 
     best = -optimize.minimize(truncated, [18, 1], method="Nelder-Mead", tol=1e-10).fun
-    assert FAMILIES["truncated_lognormal"].fit(sample[None], THRESHOLD).mean_log_likelihood[0] == pytest.approx(best, abs=1e-8)
+    assert FAMILIES["truncated_lognormal"].fit(sample[None], THRESHOLD).mean_log_likelihood[0] == pytest.approx(
+        best, abs=1e-8
+    )
     shape, _, scale = stats.genpareto.fit((sample - THRESHOLD) / 1e8, floc=0)
     fit = FAMILIES["generalized_pareto"].fit(sample[None], THRESHOLD).parameters
     assert (fit["shape"][0], fit["scale"][0]) == pytest.approx((shape, scale * 1e8), rel=1e-3, abs=1e-3)

@@ -30,13 +30,30 @@ def contracts(draw):
         layers = []
         for retention in sorted(draw(st.lists(st.integers(0, 30), min_size=1, max_size=3))):
             limit = draw(st.sampled_from([1, 5, 10, 25] + [math.inf] * (cover != "binary")))
-            annual = {"reinstatements": draw(st.sampled_from([0, 1, 2, math.inf])), "aggregate_deductible": draw(st.sampled_from([0, 3, 10]))}
+            annual = {
+                "reinstatements": draw(st.sampled_from([0, 1, 2, math.inf])),
+                "aggregate_deductible": draw(st.sampled_from([0, 3, 10])),
+            }
             shares = {"placed": draw(st.sampled_from([0.5, 1])), "written": draw(st.sampled_from([0.25, 1]))}
             layers.append(Layer(retention, limit, **shares, **(annual if cover == "occurrence" else {})))
         month = draw(st.sampled_from([1, 7]))
         weights = draw(st.sampled_from([(1, 0.5), (1, 0), (0, 0.5)]))
-        drawn.append(contract(cover, *layers, weights=weights, inception=date(2024, month, 1), name=str(number), priority=draw(st.integers(1, 3))))
-    return [replace(each, inures=any(other.inception == each.inception and other.priority > each.priority for other in drawn)) for each in drawn]
+        drawn.append(
+            contract(
+                cover,
+                *layers,
+                weights=weights,
+                inception=date(2024, month, 1),
+                name=str(number),
+                priority=draw(st.integers(1, 3)),
+            )
+        )
+    return [
+        replace(
+            each, inures=any(other.inception == each.inception and other.priority > each.priority for other in drawn)
+        )
+        for each in drawn
+    ]
 
 
 losses = st.lists(st.integers(0, 40), min_size=CELLS, max_size=CELLS).map(lambda each: np.array(each, dtype=float))
@@ -71,7 +88,9 @@ def test_every_cover_pays_what_a_plain_event_by_event_loop_pays(book, drawn):
             "largest": lambda paid: paid.sum(axis=0).max(initial=0),
             "written": lambda paid, lines=lines: (paid * lines).sum(),
         }.items():
-            assert dense(payouts, len(drawn), field)[at] == pytest.approx([figure(year[at]) for year in wanted], abs=1e-9)
+            assert dense(payouts, len(drawn), field)[at] == pytest.approx(
+                [figure(year[at]) for year in wanted], abs=1e-9
+            )
     by_layer = np.array([np.concatenate([paid.sum(axis=1) for paid in year]) for year in wanted])
     assert payouts.layer_sums[:, SUM] == pytest.approx(by_layer.sum(axis=0), abs=1e-9)
     assert payouts.layer_sums[:, YEARS_PAID].tolist() == (by_layer > 1e-9).sum(axis=0).tolist()
@@ -88,7 +107,9 @@ def test_fifty_layers_pay_what_numpy_pays_over_every_event():
     tower = pay(events, lay_out([contract("occurrence", *layers)]))
     assert dense(apart, 4096) == pytest.approx(wanted, abs=1e-12)
     assert tower.layer_sums[:, SUM] == pytest.approx(wanted.sum(axis=1))
-    assert tower.layer_sums[:, YEARS_EXHAUSTED].tolist() == [(row == 2 * layer.limit).sum() for row, layer in zip(wanted, layers, strict=True)]
+    assert tower.layer_sums[:, YEARS_EXHAUSTED].tolist() == [
+        (row == 2 * layer.limit).sum() for row, layer in zip(wanted, layers, strict=True)
+    ]
 
 
 def test_reinstatement_premium_follows_the_limit_used():
@@ -100,7 +121,9 @@ def test_reinstatement_premium_follows_the_limit_used():
 
 def test_a_cost_equal_to_the_retention_does_not_trigger_through_rounding():
     assert 0.1 * 3 > 0.3
-    payouts = pay(as_events([[(0.5, np.array([3.0, 0]))]]), lay_out([contract("binary", Layer(0.3, 5), weights=(0.1, 0))]))
+    payouts = pay(
+        as_events([[(0.5, np.array([3.0, 0]))]]), lay_out([contract("binary", Layer(0.3, 5), weights=(0.1, 0))])
+    )
     assert payouts.layer_sums[0, SUM] == 0
 
 
@@ -154,5 +177,7 @@ def test_curves_from_two_passes_are_those_of_sorting_every_year(years):
             ranked = np.sort(yearly)[::-1]
             ranks, places = years / np.array(periods), np.arange(years + 1)
             assert curves.loss[at, basis] == pytest.approx(np.interp(ranks, places[1:], ranked), rel=1e-12)
-            assert curves.tvar[at, basis] == pytest.approx(np.interp(ranks, places, np.cumsum([0, *ranked])) / ranks, rel=1e-9)
+            assert curves.tvar[at, basis] == pytest.approx(
+                np.interp(ranks, places, np.cumsum([0, *ranked])) / ranks, rel=1e-9
+            )
     assert (curves.loss >= 0).all()

@@ -35,7 +35,11 @@ def server(published, monkeypatch):
         local.asked = []
         threading.Thread(target=local.serve_forever, daemon=True).start()
         url = f"http://reader:hunter2@127.0.0.1:{local.server_port}/rates.csv?api_key=sesame"
-        edit(published / "catre.toml", "[inputs.treaties]", f'[inputs.rates]\nurl = "{url}"\ntimeout = 0.5\n[inputs.treaties]')
+        edit(
+            published / "catre.toml",
+            "[inputs.treaties]",
+            f'[inputs.rates]\nurl = "{url}"\ntimeout = 0.5\n[inputs.treaties]',
+        )
         yield local
         local.shutdown()
 
@@ -64,7 +68,9 @@ def test_a_download_is_retried_and_its_credentials_are_sent_but_never_kept(publi
         ((200, RATES * 1000), "larger than", 1),
     ],
 )
-def test_a_failed_download_is_refused_and_the_last_run_stays_current(published, server, monkeypatch, reply, says, tries):
+def test_a_failed_download_is_refused_and_the_last_run_stays_current(
+    published, server, monkeypatch, reply, says, tries
+):
     monkeypatch.setattr(limits, "FILE_BYTES", 1000)
     server.replies = [reply]
     with pytest.raises(catre.Refusal, match=says) as refusal:
@@ -75,6 +81,8 @@ def test_a_failed_download_is_refused_and_the_last_run_stays_current(published, 
     assert not leaks(published)
 
 
-@pytest.mark.parametrize("url", ["http://a:hunter2/x@host/f.csv", "http://host/f?key=hunter2#hunter2", "http://host/f?mail=a@hunter2"])
+@pytest.mark.parametrize(
+    "url", ["http://a:hunter2/x@host/f.csv", "http://host/f?key=hunter2#hunter2", "http://host/f?mail=a@hunter2"]
+)
 def test_an_oddly_written_url_is_shown_without_its_secret(url):
     assert "hunter2" not in source.without_credentials(url)

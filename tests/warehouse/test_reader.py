@@ -24,7 +24,11 @@ HEADER = "contract_id,insurer,inception,retention,limit"
 
 
 def table(content, name="treaties", **options):
-    read = read_table(name, Source("file.csv", content.encode() if isinstance(content, str) else content, ""), Input(path="x", **options))
+    read = read_table(
+        name,
+        Source("file.csv", content.encode() if isinstance(content, str) else content, ""),
+        Input(path="x", **options),
+    )
     refuse_if_critical(read.findings)
     return read
 
@@ -67,7 +71,10 @@ SHEET = [
     [(7, "000"), "Société Ré", date(1968, 6, 15), 1500000.5, "2,000,000", (0.95, "0%")], ["B", "Acme", "2 Jan 2024", 0, 3e7, (1, "0%")],
 ]  # fmt: skip
 FORMS = {
-    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850")},
+    **{
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850")
+    },
     **{f"separator {mark!r}": CLEAN.replace(",", mark) for mark in (";", "\t", "|", "   ", ", ")},
     **{f"line end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",,\n")},
     "decimal comma": CLEAN.replace(",", ";").replace(".", ","),
@@ -78,7 +85,9 @@ FORMS = {
     "titles and footnotes": f"Programme, 2024\n\n{CLEAN}Total,,,,32000000,\nSource: the broker, 2024\n* subject to contract\n",
     "repeated header": CLEAN.replace("\nB", "\n" + CLEAN.split("\n")[0] + "\nB"),
     "headers": CLEAN.replace(HEADER, "CONTRACT ID, Cedent ,Inception-Date,Attachment Point,Limit (USD)"),
-    "units in headers": CLEAN.replace("limit,placed", "Limit ($m),Placed %").replace("2000000,0.95", "2,95").replace("30000000,1", "30,100"),
+    "units in headers": CLEAN.replace("limit,placed", "Limit ($m),Placed %")
+    .replace("2000000,0.95", "2,95")
+    .replace("30000000,1", "30,100"),
     "guarded identifier": CLEAN.replace("007", '="007"'),
 }
 
@@ -104,7 +113,11 @@ AMOUNT_STYLES = [
 
 
 @settings(max_examples=120)
-@given(st.lists(st.integers(-(10**14), 10**14), min_size=1, max_size=5), st.sampled_from(AMOUNT_STYLES), st.sampled_from(["({})", "-{}", "{}-", "−{}"]))
+@given(
+    st.lists(st.integers(-(10**14), 10**14), min_size=1, max_size=5),
+    st.sampled_from(AMOUNT_STYLES),
+    st.sampled_from(["({})", "-{}", "{}-", "−{}"]),
+)
 def test_an_amount_in_any_style_reads_back_as_itself(cents, style, negative):
     amounts = [Decimal(each).scaleb(-2) for each in cents]
     cells = [negative.format(style(-amount)) if amount < 0 else style(amount) for amount in amounts]
@@ -133,7 +146,11 @@ damaged = st.builds(
 
 
 @settings(max_examples=300)
-@given(st.binary(max_size=200), st.sampled_from([b"", b"PK\x03\x04", b"PAR1", b"\x1f\x8b", b"\xff\xfe", b"\xd0\xcf\x11\xe0"]), st.sampled_from(list(INPUT_FIELDS)))
+@given(
+    st.binary(max_size=200),
+    st.sampled_from([b"", b"PK\x03\x04", b"PAR1", b"\x1f\x8b", b"\xff\xfe", b"\xd0\xcf\x11\xe0"]),
+    st.sampled_from(list(INPUT_FIELDS)),
+)
 def test_arbitrary_bytes_are_refused(content, start, name):
     assert "file.csv" in refused(start + content, name)
 
@@ -159,6 +176,7 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(content):
         ('A,"X,2020-01-01,1,2\nB,Y",2020-01-01,1,2', ["row 2", "quote"]),
         ("A,X,2020-01-01,5%,2", ["5%"]),
         ('A,X,2020-01-01,1.5,2\nB,X,2020-01-01,"2,5",2', ["row 3", "same style"]),
+        ("A,X,2020-01-01,1,2\nLayer two,X,tbc,tbc,tbc", ["row 3", "tbc"]),
         ("", ["no rows"]),
     ],
 )
@@ -220,7 +238,10 @@ def test_a_workbook_cell_that_only_looks_empty_is_not_taken_for_a_default():
     ids=range(9),
 )
 def test_a_series_reads_the_same_in_every_public_layout(content):
-    assert table(content, "rates").frame.drop_nulls()["date", "value"].rows() == [(date(1994, 7, 1), 4.33), (date(1994, 10, 1), 5.125)]
+    assert table(content, "rates").frame.drop_nulls()["date", "value"].rows() == [
+        (date(1994, 7, 1), 4.33),
+        (date(1994, 10, 1), 5.125),
+    ]
 
 
 def test_every_row_and_column_passed_over_is_listed():
@@ -234,11 +255,17 @@ def test_every_row_and_column_passed_over_is_listed():
 
 def test_a_column_that_looks_like_a_term_is_warned_of():
     findings = table(f"{HEADER},reinstatments,Aggregate Limit\nA,X,2020-01-01,1,2,1,5\n").findings
-    assert [finding.expectation for finding in findings if finding.is_warning] == ["no_column_is_misspelt", "no_term_is_ignored"]
+    assert [finding.expectation for finding in findings if finding.is_warning] == [
+        "no_column_is_misspelt",
+        "no_term_is_ignored",
+    ]
 
 
 def test_identifiers_saved_as_floats_lose_their_point():
-    assert [row[1] for row in terms(f"{HEADER}\nA,26417.0,2020-01-01,1,2\nB,19402.0,2020-01-01,1,2\n")] == ["26417", "19402"]
+    assert [row[1] for row in terms(f"{HEADER}\nA,26417.0,2020-01-01,1,2\nB,19402.0,2020-01-01,1,2\n")] == [
+        "26417",
+        "19402",
+    ]
 
 
 def test_each_limit_is_refused_once_passed(monkeypatch):

@@ -19,7 +19,9 @@ WHOLE = "select run_id, count(*), count(expected_loss) from runs left join histo
 
 
 def start_run(folder):
-    return subprocess.Popen([*CATRE, "run", "--direct", "--force"], cwd=folder, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [*CATRE, "run", "--direct", "--force"], cwd=folder, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
 
 
 def client(folder, read_only, statement="select 1"):
@@ -27,12 +29,14 @@ def client(folder, read_only, statement="select 1"):
     script = f"""
 import duckdb, sys
 connection = duckdb.connect("warehouse.duckdb", read_only={read_only})
-connection.execute({statement!r})
+connection.sql({statement!r})
 print("open", flush=True)
 for line in sys.stdin:
     print(connection.sql("select count(*) from runs").fetchall()[0][0], flush=True)
 """
-    process = subprocess.Popen([sys.executable, "-c", script], cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [sys.executable, "-c", script], cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
     assert process.stdout.readline() == "open\n"
     return process
 
@@ -83,7 +87,10 @@ def test_two_runs_at_once_each_publish_a_whole_version(published):
 
 
 def test_an_open_reader_never_blocks_a_run_and_keeps_its_version(published):
-    with client(published, read_only=True) as reader, duckdb.connect(published / "warehouse.duckdb", read_only=True) as here:
+    with (
+        client(published, read_only=True) as reader,
+        duckdb.connect(published / "warehouse.duckdb", read_only=True) as here,
+    ):
         assert catre.run(published, direct=True, force=True).run_id == 2
         assert catre.run(published, direct=True, force=True).run_id == 3
         assert reader.communicate("\n")[0] == "1\n"
@@ -106,7 +113,10 @@ def test_a_writer_is_named_and_loses_nothing_and_neither_does_the_run(published)
 
 
 def test_a_run_waits_for_a_writer_that_closes_in_time(published):
-    with client(published, read_only=False, statement="create table notes as select 42") as writer, start_run(published) as run:
+    with (
+        client(published, read_only=False, statement="create table notes as select 42") as writer,
+        start_run(published) as run,
+    ):
         wait_for(lambda: run.stderr.readline() == "- publish\n")
         writer.communicate()
         assert "Published run 2" in run.communicate()[0]
@@ -128,7 +138,9 @@ def test_an_input_overwritten_mid_run_cannot_part_the_checksum_from_the_data(pub
     class Meddler(Progress):
         def step(self, name):
             if name == "read":
-                subprocess.run([sys.executable, "-c", "open('treaties.csv', 'w').write('overwritten')"], cwd=published, check=True)
+                subprocess.run(
+                    [sys.executable, "-c", "open('treaties.csv', 'w').write('overwritten')"], cwd=published, check=True
+                )
 
     run_workspace(published, True, Meddler())
     assert rows(published, "select sha256, rows from run_inputs") == [(hashlib.sha256(original).hexdigest(), 2)]

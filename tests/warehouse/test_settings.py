@@ -43,7 +43,10 @@ def test_settings_saved_on_windows_read_the_same(tmp_path, encoding, path):
         ('[schedule]\ncron = "every day"', "cron"),
         ('[schedule]\ncron = "0 6 * * *"\ntimezone = "Mars"', "Mars"),
         ("[bond_mix]\nasset_cost = 0.1", "risk_aversion"),
-        ('[layering]\nmax_loss = 1\nprovider = [{name = "a", b = 1, k = 1}]\nscenario = [{name = "s", providers = ["z"]}]', '"z"'),
+        (
+            '[layering]\nmax_loss = 1\nprovider = [{name = "a", b = 1, k = 1}]\nscenario = [{name = "s", providers = ["z"]}]',
+            '"z"',
+        ),
         ("[model\n", "line 3"),
     ],
 )

@@ -62,16 +62,24 @@ def test_keep_runs_prunes_old_runs_with_their_inputs_and_pages(published):
 
 def test_every_view_and_column_has_a_comment_and_storage_is_for_older_clients(published):
     where = "database_name = 'warehouse' and schema_name in ('main', 'history', 'inputs')"
-    assert value(published, f"select count(comment) from duckdb_views() where {where}") == 2 * len(views()) + len(input_views())
+    assert value(published, f"select count(comment) from duckdb_views() where {where}") == 2 * len(views()) + len(
+        input_views()
+    )
     assert value(published, f"select count(*) from duckdb_columns() where {where} and coalesce(comment, '') = ''") == 0
-    assert value(published, "select tags['storage_version'] from duckdb_databases() where database_name = 'warehouse'").startswith("v1.2")
+    assert value(
+        published, "select tags['storage_version'] from duckdb_databases() where database_name = 'warehouse'"
+    ).startswith("v1.2")
 
 
 def test_a_newer_format_is_refused_and_left_alone(published):
     with duckdb.connect(published / "warehouse.duckdb") as connection:
         connection.execute("update store.about set format_version = 99")
     before = (published / "warehouse.duckdb").read_bytes()
-    for attempt in (lambda: rerun(published, force=True), lambda: rows(published, "from runs"), lambda: roll_back(published, 1)):
+    for attempt in (
+        lambda: rerun(published, force=True),
+        lambda: rows(published, "from runs"),
+        lambda: roll_back(published, 1),
+    ):
         with pytest.raises(catre.Refusal, match="newer catre"):
             attempt()
     assert (published / "warehouse.duckdb").read_bytes() == before
@@ -93,13 +101,17 @@ def test_a_later_release_can_add_a_view_a_column_and_a_migration_and_keep_all_hi
     after = catre.sql("from history.priced_contracts", published)
     assert after.drop("brokerage").equals(before)
     assert after["brokerage"].is_null().all()
-    assert rows(published, "select (select count(*) from claims), years, format_version from runs, store.about") == [(0, 7, 2)]
+    assert rows(published, "select (select count(*) from claims), years, format_version from runs, store.about") == [
+        (0, 7, 2)
+    ]
 
 
 def test_an_analysts_tables_and_views_survive_a_run(published):
     with duckdb.connect(published / "warehouse.duckdb") as connection:
         connection.execute("create table notes as select 'A' as contract_id, 'renew' as note")
-        connection.execute("create view mine as select note, premium from notes join priced_contracts using (contract_id)")
+        connection.execute(
+            "create view mine as select note, premium from notes join priced_contracts using (contract_id)"
+        )
     edit(published / "treaties.csv", "20m", "21m")
     rerun(published)
     assert rows(published, "from mine") == [("renew", 21e6)]
@@ -114,10 +126,19 @@ def test_an_analysts_table_under_one_of_our_names_is_not_overwritten(published):
 
 
 def test_a_workspace_still_works_when_moved_to_an_odd_path(published):
-    moved = shutil.move(published, published.with_name("l'été [2024] ? réassurance"))
+    moved = shutil.move(published, published.with_name("l'été [2024] 5% réassurance"))
     assert not rerun(moved).is_published
     assert rerun(moved, force=True).run_id == 2
     assert value(moved, "select count(*) from history.priced_contracts") == 4
+    with pytest.raises(catre.Refusal, match="Rename or move"):
+        rerun(shutil.move(moved, moved.with_name("why?")))
+
+
+@pytest.mark.parametrize(
+    "query", ["describe runs", "summarize runs", "show tables", "pivot priced_layers on cover using count(*);"]
+)
+def test_every_kind_of_reading_query_works(published, query):
+    assert catre.sql(query, published).height
 
 
 @pytest.mark.parametrize(
@@ -129,6 +150,10 @@ def test_a_workspace_still_works_when_moved_to_an_odd_path(published):
         "use memory; detach warehouse; attach '{file}' as w; drop schema w.history cascade",
         "set enable_external_access = true",
         "install httpfs",
+        "copy (pivot priced_layers on cover using count(*)) to '{file}' (use_tmp_file false)",
+        "copy (select 1) to '{file}' (use_tmp_file false); select 1",
+        "explain analyze copy (select 1) to '{file}' (use_tmp_file false)",
+        "create table t as select 1; select 1",
     ],
 )
 def test_a_query_cannot_change_the_warehouse(published, query):

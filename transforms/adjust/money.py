@@ -83,7 +83,7 @@ class PriceLevel:
         return options.scale * self.base / float(year.mean())
 
     def dated(self, name: str, options: Input, dates: pl.Series, findings: list[Finding]) -> Floats:
-        factor = np.full(len(dates), self.undated(name, options, findings))
+        factor: Floats = np.full(len(dates), self.undated(name, options, findings))
         if self.cpi is None or options.as_of is not None:
             return factor
         return factor * self.base / self.cpi.needed(months_of(dates), name, findings)

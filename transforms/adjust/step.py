@@ -30,7 +30,7 @@ class Adjusted:
 
 
 def adjust(inputs: Frames, settings: Settings, labels: Labels, more_insurers: Sequence[str] = ()) -> Adjusted:
-    """Takes labelled inputs that have passed validation. Shares are looked up for ceding insurers, and `more_insurers`."""
+    """Takes labelled, validated inputs. Shares are looked up for ceding insurers, and for `more_insurers`."""
     findings: list[Finding] = []
     views: Frames = {}
     options = settings.inputs.given()

@@ -43,8 +43,7 @@ def allocate_capital(
     costing = Costing.of(settings, adjusted.rates, as_at, findings)
     marks = loss_betas(settings, simulation.hazard.cells, adjusted)
     book = Book.of(simulated.summary.book_losses, settings)
-    summary = {"as_at": as_at, "contracts": len(contracts), "years": book.years}
-    views = {"capital_summary": _summary(book, costing).with_columns(**summary)}
+    views = {"capital_summary": _summary(book, costing).with_columns(as_at=as_at, contracts=len(contracts))}
     if not book.expected_loss:
         return Outcome(
             views,
@@ -89,6 +88,7 @@ def loss_betas(settings: Capital, cells: Sequence[Cell], adjusted: Adjusted) -> 
 
 def _summary(book: Book, costing: Costing) -> pl.DataFrame:
     return pl.DataFrame().select(
+        years=book.years,
         expected_loss=book.expected_loss,
         assets=book.assets,
         default_probability=book.default_probability,

@@ -112,7 +112,7 @@ class TableCosts:
         tail = (level <= 0).astype(float)
         event, point = np.nonzero((level > 0) & (level < 1))
         tail[event, point] = betainc(self.beta[event], self.alpha[event] + power, 1 - level[event, point])
-        return tail * np.reshape(moment, (-1, 1))
+        return np.asarray(tail * np.reshape(moment, (-1, 1)))
 
     def _uncertain_integrals(self, edges: Floats, order: int) -> Floats:
         fixed, spread = self.fixed[self.uncertain, None], self.spread[:, None]
@@ -121,7 +121,7 @@ class TableCosts:
         excess += order * fixed ** (order - 1) * spread * self._upper_moments(edges, 1)
         if order == 2:
             excess += spread**2 * self._upper_moments(edges, 2)
-        return np.maximum(-np.diff(excess), 0)
+        return np.asarray(np.maximum(-np.diff(excess), 0))
 
     def survival(self, costs: Floats) -> Floats:
         chances = (self.fixed[:, None] > costs).astype(float)
@@ -140,7 +140,7 @@ class TableCosts:
         band = np.searchsorted(edges, self.fixed, side="right")
         above = np.cumsum(np.bincount(band, rate, len(edges) + 1)[::-1])[::-1][2:]
         within = np.bincount(band, rate * (self.fixed - edges[np.maximum(band - 1, 0)]), len(edges) + 1)[1:-1]
-        bands = within + above * np.where(above > 0, np.diff(edges), 0)
+        bands = (within + above * np.where(above > 0, np.diff(edges), 0)).astype(float)
         if len(self.uncertain):
             rate = self.table.rate[self.uncertain, None]
             bands += _in_parts(edges, len(rate), lambda part: (rate * self._uncertain_integrals(part, 1)).sum(axis=0))

@@ -98,7 +98,7 @@ def fit_generalized_pareto(losses: Floats, threshold: float) -> Fit:
     # A loss exactly at the threshold makes the likelihood rise for ever at the far end, so a true peak is preferred.
     is_peak = np.zeros(heights.shape, dtype=bool)
     is_peak[1:-1] = (heights[1:-1] >= np.maximum(heights[:-2], heights[2:])) & np.isfinite(heights[:-2] + heights[2:])
-    has_peak = is_peak.any(axis=0)
+    has_peak = np.asarray(is_peak.any(axis=0))
     best = np.where(has_peak, np.where(is_peak, heights, -np.inf).argmax(axis=0), heights.argmax(axis=0))
     low, high = grid[np.where(has_peak, best - 1, best)], grid[np.where(has_peak, best + 1, best)]
     for _ in range(40):

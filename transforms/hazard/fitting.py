@@ -67,10 +67,10 @@ def fit_hazard(
         )
     cells, rate_pool = _frequency_pools(events, settings, labels, findings)
     position = {cell: index for index, cell in enumerate(cells)}
-    event_cell = np.array([position[cell] for cell in events["peril", "region"].rows()])
+    event_cell = np.array([position[Cell(*cell)] for cell in events["peril", "region"].rows()])
     counts = np.zeros((len(cells), 4))
     np.add.at(counts, (event_cell, events["date"].dt.quarter().to_numpy() - 1), 1)
-    pool_events = np.bincount(rate_pool.ravel(), counts.ravel())
+    pool_events = np.bincount(rate_pool.ravel(), counts.ravel()).astype(float)
     rates = _pooled_rates(pool_events[None], rate_pool, catalogue.years)
     severity_pool, names = _severity_pools(cells, settings, labels)
     pool_losses = [events["loss"].to_numpy()[severity_pool[event_cell] == pool] for pool in range(len(names))]

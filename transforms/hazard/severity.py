@@ -72,7 +72,7 @@ class Lognormal:
         at_edges += np.where(is_upper, -nearer, nearer)
         with np.errstate(over="ignore"):
             crossing = np.where(is_upper[..., 1:] & ~is_upper[..., :-1], np.exp(log_moment), 0)
-        return np.maximum(np.diff(at_edges) + crossing, 0)
+        return np.asarray(np.maximum(np.diff(at_edges) + crossing, 0))
 
     def draw(self, generator: np.random.Generator, members: Ints) -> Floats:
         if self.threshold.any():

@@ -56,7 +56,7 @@ def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equ
     is_risky = has_variance & (expected > 0) & (np.diag(covariance) > 1e-12 * np.diag(moments[1:]))
     findings = []
     if not is_risky.all():
-        message = f"{some(rows['contract_id'].filter(~is_risky))} has no finite variance above 0, so it is not in the equilibrium."
+        message = f"Left out, for want of a finite variance above 0: {some(rows['contract_id'].filter(~is_risky))}."
         findings.append(warning("equilibrium", "contracts_are_risky", message))
     if is_risky.any():
         per_unit = covariance[np.ix_(is_risky, is_risky)] / np.outer(expected[is_risky], expected[is_risky])

@@ -10,7 +10,7 @@ import polars as pl
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.covers import Contract, anniversary
 from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.hazard.events import one_row_each
+from catre.transforms.hazard.events import Cell, one_row_each
 from catre.transforms.hazard.tables import history_table
 from catre.transforms.price.uncertainty import on_history
 from catre.transforms.simulate.contracts import Exposure
@@ -61,7 +61,7 @@ class History:
         for contract in contracts:
             by_inception.setdefault(contract.inception, []).append(contract)
         cell_of = {cell: position for position, cell in enumerate(table.cells)}
-        cells = np.array([cell_of[cell] for cell in events["peril", "region"].rows()], dtype=np.int32)
+        cells = np.array([cell_of[Cell(*cell)] for cell in events["peril", "region"].rows()], dtype=np.int32)
         losses, paid = events["loss"].to_numpy(), np.zeros(events.height)
         for inception, starting in by_inception.items():
             year = slice(

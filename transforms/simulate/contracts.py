@@ -76,8 +76,8 @@ class Exposure:
             for row in rows
         )
         weights = self.weights(first["insurer"], first["inception"].year) * np.array(is_covered, dtype=float)
-        identity = (first[name] for name in ("contract_id", "insurer", "inception", "cover"))
-        return Contract(*identity, layers, weights, owner, first["priority"], first["inures"])
+        given = {name: first[name] for name in ("contract_id", "insurer", "inception", "cover", "priority", "inures")}
+        return Contract(**given, layers=layers, weights=weights, owner=owner)
 
     def gross(self, insurer: str, year: int | None = None) -> Contract:
         """An insurer's whole loss, as a contract that pays all of it."""

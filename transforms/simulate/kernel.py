@@ -1,7 +1,8 @@
 """The compiled loop that applies every contract to a block of events. It is the only place where payouts are made.
 
 Most events are too small for most layers, so contracts come in order of rising trigger and the list of events only
-ever shrinks. Year ends fall at random, so the inner loops use arithmetic and small tables where a branch would be mispredicted.
+ever shrinks. Year ends fall at random, so the inner loops use arithmetic and small tables where a branch would be
+mispredicted. Indices are unsigned, which spares numba a test for negative ones.
 """
 
 from typing import NamedTuple
@@ -32,6 +33,8 @@ from catre.transforms.simulate.portfolio import (
 
 # Columns of Payouts.layer_sums and Payouts.contract_sums.
 SUM, SUM_OF_SQUARES, YEARS_PAID, YEARS_EXHAUSTED, REINSTATED = range(5)
+
+Count = int | np.int64
 
 compiled = njit(cache=True, nogil=True, error_model="numpy")
 
@@ -68,7 +71,8 @@ def pay(events: Events, portfolio: Portfolio) -> Payouts:
     # Room for the worst case costs nothing until it is written to.
     room = contracts * min(events.years, len(events.year)) + 2
     payouts = Payouts(
-        *np.zeros((2, contracts), dtype=np.int64),
+        np.zeros(contracts, dtype=np.int64),
+        np.zeros(contracts, dtype=np.int64),
         np.empty(room, dtype=np.int32),
         np.empty(room),
         np.empty(room),
@@ -88,12 +92,12 @@ def load_kernels() -> None:
 
 
 @compiled
-def _new_costs(size: int) -> Costs:
+def _new_costs(size: Count) -> Costs:
     return Costs(np.empty(size + 1, np.int32), np.empty(size + 1, np.int32), np.empty(size + 1))
 
 
 @compiled
-def _keep_above(costs: Costs, count: int, floor: float) -> int:
+def _keep_above(costs: Costs, count: Count, floor: float) -> Count:
     event, year, cost = costs
     kept = np.uint64(0)
     for at in range(np.uint64(count)):
@@ -112,16 +116,16 @@ def _row_cost(events: Events, row: int, weights: Floats, owner: int, relief: Flo
 
 @compiled
 def _gather(
-    events: Events, sizes: Costs, count: int, weights: Floats, owner: int, relief: Floats, floor: float, into: Costs
-) -> int:
+    events: Events, sizes: Costs, count: Count, weights: Floats, owner: int, relief: Floats, floor: float, into: Costs
+) -> Count:
     """The events that cost a group more than `floor`."""
     event, year, cost = into
     kept = np.uint64(0)
     if len(events.loss) == len(events.year) and not len(relief):
         for at in range(np.uint64(count)):
-            row = np.uint64(sizes.event[at])
-            value = weights[np.uint64(events.cell[row])] * sizes.cost[at] * ((owner < 0) | (events.owner[row] == owner))
-            event[kept], year[kept], cost[kept] = row, sizes.year[at], value
+            own = np.uint64(sizes.event[at])
+            value = weights[np.uint64(events.cell[own])] * sizes.cost[at] * ((owner < 0) | (events.owner[own] == owner))
+            event[kept], year[kept], cost[kept] = own, sizes.year[at], value
             kept += np.uint64(value > floor)
         return np.int64(kept)
     for at in range(np.uint64(count)):
@@ -134,7 +138,7 @@ def _gather(
 
 
 @compiled
-def _rotate(costs: Costs, count: int, time: Floats, start: float, spare: Costs) -> None:
+def _rotate(costs: Costs, count: Count, time: Floats, start: float, spare: Costs) -> None:
     """Reads each year as a circle: its events before `start` go to its end."""
     event, year, cost = costs
     placed = waiting = 0
@@ -154,8 +158,8 @@ def _rotate(costs: Costs, count: int, time: Floats, start: float, spare: Costs) 
 
 @compiled
 def _run_layer(
-    costs: Costs, count: int, terms: Floats, recovered: Floats, years: Ints, paid: Floats, largest: Floats
-) -> int:
+    costs: Costs, count: Count, terms: Floats, recovered: Floats, years: Ints, paid: Floats, largest: Floats
+) -> Count:
     """Fills `recovered` by event, and the rest by year, before `placed`. Gives the number of years."""
     offset, event_limit, deductible, year_limit = (
         terms[OFFSET],
@@ -183,8 +187,8 @@ def _run_layer(
 
 @compiled
 def _close_layer(
-    count: int, terms: Floats, steps: Floats, years: Ints, paid: Floats, largest: Floats, sums: Floats
-) -> int:
+    count: Count, terms: Floats, steps: Floats, years: Ints, paid: Floats, largest: Floats, sums: Floats
+) -> Count:
     """Applies `placed`, drops the years that paid nothing, and adds up the rest. Gives the number left."""
     placed, year_limit = terms[PLACED], terms[YEAR_LIMIT]
     nothing, everything = terms[DEDUCTIBLE] * TIE, year_limit * (1 - TIE) - terms[DEDUCTIBLE] * TIE
@@ -209,10 +213,11 @@ def _close_layer(
 
 @compiled
 def _pay_tower(
-    costs: Costs, count: int, portfolio: Portfolio, contract: int, n_years: int, out: Payouts, recovered: Floats
-) -> int:
+    costs: Costs, count: Count, portfolio: Portfolio, contract: int, n_years: int, out: Payouts, recovered: Floats
+) -> Count:
     """A contract of several layers, or of one event. Fills both rows of `recovered`: placed, and written."""
-    own, own_count = _new_costs(count), 0
+    own = _new_costs(count)
+    own_count: Count = 0
     is_every_event = not portfolio.flags[contract] & FIRST_EVENT
     last_year = -1
     for at in range(np.uint64(count)):
@@ -257,7 +262,9 @@ def _pay_tower(
 
 
 @compiled
-def _pay_single(costs: Costs, count: int, portfolio: Portfolio, contract: int, out: Payouts, recovered: Floats) -> int:
+def _pay_single(
+    costs: Costs, count: Count, portfolio: Portfolio, contract: int, out: Payouts, recovered: Floats
+) -> Count:
     """The same for a contract of one layer, which can write straight to the output."""
     layer, start = portfolio.first_layer[contract], out.start[contract]
     terms, steps = (
@@ -281,7 +288,7 @@ def _pay_single(costs: Costs, count: int, portfolio: Portfolio, contract: int, o
 
 @compiled
 def _pay_groups(events: Events, portfolio: Portfolio, out: Payouts) -> None:
-    live = len(events.year)
+    live: Count = len(events.year)
     sizes, costs, spare, recovered = _new_costs(live), _new_costs(live), _new_costs(live), np.empty((2, live))
     for event in range(np.uint64(live)):
         sizes.event[event], sizes.year[event], sizes.cost[event] = event, events.year[event], events.loss[event]
@@ -289,7 +296,8 @@ def _pay_groups(events: Events, portfolio: Portfolio, out: Payouts) -> None:
         for event in range(live):
             sizes.cost[event] = events.loss[events.first_row[event] : events.first_row[event + 1]].sum()
     relief = pending = np.zeros(0)
-    smallest, end = 0.0, 0
+    smallest = 0.0
+    end: Count = 0
     for group in range(len(portfolio.owner)):
         if portfolio.smallest_event[group] > 1.2 * smallest:
             smallest = portfolio.smallest_event[group]

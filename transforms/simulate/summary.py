@@ -108,8 +108,7 @@ def _combined(parts: Iterator[_Part]) -> _Part:
     sums, first_losses = next(parts)
     book_losses = [first_losses]
     for more, losses in parts:
-        for total, added in zip(sums, more, strict=True):
-            np.add(total, added, out=total)
+        sums = (sums[0] + more[0], sums[1] + more[1], sums[2] + more[2], np.add(sums[3], more[3], out=sums[3]))
         book_losses.append(losses)
     return sums, np.concatenate(book_losses)
 

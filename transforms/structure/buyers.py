@@ -27,9 +27,9 @@ class Group:
 
 
 class Buyers(NamedTuple):
-    """Each kind of buyer has `count` members. State s has the entries from first[s] up to first[s + 1]."""
+    """Each kind of buyer has some `members`. State s has the entries from first[s] up to first[s + 1]."""
 
-    count: Floats
+    members: Floats
     loss: Floats
     """The most that a member can lose."""
     risk_aversion: Floats
@@ -67,7 +67,7 @@ def _loss_counts(group: Group, correlation: float) -> Floats:
 
     losers, chance = np.arange(group.count + 1), group.probability
     if correlation >= 1:
-        return chance * (losers == group.count) + (1 - chance) * (losers == 0)
+        return np.bincount([0, group.count], [1 - chance, chance]).astype(float)
     if correlation < 1e-9:
         return binom.pmf(losers, group.count, chance)
     size = 1 / correlation - 1
@@ -107,8 +107,10 @@ def thinned(buyers: Buyers, kept: int = 500) -> Buyers:
     first = np.concatenate([[0], np.cumsum(sizes)])
     entries = np.repeat(buyers.first[states] - first[:-1], sizes) + np.arange(first[-1])
     kind, hit = buyers.kind[entries], buyers.hit[entries]
-    spared = 1 - np.bincount(kind, np.repeat(probability, sizes) * hit, len(buyers.count)) / buyers.count
-    return buyers._replace(spared=spared, probability=probability, first=first, kind=kind, hit=hit, size=buyers.size[entries])
+    spared = 1 - np.bincount(kind, np.repeat(probability, sizes) * hit, len(buyers.members)) / buyers.members
+    return buyers._replace(
+        spared=spared, probability=probability, first=first, kind=kind, hit=hit, size=buyers.size[entries]
+    )
 
 
 def expected_recoveries(
@@ -124,7 +126,7 @@ def expected_recoveries(
     paid = np.divide(assets, claims, out=np.ones_like(claims), where=claims > assets)[buyers.state]
     weight = (buyers.probability if state_prices is None else buyers.probability * state_prices)[buyers.state]
     recovered = weight * buyers.hit * buyers.size * (paid * limits[buyers.kind] + bonds[buyers.kind])
-    return np.bincount(buyers.kind, recovered, len(buyers.count)) / buyers.count
+    return np.bincount(buyers.kind, recovered, len(buyers.members)) / buyers.members
 
 
 @compiled

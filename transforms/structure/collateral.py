@@ -41,7 +41,7 @@ def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date |
     mix = pl.DataFrame(
         {
             "buyer": names,
-            "count": buyers.count,
+            "count": buyers.members,
             "largest_loss": buyers.loss * unit,
             "reinsurance_limit": found.best.limits * unit,
             "bond_principal": found.best.bonds * unit,

@@ -16,10 +16,10 @@ _LARGEST_EXPONENT = 60.0
 def state_contingent_cost(buyers: Buyers, asset_cost: float, bond_cost: float | None = None) -> float:
     """The least total cost. With `bond_cost` None, bonds are ruled out.
 
-    A certainty equivalent is the least of c + (E[exp(r·(loss − c))] − 1) ÷ r over c. With c as a variable the problem is
-    convex, and each state's payments follow from one shadow price.
+    A certainty equivalent is the least of c + (E[exp(r·(loss − c))] − 1) ÷ r over c. With c as a variable the problem
+    is convex, and each state's payments follow from one shadow price.
     """
-    kinds, state, kind, states = len(buyers.count), buyers.state, buyers.kind, len(buyers.probability)
+    kinds, state, kind, states = len(buyers.members), buyers.state, buyers.kind, len(buyers.probability)
     aversion, weight = buyers.risk_aversion[kind], buyers.probability[state] * buyers.hit
 
     def cost(point: Floats) -> tuple[float, Floats]:
@@ -34,13 +34,15 @@ def state_contingent_cost(buyers: Buyers, asset_cost: float, bond_cost: float | 
             low, high = np.where(is_short, level, low), np.where(is_short, high, level)
         paid = np.maximum(log_need - high[state], 0) / aversion
         marginal = np.exp(np.minimum(log_need - aversion * paid, _LARGEST_EXPONENT))
-        utility = np.bincount(kind, weight * marginal, kinds)
-        utility += buyers.count * buyers.spared * np.exp(-buyers.risk_aversion * equivalents)
-        prices = (bond_cost or 0) * buyers.count + np.bincount(kind, weight * buyers.size, kinds)
-        total = (buyers.count * equivalents + (utility - buyers.count) / buyers.risk_aversion + prices * bonds).sum()
+        utility = np.bincount(kind, weight * marginal, kinds).astype(float)
+        utility += buyers.members * buyers.spared * np.exp(-buyers.risk_aversion * equivalents)
+        prices = (bond_cost or 0) * buyers.members + np.bincount(kind, weight * buyers.size, kinds)
+        total = (
+            buyers.members * equivalents + (utility - buyers.members) / buyers.risk_aversion + prices * bonds
+        ).sum()
         shadow = (buyers.probability * np.expm1(np.minimum(high, _LARGEST_EXPONENT))).sum()
         on_bonds = prices - np.bincount(kind, weight * buyers.size * marginal, kinds)
-        gradient = np.concatenate([[asset_cost - shadow], on_bonds, buyers.count - utility])
+        gradient = np.concatenate([[asset_cost - shadow], on_bonds, buyers.members - utility])
         return float(total + (weight * paid).sum() + asset_cost * assets[0]), gradient
 
     point = np.concatenate([[buyers.claims(buyers.loss).max()], np.zeros(2 * kinds)])

@@ -20,7 +20,7 @@ Menu = tuple[list[CostLine], list[CostLine]]
 def government_policies(
     lines: Sequence[CostLine], policyholders: Sequence[Policyholder], max_loss: float
 ) -> pl.DataFrame:
-    """A row per policy and policyholder, in the unit of the lines. The attachment is NaN where the government stays out."""
+    """A row per policy and policyholder, in the lines' unit. The attachment is NaN where the government stays out."""
     weights = [holder.weight / sum(each.weight for each in policyholders) for holder in policyholders]
     mean_labour = sum(weight * holder.labour for weight, holder in zip(weights, policyholders, strict=True))
 

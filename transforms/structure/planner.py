@@ -53,20 +53,20 @@ def total_cost(
     buyers: Buyers, asset_cost: float, bond_cost: float, assets: float, limits: Floats, bonds: Floats
 ) -> float:
     risk = risk_cost(buyers, float(assets), np.array(limits, dtype=float), np.array(bonds, dtype=float), 0.0)[0]
-    return float(risk + asset_cost * assets + bond_cost * (buyers.count * bonds).sum())
+    return float(risk + asset_cost * assets + bond_cost * (buyers.members * bonds).sum())
 
 
 class _Search:
     """Works on points (A, I, B), each divided by a scale that evens out the cost's curvature."""
 
     def __init__(self, buyers: Buyers, asset_cost: float, bond_cost: float | None) -> None:
-        self.buyers, self.kinds, self.has_bonds = buyers, len(buyers.count), bond_cost is not None
-        self.exposure = float((buyers.count * buyers.loss).sum())
+        self.buyers, self.kinds, self.has_bonds = buyers, len(buyers.members), bond_cost is not None
+        self.exposure = float((buyers.members * buyers.loss).sum())
         self.is_small = len(buyers.kind) <= _SMALL_PROBLEM
         self.sketch = buyers if self.is_small else thinned(buyers)
         cover = buyers.loss if self.is_small else np.sqrt(buyers.loss * buyers.loss.mean())
-        self.scale = np.concatenate([[self.exposure / math.sqrt(buyers.count.sum())], cover, cover])
-        self.prices = np.concatenate([[asset_cost], np.zeros(self.kinds), (bond_cost or 0) * buyers.count])
+        self.scale = np.concatenate([[self.exposure / math.sqrt(buyers.members.sum())], cover, cover])
+        self.prices = np.concatenate([[asset_cost], np.zeros(self.kinds), (bond_cost or 0) * buyers.members])
         self.unit = asset_cost * self.exposure
 
     def _split(self, point: Floats) -> tuple[float, Floats, Floats]:
@@ -81,11 +81,15 @@ class _Search:
     def cost(self, point: Floats) -> float:
         return self._evaluate(point, self.buyers, 0.0)[0]
 
-    def _descend(self, point: Floats, buyers: Buyers, rounding: float, tolerance: float, has_pool: bool = True) -> Floats:
+    def _descend(
+        self, point: Floats, buyers: Buyers, rounding: float, tolerance: float, has_pool: bool = True
+    ) -> Floats:
         is_free = np.repeat([has_pool, self.has_bonds], [1 + self.kinds, self.kinds])
         options: Any = {"ftol": tolerance, "gtol": 1e-10, "maxiter": 400, "maxls": 40, "maxcor": 60}
         bounds = Bounds(0, np.where(is_free, np.inf, 0))
-        return minimize(self._evaluate, point, (buyers, rounding), "L-BFGS-B", jac=True, bounds=bounds, options=options).x
+        return minimize(
+            self._evaluate, point, (buyers, rounding), "L-BFGS-B", jac=True, bounds=bounds, options=options
+        ).x
 
     def _starts(self) -> Iterator[Floats]:
         """Full cover, with the pool just solvent at each of a spread of levels; then part of it moved into bonds."""
@@ -98,7 +102,7 @@ class _Search:
             bonded += list(0.9 * np.eye(self.kinds))
         for number, level in enumerate(levels):
             for share in [np.zeros(self.kinds), *(bonded[number % 3 :: 3] if len(levels) > 8 else bonded)]:
-                assets = level * (1 - (share * buyers.count * buyers.loss).sum() / self.exposure)
+                assets = level * (1 - (share * buyers.members * buyers.loss).sum() / self.exposure)
                 covers = np.concatenate([(1 - share) * buyers.loss, share * buyers.loss * self.has_bonds])
                 yield np.append(assets, covers) / self.scale
 
@@ -153,7 +157,7 @@ def best_mix(buyers: Buyers, asset_cost: float, bond_cost: float | None, without
 
 
 def bond_share(buyers: Buyers, mix: Mix) -> float:
-    principal = float((buyers.count * mix.bonds).sum())
+    principal = float((buyers.members * mix.bonds).sum())
     return principal / (mix.assets + principal) if principal else 0.0
 
 
@@ -161,12 +165,12 @@ def plan(buyers: Buyers, asset_cost: float, bond_cost: float) -> Plan:
     pooled = best_mix(buyers, asset_cost, None)
     best = best_mix(buyers, asset_cost, bond_cost, pooled)
     gradient = risk_cost(buyers, pooled.assets, pooled.limits, pooled.bonds, 0.0)[1]
-    worth = -gradient[1 + len(buyers.count) :] / buyers.count
+    worth = -gradient[1 + len(buyers.members) :] / buyers.members
     return Plan(
         best,
         pooled,
         bond_share(buyers, best),
-        pooled.assets / float((buyers.count * buyers.loss).sum()),
+        pooled.assets / float((buyers.members * buyers.loss).sum()),
         worth - bond_cost,
         _threshold_advantage(buyers, asset_cost, pooled, float(worth.max())),
     )
@@ -179,7 +183,7 @@ def _threshold_advantage(buyers: Buyers, asset_cost: float, pooled: Mix, first_d
     for _ in range(20):
         tried = cost + _THRESHOLD_ACCURACY * asset_cost
         mix = pooled if tried > asset_cost else best_mix(buyers, asset_cost, tried, pooled)
-        principal = float((buyers.count * mix.bonds).sum())
+        principal = float((buyers.members * mix.bonds).sum())
         if not principal or pooled.total_cost - mix.total_cost < _SETTLED * pooled.total_cost:
             return max(1 - cost / asset_cost, 0.0) if cost > 0 else math.nan
         cost = tried + (pooled.total_cost - mix.total_cost) / principal

@@ -100,7 +100,9 @@ def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Fin
         advice = "This is a spreadsheet error. Correct the formula, and save the file again."
         findings.append(cells.finding(field.name, is_error, f"{field.name}_is_readable", advice))
     if text.null_count() < len(text) and text.str.contains(r"^[0-9]+\.0$").all():
-        findings.append(guess(cells.input, f"{field.name}_style", f'{field.name}: the ".0" on every value was dropped.'))
+        findings.append(
+            guess(cells.input, f"{field.name}_style", f'{field.name}: the ".0" on every value was dropped.')
+        )
         text = text.str.strip_suffix(".0")
     return _split(text) if field.kind == "names" else text
 
@@ -169,12 +171,13 @@ def _customary_mark(example: str, separator: str | None) -> str | None:
 def _bare_power(cells: Cells, field: Field, column: Amounts, mark: str, options: Input, findings: list[Finding]) -> int:
     """The power of ten on a number with no suffix: from `unit`, or from the column's header."""
     header = cells.headers.get(field.name, "").casefold()
-    if field.kind in ("share", "shares") and re.search("%|pct|percent", header):
-        if (column.values(mark, 0, {}) > 1).any():
-            findings.append(
-                guess(cells.input, f"{field.name}_unit", f"{field.name}: read as percentages, by its header.")
-            )
-            return -2
+    says_percent = field.kind in ("share", "shares") and re.search("%|pct|percent", header)
+    if says_percent and len(plain := column.values(mark, 0, {}).drop_nulls()):
+        is_percent = bool((plain > 1).any())
+        reading = "as percentages, by its header" if is_percent else "as fractions, since none is above 1"
+        message = f"{field.name}: plain numbers were read {reading}."
+        findings.append(guess(cells.input, f"{field.name}_unit", message, "info" if is_percent else "warning"))
+        return -2 if is_percent else 0
     if not field.is_money:
         return 0
     everything = pl.int_range(cells.text.height, eager=True) == 0

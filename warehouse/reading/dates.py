@@ -9,7 +9,21 @@ from itertools import pairwise
 MONTHS = {
     name: number
     for number, full in enumerate(
-        ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"], start=1
+        [
+            "january",
+            "february",
+            "march",
+            "april",
+            "may",
+            "june",
+            "july",
+            "august",
+            "september",
+            "october",
+            "november",
+            "december",
+        ],
+        start=1,
     )
     for name in (full, full[:3])
 } | {"sept": 9}
@@ -57,7 +71,7 @@ def parts_of(text: str) -> Written | None:
     numbers = [int(word) if word.isdigit() else MONTHS.get(word, 0) for word in words]
     match shape:
         case "Ynn" | "YMn":
-            return Written(*numbers[:2], numbers[2])
+            return Written(numbers[0], numbers[1], numbers[2])
         case "nnY" | "nnn" if len(words[2]) > 1:
             return Written(numbers[2], numbers[1], numbers[0], is_swappable=True)
         case "nMY" | "nMn":

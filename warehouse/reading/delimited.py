@@ -66,6 +66,6 @@ def _rows(content: bytes, encoding: str, separator: str, skip_first: bool) -> Ro
 def _refuse_open_quote(row: list[str], number: int, separator: str) -> None:
     """A stray quote swallows the rows below it into one cell, which would drop them in silence."""
     for cell in row:
-        swallowed = cell.splitlines()[1:]
-        if any(line.count(separator) >= max(len(row) - 1, 2) and re.search(r"\d", line) for line in swallowed):
+        has_figures = re.search(rf"{re.escape(separator)}\$?\d", cell)
+        if has_figures and len(cell.splitlines()) > 1 and cell.count(separator) >= max(len(row) - 1, 2):
             raise Unreadable(f"row {number} has a quote that is not closed on its line. Close or remove it.")

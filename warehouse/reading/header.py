@@ -99,7 +99,12 @@ def _matched(name: str, table: Candidate, number: int, row: list[str], options: 
                 f"In row {number}, {' and '.join(repr(row[position]) for position in found)} could each be "
                 f'{column.name}. Choose with columns = {{ {column.name} = "..." }}, or rename one.'
             )
-    if name in SERIES and missing == ["value"] and "value" not in named and len(spare := free.keys() - positions.values()) == 1:
+    if (
+        name in SERIES
+        and missing == ["value"]
+        and "value" not in named
+        and len(spare := free.keys() - positions.values()) == 1
+    ):
         positions[missing.pop()] = spare.pop()
     if name == "premiums" and not {"state", "region"} & {*positions, *options.constants}:
         missing.append("state")

@@ -38,7 +38,7 @@ def read_table(name: str, source: Source, options: Input) -> Table:
     findings: list[Finding] = []
     try:
         layout = find_layout(name, table_candidates(name, source.content, options, findings), options)
-        grid = data_rows(name, source.name, _widened(layout.table.load(), layout), layout, findings)
+        grid = data_rows(name, _widened(layout.table.load(), layout), layout, findings)
         keep = rows_wanted(name, grid, layout, options, findings)
         if not keep.any():
             raise Unreadable("it has a header, but no rows of data" + (" that pass where." if options.where else "."))

@@ -9,8 +9,7 @@ import typer
 
 from catre import __version__
 from catre.api import folder
-from catre.cli.terminal import Format, complain, say, show_findings, show_rows
-from catre.units import money
+from catre.cli.terminal import Format, complain, say, show_findings, show_quotes, show_rows
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -243,18 +242,10 @@ def quote(
     reading = {"path": path and str(path), "unit": unit, "date_order": date_order}
     quotes, findings = quote_layers(_place(context, workspace), terms, reading, run)
     show_findings(findings)
-    if style != Format.TABLE:
+    if style == Format.TABLE:
+        show_quotes(quotes.to_dicts())
+    else:
         show_rows(quotes.columns, quotes.rows(), style)
-        return
-    amounts = ("expected_loss", "extra_assets", "claims", "capital_cost", "expense", "market_load", "technical_premium")
-    for row in quotes.to_dicts():
-        size = "unlimited" if row["limit"] is None else money(row["limit"])
-        say(
-            f"{row['contract_id']}: {size} in excess of {money(row['retention'])}, {row['cover']}, for {row['insurer']} from {row['inception']}"
-        )
-        say(*(f"  {name.replace('_', ' '):<18}{money(row[name]):>9}" for name in amounts))
-        if row["adequacy"] is not None:
-            say(f"  {'adequacy':<18}{row['adequacy']:>9.2f}")
 
 
 @app.command()

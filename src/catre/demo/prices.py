@@ -57,7 +57,9 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
             break
     income_per_dollar = (by_layer["premium_npv"] + by_layer["expected_reinstatement_premium"]).to_numpy()
     premium = (multiple * placed)[programme] * by_layer["expected_loss"].to_numpy() / income_per_dollar
-    return layers.select("row", placed=pl.Series(np.append(placed, 1)[programme]), premium=pl.Series(premium).fill_nan(None))
+    return layers.select(
+        "row", placed=pl.Series(np.append(placed, 1)[programme]), premium=pl.Series(premium).fill_nan(None)
+    )
 
 
 def _equilibrium(panel: pl.DataFrame, whole_quantity: Floats, shocks: Floats) -> tuple[Floats, Floats]:

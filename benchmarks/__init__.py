@@ -1,0 +1,1 @@
+"""Speed and memory, measured. Run `make bench`, or `make bench ONLY=peers`."""

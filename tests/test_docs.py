@@ -1,0 +1,69 @@
+"""The manual is run, word for word."""
+
+import json
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import catre
+from catre.settings import parse_settings
+from tests.workspaces import command
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FROM_NOTHING = ("tutorial.md", "covers.md")
+BLOCK = re.compile(r"(?:<!-- (file|append): (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def run_console(text, folder):
+    for entry in text.split("$ ")[1:]:
+        line, _, shown = entry.partition("\n")
+        program, *arguments = shlex.split(line)
+        if program == "cd":
+            folder /= arguments[0]
+            continue
+        done = command(folder, *arguments)
+        assert done.returncode == 0, done.stderr
+        assert done.stdout == shown or not shown
+    return folder
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_example_runs_and_every_link_leads_somewhere(page, demo, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    folder = tmp_path if page.name in FROM_NOTHING else shutil.copytree(demo, tmp_path / "catre-demo")
+    folder = tmp_path if page.name == "README.md" else folder
+    for action, name, language, content in BLOCK.findall(text):
+        if action:
+            with (folder / name).open("w" if action == "file" else "a", encoding="utf-8") as file:
+                file.write(content)
+        elif language == "console":
+            folder = run_console(content, folder)
+        elif language == "sql":
+            assert catre.sql(content, folder).height, content
+        elif language == "python":
+            subprocess.run([sys.executable, "-P", "-c", content], cwd=folder, check=True)
+        elif language == "toml":
+            parse_settings({"inputs": {"events": {"path": "events.csv"}}} | tomllib.loads(content))
+        elif language == "json":
+            (folder / "expectations").mkdir()
+            (folder / "expectations" / "treaties.json").write_text(content)
+            assert json.loads(content)["expectations"][0]["meta"]["name"] in [
+                each.expectation for each in catre.run(folder, direct=True).findings
+            ]
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_tables_are_those_that_the_code_declares():
+    filled = runpy.run_path(ROOT / "docs" / "generate.py")["filled"]
+    assert [page.name for page in PAGES if filled(text := page.read_text(encoding="utf-8")) != text] == [], (
+        "run make docs"
+    )
