@@ -29,18 +29,21 @@ def step_seconds(folder: Path) -> dict[str, float]:
 
 
 def market(scratch: Path) -> None:
-    """The large panel is the demo's insurers ten times over."""
+    """The large panel is the demo's insurers ten times over. Its sums are taken in `simulate`, so that is shown too."""
     catre(scratch, "demo", ".", "--direct")
     settings = scratch / "catre.toml"
     settings.write_text(settings.read_text().split("[equilibrium]")[0])
-    show("the demo's panel", f"{step_seconds(scratch)['market']:.2f} s")
+    show("the demo's panel", "market {market:.2f} s, simulate {simulate:.2f} s".format_map(step_seconds(scratch)))
     for name, renamed in (("premiums", ["insurer"]), ("treaties", ["insurer", "contract_id"])):
         rows = pl.read_csv(scratch / f"{name}.csv", infer_schema=False)
         copies = [
             rows.filter(pl.col("insurer") != "industry").with_columns(pl.col(renamed) + f"/{copy}") for copy in range(9)
         ]
         pl.concat([rows, *copies]).write_csv(scratch / f"{name}.csv")
-    show("a panel ten times as large", f"{step_seconds(scratch)['market']:.2f} s")
+    show(
+        "a panel ten times as large",
+        "market {market:.2f} s, simulate {simulate:.2f} s".format_map(step_seconds(scratch)),
+    )
 
 
 def planner(scratch: Path) -> None:

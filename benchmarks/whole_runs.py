@@ -9,7 +9,10 @@ import polars as pl
 
 from benchmarks import job
 from benchmarks.measure import catre, in_turn, seconds_and_megabytes, show
-from catre import run
+from catre import sql
+from catre.settings.operations import Warehouse
+from catre.warehouse.publish import Version, publish
+from catre.warehouse.schema import views
 
 RUN = ("run", "--direct", "--force")
 
@@ -24,7 +27,7 @@ def scale(scratch: Path) -> None:
     catre(small, "run")
     direct, prefect = in_turn(partial(catre, small, *RUN), partial(catre, small, "run", "--force"), repeats=3)
     show("a small run: with --direct, through Prefect", f"{direct:.1f} s, {prefect:.1f} s")
-    for years, layers in ((1, 500), (5, 500), (10, 50), (10, 250), (10, 500)):
+    for years, layers in ((1, 500), (5, 500), (10, 50), (10, 500)):
         _with_memory(
             f"{years} million years, {layers} layers", job.workspace(scratch, years * job.MILLION_YEARS, layers), *RUN
         )
@@ -54,19 +57,17 @@ def reading(scratch: Path) -> None:
 
 
 def history(scratch: Path) -> None:
+    """Runs 5 to 97 publish jittered copies of the first, so that they compress no better than real runs would."""
     catre(scratch, "demo", ".", "--direct")
-    settings = (scratch / "catre.toml").read_text()
-    run(scratch, direct=True, force=True)
-    published = 2
-    for at in (3, 98):
-        while published < at - 1:
-            published += 1
-            # A new seed each time, so that runs differ as real ones do and do not compress against one another.
-            (scratch / "catre.toml").write_text(settings.replace("seed = 1", f"seed = {published}"))
-            run(scratch, direct=True)
+    first = {name: sql(f"from {name}", scratch) for name in views()}
+    random = np.random.default_rng(1)
+    for copies, runs in ((0, "2 to 4"), (93, "98 to 100")):
+        for _ in range(copies):
+            jittered = {
+                name: frame.with_columns(pl.col(pl.Float64) * random.uniform(0.9, 1.1, frame.height))
+                for name, frame in first.items()
+            }
+            publish(scratch, Version(jittered, {}), Warehouse(), force=True)
         (seconds,) = in_turn(partial(catre, scratch, *RUN), repeats=3)
-        published += 3
-        show(
-            f"runs {at} to {published} of the demo, and the file after them",
-            f"{seconds:.1f} s, {(scratch / 'warehouse.duckdb').stat().st_size / 1e6:.0f} MB",
-        )
+        megabytes = (scratch / "warehouse.duckdb").stat().st_size / 1e6
+        show(f"runs {runs} of the demo, and the file after them", f"{seconds:.1f} s, {megabytes:.0f} MB")

@@ -25,7 +25,9 @@ def _only(condition: pl.Expr, detail: pl.Expr | bool = True) -> pl.Expr:
 def _repeat_of(*keys: str | pl.Expr) -> pl.Expr:
     """The earlier row with the same keys."""
     key = pl.struct(*keys).hash()
-    return _only(~key.is_first_distinct(), pl.col("row").first().over(key))
+    # Only keys that occur twice are grouped, since a group for each of millions of rows is slow.
+    first = pl.col("row").min().over(_only(key.is_duplicated(), key))
+    return _only(key.is_duplicated() & (pl.col("row") > first), first)
 
 
 def _off_scale(amounts: pl.Series) -> pl.Series:
@@ -60,15 +62,20 @@ def _events(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _premiums(frame: pl.DataFrame) -> pl.DataFrame:
-    series = pl.struct("insurer", "place", "line").hash()
-    positive = _only(pl.col("premium") > 0, pl.col("premium"))
-    is_off_its_series = (positive.count().over(series) > 2) & (
-        (positive / positive.median().over(series)).log().abs() > math.log(_FAR_OFF)
+    # This input can have millions of rows, so it is worked on as numbers, a column at a time.
+    series, premium = frame["insurer", "place", "line"].hash_rows(), pl.col("premium")
+    numbers = frame.select("row", "year", "premium", series=series)
+    positive = _only(premium > 0, premium)
+    typical = numbers.group_by("series").agg(typical=_only(positive.count() > 2, positive.median()))
+    ratio = (
+        numbers.join(typical, on="series", how="left", maintain_order="left")
+        .select(positive / pl.col("typical"))
+        .to_series()
     )
-    return frame.with_columns(
-        repeat_of=_only(pl.col("premium") != 0, _repeat_of("insurer", "year", "place", "line", "premium")),
-        premium_off_scale=pl.coalesce(_off_scale_among_peers(frame, "premium"), _only(is_off_its_series)),
-    )
+    is_off_its_series = _only(pl.lit(~ratio.is_between(1 / _FAR_OFF, _FAR_OFF)))
+    off_scale = frame.select(pl.coalesce(_off_scale_among_peers(frame, "premium"), is_off_its_series)).to_series()
+    repeat_of = numbers.select(_only(premium != 0, _repeat_of("series", "year", "premium"))).to_series()
+    return frame.with_columns(repeat_of=repeat_of, premium_off_scale=off_scale)
 
 
 def _treaties(frame: pl.DataFrame) -> pl.DataFrame:

@@ -19,6 +19,7 @@ from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.capital.step import allocate_capital
 from catre.transforms.hazard.step import Fitted, fit
 from catre.transforms.market.equilibrium import market_equilibrium
+from catre.transforms.market.moments import panel_measure
 from catre.transforms.market.step import estimate_market
 from catre.transforms.price.step import price
 from catre.transforms.simulate.step import Simulated, simulate, simulation_of
@@ -86,7 +87,7 @@ def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> 
     with threadpool_limits(1, user_api="blas"), block_runner(settings, fitted.hazard) as runner:
         if fitted.hazard:
             simulation = simulation_of(fitted.hazard, settings, runner, run.progress.years)
-            simulated = run.do("simulate", simulate, simulation, adjusted, settings)
+            simulated = run.do("simulate", simulate, simulation, adjusted, settings, panel_measure)
         if simulated and adjusted.layers is not None:
             prices = run.do("price", price, simulated, adjusted.layers, fitted.fit, adjusted.catalogue).views
             run.do("market", estimate_market, simulated, adjusted, adjusted.layers, prices, settings.market)

@@ -14,7 +14,9 @@ from catre import Refusal
 from catre.errors import refuse_if_critical
 from catre.settings import limits
 from catre.settings.inputs import Input
+from catre.warehouse.reading.delimited import _load_quickly, text_candidates
 from catre.warehouse.reading.fields import INPUT_FIELDS
+from catre.warehouse.reading.grid import Unreadable
 from catre.warehouse.reading.reader import read_table
 from catre.warehouse.reading.source import Source
 
@@ -162,6 +164,21 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(content):
         assert table(content).frame.height
     except Refusal as refusal:
         assert "file.csv" in str(refusal)
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.text('a1,," \r\né', max_size=12), max_size=4),
+    st.sampled_from(["", "\ufeff", "\n", "Title\n"]),
+    st.sampled_from(["\n", "\r\n"]),
+)
+def test_the_quick_way_to_load_a_large_file_gives_the_same_cells(lines, start, end):
+    content = (start + end.join(["a,b,c", '"x, ""y""",,2', "", *lines, "1,2,3"])).encode()
+    try:
+        (plain,) = [each for each in text_candidates("", content, "utf-8", []) if each.separator == ","]
+    except (Unreadable, ValueError):
+        return
+    assert _load_quickly(content, plain).equals(plain.load())
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,9 @@ LOSS_TABLES = ("event_losses", "period_losses")
 
 def mapped(names: pl.Series, rename: Callable[[str], str | None]) -> pl.Series:
     renamed = {name: rename(name) for name in names.drop_nulls().unique(maintain_order=True)}
-    return names.replace_strict(renamed, default=None, return_dtype=pl.String) if renamed else names
+    if all(name == new for name, new in renamed.items()):
+        return names
+    return names.replace_strict(renamed, default=None, return_dtype=pl.String)
 
 
 class Vocabulary:
@@ -72,7 +74,8 @@ class Labels:
             region = pl.lit(mapped(frame["region"], self.region))
         else:
             region = pl.lit(NATIONAL)
-        return frame.with_columns(place=pl.coalesce("state", "region"), region=region)
+        place = pl.coalesce("state", "region") if frame["region"].count() else pl.col("state")
+        return frame.with_columns(place=place, region=region)
 
 
 def label_inputs(inputs: Frames, labels: Labels) -> Frames:

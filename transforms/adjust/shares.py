@@ -50,8 +50,11 @@ def market_shares(
 ) -> pl.DataFrame:
     keys = ["insurer", "year", "region"]
     rows = _in_regions(premiums, findings)
-    rows = rows.join(_kiln_weights(rows, settings, findings), on=["line", "region"], maintain_order="left")
-    sums = sum_by(rows.select(*keys, weighted=pl.col("premium") * pl.col("weight")), keys, "weighted")
+    if settings.kiln:
+        weights = _kiln_weights(rows, settings, findings)
+        weight = rows.select("line", "region").join(weights, on=["line", "region"], maintain_order="left")["weight"]
+        rows = rows.with_columns(pl.col("premium") * weight)
+    sums = sum_by(rows.select(*keys, weighted="premium"), keys, "weighted")
     if (negative := sums.filter(pl.col("weighted") < 0)).height:
         message = f"A negative weighted premium counts as 0: {_filings(negative)}."
         findings.append(warning("premiums", "weighted_premium_is_not_negative", message))
@@ -110,14 +113,14 @@ def _kiln_weights(rows: pl.DataFrame, settings: Settings, findings: list[Finding
     pairs = rows.select("line", "region").unique().sort("line", "region")
     weights = []
     for line, region in pairs.rows():
-        weight = settings.kiln.get(line, 0.0) if settings.kiln else 1.0
+        weight = settings.kiln.get(line, 0.0)
         if isinstance(weight, dict):
             by_key = {name_key(name): value for name, value in weight.items()}
             if name_key(region) not in by_key:
                 raise Refusal(f"[kiln] {line} has no weight for {region}. Give one for each region.", SETTINGS_FILE)
             weight = by_key[name_key(region)]
         weights.append(float(weight))
-    if settings.kiln and (unlisted := sorted(set(pairs["line"]) - set(settings.kiln))):
+    if unlisted := sorted(set(pairs["line"]) - set(settings.kiln)):
         dropped = rows.filter(pl.col("line").is_in(unlisted))["premium"]
         dollars = float(dropped.sum())
         message = f"Lines that [kiln] does not list weigh 0: {some(unlisted, most=12)} ({money(dollars)})."

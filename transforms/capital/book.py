@@ -37,7 +37,11 @@ class Book:
         return len(self.level_of_year)
 
     def mean(self, by_level: Floats) -> float:
-        return float((by_level * self.counts).sum() / self.years)
+        return float(np.einsum("l,l", by_level, self._counts) / self.years)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return self.counts.astype(float)
 
     @cached_property
     def reaching(self) -> Floats:

@@ -63,5 +63,9 @@ def calibrate(book: Book, target_return: float) -> dict[str, float]:
 def distortion_weights(book: Book, name: str, parameter: float) -> Floats:
     """Weighs each level by the step in g there, and by the part of its claims that is paid."""
     distorted = book.reaching if math.isnan(parameter) else DISTORTIONS[name].g(book.reaching, parameter)
-    paid = np.divide(book.assets, book.levels, out=np.ones_like(book.levels), where=book.levels > book.assets)
-    return -np.diff(distorted, append=0) * book.years / book.counts * paid
+    weights = distorted * book.years
+    weights[:-1] -= weights[1:]
+    weights /= book.counts
+    short = np.searchsorted(book.levels, book.assets, side="right")
+    weights[short:] *= book.assets / book.levels[short:]
+    return weights

@@ -149,8 +149,10 @@ def _yearly_weights(
             weights[columns["section", name], section::sections] = scaled[own.level_of_year]
 
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(fill, by_level))
-        list(pool.map(fill_section, range(sections if sections > 1 else 0)))
+        filling = [pool.submit(fill, key) for key in by_level]
+        filling += [pool.submit(fill_section, section) for section in range(sections if sections > 1 else 0)]
+    for each in filling:
+        each.result()
     return columns, weights
 
 

@@ -43,6 +43,8 @@ class Costs(Protocol):
 
 def _in_parts(edges: Floats, width: int, bands: Callable[[Floats], Floats]) -> Floats:
     size = max(_POINTS_AT_ONCE // max(width, 1), 8)
+    if len(edges) <= size:
+        return bands(edges)
     return np.concatenate([bands(edges[first : first + size + 1]) for first in range(0, len(edges) - 1, size)], axis=-1)
 
 

@@ -84,16 +84,16 @@ def _place(
         clock += gaps[event]
         time[event] = clock
     scale = years * (1 - 1e-15) / (clock + gaps[count])
-    rate = quarter_ends[4]
-    first, second, third = quarter_ends[1] / rate, quarter_ends[2] / rate, quarter_ends[3] / rate
+    starts = quarter_ends / quarter_ends[4]
+    first, second, third = starts[1], starts[2], starts[3]
+    # How fast the calendar runs in each quarter, against the count of events. No event falls in an empty one.
+    pace = (1 - 1e-14) / 4 / (starts[1:] - starts[:4])
     for event in range(count):
         position = time[event] * scale
         year[event] = np.int32(position)
         part = position - year[event]
-        start = third if part >= third else second if part >= second else first if part >= first else 0.0
-        end = first if part < first else second if part < second else third if part < third else 1.0
-        quarter = np.float64(part >= first) + np.float64(part >= second) + np.float64(part >= third)
-        time[event] = (quarter + (part - start) / (end - start) * (1 - 1e-15)) / 4
+        quarter = np.uint64(part >= first) + np.uint64(part >= second) + np.uint64(part >= third)
+        time[event] = np.int32(quarter) / 4 + (part - starts[quarter]) * pace[quarter]
     for event in range(len(picks)):
         season = int(time[event] * 4)
         found = guide[season, int(picks[event] * guide.shape[1])]
@@ -101,3 +101,24 @@ def _place(
             found += 1
         source[event] = found
     return year, time, source
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def exponentiate(logs: Floats) -> Floats:
+    """exp, in place and to two units in the last place. Unlike NumPy's, it uses the vector units of any processor."""
+    for at in range(len(logs)):
+        power = min(max(logs[at], -700.0), 700.0)
+        # Adding 1.5 · 2^52 rounds to a whole number, and leaves that number in the float's last bits.
+        shifted = np.float64(power * 1.4426950408889634 + 6755399441055744.0)
+        twos = shifted - 6755399441055744.0
+        rest = power - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
+        square = rest * rest
+        even = (
+            (((square * (1 / 479001600) + 1 / 3628800) * square + 1 / 40320) * square + 1 / 720) * square + 1 / 24
+        ) * square
+        odd = (
+            (((square * (1 / 6227020800) + 1 / 39916800) * square + 1 / 362880) * square + 1 / 5040) * square + 1 / 120
+        ) * square
+        series = 1 + (rest + square * (even + 1 / 2 + rest * (odd + 1 / 6)))
+        logs[at] = series * np.int64((shifted.view(np.int64) + 1023) << 52).view(np.float64)
+    return logs

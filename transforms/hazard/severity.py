@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from catre.transforms.data import Floats, Ints
+from catre.transforms.hazard.events import exponentiate
 
 _SAFE_LOG = 150
 _EXPONENTIAL_SHAPE = 1e-7
@@ -52,9 +53,13 @@ class Lognormal:
     def _log_kept(self) -> Floats:
         return log_ndtr(-self._score(self.threshold))
 
+    @cached_property
+    def _is_extreme(self) -> bool:
+        return bool((2 * np.abs(self.mu) + 2 * self.sigma**2 - self._log_kept).max() > _SAFE_LOG)
+
     def _times_normal_cdf(self, log_factor: Floats, score: Floats) -> Floats:
         # Logarithms are slower, and only a fit far out in the normal's tail needs them.
-        if np.abs(log_factor).max() < _SAFE_LOG:
+        if not self._is_extreme:
             return np.exp(log_factor) * ndtr(score)
         return np.exp(log_factor + log_ndtr(score))
 
@@ -70,9 +75,8 @@ class Lognormal:
         nearer = self._times_normal_cdf(log_moment, -np.abs(shifted))
         at_edges = np.where(np.isinf(edges), 0, edges) ** order * self._times_normal_cdf(-self._log_kept, -score)
         at_edges += np.where(is_upper, -nearer, nearer)
-        with np.errstate(over="ignore"):
-            crossing = np.where(is_upper[..., 1:] & ~is_upper[..., :-1], np.exp(log_moment), 0)
-        return np.asarray(np.maximum(np.diff(at_edges) + crossing, 0))
+        crossing = (is_upper[..., 1:] > is_upper[..., :-1]) * np.exp(np.minimum(log_moment, 700))
+        return np.asarray(np.maximum(at_edges[..., 1:] - at_edges[..., :-1] + crossing, 0))
 
     def draw(self, generator: np.random.Generator, members: Ints) -> Floats:
         if self.threshold.any():
@@ -81,7 +85,7 @@ class Lognormal:
             scores = generator.standard_normal(len(members))
         scores *= _of(self.sigma, members)
         scores += _of(self.mu, members)
-        return np.exp(scores, out=scores)
+        return exponentiate(scores)
 
     def tail_index(self) -> Floats:
         return np.full_like(self.mu, np.inf)

@@ -1,47 +1,122 @@
-"""Variances and covariances over the simulated years, for the market panel."""
+"""The programmes, and their variances and covariances over the simulated years."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 
 import numpy as np
+import polars as pl
 
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, Longs
+from catre.transforms.data import Floats, Longs, ratio
+from catre.transforms.hazard.events import Events
+from catre.transforms.market.history import quarter_of
+from catre.transforms.simulate.contracts import Exposure
 from catre.transforms.simulate.kernel import SUM, Payouts, compiled
-from catre.transforms.simulate.portfolio import lay_out
-from catre.transforms.simulate.sweep import Block, Simulation
+from catre.transforms.simulate.summary import tail_indices
+from catre.transforms.simulate.sweep import Block, Measure
+from catre.units import MILLION
 
-Question = tuple[list[int], list[int]]
-"""Contracts whose payouts are added up, and the contracts whose covariance with that sum is wanted."""
+QUARTERS_IN_FORCE = 4
 
 
-def covariances(
-    simulation: Simulation, contracts: Sequence[Contract], questions: Sequence[Question], gross: Sequence[Contract]
-) -> tuple[list[Floats], Floats]:
-    """The answers to the questions, and the variance of each `gross` contract's yearly loss.
+@dataclass(frozen=True)
+class Programmes:
+    """Each is an insurer's contracts that have a premium and incept in one quarter. Lists hold their positions."""
 
-    A gross loss is a weighted sum over regions, so the regions' covariances serve every insurer and year at once.
-    """
-    hazard, years = simulation.hazard, simulation.years
-    _, first_cell, region = np.unique([cell.region for cell in hazard.cells], return_index=True, return_inverse=True)
-    owners = sorted({contract.owner for contract in gross})
-    lists = [_flat([question[side] for question in questions]) for side in (0, 1)]
-    sums = simulation.total("market", lay_out(contracts), partial(_measure, lists, region, owners))
-    totals, products, by_region = np.split(sums, np.cumsum([len(contracts), len(lists[1][1])]))
-    answers = [
-        (product - totals[asked] * totals[added].sum() / years) / (years - 1)
-        for (added, asked), product in zip(questions, np.split(products, lists[1][0][1:-1]), strict=True)
-    ]
-    moments = by_region.reshape(len(owners), len(first_cell) + 1, -1)
-    matrices = (moments[:, 1:] - moments[:, :1] * moments[:, 0, :, None] / years) / (years - 1)
-    variances = [
-        contract.weights[first_cell] @ matrices[owners.index(contract.owner)] @ contract.weights[first_cell]
-        if hazard.tail_index(contract.weights) > 2
-        else np.nan
-        for contract in gross
-    ]
-    return answers, np.array(variances)
+    exposure: Exposure
+    contracts: Sequence[Contract]
+    keys: list[tuple[str, int]]
+    members: list[list[int]]
+    """The positions of each one's contracts."""
+    starting: dict[int, list[int]]
+    in_force: dict[int, list[int]]
+    """`starting` and `in_force` are by quarter."""
+    own: list[list[int]]
+    """For each, the same insurer's programmes that are in force as it starts, itself included."""
+
+    @classmethod
+    def of(cls, exposure: Exposure, contracts: Sequence[Contract], layers: pl.DataFrame) -> "Programmes":
+        unpriced = set(layers.filter(pl.col("premium").is_null())["contract_id"])
+        members: dict[tuple[str, int], list[int]] = {}
+        for position, contract in enumerate(contracts):
+            if contract.contract_id not in unpriced:
+                members.setdefault((contract.insurer, quarter_of(contract.inception)), []).append(position)
+        row_of, lags = {key: row for row, key in enumerate(sorted(members))}, range(QUARTERS_IN_FORCE)
+        starting: dict[int, list[int]] = {}
+        for (_, quarter), row in row_of.items():
+            starting.setdefault(quarter, []).append(row)
+        in_force = {quarter: [row for lag in lags for row in starting.get(quarter - lag, [])] for quarter in starting}
+        own = [[row_of[key] for lag in lags if (key := (name, quarter - lag)) in row_of] for name, quarter in row_of]
+        return cls(exposure, contracts, list(row_of), [members[key] for key in row_of], starting, in_force, own)
+
+    def _questions(self) -> list[tuple[list[int], list[int]]]:
+        """Contracts whose payouts are added up, and the contracts whose covariance with that sum is wanted."""
+        rows = [([row], [row]) for row in range(len(self.keys))] + [(own, own[:1]) for own in self.own]
+        rows += [(self.in_force[quarter], starting) for quarter, starting in self.starting.items()]
+        return [(self._contracts_in(added), self._contracts_in(asked)) for added, asked in rows]
+
+    def _contracts_in(self, rows: list[int]) -> list[int]:
+        return [member for row in rows for member in self.members[row]]
+
+    def _regions(self) -> tuple[Longs, Longs, list[int]]:
+        """A cell of each region, each cell's region, and the owners whose losses are needed."""
+        regions = [cell.region for cell in self.exposure.hazard.cells]
+        owners = {self.exposure.owner(insurer) for insurer in {insurer for insurer, _ in self.keys}}
+        return *np.unique(regions, return_index=True, return_inverse=True)[1:], sorted(owners)
+
+    def measure(self) -> Measure:
+        """What to add up over the years, for `risk_measures`."""
+        lists = [_flat(list(side)) for side in zip(*self._questions(), strict=True)]
+        return partial(_measure, len(self.contracts), lists, *self._regions()[1:])
+
+    def risk_measures(self, sums: Floats, years: int, quantity: Floats) -> dict[str, Floats]:
+        questions, hazard, size = self._questions(), self.exposure.hazard, len(self.keys)
+        ends = np.cumsum([len(self.contracts), *(len(asked) for _, asked in questions)])
+        totals, *products, by_region = np.split(sums, ends)
+        answers = [
+            (product - totals[asked] * totals[added].sum() / years) / (years - 1)
+            for (added, asked), product in zip(questions, products, strict=True)
+        ]
+        variance, with_own = np.reshape([answer.sum() for answer in answers[: 2 * size]], (2, -1))
+        with_all, market, others = np.zeros((3, size))
+        tail_index = [min(tail_indices(contract, hazard)) for contract in self.contracts]
+        has_variance = np.array([min(tail_index[at] for at in members) > 2 for members in self.members])
+        for (quarter, rows), answer in zip(self.starting.items(), answers[2 * size :], strict=True):
+            everyone = self.in_force[quarter]
+            with_all[rows] = np.add.reduceat(answer, np.cumsum([0, *(len(self.members[row]) for row in rows[:-1])]))
+            with_all[rows] *= 1 if has_variance[everyone].all() else np.nan
+            market[rows] = quantity[everyone].sum()
+            others[rows] = [len(everyone) - len(self.own[row]) for row in rows]
+        ceded_variance = ratio(np.where(has_variance, np.maximum(variance, 0), np.nan), quantity**2)
+        rest = market - np.array([quantity[rows].sum() for rows in self.own])
+        return {
+            "insurer_variance": self._gross_variances(by_region, years) / MILLION**2,
+            "ceded_variance": ceded_variance,
+            "beta": np.where(others > 0, ratio(with_all - with_own, quantity * rest * ceded_variance), 0.0),
+            "gamma": ratio(with_all, quantity * market * ceded_variance),
+        }
+
+    def _gross_variances(self, by_region: Floats, years: int) -> Floats:
+        """A gross loss is a weighted sum over regions, so the regions' covariances serve every insurer and year."""
+        first_cell, _, owners = self._regions()
+        moments = by_region.reshape(len(owners), len(first_cell) + 1, -1)
+        matrices = (moments[:, 1:] - moments[:, :1] * moments[:, 0, :, None] / years) / (years - 1)
+        variances = np.full(len(self.keys), np.nan)
+        for row, (insurer, quarter) in enumerate(self.keys):
+            gross = self.exposure.gross(insurer, quarter // 4)
+            if self.exposure.hazard.tail_index(gross.weights) > 2:
+                variances[row] = (
+                    gross.weights[first_cell] @ matrices[owners.index(gross.owner)] @ gross.weights[first_cell]
+                )
+        return variances
+
+
+def panel_measure(exposure: Exposure, contracts: Sequence[Contract], layers: pl.DataFrame) -> Measure | None:
+    """The panel's sums ride on the simulate step's pass over the years, which saves a pass of their own."""
+    programmes = Programmes.of(exposure, contracts, layers)
+    return programmes.measure() if programmes.keys else None
 
 
 def _flat(lists: list[list[int]]) -> tuple[Longs, Longs]:
@@ -49,15 +124,28 @@ def _flat(lists: list[list[int]]) -> tuple[Longs, Longs]:
     return np.array(offsets, dtype=np.int64), np.array([item for each in lists for item in each], dtype=np.int64)
 
 
-def _measure(lists: list[tuple[Longs, Longs]], region: Longs, owners: list[int], block: Block) -> Floats:
-    events, regions = block.events, region.max() + 1
-    parts = [block.payouts.contract_sums[:, SUM], _products(block.payouts, events.years, *lists[0], *lists[1])]
-    slot = region[events.cell] * events.years + np.repeat(events.year, np.diff(events.first_row))
+def _measure(
+    contracts: int, lists: list[tuple[Longs, Longs]], region: Longs, owners: list[int], block: Block
+) -> Floats:
+    parts = [
+        block.payouts.contract_sums[:contracts, SUM],
+        _products(block.payouts, block.events.years, *lists[0], *lists[1]),
+    ]
     for owner in owners:
-        losses = events.loss * ((events.owner == owner) | (owner < 0))
-        yearly = np.bincount(slot, losses, regions * events.years).reshape(regions, -1)
+        yearly = _yearly_by_region(block.events, region, owner)
         parts += [yearly.sum(axis=1), np.einsum("ay,by->ab", yearly, yearly).ravel()]
     return np.concatenate(parts)
+
+
+@compiled
+def _yearly_by_region(events: Events, region: Longs, owner: int) -> Floats:
+    yearly = np.zeros((region.max() + 1, events.years))
+    _, year, _, first_row, loss, cell, owners = events
+    for event in range(len(year)):
+        for row in range(np.uint64(first_row[event]), np.uint64(first_row[event + 1])):
+            if owner < 0 or owners[row] == owner:
+                yearly[np.uint64(region[np.uint64(cell[row])]), np.uint64(year[event])] += loss[row]
+    return yearly
 
 
 @compiled

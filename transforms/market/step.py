@@ -17,7 +17,8 @@ from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
 from catre.transforms.market.estimation import Equation, NotEstimable
 from catre.transforms.market.history import History
-from catre.transforms.market.panel import Exposures, exposures_of, market_index, market_panel, programmes_of
+from catre.transforms.market.moments import Programmes
+from catre.transforms.market.panel import Exposures, exposures_of, market_index, market_panel, programme_rows
 from catre.transforms.market.responses import RESPONSES, event_study, fit_demand_slope, fit_response
 from catre.transforms.market.scenarios import Shock, response_prediction, shocks, structural_prediction
 from catre.transforms.market.structural import WEAK_INSTRUMENTS, System, fit_structural, likelihood_ratio_p_value
@@ -47,14 +48,18 @@ def estimate_market(
     simulated: Simulated, adjusted: Adjusted, layers: pl.DataFrame, prices: Frames, settings: Market
 ) -> Outcome:
     exposure, contracts = simulated.exposure, simulated.contracts
-    programmes = programmes_of(contracts, prices["priced_contracts"])
-    if programmes.is_empty() or simulated.simulation.years < 2:
+    programmes, years = Programmes.of(exposure, contracts, layers), simulated.simulation.years
+    if not programmes.keys or years < 2:
         lacks = "treaties with a premium, and at least two years"
         return Outcome(findings=[skipped_step("market", lacks, bool(settings.model_fields_set))])
+    rows = programme_rows(programmes, prices["priced_contracts"])
+    rows = rows.with_columns(
+        **programmes.risk_measures(simulated.summary.rider_sums, years, rows["quantity"].to_numpy())
+    )
     history = History(adjusted.catalogue) if adjusted.catalogue else None
     event = _studied_event(history, settings)
-    indexed = _indexed(programmes, adjusted, settings)
-    panel = market_panel(programmes, simulated.simulation, exposure, contracts, layers, history)
+    indexed = _indexed(rows, adjusted, settings)
+    panel = market_panel(rows, exposure, layers, history)
     exposures = exposures_of(panel, exposure, prices["contract_exposure"])
     estimates = estimate_models(panel, exposures, history)
     views = {

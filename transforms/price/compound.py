@@ -10,6 +10,7 @@ that the year can pay is needed. The grid is halved until the figures stop movin
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -29,7 +30,8 @@ _MEAN_CHECK = 1e-7
 _NEAR_ENOUGH_TO_BOOTSTRAP = 0.01
 _TILT = 18.0
 """Damping over the FFT's length, so that what wraps round is e^−18 of what is there."""
-_FIRST_BANDS = 16
+_FIRST_BANDS = 12
+_FINER_THAN_A_SKETCH = 16
 _MOST_BANDS = 2**20
 _MOST_BANDS_FOR_PROBABILITIES = 2**15
 _MOST_LATTICE_POINTS = 2**17
@@ -84,24 +86,51 @@ def compound_tail(exceedance_rates: Floats, points: int) -> Floats:
     return tail[:, :points] / damping[:points]
 
 
-def _tail(problem: _Problem, step: float) -> tuple[Floats, Floats]:
-    """The tail of S on a grid, and the rates behind it. A payment beyond the grid counts as its last point."""
-    terms, points = problem.terms, math.ceil(problem.top / step) + _SPARE_BANDS
+def _points(problem: _Problem, step: float) -> int:
+    return math.ceil(problem.top / step) + _SPARE_BANDS
+
+
+def _rates(problem: _Problem, step: float, spare: int = 1) -> Floats:
+    """s(j), up to `spare` times the spare bands past the top. A payment beyond the grid counts as its last point."""
+    terms, points = problem.terms, math.ceil(problem.top / step) + (_SPARE_BANDS + 1) * spare
     bands = math.ceil(min(points, terms.event_limit / step * (1 - TIE)))
     edges = terms.attachment + np.minimum(step * np.arange(bands + 1), terms.event_limit)
-    rates = problem.costs.yearly_bands(edges) / step
+    return problem.costs.yearly_bands(edges) / step
+
+
+def _tail(problem: _Problem, step: float, rates: Floats | None = None) -> tuple[Floats, Floats]:
+    """The tail of S on a grid, and the rates behind it."""
+    points = _points(problem, step)
+    rates = (_rates(problem, step) if rates is None else rates)[:, :points]
     return compound_tail(rates, points), rates
+
+
+def _grids(problem: _Problem) -> Iterator[tuple[float, Floats, Floats]]:
+    """Ever finer grids. The first three come from one set of bands, since a coarse band is the sum of fine ones."""
+    step = _first_step(problem) / _FINER_THAN_A_SKETCH
+    if problem.top / step <= _MOST_BANDS:
+        finest = _rates(problem, step, spare=4)
+        finest = np.concatenate([finest, np.zeros((1, -finest.shape[1] % 4))], axis=1)
+        for merged in (4, 2, 1):
+            yield step * merged, *_tail(problem, step * merged, finest.reshape(1, -1, merged).sum(axis=2) / merged)
+    while problem.top / (step := step / 2) <= _MOST_BANDS:
+        yield step, *_tail(problem, step)
 
 
 def _paid_up_to(problem: _Problem, tail: Floats, step: float, bound: float, order: int = 1) -> Floats:
     """E[min(bound, max(0, S − deductible))^order], for each draw."""
     deductible, edges = problem.terms.deductible, step * np.arange(tail.shape[1] + 1)
-    if math.isfinite(bound):
-        return (tail * np.diff(np.clip(edges - deductible, 0, bound) ** order)).sum(axis=1)  # type: ignore[no-any-return]
-    retained: Floats = (tail * np.diff(np.minimum(edges, deductible) ** order)).sum(axis=1)
+    is_bounded = math.isfinite(bound)
+    amounts = (
+        np.minimum(np.maximum(edges - deductible, 0), bound) if is_bounded else np.minimum(edges, deductible)
+    ) ** order
+    mean: Floats = (tail * (amounts[1:] - amounts[:-1])).sum(axis=1)
+    if is_bounded:
+        return mean
+    # With no bound, what is paid is the analytic whole less what the deductible keeps.
     if order == 1:
-        return problem.mean - retained
-    return problem.square - 2 * deductible * _paid_up_to(problem, tail, step, bound) - retained
+        return problem.mean - mean
+    return problem.square - 2 * deductible * _paid_up_to(problem, tail, step, bound) - mean
 
 
 def _figures(problem: _Problem, tail: Floats, step: float, is_lattice: bool) -> Floats:
@@ -122,7 +151,7 @@ def _figures(problem: _Problem, tail: Floats, step: float, is_lattice: bool) -> 
 def _from_one_side(tail: Floats, point: float, side: int, is_lattice: bool) -> float:
     band = math.ceil(point - 1e-7) if side > 0 else math.floor(point + 1e-7) - 1
     slope = 0 if is_lattice else tail[band] - tail[band + side]
-    return float(np.clip(tail[band] + slope * abs(band + 0.5 - point), 0, 1))
+    return float(min(max(tail[band] + slope * abs(band + 0.5 - point), 0), 1))
 
 
 def _keeps_the_mean(problem: _Problem, tail: Floats, rates: Floats, step: float) -> bool:
@@ -170,7 +199,6 @@ def _lattice_step(problem: _Problem) -> float | None:
 def compound_figures(layer: Layer, terms: Terms, costs: Costs) -> LayerFigures | None:
     """None where the mean cannot be brought within `TOLERANCE`."""
     problem, by_source = _problem(costs, terms, layer.reinstatement_steps)
-    coarse = None
     if not problem.chance_of_any:
         figures = np.zeros(5)
     elif not problem.top:
@@ -180,41 +208,40 @@ def compound_figures(layer: Layer, terms: Terms, costs: Costs) -> LayerFigures |
         figures = _figures(problem, tail, step, is_lattice=True)
         if not _keeps_the_mean(problem, tail, rates, step) or figures[0] < 1e-9 * problem.top * problem.chance_of_any:
             return None
-    elif refined := _refine(problem):
-        figures, coarse = refined
+    elif (refined := _refine(problem)) is not None:
+        figures = refined
     else:
         return None
     mean, factor, sd, attach, exhaust = np.where(np.isfinite(figures), figures, np.nan)
-    return LayerFigures(mean, sd, attach, exhaust, factor, costs.by_cell(by_source), coarse)
+    return LayerFigures(mean, sd, attach, exhaust, factor, costs.by_cell(by_source))
 
 
-def _refine(problem: _Problem) -> tuple[Floats, float] | None:
-    step, grids = _first_step(problem), {}
+def _refine(problem: _Problem) -> Floats | None:
+    last = None
     moved = before = np.full(5, np.inf)
-    while problem.top / step <= _MOST_BANDS:
-        tail, rates = _tail(problem, step)
-        grids[step] = figures = _figures(problem, tail, step, is_lattice=False)
-        if 2 * step in grids:
-            with np.errstate(invalid="ignore", divide="ignore"):
-                # An infinite figure stays infinite on any grid, and counts as settled.
-                before, moved = moved, np.nan_to_num(np.abs(figures - grids[2 * step]) / np.abs(figures), posinf=1)
+    for step, tail, rates in _grids(problem):
+        figures = _figures(problem, tail, step, is_lattice=False)
+        if last is not None:
+            # A figure that is 0 or infinite stays so on any grid, and counts as settled.
+            is_fixed = (figures == last) | np.isnan(figures)
+            before, moved = moved, np.where(is_fixed, 0, np.abs(figures - last) / np.maximum(np.abs(figures), 1e-300))
+        last = figures
         # The error falls fourfold with each halving. Asking that of the step before guards against a chance agreement.
         is_settled = (moved < _SETTLED) & (before < 10 * _SETTLED)
         if is_settled.all() or (is_settled[:2].all() and problem.top / step >= _MOST_BANDS_FOR_PROBABILITIES):
-            if figures[0] <= 0 or not _keeps_the_mean(problem, tail, rates, step):
-                return None
-            with np.errstate(invalid="ignore"):
-                near = (
-                    size for size, each in grids.items() if abs(each[0] / figures[0] - 1) < _NEAR_ENOUGH_TO_BOOTSTRAP
-                )
-                return np.where(is_settled, figures, np.nan), next(near, step)
-        step /= 2
+            is_sound = not figures[0] <= 0 and _keeps_the_mean(problem, tail, rates, step)
+            return np.where(is_settled, figures, np.nan) if is_sound else None
     return None
 
 
-def compound_means(terms: Terms, costs: Costs, step: float | None) -> Floats:
-    """The expected payment for each draw, on one given grid."""
+def compound_means(terms: Terms, costs: Costs, first: float) -> Floats:
+    """The expected payment for each draw, on the coarsest grid that comes near `first`, the exact figure of draw 0."""
     problem, _ = _problem(costs, terms, [])
-    if not problem.top or step is None:
+    if not problem.top or not first > 0:
         return problem.mean
-    return _paid_up_to(problem, _tail(problem, step)[0], step, problem.year_limit)
+    step = _first_step(problem)
+    while True:
+        means = _paid_up_to(problem, _tail(problem, step)[0], step, problem.year_limit)
+        if abs(means[0] / first - 1) < _NEAR_ENOUGH_TO_BOOTSTRAP or problem.top / step > _MOST_BANDS_FOR_PROBABILITIES:
+            return means
+        step /= 2

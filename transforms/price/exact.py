@@ -16,7 +16,7 @@ def exact_figures(contract: Contract, hazard: Hazard) -> list[LayerFigures | Non
     costs = None if contract.is_net else costs_of(hazard, contract.weights, contract.owner)
     if costs is None:
         return [None] * len(contract.layers)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         if pays_once(contract):
             return list(single_payment_figures(contract, costs))
         return [compound_figures(*pair, costs) for pair in zip(contract.layers, contract.terms, strict=True)]

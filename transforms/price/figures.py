@@ -17,5 +17,3 @@ class LayerFigures:
     """Expected reinstatement premium ÷ premium."""
     by_cell: Floats
     """The mean's parts by cell. With annual terms, these are only in proportion to the losses entering the layer."""
-    grid_step: float | None = None
-    """A coarse FFT grid that is near enough for the bootstrap."""

@@ -46,7 +46,7 @@ def bootstrap_means(
                 if figure is None:
                     rows.append(simulated[position][layer])
                     continue
-                means = compound_means(terms, costs, figure.grid_step) if once is None else once[layer]
+                means = compound_means(terms, costs, figure.mean) if once is None else once[layer]
                 # Scaling to the published figure takes out the coarse grid's error, and applies `placed`.
                 rows.append(means[1:] * (published[position][layer] / means[0] if means[0] else 0))
         return rows

@@ -54,12 +54,17 @@ def _sift(
     for contract in range(len(tops)):
         top, zone_of, zone_sums = tops[contract], zones[contract, basis], sums[contract, basis]
         last, wanted = np.full(len(zone_sums), -1), np.empty(end[contract] - start[contract] + 1, np.uint64)
-        count = np.uint64(0)
+        count, repeats = np.uint64(0), 0
+        most = bits[start[contract] : end[contract]].max() if end[contract] > start[contract] else 0
         for at in range(np.uint64(start[contract]), np.uint64(end[contract])):
             zone = zone_of[np.uint64(min(max(top - (bits[at] >> _SHIFT), 0), BINS - 1))]
             zone_sums[zone] += losses[at]
             wanted[count] = at
-            count += np.uint64(zone & 1)
+            repeats += bits[at] == most
+            count += np.uint64(zone & 1 & (bits[at] != most))
+        if repeats and zone_of[min(max(top - (most >> _SHIFT), 0), BINS - 1)] & 1:
+            kept[size, 0], kept[size, 1], kept[size, 2] = 2 * contract + basis, np.int64(most).view(np.float64), repeats
+            size += 1
         for at in wanted[:count]:
             zone = zone_of[np.uint64(min(max(top - (bits[at] >> _SHIFT), 0), BINS - 1))]
             if last[zone] < 0 or kept[last[zone], 1] != losses[at]:

@@ -17,9 +17,11 @@ from catre.transforms.hazard.tables import PeriodTable
 from catre.transforms.simulate.contracts import Exposure, exposure_findings, in_force
 from catre.transforms.simulate.ranks import BASES, exceedance
 from catre.transforms.simulate.summary import Summary, summarise, tail_indices
-from catre.transforms.simulate.sweep import Runner, Simulation, Threads
+from catre.transforms.simulate.sweep import Measure, Runner, Simulation, Threads
 
 RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
+
+RiderMaker = Callable[[Exposure, list[Contract], pl.DataFrame], Measure | None]
 
 
 @dataclass(frozen=True)
@@ -44,18 +46,21 @@ def simulation_of(
     return Simulation(hazard, settings.simulation.years, settings.simulation.seed, runner, on_progress)
 
 
-def simulate(simulation: Simulation, adjusted: Adjusted, settings: Settings) -> Simulated:
+def simulate(simulation: Simulation, adjusted: Adjusted, settings: Settings, rider_for: RiderMaker) -> Simulated:
+    """`rider_for` gives what a later step wants added up over the years, if anything."""
     exposure = Exposure(simulation.hazard, adjusted.shares, settings)
     contracts: list[Contract] = []
     book: list[int] = []
     findings: list[Finding] = []
+    rider = None
     if adjusted.layers is not None:
         contracts = exposure.contracts(adjusted.layers)
         findings = exposure_findings(exposure, contracts, adjusted.layers, adjusted.share_regions)
         _, book = in_force(contracts, settings.capital.as_at, "capital")
+        rider = rider_for(exposure, contracts, adjusted.layers)
     insurers = _gross_losses(exposure, contracts)
     ranked = [*contracts, *insurers]
-    summary = summarise(simulation, ranked, book, len(ranked))
+    summary = summarise(simulation, ranked, book, len(ranked), rider)
     asked = [settings.layering.return_period] if settings.layering and settings.layering.return_period else []
     periods = sorted(period for period in {*RETURN_PERIODS, *asked} if period <= simulation.years)
     segments = ["contract"] * len(contracts) + ["insurer"] * (len(insurers) - 1) + ["industry"]

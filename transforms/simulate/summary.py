@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catre.transforms.covers import COVERS, Contract, Terms
 from catre.transforms.data import Floats, Ints, Longs
@@ -14,7 +16,7 @@ from catre.transforms.hazard.step import Hazard
 from catre.transforms.simulate.kernel import SUM, SUM_OF_SQUARES, Payouts, compiled
 from catre.transforms.simulate.portfolio import Portfolio, lay_out
 from catre.transforms.simulate.ranks import BINS, count_losses, top_bins
-from catre.transforms.simulate.sweep import Block, Simulation
+from catre.transforms.simulate.sweep import Block, Measure, Simulation
 
 _ABOVE_THE_MEDIAN_EVENT = 2.0**20
 """Bins span 32 doublings. For a contract with no limit they start this far above its typical loss."""
@@ -31,6 +33,7 @@ class Summary:
     by_cell: Floats
     book_losses: Floats
     """What the book pays in each year, on the reinsurer's lines."""
+    rider_sums: Floats
     one_peril_copies: dict[int, range]
     tops: Longs
     counts: Ints
@@ -72,8 +75,14 @@ def mean_and_sd(sums: Floats, years: int, tail_index: Floats) -> tuple[Floats, F
     return np.where(tail_index > 1, mean, np.nan), np.where(tail_index > 2, sd, np.nan)
 
 
-def summarise(simulation: Simulation, contracts: Sequence[Contract], book: Sequence[int], ranked: int = 0) -> Summary:
-    """Also counts the losses of the first `ranked` contracts, for their exceedance curves."""
+def summarise(
+    simulation: Simulation,
+    contracts: Sequence[Contract],
+    book: Sequence[int],
+    ranked: int = 0,
+    rider: Measure | None = None,
+) -> Summary:
+    """Also counts the losses of the first `ranked` contracts, for their curves, and adds up what `rider` measures."""
     hazard, simulated, copies, traced = simulation.hazard, list(contracts), {}, []
     for position, contract in enumerate(contracts):
         is_exact = has_exact_figure(contract, hazard)
@@ -91,9 +100,13 @@ def summarise(simulation: Simulation, contracts: Sequence[Contract], book: Seque
         min(each.most_payable, typical * each.weights.max() * _ABOVE_THE_MEDIAN_EVENT) for each in contracts[:ranked]
     ]
     tops = top_bins(np.array(largest, dtype=float))
-    batches = simulation.sweep("payouts", portfolio, partial(_summarise_batch, tops, np.array(book, dtype=np.int64)))
-    (layer_sums, contract_sums, by_cell, counts), book_losses = _combined(batches)
-    return Summary(simulation.years, portfolio, layer_sums, contract_sums, by_cell, book_losses, copies, tops, counts)
+    measure = partial(_summarise_batch, tops, np.array(book, dtype=np.int64), rider)
+    (layer_sums, contract_sums, by_cell, rider_sums, counts), losses = _combined(
+        simulation.sweep("payouts", portfolio, measure)
+    )
+    return Summary(
+        simulation.years, portfolio, layer_sums, contract_sums, by_cell, losses, rider_sums, copies, tops, counts
+    )
 
 
 def is_linear(terms: Terms) -> bool:
@@ -101,29 +114,36 @@ def is_linear(terms: Terms) -> bool:
     return terms.deductible == 0 and math.isinf(terms.year_limit)
 
 
-_Part = tuple[tuple[Floats, Floats, Floats, Ints], Floats]
+_Part = tuple[list[NDArray[Any]], Floats]
+"""Arrays to be added up, and the book's losses, to be joined end to end."""
 
 
 def _combined(parts: Iterator[_Part]) -> _Part:
     sums, first_losses = next(parts)
     book_losses = [first_losses]
     for more, losses in parts:
-        sums = (sums[0] + more[0], sums[1] + more[1], sums[2] + more[2], np.add(sums[3], more[3], out=sums[3]))
+        for total, added in zip(sums, more, strict=True):
+            total += added
         book_losses.append(losses)
     return sums, np.concatenate(book_losses)
 
 
-def _summarise_batch(tops: Longs, book: Longs, blocks: Iterator[Block]) -> _Part:
+def _summarise_batch(tops: Longs, book: Longs, rider: Measure | None, blocks: Iterator[Block]) -> _Part:
     counts = np.zeros((len(tops), 2, BINS), dtype=np.int32)
 
     def summarise_block(block: Block) -> _Part:
         payouts = block.payouts
         count_losses(payouts, tops, counts)
         losses = yearly_totals(payouts, payouts.written, book, block.events.years if len(book) else 0)
-        return (payouts.layer_sums, payouts.contract_sums, payouts.by_cell, counts[:0]), losses
+        return [
+            payouts.layer_sums,
+            payouts.contract_sums,
+            payouts.by_cell,
+            rider(block) if rider else np.zeros(0),
+        ], losses
 
     sums, losses = _combined(map(summarise_block, blocks))
-    return (*sums[:3], counts), losses
+    return [*sums, counts], losses
 
 
 @compiled

@@ -35,6 +35,9 @@ class Block(NamedTuple):
     """This block's rows of the array that the caller gave by year."""
 
 
+Measure = Callable[[Block], Floats]
+
+
 class Batch(NamedTuple):
     first_year: int
     end_year: int
@@ -104,13 +107,11 @@ class Simulation:
                 self.on_progress(label, batch.end_year, self.years)
             yield result
 
-    def total(
-        self, label: str, portfolio: Portfolio, measure: Callable[[Block], Floats], by_year: Floats = _NOTHING
-    ) -> Floats:
+    def total(self, label: str, portfolio: Portfolio, measure: Measure, by_year: Floats = _NOTHING) -> Floats:
         """The sum over all blocks of what `measure` makes of each."""
         return _add(self.sweep(label, portfolio, partial(_sum_of, measure), by_year))
 
-    def each_year(self, label: str, portfolio: Portfolio, measure: Callable[[Block], Floats]) -> Floats:
+    def each_year(self, label: str, portfolio: Portfolio, measure: Measure) -> Floats:
         """What `measure` makes of each block, joined end to end."""
         return np.concatenate(list(self.sweep(label, portfolio, partial(_joined, measure))))
 
@@ -122,9 +123,9 @@ def _add(parts: Iterator[Floats]) -> Floats:
     return total
 
 
-def _sum_of(measure: Callable[[Block], Floats], blocks: Iterator[Block]) -> Floats:
+def _sum_of(measure: Measure, blocks: Iterator[Block]) -> Floats:
     return _add(map(measure, blocks))
 
 
-def _joined(measure: Callable[[Block], Floats], blocks: Iterator[Block]) -> Floats:
+def _joined(measure: Measure, blocks: Iterator[Block]) -> Floats:
     return np.concatenate(list(map(measure, blocks)))

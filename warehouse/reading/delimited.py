@@ -3,12 +3,16 @@
 import csv
 import io
 import re
+from dataclasses import replace
 from functools import partial
+
+import polars as pl
 
 from catre.errors import Finding, guess
 from catre.warehouse.reading.encoding import UnknownEncoding, detect_encoding
-from catre.warehouse.reading.grid import Candidate, Rows, Unreadable, candidate, check_size
+from catre.warehouse.reading.grid import Candidate, Rows, Unreadable, candidate, check_size, column_name, tidied
 
+_LARGE_BYTES = 2_000_000
 _ALIGNED = "  "
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", _ALIGNED: "runs of spaces", " ": "spaces"}
 
@@ -33,11 +37,35 @@ def text_candidates(name: str, content: bytes, encoding: str | None, findings: l
     candidates = []
     for separator, label in separators.items():
         try:
-            candidates.append(candidate(label, partial(_rows, content, encoding, separator, bool(declared)), separator))
+            found = candidate(label, partial(_rows, content, encoding, separator, bool(declared)), separator)
+            if len(content) > _LARGE_BYTES and encoding.startswith("utf-8") and not declared and separator[0] != " ":
+                found = replace(found, load=partial(_load_quickly, content, found))
+            candidates.append(found)
         except Unreadable:
             if separator == max(separators, key=lambda mark: start.count(mark) * (mark[0] != " ")):
                 raise
     return candidates
+
+
+def _load_quickly(content: bytes, plain: Candidate) -> pl.DataFrame:
+    """Polars reads a large file ten times as fast, but only a regular one is sure to read as `_rows` reads it."""
+    separator, width = plain.separator or ",", max(map(len, plain.head))
+    names = [column_name(position) for position in range(width + 1)]
+    cell = rf'(?:"(?:[^"\r]|"")*"|[^"\r{separator}]*)'
+    try:
+        lines = pl.read_lines(content).to_series()
+        is_regular = lines.str.contains(rf"^\u{{feff}}?{cell}(?:[{separator}]{cell}){{0,{width}}}$").all()
+        rows = len(lines)
+        del lines
+        if is_regular:
+            schema = dict.fromkeys(names, pl.String)
+            cells = pl.read_csv(content, has_header=False, separator=separator, schema=schema, missing_columns="insert")
+            if cells.height == rows:
+                columns = [tidied(column) for column in cells if column.null_count() < rows or column.name != names[-1]]
+                return pl.DataFrame([pl.int_range(1, rows + 1, eager=True).alias("row"), *columns])
+    except pl.exceptions.PolarsError:
+        pass
+    return plain.load()
 
 
 def _rows(content: bytes, encoding: str, separator: str, skip_first: bool) -> Rows:

@@ -26,7 +26,7 @@ def data_rows(name: str, grid: pl.DataFrame, layout: Layout, findings: list[Find
     if (is_blank := grid.select(pl.all_horizontal(pl.exclude("row").is_null())).to_series()).any():
         grid = grid.filter(~is_blank)
     for check, reason, is_skipped in _rows_to_skip(name, layout):
-        if (skipped := grid.select(is_skipped.fill_null(False)).to_series()).any():
+        if (skipped := grid.lazy().select(is_skipped.fill_null(False)).collect().to_series()).any():
             # A lone cell among the data may be a row that someone left unfinished.
             is_doubtful = check == "note_rows" and not skipped.cast(pl.UInt8).is_sorted()
             rows = grid.filter(skipped)

@@ -11,10 +11,12 @@ from catre.transforms.data import Floats, Frames
 from catre.transforms.hazard.step import fit
 from catre.transforms.market.estimation import codes
 from catre.transforms.market.history import History
-from catre.transforms.market.panel import market_panel, programmes_of
+from catre.transforms.market.moments import Programmes
+from catre.transforms.market.panel import market_panel, programme_rows
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.price.step import contract_losses, layer_losses
 from catre.transforms.simulate.contracts import Exposure
+from catre.transforms.simulate.portfolio import lay_out
 from catre.transforms.simulate.summary import summarise
 from catre.transforms.simulate.sweep import Simulation
 from catre.units import MILLION
@@ -39,7 +41,9 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     contracts = exposure.contracts(layers)
     summary = summarise(simulation, contracts, [])
     by_layer = layer_losses(layers, contracts, [exact_figures(each, hazard) for each in contracts], summary, hazard)
-    whole = programmes_of(contracts, contract_losses(by_layer, contracts, summary, hazard))
+    whole = programme_rows(
+        Programmes.of(exposure, contracts, layers), contract_losses(by_layer, contracts, summary, hazard)
+    )
     programme_of = {name: row for row, names in enumerate(whole["contract_id"].to_list()) for name in names}
     # A contract with no premium is in no programme: it takes the last entry, and stays fully placed.
     programme = np.array([programme_of.get(name, -1) for name in layers["contract_id"]])
@@ -48,10 +52,13 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     # Each programme's beta and funds depend on what the others placed, so this is repeated until it settles.
     for _ in range(_MOST_ROUNDS):
         current = layers.with_columns(placed=np.append(placed, 1)[programme])
-        programmes = whole.with_columns(pl.col("quantity") * placed)
-        panel = market_panel(
-            programmes, simulation, exposure, exposure.contracts(current), current, History(adjusted.catalogue)
+        programmes, quantity = (
+            Programmes.of(exposure, exposure.contracts(current), current),
+            whole["quantity"].to_numpy() * placed,
         )
+        sums = simulation.total("panel", lay_out(programmes.contracts), programmes.measure())
+        rows = whole.with_columns(quantity=quantity, **programmes.risk_measures(sums, _YEARS, quantity))
+        panel = market_panel(rows, exposure, current, History(adjusted.catalogue))
         before, (placed, multiple) = placed, _equilibrium(panel, whole["quantity"].to_numpy(), shocks)
         if np.abs(placed / before - 1).max() < _SETTLED:
             break
