@@ -1,5 +1,7 @@
 """Runs a suite with Great Expectations."""
 
+from typing import Any
+
 import polars as pl
 
 from catre.errors import Finding
@@ -8,14 +10,30 @@ from catre.expectations.results import expectation_name, finding_of
 from catre.expectations.suites import Suite
 from catre.warehouse.reading.cells import Cells
 
+_ROWS_AT_ONCE = 500_000
+_ROW_BY_ROW = ("expect_column_values_to_be_null", "expect_column_values_to_be_between")
+
+
+def _outcomes(suite: Suite, frame: pl.DataFrame) -> list[dict[str, Any]]:
+    """Great Expectations needs several times a frame's size, so a suite that tests each row alone gets it in parts."""
+    can_split = suite.is_shipped and all(expectation["type"] in _ROW_BY_ROW for expectation in suite.expectations)
+    size = _ROWS_AT_ONCE if can_split else max(frame.height, 1)
+    outcomes: list[dict[str, Any]] = [{} for _ in suite.expectations]
+    for first in range(0, max(frame.height, 1), size):
+        arrow = frame.slice(first, size).write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+        for outcome, part in zip(outcomes, engine().validate(suite.expectations, arrow), strict=True):
+            if "failing" in part:
+                part["failing"] = outcome.get("failing", []) + [first + row for row in part["failing"]]
+            outcome |= part
+    return outcomes
+
 
 def run_suite(suite: Suite, frame: pl.DataFrame, cells: Cells | None = None) -> list[Finding]:
     """With `cells`, a fault shows the value and the header as the file has them."""
     named = str([expectation.get("kwargs") for expectation in suite.expectations])
     columns = [name for name in frame.columns if repr(name) in named or not suite.is_shipped] or frame.columns[:1]
-    arrow = frame.select(columns).write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
     findings = []
-    for written, outcome in zip(suite.expectations, engine().validate(suite.expectations, arrow), strict=True):
+    for written, outcome in zip(suite.expectations, _outcomes(suite, frame.select(columns)), strict=True):
         if "error" in outcome:
             name = expectation_name(written)
             message = f"{name} could not be checked: {' '.join(outcome['error'].split())}"

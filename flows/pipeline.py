@@ -1,7 +1,7 @@
 """The order of the steps. Prefect and `--direct` both run exactly this."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ def run_workspace(
             loaded = run.do("load", load, workspace)
             if not force and loaded.previous and loaded.previous.latest_fingerprint == loaded.fingerprint:
                 return _unchanged(loaded.previous)
-            validated, adjusted, fitted = _prepare(run, loaded)
+            validated, adjusted, fitted = _prepare(run, loaded, warming_up())
             years = _model(run, loaded.settings, adjusted, fitted)
             run.do("validate outputs", validate_outputs, run.views, loaded)
             refuse_if_critical(run.findings)
@@ -63,7 +63,7 @@ def run_workspace(
 def check_workspace(workspace: Path, progress: Progress) -> RunResult:
     run = Run(workspace, now(), progress)
     with _reporting_refusals(run):
-        _prepare(run, run.do("load", load, workspace))
+        _prepare(run, run.do("load", load, workspace), nullcontext())
     write_quality_page(run, "This was a check, and published nothing.")
     summary = [f"{verdict(run.findings)}. Nothing was published."]
     summary += [f"{name}: {count(rows, 'row')}" for name, rows in run.views["run_inputs"]["input", "rows"].rows()]
@@ -71,9 +71,11 @@ def check_workspace(workspace: Path, progress: Progress) -> RunResult:
     return RunResult(None, False, verdict(run.findings), summary, run.findings)
 
 
-def _prepare(run: Run, loaded: Loaded) -> tuple[Validated, Adjusted, Fitted]:
+def _prepare(
+    run: Run, loaded: Loaded, while_waiting: AbstractContextManager[None]
+) -> tuple[Validated, Adjusted, Fitted]:
     tables = run.do("read", read, loaded)
-    with warming_up():
+    with while_waiting:
         validated = run.do("validate", validate_inputs, loaded, tables)
     refuse_if_critical(run.findings)
     adjusted = run.do("adjust", adjust, validated.labelled, loaded.settings, validated.labels)

@@ -81,7 +81,10 @@ def failures(folder, settings="", options=None, **inputs):
     }
 
 
-def test_every_expectation_of_treaties_catches_its_row_and_the_quick_check_agrees_with_great_expectations(tmp_path):
+def test_every_expectation_of_treaties_catches_its_row_and_the_quick_check_agrees_with_great_expectations(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("catre.expectations.validate._ROWS_AT_ONCE", 20)
     loaded = load(make(tmp_path, **COMPANY, treaties=BAD_TREATIES))
     tables, labels, suite = read(loaded).tables, Labels(loaded.settings), shipped_suites()["treaties"]
     labelled = label_inputs({name: table.frame for name, table in tables.items()}, labels)

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from catre.transforms.compiling import compiled
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Ints
-from catre.transforms.simulate.kernel import Payouts, compiled, pay
+from catre.transforms.simulate.kernel import Payouts, pay
 from catre.transforms.simulate.portfolio import Portfolio, lay_out
 from catre.transforms.simulate.sweep import Block, Simulation
 

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from catre.settings.model import FAMILY_PARAMETERS, GivenCell
 from catre.settings.names import INDUSTRY
-from catre.transforms.data import Floats, Longs
+from catre.transforms.data import Flags, Floats, Longs
 from catre.transforms.hazard.events import Arrivals, Cell, Events, block_years, one_row_each, stream
 from catre.transforms.hazard.families import FAMILIES, Parameters
 from catre.transforms.hazard.severity import Severity
@@ -68,6 +69,16 @@ class CellHazard:
         counts = (weights > 0) & (self.rates[0].sum(axis=1) > 0)
         indices = [group.distribution.tail_index()[0, counts[group.members]] for group in self.groups]
         return float(min(index.min(initial=math.inf) for index in indices))
+
+    def only(self, is_kept: Flags) -> "CellHazard":
+        """The same hazard in some of its cells."""
+        position, groups = np.cumsum(is_kept) - 1, []
+        for group in self.groups:
+            if (kept := is_kept[group.members]).any():
+                parameters = {name: value[:, kept] for name, value in group.parameters.items()}
+                groups.append(SeverityGroup(group.family, position[group.members[kept]], parameters))
+        cells = tuple(compress(self.cells, is_kept))
+        return replace(self, cells=cells, rates=self.rates[:, is_kept], groups=tuple(groups))
 
     def each_draw(self) -> Iterator["CellHazard"]:
         for draw in range(len(self.rates)):

@@ -55,11 +55,11 @@ class CellCosts:
 
     @cached_property
     def rates(self) -> Floats:
-        return self.hazard.rates * (self.weights > 0)[:, None]
+        return self.hazard.rates if self.weights.all() else self.hazard.rates * (self.weights > 0)[:, None]
 
     @cached_property
     def _cannot_strike(self) -> Flags:
-        return np.asarray(self.rates.sum(axis=2) == 0)
+        return np.asarray(np.einsum("dsq->ds", self.rates) == 0)
 
     def _each(self, points: Floats, figure: Callable[[Severity, Floats], Floats], width: int) -> Floats:
         """`figure` of each cell's distribution, at the industry losses that cost these amounts."""

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints
 
 _EVENTS_A_BLOCK = 65_536
@@ -67,23 +67,20 @@ class Arrivals(NamedTuple):
 
     def draw(self, generator: np.random.Generator, years: int) -> tuple[Ints, Floats, Ints]:
         """Each event's year, time and source."""
-        gaps = generator.standard_exponential(generator.poisson(self.quarter_ends[-1] * years) + 1)
-        picks = generator.random(len(gaps) - 1 if self.cumulative.shape[1] > 1 else 0)
-        return _place(gaps, picks, years, *self)
+        return _arrive(generator, generator.poisson(self.quarter_ends[-1] * years), years, *self)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _place(
-    gaps: Floats, picks: Floats, years: int, quarter_ends: Floats, cumulative: Floats, guide: Ints
+@compiled
+def _arrive(
+    generator: np.random.Generator, count: int, years: int, quarter_ends: Floats, cumulative: Floats, guide: Ints
 ) -> tuple[Ints, Floats, Ints]:
     """Running sums of exponential gaps, scaled to the block, are sorted uniform times: no sort is needed."""
-    count = len(gaps) - 1
     year, time, source = np.empty(count, np.int32), np.empty(count), np.zeros(count, np.int32)
     clock = 0.0
     for event in range(count):
-        clock += gaps[event]
+        clock += generator.standard_exponential()
         time[event] = clock
-    scale = years * (1 - 1e-15) / (clock + gaps[count])
+    scale = years * (1 - 1e-15) / (clock + generator.standard_exponential())
     starts = quarter_ends / quarter_ends[4]
     first, second, third = starts[1], starts[2], starts[3]
     # How fast the calendar runs in each quarter, against the count of events. No event falls in an empty one.
@@ -94,16 +91,25 @@ def _place(
         part = position - year[event]
         quarter = np.uint64(part >= first) + np.uint64(part >= second) + np.uint64(part >= third)
         time[event] = np.int32(quarter) / 4 + (part - starts[quarter]) * pace[quarter]
-    for event in range(len(picks)):
-        season = int(time[event] * 4)
-        found = guide[season, int(picks[event] * guide.shape[1])]
-        while cumulative[season, found] <= picks[event]:
+    for event in range(count if cumulative.shape[1] > 1 else 0):
+        season, pick = int(time[event] * 4), generator.random()
+        found = guide[season, int(pick * guide.shape[1])]
+        while cumulative[season, found] <= pick:
             found += 1
         source[event] = found
     return year, time, source
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
+def standard_normals(generator: np.random.Generator, count: int) -> Floats:
+    """The numbers that NumPy would draw, in two thirds of the time."""
+    scores = np.empty(count)
+    for at in range(count):
+        scores[at] = generator.standard_normal()
+    return scores
+
+
+@compiled
 def exponentiate(logs: Floats) -> Floats:
     """exp, in place and to two units in the last place. Unlike NumPy's, it uses the vector units of any processor."""
     for at in range(len(logs)):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from catre.transforms.data import Floats, Ints
-from catre.transforms.hazard.events import exponentiate
+from catre.transforms.hazard.events import exponentiate, standard_normals
 
 _SAFE_LOG = 150
 _EXPONENTIAL_SHAPE = 1e-7
@@ -39,7 +39,7 @@ def _of(parameter: Floats, members: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class Lognormal:
-    """Conditional on a loss of at least `threshold`, which may be 0."""
+    """Conditional on a loss of at least `threshold`, which may be 0, and is the same in every draw."""
 
     mu: Floats
     sigma: Floats
@@ -47,11 +47,11 @@ class Lognormal:
 
     def _score(self, loss: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return (np.log(np.maximum(loss, self.threshold)) - self.mu) / self.sigma
+            return (np.log(np.maximum(loss, self.threshold[:1])) - self.mu) / self.sigma
 
     @cached_property
     def _log_kept(self) -> Floats:
-        return log_ndtr(-self._score(self.threshold))
+        return log_ndtr(-self._score(self.threshold[:1]))
 
     @cached_property
     def _is_extreme(self) -> bool:
@@ -82,7 +82,7 @@ class Lognormal:
         if self.threshold.any():
             scores = -ndtri_exp(_of(self._log_kept, members) - generator.standard_exponential(len(members)))
         else:
-            scores = generator.standard_normal(len(members))
+            scores = standard_normals(generator, len(members))
         scores *= _of(self.sigma, members)
         scores += _of(self.mu, members)
         return exponentiate(scores)

@@ -8,12 +8,13 @@ from itertools import accumulate
 import numpy as np
 import polars as pl
 
+from catre.transforms.compiling import compiled
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Longs, ratio
 from catre.transforms.hazard.events import Events
 from catre.transforms.market.history import quarter_of
 from catre.transforms.simulate.contracts import Exposure
-from catre.transforms.simulate.kernel import SUM, Payouts, compiled
+from catre.transforms.simulate.kernel import SUM, Payouts
 from catre.transforms.simulate.summary import tail_indices
 from catre.transforms.simulate.sweep import Block, Measure
 from catre.units import MILLION

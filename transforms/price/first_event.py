@@ -17,7 +17,7 @@ from catre.transforms.price.figures import LayerFigures
 def chance_of_being_first(costs: Costs, trigger: float, start: float) -> Floats:
     """Multiplies a source's mean payment per event into its part of the expected loss: shape (draws, sources)."""
     rates = costs.rates
-    triggering = (rates * costs.survival(np.array([trigger * (1 + TIE)]))).sum(axis=1)
+    triggering = np.einsum("dsq,ds->dq", rates, costs.survival(np.array([trigger * (1 + TIE)]))[..., 0])
     first, passed = int(start * 4), start * 4 % 1
     segments = [(first, 1 - passed), *(((first + step) % 4, 1.0) for step in (1, 2, 3)), (first, passed)]
     still_open, exposure = np.ones(len(rates)), np.zeros((len(rates), 4))

@@ -39,7 +39,8 @@ def bootstrap_means(
 
     def of_contract(position: int) -> list[Floats]:
         contract, figures = contracts[position], exact[position]
-        costs, rows = CellCosts(draws, contract.weights), []
+        is_exposed = contract.weights > 0
+        costs, rows = CellCosts(draws.only(is_exposed), contract.weights[is_exposed]), []
         with np.errstate(invalid="ignore"):
             once = single_payment_means(contract, costs) if figures[0] and pays_once(contract) else None
             for layer, (terms, figure) in enumerate(zip(contract.terms, figures, strict=True)):

@@ -8,8 +8,8 @@ mispredicted. Indices are unsigned, which spares numba a test for negative ones.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from catre.transforms.compiling import compiled
 from catre.transforms.covers import TIE
 from catre.transforms.data import Floats, Ints, Longs
 from catre.transforms.hazard.events import Arrivals, Events
@@ -35,8 +35,6 @@ from catre.transforms.simulate.portfolio import (
 SUM, SUM_OF_SQUARES, YEARS_PAID, YEARS_EXHAUSTED, REINSTATED = range(5)
 
 Count = int | np.int64
-
-compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
 class Payouts(NamedTuple):

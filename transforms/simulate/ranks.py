@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catre.errors import Refusal
+from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.simulate.kernel import Payouts, compiled
+from catre.transforms.simulate.kernel import Payouts
 from catre.transforms.simulate.portfolio import Portfolio
 from catre.transforms.simulate.sweep import Block, Simulation
 

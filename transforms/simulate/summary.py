@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from catre.transforms.compiling import compiled
 from catre.transforms.covers import COVERS, Contract, Terms
 from catre.transforms.data import Floats, Ints, Longs
 from catre.transforms.hazard.costs import costs_of
 from catre.transforms.hazard.step import Hazard
-from catre.transforms.simulate.kernel import SUM, SUM_OF_SQUARES, Payouts, compiled
+from catre.transforms.simulate.kernel import SUM, SUM_OF_SQUARES, Payouts
 from catre.transforms.simulate.portfolio import Portfolio, lay_out
 from catre.transforms.simulate.ranks import BINS, count_losses, top_bins
 from catre.transforms.simulate.sweep import Block, Measure, Simulation

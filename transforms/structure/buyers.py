@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from catre.settings import limits
+from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Longs
-from catre.transforms.simulate.kernel import compiled
 
 
 @dataclass(frozen=True)

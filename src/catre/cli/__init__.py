@@ -16,6 +16,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Imports make millions of objects and no garbage; at the default pace, collecting takes a fifth of their time.
     gc.set_threshold(200_000)
+    # Polars' allocator otherwise holds freed memory for a second or two, which adds a fifth to a large file's peak.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:100,muzzy_decay_ms:0")
     try:
         app(prog_name="catre")
     except Refusal as refusal:
