@@ -72,7 +72,7 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
     return {
         "title": title,
         "run": record,
-        "base_year": settings["model"]["base_year"],
+        "model": settings["model"],
         "findings": plain_findings(views),
         "contracts": contracts.sort(
             "inception", "expected_loss", "contract_id", descending=[True, True, False], nulls_last=True

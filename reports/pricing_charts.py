@@ -21,7 +21,13 @@ def _tower(layers: pl.DataFrame, across: str) -> dict[str, object]:
             contract_id="Contract", retention_text="Retention", limit_text="Limit", expected_loss_text="Expected loss"
         ),
     }
-    style = {"stroke": "white", "strokeWidth": 1, "opacity": 0.85, "width": {"band": 0.8}}
+    style = {
+        "stroke": "white",
+        "strokeWidth": 1,
+        "opacity": 0.85,
+        "width": {"expr": "min(0.8 * bandwidth('x'), 60)"},
+        "align": "center",
+    }
     values = data(columns.with_columns(pl.col("limit").fill_null(float("inf"))), "retention", "limit", "expected_loss")
     for row in values["values"]:
         del row["limit"]
@@ -108,5 +114,5 @@ def _fits(curves: pl.DataFrame, selected: str) -> Chart:
         "resolve": {"scale": {"x": "independent"}},
     }
     which = f" The first {_MOST_POOLS} of {len(pools)} groups are shown." if len(pools) > _MOST_POOLS else ""
-    caption = f"Dots are the catalogue's events, and lines the fits. The {selected.replace('_', ' ')} prices.{which}"
+    caption = f"Dots are the catalogue's events, thinned among the smallest, and lines the fits. The {selected.replace('_', ' ')} prices.{which}"
     return Chart("Severity: the fits against the data", caption, spec, is_wide=True)

@@ -44,6 +44,7 @@ def test_the_demos_report_draws_every_chart_and_its_table_sorts_and_searches(bro
             page.wait_for_function(
                 "([chart, before]) => chart.querySelector('svg') && chart.innerHTML !== before", arg=[chart, before]
             )
+        assert "A generated market" in page.locator("header").inner_text()
         page.fill("#search", "ilw")
         assert page.locator("#contract-table tbody td:first-child").all_inner_texts() == ["ILW-2008"]
         page.fill("#search", "")

@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 import zipfile
 from datetime import date
 from decimal import Decimal
@@ -68,6 +69,22 @@ def parquet():
     return file.getvalue()
 
 
+def open_document():
+    rows = "".join(
+        "<t:table-row>"
+        + "".join(f'<t:table-cell o:value-type="string" o:string-value="{cell}"/>' for cell in line.split(","))
+        + "</t:table-row>"
+        for line in CLEAN.splitlines()
+    )
+    content = f"<o:document-content><t:table t:name='Layers'>{rows}</t:table></o:document-content>"
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", re.sub(r"\bo:", "office:", re.sub(r"\bt:", "table:", content)))
+    return file.getvalue()
+
+
 SHEET = [
     ["Programme"], [], ["Treaty", "Cedant", "Effective date", "Attachment", "Limit", "Placed"],
     [(7, "000"), "Société Ré", date(1968, 6, 15), 1500000.5, "2,000,000", (0.95, "0%")], ["B", "Acme", "2 Jan 2024", 0, 3e7, (1, "0%")],
@@ -83,6 +100,7 @@ FORMS = {
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "gzip": gzip.compress(CLEAN.encode()),
     "parquet": parquet(),
+    "open document": open_document(),
     "workbook": workbook(Notes=[["Read me"]], Layers=SHEET),
     "titles and footnotes": f"Programme, 2024\n\n{CLEAN}Total,,,,32000000,\nSource: the broker, 2024\n* subject to contract\n",
     "repeated header": CLEAN.replace("\nB", "\n" + CLEAN.split("\n")[0] + "\nB"),

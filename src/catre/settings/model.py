@@ -21,6 +21,8 @@ Quarters = Annotated[list[Annotated[Whole, Field(ge=1, le=4)]], Field(min_length
 
 
 class Model(Section):
+    description: Name | None = None
+    """A line to show at the top of the report."""
     base_year: Year | None = None
     """The year in whose dollars every amount is stated. Needed with a CPI, growth or `as_of`."""
     preset: Literal["froot-oconnell"] | None = None
