@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from catre.errors import Finding, Refusal, refuse_if_critical, some
+from catre.errors import Finding, Refusal, refuse_if_critical, some, warning
 from catre.expectations.evidence import with_evidence
 from catre.expectations.results import check_quickly
 from catre.expectations.suites import shipped_suites
@@ -32,6 +32,7 @@ from catre.warehouse.reading.fields import INPUT_FIELDS
 from catre.warehouse.reading.reader import Table, read_table
 from catre.warehouse.reading.source import Source, fetch
 
+_MUCH_UNPAID = 0.25
 QUOTE_COLUMNS = (
     "contract_id", "insurer", "inception", "cover", "retention", "limit", "placed", "expected_loss", "method",
     "attach_probability", "pure_premium", "extra_expected_loss", "extra_assets", "default_value", "capital", "claims",
@@ -70,6 +71,12 @@ def quote_layers(
     simulation = simulation_of(hazard, settings, Threads(settings.simulation.threads))
     costing = Costing.of(settings.capital, adjusted.rates, as_at, [])
     quotes = quote_candidates(simulation, exposure, adjusted, book, layers, costing).select(QUOTE_COLUMNS)
+    if (unpaid := quotes.filter(pl.col("default_value") > _MUCH_UNPAID * pl.col("extra_expected_loss"))).height:
+        message = (
+            f"Over {_MUCH_UNPAID:.0%} of the expected loss of {some(unpaid['contract_id'])} falls in years when "
+            "the book defaults. The technical premium does not charge for claims that go unpaid."
+        )
+        findings.append(warning("quote", "claims_are_paid", message))
     floats = pl.selectors.float()
     return quotes.with_columns(pl.when(floats.is_finite()).then(floats)), findings
 

@@ -114,5 +114,6 @@ def _fits(curves: pl.DataFrame, selected: str) -> Chart:
         "resolve": {"scale": {"x": "independent"}},
     }
     which = f" The first {_MOST_POOLS} of {len(pools)} groups are shown." if len(pools) > _MOST_POOLS else ""
-    caption = f"Dots are the catalogue's events, thinned among the smallest, and lines the fits. The {selected.replace('_', ' ')} prices.{which}"
+    caption = "Dots are the catalogue's events, thinned among the smallest, and lines the fits. "
+    caption += f"The {selected.replace('_', ' ')} prices.{which}"
     return Chart("Severity: the fits against the data", caption, spec, is_wide=True)

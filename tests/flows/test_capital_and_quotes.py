@@ -97,6 +97,15 @@ def test_a_quote_agrees_with_adding_the_layer_and_running_again(tmp_path, standa
     )
 
 
+def test_under_fixed_assets_a_quote_keeps_the_share_of_claims_unpaid_and_warns_where_that_is_large(tmp_path):
+    priced(tmp_path, "[capital]\nassets = 30e6\n" + SMALL["settings"], treaties=SMALL["treaties"])
+    with pytest.warns(UserWarning, match="go unpaid"):
+        (quote,) = catre.quote(tmp_path, insurer="industry", retention="120m", limit="20m", cover="binary").to_dicts()
+    unpaid_share = value(tmp_path, "select default_value / expected_loss from capital_summary")
+    assert quote["default_value"] / quote["extra_expected_loss"] == pytest.approx(unpaid_share)
+    assert quote["extra_assets"] > 0
+
+
 def test_each_candidate_in_a_file_is_quoted_alone(published):
     (published / "candidates.csv").write_text(
         TERMS + "X,industry,2024-01-01,binary,1bn,10m,1m\nY,industry,2024-01-01,aggregate,50m,40m,\n"

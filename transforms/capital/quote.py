@@ -39,8 +39,10 @@ def quote_candidates(
     before = _BookState(simulation, exposure.contracts(book_layers), marks)
     standard = settings
     if settings.assets is not None:
-        # A fixed amount is no standard for a larger book, so hold the chance of default that it gives today.
-        standard = Capital(default_probability=min(Book.of(before.losses, settings).default_probability, 1 - 1e-9))
+        # A fixed amount is no standard for a larger book, so hold the share of claims that it leaves unpaid today.
+        book = Book.of(before.losses, settings)
+        unpaid_share = book.default_value / book.expected_loss if book.default_value else None
+        standard = Capital(default_ratio=unpaid_share) if unpaid_share else Capital(default_probability=0)
     old, rows = before.figures(standard), []
     for _, layers in candidates.group_by("contract_id", maintain_order=True):
         together = pl.concat([layers, book_layers])
