@@ -2,8 +2,15 @@ import numpy as np
 import pytest
 
 import catre
+from catre.flows.intake import load, read, validate_inputs
+from catre.transforms.adjust.step import adjust
+from catre.transforms.capital.step import allocate_capital
+from catre.transforms.hazard.step import fit
+from catre.transforms.price.step import price
+from catre.transforms.simulate.step import simulate
+from catre.transforms.simulate.sweep import Simulation
 from catre.warehouse.schema import views
-from tests.workspaces import HURRICANE, QUICK, SMALL, TERMS, edit, priced, rows, value, warnings_of
+from tests.workspaces import HURRICANE, QUICK, SMALL, TERMS, edit, make, priced, rows, value, warnings_of
 
 QUAKE = '[[hazard]]\nperil = "quake"\nregion = "west"\nrate = 0.3\nunit = "millions"\nmu = 4.5\nsigma = 1.5\n'
 BOOK = """
@@ -33,18 +40,18 @@ def test_every_figure_adds_up_over_every_segment_and_a_beta_follows_its_peril(tm
 
 
 def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
-    found = []
-    smooth = TERMS + "A,industry,2024-01-01,occurrence,100m,unlimited\nB,industry,2024-01-01,aggregate,0,3bn\n"
-    for seed in range(10):
-        settings = f"[simulation]\nyears = 50_000\nseed = {seed}\n[capital]\ndefault_probability = 0.02\n"
-        priced(tmp_path / str(seed), settings + HURRICANE, treaties=smooth)
-        found.append(
-            rows(
-                tmp_path / str(seed), "select assets, assets_se from capital_allocation where name = 'A' order by rule"
-            )
-        )
+    smooth = TERMS + "A,industry,2024-01-01,aggregate,300m,20bn\nB,industry,2024-01-01,aggregate,0,20bn\n"
+    loaded = load(make(tmp_path, "[capital]\ndefault_probability = 0.02\n" + HURRICANE, treaties=smooth))
+    validated, settings = validate_inputs(loaded, read(loaded)), loaded.settings
+    adjusted = adjust(validated.labelled, settings, validated.labels)
+    hazard, found = fit(adjusted, settings).hazard, []
+    for seed in range(120):
+        simulated = simulate(Simulation(hazard, 50_000, seed), adjusted, settings, lambda *_: None)
+        layers = price(simulated, adjusted.layers, None, None).views["priced_layers"]
+        allocation = allocate_capital(simulated, adjusted, layers, settings.capital).views["capital_allocation"]
+        found.append(allocation.filter(name="B")["assets", "assets_se"].rows())
     assets, errors = np.array(found).T
-    assert assets.std(axis=1, ddof=1) / errors.mean(axis=1) == pytest.approx(np.ones(5), abs=0.55)
+    assert assets.std(axis=1, ddof=1) / errors.mean(axis=1) == pytest.approx(np.ones(5), abs=0.25)
 
 
 NEVER = "never,industry,2024-01-01,occurrence,9tn,1m,1m\n"
