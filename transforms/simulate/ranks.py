@@ -23,6 +23,9 @@ BINS = 2048
 _SHIFT = 46
 """A positive float's bits rise with its value. Dropping this many leaves 64 bins to each doubling."""
 
+_KEPT = np.dtype([("loss", np.float64), ("repeats", np.uint16)])
+"""Tens of millions of these may be held. A run of repeats lies within one block, of at most 8,192 years."""
+
 Zones = NDArray[np.uint8]
 
 
@@ -112,10 +115,11 @@ def exceedance(
         "curves", portfolio, partial(_sift_batch, tops, zones.reshape(-1, 2, BINS))
     ):
         sums += batch_sums.reshape(sums.shape)
-        parts.append((kept, np.searchsorted(kept[:, 0], np.arange(len(counts) + 1))))
+        first = np.searchsorted(kept[:, 0], np.arange(len(counts) + 1))
+        parts.append((first, np.rec.fromarrays(kept.T[1:], dtype=_KEPT).view(np.ndarray)))
     losses, totals = np.zeros((2, len(counts), len(ranks)))
     for curve in range(len(counts)):
-        kept = np.concatenate([part[first[curve] : first[curve + 1]] for part, first in parts])
+        kept = np.concatenate([part[first[curve] : first[curve + 1]] for first, part in parts])
         losses[curve], totals[curve] = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], kept)
     (at, after), (total, _) = np.split(losses, 2, axis=1), np.split(totals, 2, axis=1)
     loss = at + fraction * (after - at)
@@ -124,16 +128,17 @@ def exceedance(
 
 
 def _at_ranks(
-    ranks: Longs, bins: Longs, counts: Ints, zones: Zones, sums: Floats, kept: Floats
+    ranks: Longs, bins: Longs, counts: Ints, zones: Zones, sums: Floats, kept: NDArray[np.void]
 ) -> tuple[Floats, Floats]:
     """The loss at each rank from the top, and the sum of the losses down to it. Ranks past the last loss are 0."""
     if not len(kept):
         return np.zeros(len(ranks)), np.full(len(ranks), sums.sum())
     is_paid, is_kept = bins < BINS, zones % 2 == 1
-    if kept[:, 2].sum() != counts[is_kept].sum():
+    if kept["repeats"].sum() != counts[is_kept].sum():
         raise Refusal("two passes over the same years differed. Every Dask worker needs the same software.", "simulate")
     bins = np.minimum(bins, BINS - 1)
-    _, values, repeats = kept[np.argsort(-kept[:, 1], kind="stable")].T
+    order = np.argsort(-kept["loss"], kind="stable")
+    values, repeats = kept["loss"][order], kept["repeats"][order].astype(np.int64)
     rank_among_kept, ends = ranks - np.cumsum(counts * ~is_kept)[bins], np.cumsum(repeats)
     at = np.minimum(np.searchsorted(ends, rank_among_kept), len(values) - 1)
     among_kept = np.cumsum(values * repeats)[at] - (ends[at] - rank_among_kept) * values[at]

@@ -1,6 +1,8 @@
 """The commands and their options. Each one's docstring is its help."""
 
 import gc
+import os
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -246,6 +248,9 @@ def quote(
         show_quotes(quotes.to_dicts())
     else:
         show_rows(quotes.columns, quotes.rows(), style)
+    # Nothing was written, so there is nothing to tidy, and unloading the libraries would take a tenth of the time.
+    sys.stdout.flush()
+    os._exit(0)
 
 
 @app.command()
