@@ -119,8 +119,8 @@ def exceedance(
         parts.append((first, np.rec.fromarrays(kept.T[1:], dtype=_KEPT).view(np.ndarray)))
     losses, totals = np.zeros((2, len(counts), len(ranks)))
     for curve in range(len(counts)):
-        kept = np.concatenate([part[first[curve] : first[curve + 1]] for first, part in parts])
-        losses[curve], totals[curve] = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], kept)
+        own = np.concatenate([part[first[curve] : first[curve + 1]] for first, part in parts])
+        losses[curve], totals[curve] = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], own)
     (at, after), (total, _) = np.split(losses, 2, axis=1), np.split(totals, 2, axis=1)
     loss = at + fraction * (after - at)
     tvar = np.maximum((total + fraction * after) / rank, loss)
