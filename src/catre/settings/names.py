@@ -15,6 +15,8 @@ def name_key(name: str) -> str:
 
     >>> name_key(" Winter_Storm ")
     'winter storm'
+    >>> name_key("Acme Inc."), name_key("ＦＬ")
+    ('acme inc', 'fl')
     """
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).strip().removesuffix(".").casefold()
 
