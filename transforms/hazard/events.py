@@ -82,15 +82,19 @@ def _arrive(
         time[event] = clock
     scale = years * (1 - 1e-15) / (clock + generator.standard_exponential())
     starts = quarter_ends / quarter_ends[4]
-    first, second, third = starts[1], starts[2], starts[3]
+    spring, summer, autumn = starts[1], starts[2], starts[3]
     # How fast the calendar runs in each quarter, against the count of events. No event falls in an empty one.
     pace = (1 - 1e-14) / 4 / (starts[1:] - starts[:4])
+    winter_pace, spring_pace, summer_pace, autumn_pace = pace[0], pace[1], pace[2], pace[3]
     for event in range(count):
         position = time[event] * scale
         year[event] = np.int32(position)
-        part = position - year[event]
-        quarter = np.uint64(part >= first) + np.uint64(part >= second) + np.uint64(part >= third)
-        time[event] = np.int32(quarter) / 4 + (part - starts[quarter]) * pace[quarter]
+        part = position - np.floor(position)
+        # Each quarter's answer is worked out and one is picked, which the vector units do faster than a lookup.
+        moment = part * winter_pace
+        moment = 0.25 + (part - spring) * spring_pace if part >= spring else moment
+        moment = 0.5 + (part - summer) * summer_pace if part >= summer else moment
+        time[event] = 0.75 + (part - autumn) * autumn_pace if part >= autumn else moment
     for event in range(count if cumulative.shape[1] > 1 else 0):
         season, pick = int(time[event] * 4), generator.random()
         found = guide[season, int(pick * guide.shape[1])]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import compiled, compiled_with_fused_products
 from catre.transforms.covers import TIE
 from catre.transforms.data import Floats, Ints, Longs
 from catre.transforms.hazard.events import Arrivals, Events
@@ -33,6 +33,9 @@ from catre.transforms.simulate.portfolio import (
 
 # Columns of Payouts.layer_sums and Payouts.contract_sums.
 SUM, SUM_OF_SQUARES, YEARS_PAID, YEARS_EXHAUSTED, REINSTATED = range(5)
+
+_WORTH_SIFTING = 1.2
+"""Until a trigger has risen this much, passing over the events below it is quicker than removing them."""
 
 Count = int | np.int64
 
@@ -154,18 +157,16 @@ def _rotate(costs: Costs, count: Count, time: Floats, start: float, spare: Costs
             placed, waiting = placed + waiting, 0
 
 
-@compiled
+@compiled_with_fused_products
 def _run_layer(
     costs: Costs, count: Count, terms: Floats, recovered: Floats, years: Ints, paid: Floats, largest: Floats
 ) -> Count:
     """Fills `recovered` by event, and the rest by year, before `placed`. Gives the number of years."""
-    offset, event_limit, deductible, year_limit = (
-        terms[OFFSET],
-        terms[EVENT_LIMIT],
-        terms[DEDUCTIBLE],
-        terms[YEAR_LIMIT],
-    )
+    trigger, offset, event_limit = terms[TRIGGER], terms[OFFSET], terms[EVENT_LIMIT]
+    deductible, year_limit = terms[DEDUCTIBLE], terms[YEAR_LIMIT]
     _, year, cost = costs
+    for at in range(np.uint64(count)):
+        recovered[at] = min(cost[at] - offset, event_limit) if cost[at] > trigger else 0.0
     slot, last_year = np.uint64(0), year[0]
     entered = before = most = 0.0
     carry = np.array([1.0, 0.0])
@@ -174,7 +175,7 @@ def _run_layer(
         last_year = year[at]
         slot += np.uint64(is_new)
         carried = carry[np.uint64(is_new)]
-        entered = entered * carried + min(cost[at] - offset, event_limit)
+        entered = entered * carried + recovered[at]
         so_far = min(max(entered - deductible, 0.0), year_limit)
         recovery = so_far - before * carried
         before, most = so_far, max(most * carried, recovery)
@@ -265,20 +266,18 @@ def _pay_single(
 ) -> Count:
     """The same for a contract of one layer, which can write straight to the output."""
     layer, start = portfolio.first_layer[contract], out.start[contract]
-    terms, steps = (
-        portfolio.terms[layer],
-        portfolio.steps[portfolio.first_step[layer] : portfolio.first_step[layer + 1]],
-    )
+    terms = portfolio.terms[layer]
+    steps = portfolio.steps[portfolio.first_step[layer] : portfolio.first_step[layer + 1]]
     years, paid, largest, written = out.year[start:], out.total[start:], out.largest[start:], out.written[start:]
     year_count = _run_layer(costs, count, terms, recovered[0], years, paid, largest)
     year_count = _close_layer(year_count, terms, steps, years, paid, largest, out.layer_sums[layer])
     placed, line = terms[PLACED], terms[WRITTEN]
-    for at in range(year_count):
+    for at in range(np.uint64(year_count)):
         written[at] = paid[at] * line
     for column in range(REINSTATED):
         out.contract_sums[contract, column] = out.layer_sums[layer, column]
     if portfolio.flags[contract]:
-        for at in range(count):
+        for at in range(np.uint64(count)):
             recovered[0, at] *= placed
             recovered[1, at] = recovered[0, at] * line
     return start + year_count  # type: ignore[no-any-return]
@@ -297,7 +296,7 @@ def _pay_groups(events: Events, portfolio: Portfolio, out: Payouts) -> None:
     smallest = 0.0
     end: Count = 0
     for group in range(len(portfolio.owner)):
-        if portfolio.smallest_event[group] > 1.2 * smallest:
+        if portfolio.smallest_event[group] > _WORTH_SIFTING * smallest:
             smallest = portfolio.smallest_event[group]
             live = _keep_above(sizes, live, smallest)
         if portfolio.stage[group] in (GROSS, FIRST_PRIORITY):
@@ -313,11 +312,12 @@ def _pay_groups(events: Events, portfolio: Portfolio, out: Payouts) -> None:
             _rotate(costs, count, events.time, portfolio.start[group], spare)
         for contract in members:
             flags, first_layer = portfolio.flags[contract], portfolio.first_layer[contract]
-            if portfolio.terms[first_layer, TRIGGER] > floor:
+            is_tower = (flags & FIRST_EVENT) > 0 or portfolio.first_layer[contract + 1] > first_layer + 1
+            if portfolio.terms[first_layer, TRIGGER] > floor * (1 if is_tower else _WORTH_SIFTING):
                 floor = portfolio.terms[first_layer, TRIGGER]
                 count = _keep_above(costs, count, floor)
             out.start[contract] = end
-            if flags & FIRST_EVENT or portfolio.first_layer[contract + 1] > first_layer + 1:
+            if is_tower:
                 end = _pay_tower(costs, count, portfolio, contract, events.years, out, recovered)
             else:
                 end = _pay_single(costs, count, portfolio, contract, out, recovered)
