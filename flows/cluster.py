@@ -69,7 +69,7 @@ class DaskRunner:
         waiting: deque[Any] = deque()
         ahead = _BATCHES_AHEAD * max(sum(self.client.nthreads().values()), 2)
         for batch in batches:
-            waiting.append(self.client.submit(Job.run, held, batch, pure=False))
+            waiting.append(self.client.submit(Job.run, held, batch.for_sending(), pure=False))
             if len(waiting) > ahead:
                 yield self._result(waiting.popleft())
         while waiting:

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,10 +8,11 @@ from scipy import stats
 
 from catre.settings.analyses import Capital
 from catre.transforms.capital.book import Book
-from catre.transforms.capital.distortions import DISTORTIONS, calibrate, distortion_weights
+from catre.transforms.capital.distortions import DISTORTIONS, calibrate, distortion_weight
 from catre.transforms.capital.normal import default_put, portfolio_variance, relative_markups
 from catre.transforms.capital.premium import Costing
-from catre.transforms.capital.rules import RULES, near_years
+from catre.transforms.capital.rules import RULES, near_years, scale_to_assets
+from catre.transforms.capital.weights import WeightTable
 
 books = st.lists(
     st.lists(st.sampled_from([0, 0, 0, 0.1, 0.2, 0.3, 5, 10, 40]), min_size=3, max_size=3), min_size=1, max_size=60
@@ -28,7 +31,8 @@ standards = st.sampled_from(
 
 def allocate(payouts, standard, rule):
     book = Book.of(payouts.sum(axis=0), standard)
-    return book, (payouts * RULES[rule].scaled_weights(book, near_years(book.years))[book.level_of_year]).mean(axis=1)
+    assets = (payouts * RULES[rule].weight(book, near_years(book.years))(book.some(slice(None)))).mean(axis=1)
+    return book, assets * scale_to_assets(book, assets.sum())
 
 
 @given(books, standards, st.sampled_from(list(RULES)))
@@ -36,8 +40,22 @@ def test_every_rule_adds_up_to_the_assets_whatever_the_order_of_tied_years(payou
     book, assets = allocate(payouts, standard, rule)
     assert assets.sum() == pytest.approx(book.assets, abs=1e-8)
     assert allocate(payouts[::-1, ::-1], standard, rule)[1][::-1] == pytest.approx(assets, abs=1e-8)
-    if weights := RULES[rule].default_weights:
-        assert book.mean(weights(book) * book.levels) == pytest.approx(book.default_value, abs=1e-8)
+    if weight := RULES[rule].default_weight:
+        years = book.some(slice(None))
+        assert (weight(book)(years) * years.loss).mean() == pytest.approx(book.default_value, abs=1e-8)
+
+
+@given(st.integers(200, 700), st.lists(st.integers(0, 200), max_size=4), standards)
+def test_a_years_weights_do_not_depend_on_where_the_years_are_cut(years, cuts, standard):
+    losses = np.random.default_rng(years).lognormal(0, 2, years).round()
+    book = Book.of(losses, standard)
+    table = WeightTable.of(book, losses, RULES, calibrate(book, 0.1), standard)
+    whole = table.rows(0, years)
+    assert np.array_equal(np.concatenate([table.rows(*span) for span in pairwise([0, *sorted(cuts), years])]), whole)
+    own = Book.of(losses[7::20], standard)
+    assert np.array_equal(
+        whole[7::20, table.columns["section", "co_tvar"]] > 0, losses[7::20] >= own.levels[own.first_of_tail]
+    )
 
 
 @given(books, st.floats(0.01, 0.9))
@@ -110,7 +128,7 @@ def test_every_distortion_prices_the_book_at_its_target_return(payouts, standard
     book = Book.of(losses, standard)
     assets = min(book.assets, losses.max())
     for name, parameter in calibrate(book, 0.15).items():
-        premium = (losses * distortion_weights(book, name, parameter)[book.level_of_year]).mean()
+        premium = (losses * distortion_weight(book, name, parameter)(book.some(slice(None)))).mean()
         assert premium == pytest.approx((np.minimum(losses, assets).mean() + 0.15 * assets) / 1.15, abs=1e-7), name
 
 

@@ -3,12 +3,22 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from catre.settings.analyses import Capital
+from catre.transforms.compiling import compiled
 from catre.transforms.covers import TIE
-from catre.transforms.data import Floats, Longs
+from catre.transforms.data import Floats, Ints, Longs
+
+
+class Years(NamedTuple):
+    """Some of a book's years."""
+
+    level: Longs
+    """Each one's position among the book's levels."""
+    loss: Floats
 
 
 @dataclass(frozen=True)
@@ -17,72 +27,105 @@ class Book:
 
     levels: Floats
     """From the smallest up."""
-    counts: Longs
-    level_of_year: Longs
+    reaching: Ints
+    """How many years reach each level, and then a 0."""
+    level_of_year: Ints
     assets: float
 
     @classmethod
     def of(cls, losses: Floats, standard: Capital) -> "Book":
-        order = np.argsort(losses)
-        ranked = losses[order]
-        is_new = np.concatenate([[True], np.diff(ranked) > TIE * ranked[1:]])
-        level_of_year = np.empty(len(losses), dtype=np.int64)
-        level_of_year[order] = np.cumsum(is_new) - 1
-        first = np.flatnonzero(is_new)
-        levels, counts = ranked[first], np.diff(first, append=len(losses))
-        return cls(levels, counts, level_of_year, _assets(levels, counts, standard))
+        losses = np.ascontiguousarray(losses)
+        levels, reaching, level_of_year = _levels(losses, np.argsort(losses))
+        return cls(levels, reaching, level_of_year, _assets(levels, reaching, standard))
 
     @property
     def years(self) -> int:
         return len(self.level_of_year)
 
-    def mean(self, by_level: Floats) -> float:
-        return float(np.einsum("l,l", by_level, self._counts) / self.years)
+    def some(self, years: slice) -> Years:
+        level = self.level_of_year[years].astype(np.int64)
+        return Years(level, self.levels[level])
 
-    @cached_property
-    def _counts(self) -> Floats:
-        return self.counts.astype(float)
+    def counts(self, first: int = 0, end: int | None = None) -> Ints:
+        """How many years are at each of a run of levels."""
+        return self.reaching[:-1][first:end] - self.reaching[1:][first:end]
 
-    @cached_property
-    def reaching(self) -> Floats:
-        """P(L ≥ each level)."""
-        return np.cumsum(self.counts[::-1])[::-1] / self.years
+    def covered_widths(self) -> Floats:
+        """The part of the assets that lies between each level and the one below."""
+        return _widths(self.levels, self.assets)
 
     @cached_property
     def expected_loss(self) -> float:
-        return self.mean(self.levels)
+        return float(np.einsum("l,l", self.levels, self.counts()) / self.years)
 
     @cached_property
-    def defaults(self) -> Floats:
-        """1 at the levels above the assets."""
-        return (self.levels > self.assets * (1 + TIE)).astype(float)
+    def variance(self) -> float:
+        deviation = self.levels - self.expected_loss
+        return float(np.einsum("l,l,l", deviation, deviation, self.counts()) / self.years)
 
     @cached_property
-    def unpaid(self) -> Floats:
-        return (self.levels - self.assets) * self.defaults
+    def first_default(self) -> int:
+        """The first level above the assets."""
+        return int(np.searchsorted(self.levels, self.assets * (1 + TIE), side="right"))
 
-    @cached_property
+    @property
     def default_probability(self) -> float:
-        return self.mean(self.defaults)
+        return int(self.reaching[self.first_default]) / self.years
 
     @cached_property
     def default_value(self) -> float:
-        return self.mean(self.unpaid)
+        unpaid = self.levels[self.first_default :] - self.assets
+        return float(np.einsum("l,l", unpaid, self.counts(self.first_default)) / self.years)
 
-    @cached_property
-    def tail(self) -> Floats:
-        """1 at the levels that default or, where none does, at the largest."""
-        return self.defaults if self.defaults[-1] else (self.levels == self.levels[-1]).astype(float)
+    @property
+    def first_of_tail(self) -> int:
+        """The tail is the levels that default or, where none does, the largest."""
+        return min(self.first_default, len(self.levels) - 1)
+
+    @property
+    def tail_years(self) -> int:
+        return int(self.reaching[self.first_of_tail])
 
 
-def _assets(levels: Floats, counts: Longs, standard: Capital) -> float:
+def paid_share(losses: Floats, assets: float) -> Floats:
+    """min(1, A ÷ L): claims share the assets in proportion."""
+    return np.divide(assets, losses, out=np.ones_like(losses), where=losses > assets)
+
+
+@compiled
+def _levels(losses: Floats, order: Longs) -> tuple[Floats, Ints, Ints]:
+    years = len(losses)
+    levels, reaching, level_of_year = np.empty(years), np.empty(years + 1, np.int32), np.empty(years, np.int32)
+    for rank in range(years):
+        levels[rank] = losses[order[rank]]
+    count, before = 0, -np.inf
+    for rank in range(years):
+        loss = levels[rank]
+        if loss - before > TIE * loss:
+            levels[count], reaching[count] = loss, years - rank
+            count += 1
+        level_of_year[order[rank]], before = count - 1, loss
+    reaching[count] = 0
+    return levels[:count], reaching[: count + 1], level_of_year
+
+
+def _widths(levels: Floats, top: float) -> Floats:
+    widths = np.minimum(levels, top)
+    below = np.searchsorted(levels, top)
+    widths[1 : below + 1] -= levels[: min(below, len(levels) - 1)]
+    widths[below + 1 :] = 0
+    return widths
+
+
+def _assets(levels: Floats, reaching: Ints, standard: Capital) -> float:
     if standard.assets is not None:
         return standard.assets
-    years = counts.sum()
-    above = years - np.cumsum(counts)
     if standard.default_ratio is None:
-        return float(levels[np.argmax(above <= math.floor(standard.default_probability * years + 1e-6))])
+        most_defaults = math.floor(standard.default_probability * int(reaching[0]) + 1e-6)
+        return float(levels[np.argmax(reaching[1:] <= most_defaults)])
     # Unpaid claims fall in a straight line between levels, so the root is found exactly.
-    edges = np.concatenate([[0], levels])
-    unpaid = np.cumsum((np.diff(edges) * (above + counts))[::-1])
-    return float(np.interp(standard.default_ratio * unpaid[-1], np.concatenate([[0], unpaid]), edges[::-1]))
+    unpaid = np.cumsum((_widths(levels, math.inf) * reaching[:-1])[::-1])
+    allowed = standard.default_ratio * unpaid[-1]
+    from_top = int(np.searchsorted(unpaid, allowed))
+    level, unpaid_at_level = len(levels) - 1 - from_top, unpaid[from_top - 1] if from_top else 0.0
+    return max(float(levels[level] - (allowed - unpaid_at_level) / reaching[level]), 0.0)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from catre.transforms.capital.book import Book
-from catre.transforms.data import Floats
+from catre.transforms.capital.book import Book, Years, paid_share
+from catre.transforms.capital.rules import Weight
+from catre.transforms.data import Floats, Ints
 
 _GROUPS_PER_LOG = 4000
 """Calibration merges levels whose chances are within 1 part in 4,000, which errs by about 1e-8."""
@@ -32,18 +33,17 @@ DISTORTIONS = {
 _STRONGEST = 30.0
 
 
-def covered_assets(book: Book) -> float:
-    return min(book.assets, float(book.levels[-1]))
-
-
 def calibrate(book: Book, target_return: float) -> dict[str, float]:
     """Each family's parameter, such that the book earns its target. NaN where every parameter gives one premium."""
     from scipy.optimize import brentq
 
-    assets = covered_assets(book)
-    widths = np.diff(np.minimum(book.levels, assets), prepend=0)
-    first = np.flatnonzero(np.diff(np.ceil(np.log(book.reaching) * _GROUPS_PER_LOG), prepend=1))
-    width, expected = np.add.reduceat(widths, first), np.add.reduceat(widths * book.reaching, first)
+    assets, widths = min(book.assets, float(book.levels[-1])), book.covered_widths()
+    bounds = np.exp(np.arange(math.log(book.years) * _GROUPS_PER_LOG + 1) / _GROUPS_PER_LOG).astype(np.int32)
+    rarer = np.searchsorted(book.reaching[::-1], np.append(bounds, np.int32(book.years)), side="right")
+    first = np.unique(len(book.reaching) - rarer[rarer > 1])
+    width = np.add.reduceat(widths, first)
+    widths *= book.reaching[:-1]
+    expected = np.add.reduceat(widths, first) / book.years
     width, chance = width[width > 0], np.minimum(expected[width > 0] / width[width > 0], 1)
     premium = (expected.sum() + target_return * assets) / (1 + target_return)
 
@@ -60,12 +60,16 @@ def calibrate(book: Book, target_return: float) -> dict[str, float]:
     }
 
 
-def distortion_weights(book: Book, name: str, parameter: float) -> Floats:
+def distortion_weight(book: Book, family: str, parameter: float) -> Weight:
     """Weighs each level by the step in g there, and by the part of its claims that is paid."""
-    distorted = book.reaching if math.isnan(parameter) else DISTORTIONS[name].g(book.reaching, parameter)
-    weights = distorted * book.years
-    weights[:-1] -= weights[1:]
-    weights /= book.counts
-    short = np.searchsorted(book.levels, book.assets, side="right")
-    weights[short:] *= book.assets / book.levels[short:]
-    return weights
+
+    def distorted(years_reaching: Ints) -> Floats:
+        chance = years_reaching / book.years
+        return chance if math.isnan(parameter) else np.where(chance > 0, DISTORTIONS[family].g(chance, parameter), 0)
+
+    def weight(years: Years) -> Floats:
+        reaching, exceeding = book.reaching[years.level], book.reaching[1:][years.level]
+        step = (distorted(reaching) - distorted(exceeding)) * (book.years / (reaching - exceeding))
+        return step * paid_share(years.loss, book.assets)
+
+    return weight

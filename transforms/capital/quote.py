@@ -9,7 +9,7 @@ import polars as pl
 from catre.errors import Refusal
 from catre.settings.analyses import Capital
 from catre.transforms.adjust.step import Adjusted
-from catre.transforms.capital.book import Book
+from catre.transforms.capital.book import Book, paid_share
 from catre.transforms.capital.premium import Costing, adequacy
 from catre.transforms.capital.step import loss_betas
 from catre.transforms.covers import Contract
@@ -18,7 +18,7 @@ from catre.transforms.price.exact import exact_figures
 from catre.transforms.price.step import contract_losses, layer_losses, with_prices
 from catre.transforms.simulate.contracts import Exposure
 from catre.transforms.simulate.portfolio import lay_out
-from catre.transforms.simulate.summary import summarise, tail_indices
+from catre.transforms.simulate.summary import summarise, tail_index
 from catre.transforms.simulate.sweep import Block, Simulation
 
 
@@ -63,7 +63,7 @@ class _BookState:
     """A book's simulated years, plain and weighted by stock-market beta."""
 
     def __init__(self, simulation: Simulation, contracts: Sequence[Contract], marks: Floats) -> None:
-        if min(min(tail_indices(contract, simulation.hazard)) for contract in contracts) <= 1:
+        if tail_index(contracts, simulation.hazard) <= 1:
             raise Refusal(
                 "an unlimited layer on this hazard has an infinite expected loss, so it has no price.", "quote"
             )
@@ -77,7 +77,7 @@ class _BookState:
     def figures(self, standard: Capital) -> Floats:
         """Expected loss, assets, default value, and paid claims weighted by beta."""
         book = Book.of(self.losses, standard)
-        paid = np.divide(book.assets, self.losses, out=np.ones_like(self.losses), where=self.losses > book.assets)
+        paid = paid_share(self.losses, book.assets)
         return np.array([book.expected_loss, book.assets, book.default_value, (self.marked * paid).mean()])
 
 

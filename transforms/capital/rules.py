@@ -1,7 +1,8 @@
 """Rules for allocating the assets.
 
 Every rule is a weight on each level of the book's loss: a contract's assets are the mean of its payout times that
-weight. So a rule adds up over any split of the book, and one pass over the years serves them all.
+weight. So a rule adds up over any split of the book, and one pass over the years serves them all. A rule gives its
+weights for a few years at a time, since those of all years would not fit in memory.
 """
 
 import math
@@ -10,71 +11,95 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catre.transforms.capital.book import Book
+from catre.transforms.capital.book import Book, Years
 from catre.transforms.covers import TIE
 from catre.transforms.data import Floats
+
+Weight = Callable[[Years], Floats]
 
 
 @dataclass(frozen=True)
 class Rule:
-    weights: Callable[[Book, int], Floats]
-    """Takes the book, and how many years count as near to the assets."""
-    default_weights: Callable[[Book], Floats] | None = None
-    """Weights that share out E[D]. Without them, a contract's part is E[(X − a) · 1{L > A}]."""
+    weight: Callable[[Book, int], Weight]
+    """Takes the book, and how many years count as near to the assets. The result need only be in proportion."""
+    default_weight: Callable[[Book], Weight] | None = None
+    """A weight that shares out E[D]. Without one, a contract's part is E[(X − a) · 1{L > A}]."""
     needs_variance: bool = False
-
-    def scaled_weights(self, book: Book, near_years: int) -> Floats:
-        weights = self.weights(book, near_years)
-        total = book.mean(weights * book.levels)
-        adds_up = abs(total - book.assets) <= 1e-9 * book.expected_loss
-        return weights if adds_up or not total else weights * (book.assets / total)
 
 
 def near_years(years: int) -> int:
     return math.ceil(math.sqrt(years))
 
 
-def _beta(book: Book) -> Floats:
-    """Weights that give Cov(X, L) ÷ Var(L); where L never varies, X's part of it."""
-    deviation = book.levels - book.expected_loss
+def scale_to_assets(book: Book, allocated: float) -> float:
+    """What to multiply a rule's amounts by, so that they add up to the assets."""
+    adds_up = abs(allocated - book.assets) <= 1e-9 * book.expected_loss
+    return 1.0 if adds_up or not allocated else book.assets / allocated
+
+
+def every_year(_: Book) -> Weight:
+    return lambda years: np.ones(len(years.level))
+
+
+def in_default(book: Book) -> Weight:
+    return _from_level(book.first_default)
+
+
+def _from_level(first: int) -> Weight:
+    return lambda years: (years.level >= first).astype(float)
+
+
+def _per_dollar(amounts: Floats, losses: Floats) -> Floats:
+    return np.divide(amounts, losses, out=np.zeros_like(losses), where=losses > 0)
+
+
+def _by_beta(book: Book, amount: float, plain: float) -> Weight:
+    """Gives `plain` · E[X] + `amount` · Cov(X, L) ÷ Var(L). Where L never varies, X's part of it stands for beta."""
+    mean = book.expected_loss
     if len(book.levels) == 1:
-        return np.full(1, 1 / book.expected_loss if book.expected_loss else 0.0)
-    return deviation / book.mean(deviation**2)
+        return lambda years: np.full(len(years.loss), plain + (amount / mean if mean else 0.0))
+    slope = amount / book.variance
+    return lambda years: plain + slope * (years.loss - mean)
 
 
-def _near_the_assets(book: Book, years: int) -> Floats:
-    distance = np.abs(book.levels - book.assets)
-    middle = int(np.argmin(distance))
-    window = np.arange(max(middle - years, 0), min(middle + years + 1, len(distance)))
-    window = window[np.argsort(distance[window])]
-    reach = distance[window[min(int(np.searchsorted(np.cumsum(book.counts[window]), years)), len(window) - 1)]]
+def _near_the_assets(book: Book, near: int) -> Weight:
+    middle = int(np.searchsorted(book.levels, book.assets))
+    first, end = max(middle - near - 1, 0), middle + near + 1
+    losses = book.levels[first:end]
+    distance = np.abs(losses - book.assets)
+    order = np.argsort(distance)
+    enough = int(np.searchsorted(np.cumsum(book.counts(first, end)[order]), near))
+    reach = distance[order[min(enough, len(order) - 1)]]
     # Years that pay nothing cannot say who uses the assets, so at least one level that pays is taken.
-    reach = max(reach, distance[book.levels > 0].min(initial=math.inf) if book.assets else 0)
-    return (distance <= reach + TIE * max(book.assets, reach)).astype(float)
+    reach = max(reach, distance[losses > 0].min(initial=math.inf) if book.assets else 0)
+    return lambda years: (np.abs(years.loss - book.assets) <= reach + TIE * max(book.assets, reach)).astype(float)
 
 
-def _default_ratio(book: Book, _: int) -> Floats:
+def _default_ratio(book: Book, _: int) -> Weight:
     unpaid_share = book.default_value / book.expected_loss if book.expected_loss else 0.0
-    return (book.tail - unpaid_share) / book.mean(book.tail)
+    in_tail = _from_level(book.first_of_tail)
+    return lambda years: (in_tail(years) - unpaid_share) * (book.years / book.tail_years)
 
 
-def _per_dollar(book: Book, amounts: Floats) -> Floats:
-    return np.divide(amounts, book.levels, out=np.zeros_like(amounts), where=book.levels > 0)
+def _percentile_layer(book: Book, _: int) -> Weight:
+    shares = book.covered_widths()
+    shares /= book.reaching[:-1]
+    np.cumsum(shares, out=shares)
+    return lambda years: _per_dollar(shares[years.level] * book.years, years.loss)
 
 
-def _percentile_layer(book: Book, _: int) -> Floats:
-    layers = np.diff(np.minimum(book.levels, book.assets), prepend=0)
-    return _per_dollar(book, np.cumsum(layers / book.reaching))
+def _unpaid_share(book: Book) -> Weight:
+    return lambda years: _per_dollar((years.loss - book.assets) * (years.level >= book.first_default), years.loss)
 
 
 RULES = {
     "beta": Rule(
-        lambda book, _: 1 + _beta(book) * (book.assets - book.expected_loss),
-        lambda book: _beta(book) * book.default_value,
+        lambda book, _: _by_beta(book, book.assets - book.expected_loss, plain=1),
+        lambda book: _by_beta(book, book.default_value, plain=0),
         needs_variance=True,
     ),
     "default_probability": Rule(_near_the_assets),
     "default_ratio": Rule(_default_ratio),
-    "co_tvar": Rule(lambda book, _: book.tail),
-    "percentile_layer": Rule(_percentile_layer, lambda book: _per_dollar(book, book.unpaid)),
+    "co_tvar": Rule(lambda book, _: _from_level(book.first_of_tail)),
+    "percentile_layer": Rule(_percentile_layer, _unpaid_share),
 }

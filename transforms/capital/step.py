@@ -1,9 +1,7 @@
 """The capital step: the book's assets, who uses them, and what each contract should therefore cost."""
 
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -13,21 +11,18 @@ from catre.settings import SETTINGS_FILE
 from catre.settings.analyses import Capital
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.capital.book import Book
-from catre.transforms.capital.distortions import DISTORTIONS, calibrate, distortion_weights
+from catre.transforms.capital.distortions import calibrate
 from catre.transforms.capital.premium import Costing, adequacy
-from catre.transforms.capital.rules import RULES, Rule, near_years
+from catre.transforms.capital.rules import RULES, Rule
 from catre.transforms.capital.weighing import WeightedMeans, weigh
+from catre.transforms.capital.weights import Key, WeightTable
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.hazard.events import Cell
 from catre.transforms.simulate.contracts import in_force
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import tail_indices
+from catre.transforms.simulate.summary import tail_index
 
 _FEW_TAIL_YEARS = 100
-_SECTIONS = 20
-_FEWEST_YEARS_A_SECTION = 10
-
-Columns = dict[tuple[str, str], int]
 
 
 def allocate_capital(
@@ -37,8 +32,8 @@ def allocate_capital(
     findings: list[Finding] = []
     as_at, positions = in_force(simulated.contracts, settings.as_at, "capital")
     contracts = [simulated.contracts[position] for position in positions]
-    tail_index = min(min(tail_indices(contract, simulation.hazard)) for contract in contracts)
-    if tail_index <= 1:
+    finite_below = tail_index(contracts, simulation.hazard)
+    if finite_below <= 1:
         return Outcome(findings=[skipped_step("capital", "a book whose expected loss is finite", was_asked_for=True)])
     costing = Costing.of(settings, adjusted.rates, as_at, findings)
     marks = loss_betas(settings, simulation.hazard.cells, adjusted)
@@ -49,12 +44,11 @@ def allocate_capital(
             views,
             [*findings, warning("capital", "book_pays", "The book pays in no year, so there is nothing to allocate.")],
         )
-    rules = {name: rule for name, rule in RULES.items() if tail_index > 2 or not rule.needs_variance}
+    rules = {name: rule for name, rule in RULES.items() if finite_below > 2 or not rule.needs_variance}
     findings += _book_findings(book, rules)
     parameters = calibrate(book, settings.target_return)
-    sections = _SECTIONS if book.years >= _SECTIONS * _FEWEST_YEARS_A_SECTION else 1
-    columns, weights = _yearly_weights(book, rules, parameters, sections, settings)
-    means = weigh(simulation, contracts, weights.T, sections, marks)
+    table = WeightTable.of(book, simulated.summary.book_losses, rules, parameters, settings)
+    means, columns = weigh(simulation, contracts, table, marks), table.columns
     names = [contract.contract_id for contract in contracts]
     segments = {
         "contract": names,
@@ -94,7 +88,7 @@ def _summary(book: Book, costing: Costing) -> pl.DataFrame:
         default_probability=book.default_probability,
         default_value=book.default_value,
         largest_loss=book.levels[-1],
-        tail_years=round(book.mean(book.tail) * book.years),
+        tail_years=book.tail_years,
         risk_free_rate=costing.risk_free_rate,
         capital_cost_rate=costing.capital_cost,
     )
@@ -102,58 +96,17 @@ def _summary(book: Book, costing: Costing) -> pl.DataFrame:
 
 def _book_findings(book: Book, rules: dict[str, Rule]) -> list[Finding]:
     findings = []
-    if (tail_years := round(book.mean(book.tail) * book.years)) < _FEW_TAIL_YEARS:
-        message = (
-            f"The tail has only {count(tail_years, 'year')}, so the allocation is noisy. More years would steady it."
-        )
+    if book.tail_years < _FEW_TAIL_YEARS:
+        years = count(book.tail_years, "year")
+        message = f"The tail has only {years}, so the allocation is noisy. More years would steady it."
         findings.append(warning("capital", "tail_has_years", message))
     if not book.assets:
         message = "The book pays more rarely than its standard allows it to default, so it needs no assets at all."
         findings.append(warning("capital", "assets_are_needed", message))
     if absent := sorted(set(RULES) - set(rules)):
-        findings.append(
-            warning(
-                "capital", "variance_is_finite", f"The book's variance is infinite, so there is no {some(absent)} rule."
-            )
-        )
+        message = f"The book's variance is infinite, so there is no {some(absent)} rule."
+        findings.append(warning("capital", "variance_is_finite", message))
     return findings
-
-
-def _yearly_weights(
-    book: Book, rules: dict[str, Rule], parameters: dict[str, float], sections: int, settings: Capital
-) -> tuple[Columns, Floats]:
-    """A row for each weight that is wanted, with a column for each year."""
-    near = near_years(book.years)
-    by_level: dict[tuple[str, str], Callable[[], Floats]] = {
-        ("book", "mean"): lambda: np.ones_like(book.levels),
-        ("book", "defaults"): lambda: book.defaults,
-    }
-    by_level |= {("assets", name): partial(rule.scaled_weights, book, near) for name, rule in rules.items()}
-    by_level |= {
-        ("default", name): partial(rule.default_weights, book) for name, rule in rules.items() if rule.default_weights
-    }
-    by_level |= {
-        ("distortion", name): partial(distortion_weights, book, name, parameters[name]) for name in DISTORTIONS
-    }
-    columns = {key: row for row, key in enumerate([*by_level, *(("section", name) for name in rules)])}
-    weights = np.zeros((len(columns), book.years))
-
-    def fill(key: tuple[str, str]) -> None:
-        np.take(by_level[key](), book.level_of_year, out=weights[columns[key]], mode="clip")
-
-    def fill_section(section: int) -> None:
-        """A section is allocated as a book of its own, assets and all. Their spread gives the simulation error."""
-        own = Book.of(book.levels[book.level_of_year[section::sections]], settings)
-        for name, rule in rules.items():
-            scaled = rule.scaled_weights(own, math.ceil(near / sections)) * (book.years / own.years)
-            weights[columns["section", name], section::sections] = scaled[own.level_of_year]
-
-    with ThreadPoolExecutor(2) as pool:
-        filling = [pool.submit(fill, key) for key in by_level]
-        filling += [pool.submit(fill_section, section) for section in range(sections if sections > 1 else 0)]
-    for each in filling:
-        each.result()
-    return columns, weights
 
 
 def _income(priced_layers: pl.DataFrame, names: list[str]) -> Floats:
@@ -177,7 +130,7 @@ def _allocation(
     parts: tuple[Floats, Floats, Floats],
     book: Book,
     rules: dict[str, Rule],
-    columns: Columns,
+    columns: dict[Key, int],
     costing: Costing,
 ) -> pl.DataFrame:
     names, position = np.unique(labels, return_inverse=True)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from catre.transforms.capital.weights import WeightTable
 from catre.transforms.compiling import compiled
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Ints
@@ -24,17 +25,14 @@ class WeightedMeans:
     """The contracts again, with each recovery multiplied by its cell's mark."""
 
 
-def weigh(
-    simulation: Simulation, book: Sequence[Contract], weights: Floats, sections: int, marks: Floats
-) -> WeightedMeans:
-    """`weights` has a row per year. Year y is in section y mod `sections`. Payouts are on the written line."""
+def weigh(simulation: Simulation, book: Sequence[Contract], table: WeightTable, marks: Floats) -> WeightedMeans:
+    """Payouts are on the written line, and each rule is scaled to add up to the assets."""
     cells, is_marked = len(marks), bool((marks != marks[0]).any())
     portfolio = lay_out(book, by_row=range(len(book)) if cells > 1 else ())
     singly = [_alone(contract, book) for contract in book] if is_marked else []
-    means = (
-        simulation.total("capital", portfolio, partial(_weigh_block, sections, marks, singly), weights)
-        / simulation.years
-    )
+    measure = partial(_weigh_block, len(table.sections) or 1, marks, singly)
+    means = simulation.total("capital", portfolio, measure, table.rows) / simulation.years
+    means *= table.scales(means[: len(book)].sum(axis=0))
     by_contract, by_cell, marked = np.split(means, [len(book), len(book) + cells])
     return WeightedMeans(
         by_contract,

@@ -9,7 +9,7 @@ from catre.transforms.data import Floats, Outcome
 from catre.transforms.simulate.contracts import in_force
 from catre.transforms.simulate.portfolio import lay_out
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import tail_indices
+from catre.transforms.simulate.summary import tail_index
 from catre.transforms.simulate.sweep import Block
 from catre.units import BILLION
 
@@ -52,7 +52,7 @@ def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equ
     covariance = moments[1:] - np.outer(moments[0], moments[0])
     rows = priced[positions].select("contract_id", "insurer", "expected_loss")
     expected = rows["expected_loss"].to_numpy()
-    has_variance = np.array([min(tail_indices(contract, simulation.hazard)) > 2 for contract in contracts])
+    has_variance = np.array([tail_index([contract], simulation.hazard) > 2 for contract in contracts])
     is_risky = has_variance & (expected > 0) & (np.diag(covariance) > 1e-12 * np.diag(moments[1:]))
     findings = []
     if not is_risky.all():

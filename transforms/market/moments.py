@@ -15,7 +15,7 @@ from catre.transforms.hazard.events import Events
 from catre.transforms.market.history import quarter_of
 from catre.transforms.simulate.contracts import Exposure
 from catre.transforms.simulate.kernel import SUM, Payouts
-from catre.transforms.simulate.summary import tail_indices
+from catre.transforms.simulate.summary import tail_index
 from catre.transforms.simulate.sweep import Block, Measure
 from catre.units import MILLION
 
@@ -82,8 +82,7 @@ class Programmes:
         ]
         variance, with_own = np.reshape([answer.sum() for answer in answers[: 2 * size]], (2, -1))
         with_all, market, others = np.zeros((3, size))
-        tail_index = [min(tail_indices(contract, hazard)) for contract in self.contracts]
-        has_variance = np.array([min(tail_index[at] for at in members) > 2 for members in self.members])
+        has_variance = np.array([tail_index((self.contracts[at] for at in own), hazard) > 2 for own in self.members])
         for (quarter, rows), answer in zip(self.starting.items(), answers[2 * size :], strict=True):
             everyone = self.in_force[quarter]
             with_all[rows] = np.add.reduceat(answer, np.cumsum([0, *(len(self.members[row]) for row in rows[:-1])]))

@@ -19,7 +19,7 @@ from catre.transforms.price.figures import LayerFigures
 from catre.transforms.price.uncertainty import bootstrap_means, burning_costs, interval
 from catre.transforms.simulate.kernel import REINSTATED, SUM, YEARS_EXHAUSTED, YEARS_PAID
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import Summary, mean_and_sd, tail_indices
+from catre.transforms.simulate.summary import Summary, mean_and_sd, tail_index, tail_indices
 
 _STANDARD_ERRORS_APART = 5
 _IDENTITY = ("contract_id", "insurer", "inception", "cover", "priority")
@@ -62,8 +62,8 @@ def layer_losses(
 ) -> pl.DataFrame:
     figures = [figure for each in exact for figure in each]
     sums, years, placed = summary.layer_sums[: layers.height], summary.years, layers["placed"].to_numpy()
-    tail_index = np.array([index for contract in contracts for index in tail_indices(contract, hazard)])
-    mean, sd = mean_and_sd(sums, years, tail_index)
+    indices = np.array([index for contract in contracts for index in tail_indices(contract, hazard)])
+    mean, sd = mean_and_sd(sums, years, indices)
 
     def best(name: str, simulated: Floats, scale: Floats | float = 1.0) -> Floats:
         exactly = np.array([getattr(figure, name) if figure else np.nan for figure in figures]) * scale
@@ -91,7 +91,7 @@ def contract_losses(
     by_layer: pl.DataFrame, contracts: Sequence[Contract], summary: Summary, hazard: Hazard
 ) -> pl.DataFrame:
     first, sums = _first_layers(contracts), summary.contract_sums[: len(contracts)]
-    _, sd = mean_and_sd(sums, summary.years, np.array([min(tail_indices(contract, hazard)) for contract in contracts]))
+    _, sd = mean_and_sd(sums, summary.years, np.array([tail_index([contract], hazard) for contract in contracts]))
     added = {name: np.add.reduceat(by_layer[name].to_numpy(), first) for name in _ADDED}
     attach = np.maximum.reduceat(by_layer["attach_probability"].to_numpy(), first)
     exhaust = np.minimum.reduceat(by_layer["exhaust_probability"].to_numpy(), first)

@@ -16,7 +16,7 @@ from catre.transforms.hazard.step import Hazard
 from catre.transforms.hazard.tables import PeriodTable
 from catre.transforms.simulate.contracts import Exposure, exposure_findings, in_force
 from catre.transforms.simulate.ranks import BASES, exceedance
-from catre.transforms.simulate.summary import Summary, summarise, tail_indices
+from catre.transforms.simulate.summary import Summary, summarise, tail_index
 from catre.transforms.simulate.sweep import Measure, Runner, Simulation, Threads
 
 RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
@@ -92,7 +92,7 @@ def _curves(
     if not periods:
         return names.with_columns(loss=0.0, tvar=0.0)
     curves = exceedance(simulation, summary.portfolio, summary.tops, summary.counts, periods)
-    has_mean = np.array([min(tail_indices(contract, simulation.hazard)) > 1 for contract in ranked])
+    has_mean = np.array([tail_index([contract], simulation.hazard) > 1 for contract in ranked])
     return names.with_columns(
         loss=curves.loss.ravel(), tvar=np.where(has_mean[:, None, None], curves.tvar, np.nan).ravel()
     )

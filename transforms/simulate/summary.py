@@ -1,7 +1,7 @@
 """One pass over the years: each layer's and each contract's simulated figures."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -67,13 +67,18 @@ def tail_indices(contract: Contract, hazard: Hazard) -> list[float]:
     ]
 
 
-def mean_and_sd(sums: Floats, years: int, tail_index: Floats) -> tuple[Floats, Floats]:
+def tail_index(contracts: Iterable[Contract], hazard: Hazard) -> float:
+    """The same for what these contracts pay together."""
+    return min(index for contract in contracts for index in tail_indices(contract, hazard))
+
+
+def mean_and_sd(sums: Floats, years: int, indices: Floats) -> tuple[Floats, Floats]:
     """NaN where the true figure is infinite, however finite the simulated one looks."""
     mean = sums[:, SUM] / years
     spread = sums[:, SUM_OF_SQUARES] - sums[:, SUM] * mean
     spread = np.where(spread > 1e-12 * sums[:, SUM_OF_SQUARES], spread, 0)
     sd = np.sqrt(spread / (years - 1)) if years > 1 else np.full(len(sums), np.nan)
-    return np.where(tail_index > 1, mean, np.nan), np.where(tail_index > 2, sd, np.nan)
+    return np.where(indices > 1, mean, np.nan), np.where(indices > 2, sd, np.nan)
 
 
 def summarise(

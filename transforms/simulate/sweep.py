@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -24,7 +25,8 @@ from catre.transforms.simulate.portfolio import Portfolio
 Result = TypeVar("Result")
 _MOST_BATCHES = 96
 _HEAP_BYTES = 33_000_000
-_NOTHING = np.zeros((0, 0))
+ByYear = Callable[[int, int], Floats]
+"""Gives a row for each year from a first up to an end."""
 
 
 class Block(NamedTuple):
@@ -32,7 +34,7 @@ class Block(NamedTuple):
     events: Events
     payouts: Payouts
     given: Floats
-    """This block's rows of the array that the caller gave by year."""
+    """This block's rows of what the caller gave by year."""
 
 
 Measure = Callable[[Block], Floats]
@@ -41,7 +43,15 @@ Measure = Callable[[Block], Floats]
 class Batch(NamedTuple):
     first_year: int
     end_year: int
-    given: Floats
+    given: Callable[[], Floats]
+
+    def for_sending(self) -> "Batch":
+        """With its own rows worked out, so that what they come from need not leave this process."""
+        return self._replace(given=partial(np.asarray, self.given()))
+
+
+def _nothing(first_year: int, end_year: int) -> Floats:
+    return np.zeros((0, 0))
 
 
 @dataclass(frozen=True)
@@ -60,11 +70,11 @@ class Job:
         return self.measure(self._blocks(batch))
 
     def _blocks(self, batch: Batch) -> Iterator[Block]:
-        size = self.hazard.block_years
+        size, given = self.hazard.block_years, batch.given()
         for first_year in range(batch.first_year, batch.end_year, size):
             events = self.hazard.block(self.seed, first_year // size, min(size, batch.end_year - first_year))
-            given = batch.given[first_year - batch.first_year :][: events.years]
-            yield Block(first_year, events, pay(events, self.portfolio), given)
+            rows = given[first_year - batch.first_year :][: events.years]
+            yield Block(first_year, events, pay(events, self.portfolio), rows)
 
 
 class Runner(Protocol):
@@ -92,22 +102,20 @@ class Simulation:
     """Told what is being measured, the years done, and the years in all."""
 
     def sweep(
-        self, label: str, portfolio: Portfolio, measure: Callable[[Iterator[Block]], Result], by_year: Floats = _NOTHING
+        self, label: str, portfolio: Portfolio, measure: Callable[[Iterator[Block]], Result], by_year: ByYear = _nothing
     ) -> Iterator[Result]:
         """What `measure` makes of each batch of blocks, in order."""
         size = self.hazard.block_years
         size *= max(2, math.ceil(self.years / size / _MOST_BATCHES))
-        batches = [
-            Batch(first, min(first + size, self.years), by_year[first : first + size])
-            for first in range(0, self.years, size)
-        ]
+        spans = pairwise([*range(0, self.years, size), self.years])
+        batches = [Batch(first, end, partial(by_year, first, end)) for first, end in spans]
         results = self.runner(Job(self.hazard, self.seed, portfolio, measure), batches)
         for batch, result in zip(batches, results, strict=True):
             if self.on_progress:
                 self.on_progress(label, batch.end_year, self.years)
             yield result
 
-    def total(self, label: str, portfolio: Portfolio, measure: Measure, by_year: Floats = _NOTHING) -> Floats:
+    def total(self, label: str, portfolio: Portfolio, measure: Measure, by_year: ByYear = _nothing) -> Floats:
         """The sum over all blocks of what `measure` makes of each."""
         return _add(self.sweep(label, portfolio, partial(_sum_of, measure), by_year))
 

@@ -14,7 +14,7 @@ from catre.transforms.data import Floats, Longs, Outcome
 from catre.transforms.simulate.contracts import in_force
 from catre.transforms.simulate.portfolio import lay_out
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import tail_indices, yearly_totals
+from catre.transforms.simulate.summary import tail_index, yearly_totals
 from catre.transforms.simulate.sweep import Block
 from catre.transforms.structure.buyers import Buyers, Group, group_buyers, simulated_buyers
 from catre.transforms.structure.planner import NotConverged, plan
@@ -74,7 +74,7 @@ def _groups(settings: BondMix) -> Buyers:
 def _book(simulated: Simulated, as_at: date | None, settings: BondMix) -> tuple[list[str], Buyers] | None:
     simulation = simulated.simulation
     contracts = [simulated.contracts[position] for position in in_force(simulated.contracts, as_at, "capital")[1]]
-    if min(min(tail_indices(contract, simulation.hazard)) for contract in contracts) <= 1:
+    if tail_index(contracts, simulation.hazard) <= 1:
         return None
     names, insurer = np.unique([contract.insurer for contract in contracts], return_inverse=True)
     members = [np.flatnonzero(insurer == position) for position in range(len(names))]
