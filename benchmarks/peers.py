@@ -23,9 +23,6 @@ try:
 except ImportError:
     Tower = None
 
-_PEER_YEARS_AT_500_LAYERS = 200_000
-"""prospicio keeps every layer's every year, which at a million years would take many gigabytes."""
-
 
 def ours_simulated(layers: int, years: int) -> Floats:
     portfolio = lay_out(job.contracts(layers))
@@ -66,14 +63,18 @@ def compare(scratch: Path) -> None:
     if Tower is None:
         sys.exit("This needs the extra catre[peers].")
     peer_seconds = {}
-    for layers, years in ((50, job.MILLION_YEARS), (500, _PEER_YEARS_AT_500_LAYERS)):
+    years = job.MILLION_YEARS
+    for layers in (50, 500):
         require_agreement("catre", ours_simulated(layers, years), layers, years)
         ceded = peer_simulated(layers, years)
         means = [ceded.marginal(component).mean() for component in ceded.components() if component[0] == "ceded"]
         del ceded
         require_agreement("prospicio", np.array(means), layers, years)
         ours, peer, floor = in_turn(
-            partial(ours_simulated, layers, years), partial(peer_simulated, layers, years), numpy_floor
+            partial(ours_simulated, layers, years),
+            partial(peer_simulated, layers, years),
+            numpy_floor,
+            repeats=5 if layers == 50 else 3,
         )
         peer_seconds[layers] = peer
         show(

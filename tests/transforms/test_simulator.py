@@ -112,6 +112,14 @@ def test_fifty_layers_pay_what_numpy_pays_over_every_event():
     ]
 
 
+def test_every_event_that_fills_a_limit_recovers_exactly_the_same():
+    events = hazard_of({"rate": 13.5, "mu": -2.7, "sigma": 1.3}).block(1, 0, 4096)
+    layers = [Layer(0.1, 0.1, reinstatements=3), Layer(0.2, 0.3, reinstatements=3)]
+    book = [contract("occurrence", layers[0]), contract("occurrence", *layers)]
+    for largest, limit in zip(dense(pay(events, lay_out(book)), 4096, "largest"), (0.1, 0.4), strict=True):
+        assert set(largest[largest > limit - 1e-9]) == {limit}
+
+
 def test_reinstatement_premium_follows_the_limit_used():
     year = [[(0.1, np.array([22.0, 0])), (0.2, np.array([14.0, 0]))]]
     layer = Layer(10, 10, reinstatements=3, reinstatement_rates=(1.0, 0.5))
@@ -171,7 +179,7 @@ def test_adding_a_contract_changes_no_digit_of_another():
 def test_curves_from_two_passes_are_those_of_sorting_every_year(years):
     simulation, periods = Simulation(SEASONAL, years), [period for period in (2, 3, 7, 100, 1000) if period <= years]
     summary = summarise(simulation, BOOK, [], ranked=len(BOOK))
-    curves = exceedance(simulation, summary.portfolio, summary.tops, summary.counts, periods)
+    curves = exceedance(simulation, summary.portfolio, summary.scales, summary.counts, periods)
     for basis, field in enumerate(("largest", "total")):
         for at, yearly in enumerate(every_year(simulation, summary.portfolio, field)):
             ranked = np.sort(yearly)[::-1]

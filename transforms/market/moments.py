@@ -21,6 +21,9 @@ from catre.units import MILLION
 
 QUARTERS_IN_FORCE = 4
 
+Question = tuple[tuple[int, ...], tuple[int, ...]]
+"""Contracts whose payouts are added up, and the contracts whose covariance with that sum is wanted."""
+
 
 @dataclass(frozen=True)
 class Programmes:
@@ -52,14 +55,14 @@ class Programmes:
         own = [[row_of[key] for lag in lags if (key := (name, quarter - lag)) in row_of] for name, quarter in row_of]
         return cls(exposure, contracts, list(row_of), [members[key] for key in row_of], starting, in_force, own)
 
-    def _questions(self) -> list[tuple[list[int], list[int]]]:
-        """Contracts whose payouts are added up, and the contracts whose covariance with that sum is wanted."""
+    def _questions(self) -> list[Question]:
+        """Many are the same, and are answered once."""
         rows = [([row], [row]) for row in range(len(self.keys))] + [(own, own[:1]) for own in self.own]
         rows += [(self.in_force[quarter], starting) for quarter, starting in self.starting.items()]
         return [(self._contracts_in(added), self._contracts_in(asked)) for added, asked in rows]
 
-    def _contracts_in(self, rows: list[int]) -> list[int]:
-        return [member for row in rows for member in self.members[row]]
+    def _contracts_in(self, rows: list[int]) -> tuple[int, ...]:
+        return tuple(member for row in rows for member in self.members[row])
 
     def _regions(self) -> tuple[Longs, Longs, list[int]]:
         """A cell of each region, each cell's region, and the owners whose losses are needed."""
@@ -69,17 +72,19 @@ class Programmes:
 
     def measure(self) -> Measure:
         """What to add up over the years, for `risk_measures`."""
-        lists = [_flat(list(side)) for side in zip(*self._questions(), strict=True)]
+        lists = [_flat(side) for side in zip(*dict.fromkeys(self._questions()), strict=True)]
         return partial(_measure, len(self.contracts), lists, *self._regions()[1:])
 
     def risk_measures(self, sums: Floats, years: int, quantity: Floats) -> dict[str, Floats]:
         questions, hazard, size = self._questions(), self.exposure.hazard, len(self.keys)
-        ends = np.cumsum([len(self.contracts), *(len(asked) for _, asked in questions)])
+        distinct = list(dict.fromkeys(questions))
+        ends = np.cumsum([len(self.contracts), *(len(asked) for _, asked in distinct)])
         totals, *products, by_region = np.split(sums, ends)
-        answers = [
-            (product - totals[asked] * totals[added].sum() / years) / (years - 1)
-            for (added, asked), product in zip(questions, products, strict=True)
-        ]
+        covariances = {
+            (added, asked): (product - totals.take(asked) * totals.take(added).sum() / years) / (years - 1)
+            for (added, asked), product in zip(distinct, products, strict=True)
+        }
+        answers = [covariances[question] for question in questions]
         variance, with_own = np.reshape([answer.sum() for answer in answers[: 2 * size]], (2, -1))
         with_all, market, others = np.zeros((3, size))
         has_variance = np.array([tail_index((self.contracts[at] for at in own), hazard) > 2 for own in self.members])
@@ -119,7 +124,7 @@ def panel_measure(exposure: Exposure, contracts: Sequence[Contract], layers: pl.
     return programmes.measure() if programmes.keys else None
 
 
-def _flat(lists: list[list[int]]) -> tuple[Longs, Longs]:
+def _flat(lists: Sequence[Sequence[int]]) -> tuple[Longs, Longs]:
     offsets = list(accumulate(map(len, lists), initial=0))
     return np.array(offsets, dtype=np.int64), np.array([item for each in lists for item in each], dtype=np.int64)
 
@@ -157,11 +162,11 @@ def _products(
     for question in range(len(first_added) - 1):
         total[:] = 0
         for contract in added[first_added[question] : first_added[question + 1]]:
-            for at in range(start[contract], end[contract]):
+            for at in range(np.uint64(start[contract]), np.uint64(end[contract])):
                 total[np.uint64(year[at])] += paid[at]
         for slot in range(first_asked[question], first_asked[question + 1]):
             product = 0.0
-            for at in range(start[asked[slot]], end[asked[slot]]):
+            for at in range(np.uint64(start[asked[slot]]), np.uint64(end[asked[slot]])):
                 product += total[np.uint64(year[at])] * paid[at]
             products[slot] = product
     return products

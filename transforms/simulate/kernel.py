@@ -185,12 +185,20 @@ def _run_layer(
 
 
 @compiled
+def _tied_with(most: float, recovery: float) -> float:
+    """A recovery is the difference of two running sums, so one that fills a limit can miss it by a rounding."""
+    return most if recovery >= most * (1 - TIE) else recovery
+
+
+@compiled
 def _close_layer(
     count: Count, terms: Floats, steps: Floats, years: Ints, paid: Floats, largest: Floats, sums: Floats
 ) -> Count:
     """Applies `placed`, drops the years that paid nothing, and adds up the rest. Gives the number left."""
     placed, year_limit = terms[PLACED], terms[YEAR_LIMIT]
     nothing, everything = terms[DEDUCTIBLE] * TIE, year_limit * (1 - TIE) - terms[DEDUCTIBLE] * TIE
+    for at in range(np.uint64(count)):
+        largest[at] = _tied_with(min(terms[EVENT_LIMIT], year_limit), largest[at])
     for step in range(len(steps)):
         bound, used = steps[step, 0], 0.0
         for at in range(np.uint64(count)):
@@ -227,9 +235,11 @@ def _pay_tower(
     years, paid, largest = np.empty(own_count, np.int32), np.empty(own_count), np.empty(own_count)
     by_event, by_year = np.empty(own_count), np.zeros((n_years, 4))
     layers = range(portfolio.first_layer[contract], portfolio.first_layer[contract + 1])
+    most = 0.0
     for layer in layers:
         terms = portfolio.terms[layer]
         placed, written, full = terms[PLACED], terms[WRITTEN], terms[PLACED] * terms[YEAR_LIMIT]
+        most += placed * min(terms[EVENT_LIMIT], terms[YEAR_LIMIT])
         own_count = _keep_above(own, own_count, terms[TRIGGER])
         year_count = _run_layer(own, own_count, terms, by_event, years, paid, largest)
         steps = portfolio.steps[portfolio.first_step[layer] : portfolio.first_step[layer + 1]]
@@ -251,7 +261,7 @@ def _pay_tower(
         total = by_year[each, 0]
         if total > 0:
             out.year[end], out.total[end], out.written[end] = each, total, by_year[each, 1]
-            out.largest[end] = min(by_year[each, 3], total)
+            out.largest[end] = min(_tied_with(most, by_year[each, 3]), total)
             end += 1
             sums[SUM] += total
             sums[SUM_OF_SQUARES] += total * total

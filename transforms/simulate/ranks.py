@@ -20,8 +20,9 @@ from catre.transforms.simulate.sweep import Block, Simulation
 
 BASES = ("occurrence", "aggregate")
 BINS = 2048
-_SHIFT = 46
-"""A positive float's bits rise with its value. Dropping this many leaves 64 bins to each doubling."""
+_DOUBLING_BITS = 20
+"""The first 32 bits of a positive float rise with its value, by 2^20 for each doubling."""
+_FEWEST_DOUBLINGS = 6
 
 _KEPT = np.dtype([("loss", np.float64), ("repeats", np.uint16)])
 """Tens of millions of these may be held. A run of repeats lies within one block, of at most 8,192 years."""
@@ -29,48 +30,59 @@ _KEPT = np.dtype([("loss", np.float64), ("repeats", np.uint16)])
 Zones = NDArray[np.uint8]
 
 
-def top_bins(largest: Floats) -> Longs:
-    """Where each contract's bins start. A poor guess at its largest loss costs memory, never accuracy."""
-    return (np.ascontiguousarray(largest).view(np.int64) >> _SHIFT).astype(np.int64)
+def bin_scales(smallest: Floats, largest: Floats) -> Longs:
+    """A row for each contract: where its bins start, and how many there are to a doubling.
+
+    A poor guess at the range of its losses costs memory, never accuracy.
+    """
+    bottom, top = (np.ascontiguousarray(bound).view(np.int64) >> 32 for bound in (smallest, largest))
+    doublings = np.maximum((top - bottom) >> _DOUBLING_BITS, _FEWEST_DOUBLINGS - 1) + 1
+    return np.column_stack([top, np.maximum(BINS // doublings, 1)])
 
 
-def count_losses(payouts: Payouts, tops: Longs, counts: Ints) -> None:
+def count_losses(payouts: Payouts, scales: Longs, counts: Ints) -> None:
     """Adds a block to `counts`, whose axes are (contract, basis, bin). Bin 0 has the largest losses."""
     for basis, losses in enumerate((payouts.largest, payouts.total)):
-        _count(payouts.start, payouts.end, losses.view(np.int64), tops, counts, basis)
+        _count(payouts.start, payouts.end, losses.view(np.int64), scales, counts, basis)
 
 
 @compiled
-def _count(start: Longs, end: Longs, bits: Longs, tops: Longs, counts: Ints, basis: int) -> None:
-    for contract in range(len(tops)):
-        top, bins = tops[contract], counts[contract, basis]
+def _bin(bits: int, top: int, per_doubling: int) -> np.uint64:
+    return np.uint64(min(max(top - (bits >> 32), 0) * per_doubling >> _DOUBLING_BITS, BINS - 1))
+
+
+@compiled
+def _count(start: Longs, end: Longs, bits: Longs, scales: Longs, counts: Ints, basis: int) -> None:
+    for contract in range(len(scales)):
+        top, per_doubling, bins = scales[contract, 0], scales[contract, 1], counts[contract, basis]
         for at in range(np.uint64(start[contract]), np.uint64(end[contract])):
-            bins[np.uint64(min(max(top - (bits[at] >> _SHIFT), 0), BINS - 1))] += 1
+            bins[_bin(bits[at], top, per_doubling)] += 1
 
 
 @compiled
 def _sift(
-    start: Longs, end: Longs, losses: Floats, tops: Longs, zones: Zones, basis: int, sums: Floats, kept: Floats
+    start: Longs, end: Longs, losses: Floats, scales: Longs, zones: Zones, basis: int, sums: Floats, kept: Floats
 ) -> int:
     """Adds each loss to its zone's sum. Odd zones are the wanted bins, whose losses go to `kept` as rows of
     (curve, loss, repeats): years that exhaust a layer all tie, and would fill memory one by one."""
     bits, size = losses.view(np.int64), 0
-    for contract in range(len(tops)):
-        top, zone_of, zone_sums = tops[contract], zones[contract, basis], sums[contract, basis]
+    for contract in range(len(scales)):
+        top, per_doubling = scales[contract, 0], scales[contract, 1]
+        zone_of, zone_sums = zones[contract, basis], sums[contract, basis]
         last, wanted = np.full(len(zone_sums), -1), np.empty(end[contract] - start[contract] + 1, np.uint64)
         count, repeats = np.uint64(0), 0
         most = bits[start[contract] : end[contract]].max() if end[contract] > start[contract] else 0
         for at in range(np.uint64(start[contract]), np.uint64(end[contract])):
-            zone = zone_of[np.uint64(min(max(top - (bits[at] >> _SHIFT), 0), BINS - 1))]
+            zone = zone_of[_bin(bits[at], top, per_doubling)]
             zone_sums[zone] += losses[at]
             wanted[count] = at
             repeats += bits[at] == most
             count += np.uint64(zone & 1 & (bits[at] != most))
-        if repeats and zone_of[min(max(top - (most >> _SHIFT), 0), BINS - 1)] & 1:
+        if repeats and zone_of[_bin(most, top, per_doubling)] & 1:
             kept[size, 0], kept[size, 1], kept[size, 2] = 2 * contract + basis, np.int64(most).view(np.float64), repeats
             size += 1
         for at in wanted[:count]:
-            zone = zone_of[np.uint64(min(max(top - (bits[at] >> _SHIFT), 0), BINS - 1))]
+            zone = zone_of[_bin(bits[at], top, per_doubling)]
             if last[zone] < 0 or kept[last[zone], 1] != losses[at]:
                 kept[size, 0], kept[size, 1], kept[size, 2] = 2 * contract + basis, losses[at], 0
                 last[zone], size = size, size + 1
@@ -78,13 +90,13 @@ def _sift(
     return size
 
 
-def _sift_batch(tops: Longs, zones: Zones, blocks: Iterator[Block]) -> tuple[Floats, Floats]:
+def _sift_batch(scales: Longs, zones: Zones, blocks: Iterator[Block]) -> tuple[Floats, Floats]:
     sums, kept = np.zeros((*zones.shape[:2], int(zones.max()) + 1)), []
     for block in blocks:
         payouts = block.payouts
         room = np.empty((payouts.end.max(), 3))
         for basis, losses in enumerate((payouts.largest, payouts.total)):
-            kept.append(room[: _sift(payouts.start, payouts.end, losses, tops, zones, basis, sums, room)].copy())
+            kept.append(room[: _sift(payouts.start, payouts.end, losses, scales, zones, basis, sums, room)].copy())
     joined = np.concatenate(kept)
     return sums, joined[np.argsort(joined[:, 0].astype(np.uint32), kind="stable")]
 
@@ -98,7 +110,7 @@ class Curves:
 
 
 def exceedance(
-    simulation: Simulation, portfolio: Portfolio, tops: Longs, counts: Ints, return_periods: Sequence[float]
+    simulation: Simulation, portfolio: Portfolio, scales: Longs, counts: Ints, return_periods: Sequence[float]
 ) -> Curves:
     """Over N years the loss at period T is the k-th largest, k = N ÷ T, and tvar is the mean of the k largest."""
     rank = simulation.years / np.array(return_periods, dtype=float)
@@ -112,7 +124,7 @@ def exceedance(
     zones = (2 * np.cumsum(is_wanted, axis=1, dtype=np.uint8) - is_wanted)[:, :BINS].copy()
     sums, parts = np.zeros((len(counts), int(zones.max()) + 1)), []
     for batch_sums, kept in simulation.sweep(
-        "curves", portfolio, partial(_sift_batch, tops, zones.reshape(-1, 2, BINS))
+        "curves", portfolio, partial(_sift_batch, scales, zones.reshape(-1, 2, BINS))
     ):
         sums += batch_sums.reshape(sums.shape)
         first = np.searchsorted(kept[:, 0], np.arange(len(counts) + 1))

@@ -91,7 +91,7 @@ def _curves(
         names = names.join(column.to_frame(), how="cross", maintain_order="left_right")
     if not periods:
         return names.with_columns(loss=0.0, tvar=0.0)
-    curves = exceedance(simulation, summary.portfolio, summary.tops, summary.counts, periods)
+    curves = exceedance(simulation, summary.portfolio, summary.scales, summary.counts, periods)
     has_mean = np.array([tail_index([contract], simulation.hazard) > 1 for contract in ranked])
     return names.with_columns(
         loss=curves.loss.ravel(), tvar=np.where(has_mean[:, None, None], curves.tvar, np.nan).ravel()

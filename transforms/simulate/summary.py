@@ -16,11 +16,11 @@ from catre.transforms.hazard.costs import costs_of
 from catre.transforms.hazard.step import Hazard
 from catre.transforms.simulate.kernel import SUM, SUM_OF_SQUARES, Payouts
 from catre.transforms.simulate.portfolio import Portfolio, lay_out
-from catre.transforms.simulate.ranks import BINS, count_losses, top_bins
+from catre.transforms.simulate.ranks import BINS, bin_scales, count_losses
 from catre.transforms.simulate.sweep import Block, Measure, Simulation
 
 _ABOVE_THE_MEDIAN_EVENT = 2.0**20
-"""Bins span 32 doublings. For a contract with no limit they start this far above its typical loss."""
+"""The bins of a contract with no limit start this far above its typical loss."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Summary:
     """What the book pays in each year, on the reinsurer's lines."""
     rider_sums: Floats
     one_peril_copies: dict[int, range]
-    tops: Longs
+    scales: Longs
     counts: Ints
 
 
@@ -100,19 +100,23 @@ def summarise(
         if np.count_nonzero(contract.weights) > 1 and not is_split_exactly:
             traced.append(position)
     portfolio = lay_out(simulated, by_cell=traced)
-    first_losses = hazard.block(simulation.seed, 0, min(hazard.block_years, simulation.years)).loss
-    typical = float(np.median(first_losses[first_losses > 0])) if first_losses.any() else 1.0
-    largest = [
-        min(each.most_payable, typical * each.weights.max() * _ABOVE_THE_MEDIAN_EVENT) for each in contracts[:ranked]
-    ]
-    tops = top_bins(np.array(largest, dtype=float))
-    measure = partial(_summarise_batch, tops, np.array(book, dtype=np.int64), rider)
+    scales = _bin_scales(simulation, contracts[:ranked])
+    measure = partial(_summarise_batch, scales, np.array(book, dtype=np.int64), rider)
     (layer_sums, contract_sums, by_cell, rider_sums, counts), losses = _combined(
         simulation.sweep("payouts", portfolio, measure)
     )
     return Summary(
-        simulation.years, portfolio, layer_sums, contract_sums, by_cell, losses, rider_sums, copies, tops, counts
+        simulation.years, portfolio, layer_sums, contract_sums, by_cell, losses, rider_sums, copies, scales, counts
     )
+
+
+def _bin_scales(simulation: Simulation, contracts: Sequence[Contract]) -> Longs:
+    """From each contract's cost of a small event, up to the most that it can pay."""
+    losses = simulation.hazard.block(simulation.seed, 0, min(simulation.hazard.block_years, simulation.years)).loss
+    small, typical = np.quantile(losses[losses > 0], [0.05, 0.5]) if losses.any() else (1.0, 1.0)
+    share = np.array([contract.weights.max() for contract in contracts], dtype=float)
+    most = np.array([contract.most_payable for contract in contracts], dtype=float)
+    return bin_scales(small * share, np.minimum(most, typical * share * _ABOVE_THE_MEDIAN_EVENT))
 
 
 def is_linear(terms: Terms) -> bool:
@@ -134,12 +138,12 @@ def _combined(parts: Iterator[_Part]) -> _Part:
     return sums, np.concatenate(book_losses)
 
 
-def _summarise_batch(tops: Longs, book: Longs, rider: Measure | None, blocks: Iterator[Block]) -> _Part:
-    counts = np.zeros((len(tops), 2, BINS), dtype=np.int32)
+def _summarise_batch(scales: Longs, book: Longs, rider: Measure | None, blocks: Iterator[Block]) -> _Part:
+    counts = np.zeros((len(scales), 2, BINS), dtype=np.int32)
 
     def summarise_block(block: Block) -> _Part:
         payouts = block.payouts
-        count_losses(payouts, tops, counts)
+        count_losses(payouts, scales, counts)
         losses = yearly_totals(payouts, payouts.written, book, block.events.years if len(book) else 0)
         return [
             payouts.layer_sums,
