@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from catre.transforms.hazard.events import exponentiate
 from catre.transforms.hazard.families import FAMILIES
 
 THRESHOLD = 15e6
@@ -89,11 +88,6 @@ def test_a_fit_that_runs_to_a_boundary_is_not_converged():
     assert not FAMILIES["truncated_lognormal"].fit(heavier_than_pareto[None], THRESHOLD).is_converged[0]
     bunched_at_the_top = THRESHOLD * np.array([1.5, 1.8, 1.9, 1.95, 2.0])
     assert not FAMILIES["generalized_pareto"].fit(bunched_at_the_top[None], THRESHOLD).is_converged[0]
-
-
-def test_the_quick_exponential_is_numpys_to_the_last_digits():
-    logs = np.random.default_rng(0).uniform(-690, 690, 100_000)
-    assert np.abs(exponentiate(logs.copy()) / np.exp(logs) - 1).max() < 4.5e-16
 
 
 def test_an_infinite_moment_is_infinite():

@@ -11,8 +11,9 @@ import numpy as np
 from catre.settings.model import FAMILY_PARAMETERS, GivenCell
 from catre.settings.names import INDUSTRY
 from catre.transforms.data import Flags, Floats, Longs
-from catre.transforms.hazard.events import Arrivals, Cell, Events, block_years, one_row_each, stream
+from catre.transforms.hazard.events import Arrivals, Cell, Events, block_years, one_row_each
 from catre.transforms.hazard.families import FAMILIES, Parameters
+from catre.transforms.hazard.sampling import stream
 from catre.transforms.hazard.severity import Severity
 from catre.units import dollars_in
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints
+from catre.transforms.hazard.sampling import exponentials, uniforms
 
 _EVENTS_A_BLOCK = 65_536
 _LARGEST_LOSS = 1e100
@@ -42,10 +43,6 @@ def block_years(events_a_year: float) -> int:
     return int(np.clip(2 ** math.floor(math.log2(_EVENTS_A_BLOCK / max(events_a_year, 1))), 32, 8192))
 
 
-def stream(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
-
-
 class Arrivals(NamedTuple):
     """Independent Poisson sources, each with a rate for each quarter, laid out for drawing."""
 
@@ -67,20 +64,23 @@ class Arrivals(NamedTuple):
 
     def draw(self, generator: np.random.Generator, years: int) -> tuple[Ints, Floats, Ints]:
         """Each event's year, time and source."""
-        return _arrive(generator, generator.poisson(self.quarter_ends[-1] * years), years, *self)
+        count = int(generator.poisson(self.quarter_ends[-1] * years))
+        year, time = _times(exponentials(generator, count + 1), years, self.quarter_ends)
+        if self.cumulative.shape[1] == 1:
+            return year, time, np.zeros(count, np.int32)
+        return year, time, _sources(time, uniforms(generator, count), self.cumulative, self.guide)
 
 
 @compiled
-def _arrive(
-    generator: np.random.Generator, count: int, years: int, quarter_ends: Floats, cumulative: Floats, guide: Ints
-) -> tuple[Ints, Floats, Ints]:
+def _times(gaps: Floats, years: int, quarter_ends: Floats) -> tuple[Ints, Floats]:
     """Running sums of exponential gaps, scaled to the block, are sorted uniform times: no sort is needed."""
-    year, time, source = np.empty(count, np.int32), np.empty(count), np.zeros(count, np.int32)
+    count = len(gaps) - 1
+    year, time = np.empty(count, np.int32), gaps[:count]
     clock = 0.0
     for event in range(count):
-        clock += generator.standard_exponential()
+        clock += time[event]
         time[event] = clock
-    scale = years * (1 - 1e-15) / (clock + generator.standard_exponential())
+    scale = years * (1 - 1e-15) / (clock + gaps[count])
     starts = quarter_ends / quarter_ends[4]
     spring, summer, autumn = starts[1], starts[2], starts[3]
     # How fast the calendar runs in each quarter, against the count of events. No event falls in an empty one.
@@ -95,40 +95,16 @@ def _arrive(
         moment = 0.25 + (part - spring) * spring_pace if part >= spring else moment
         moment = 0.5 + (part - summer) * summer_pace if part >= summer else moment
         time[event] = 0.75 + (part - autumn) * autumn_pace if part >= autumn else moment
-    for event in range(count if cumulative.shape[1] > 1 else 0):
-        season, pick = int(time[event] * 4), generator.random()
-        found = guide[season, int(pick * guide.shape[1])]
+    return year, time
+
+
+@compiled
+def _sources(time: Floats, picks: Floats, cumulative: Floats, guide: Ints) -> Ints:
+    source = np.empty(len(time), np.int32)
+    for event in range(len(time)):
+        season, pick = np.uint64(time[event] * 4), picks[event]
+        found = np.uint64(guide[season, np.uint64(pick * guide.shape[1])])
         while cumulative[season, found] <= pick:
-            found += 1
+            found += np.uint64(1)
         source[event] = found
-    return year, time, source
-
-
-@compiled
-def standard_normals(generator: np.random.Generator, count: int) -> Floats:
-    """The numbers that NumPy would draw, in two thirds of the time."""
-    scores = np.empty(count)
-    for at in range(count):
-        scores[at] = generator.standard_normal()
-    return scores
-
-
-@compiled
-def exponentiate(logs: Floats) -> Floats:
-    """exp, in place and to two units in the last place. Unlike NumPy's, it uses the vector units of any processor."""
-    for at in range(len(logs)):
-        power = min(max(logs[at], -700.0), 700.0)
-        # Adding 1.5 · 2^52 rounds to a whole number, and leaves that number in the float's last bits.
-        shifted = np.float64(power * 1.4426950408889634 + 6755399441055744.0)
-        twos = shifted - 6755399441055744.0
-        rest = power - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
-        square = rest * rest
-        even = (
-            (((square * (1 / 479001600) + 1 / 3628800) * square + 1 / 40320) * square + 1 / 720) * square + 1 / 24
-        ) * square
-        odd = (
-            (((square * (1 / 6227020800) + 1 / 39916800) * square + 1 / 362880) * square + 1 / 5040) * square + 1 / 120
-        ) * square
-        series = 1 + (rest + square * (even + 1 / 2 + rest * (odd + 1 / 6)))
-        logs[at] = series * np.int64((shifted.view(np.int64) + 1023) << 52).view(np.float64)
-    return logs
+    return source

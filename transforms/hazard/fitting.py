@@ -14,8 +14,9 @@ from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.data import Floats, Frames, Longs
 from catre.transforms.hazard.cells import CellHazard, SeverityGroup
-from catre.transforms.hazard.events import Cell, stream
+from catre.transforms.hazard.events import Cell
 from catre.transforms.hazard.families import FAMILIES, Parameters
+from catre.transforms.hazard.sampling import stream
 
 BOOTSTRAP_DRAWS = 400
 _FEW_LOSSES = 10

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from catre.transforms.data import Floats, Ints
-from catre.transforms.hazard.events import exponentiate, standard_normals
+from catre.transforms.hazard.sampling import exponentials, exponentiate, standard_normals
 
 _SAFE_LOG = 150
 _EXPONENTIAL_SHAPE = 1e-7
@@ -80,7 +80,7 @@ class Lognormal:
 
     def draw(self, generator: np.random.Generator, members: Ints) -> Floats:
         if self.threshold.any():
-            scores = -ndtri_exp(_of(self._log_kept, members) - generator.standard_exponential(len(members)))
+            scores = -ndtri_exp(_of(self._log_kept, members) - exponentials(generator, len(members)))
         else:
             scores = standard_normals(generator, len(members))
         scores *= _of(self.sigma, members)
@@ -123,7 +123,7 @@ class GeneralizedPareto:
 
     def draw(self, generator: np.random.Generator, members: Ints) -> Floats:
         shape = _of(self._shape(), members)
-        excess = np.expm1(shape * generator.standard_exponential(len(members))) / shape
+        excess = np.expm1(shape * exponentials(generator, len(members))) / shape
         return _of(self.threshold, members) + _of(self.scale, members) * excess
 
     def tail_index(self) -> Floats:

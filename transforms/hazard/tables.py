@@ -9,7 +9,8 @@ import polars as pl
 
 from catre.settings.names import INDUSTRY
 from catre.transforms.data import Floats, Ints
-from catre.transforms.hazard.events import Arrivals, Cell, Events, block_years, stream
+from catre.transforms.hazard.events import Arrivals, Cell, Events, block_years
+from catre.transforms.hazard.sampling import stream
 
 _DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
