@@ -16,13 +16,15 @@ from catre.flows.release import headlines, publish_run, validate_outputs, write_
 from catre.flows.warming import warming_up
 from catre.settings import SETTINGS_FILE, Settings
 from catre.transforms.adjust.step import Adjusted, adjust
+from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
 from catre.transforms.hazard.step import Fitted, fit
 from catre.transforms.market.equilibrium import market_equilibrium
-from catre.transforms.market.moments import panel_measure
+from catre.transforms.market.moments import panel_rider
 from catre.transforms.market.step import estimate_market
 from catre.transforms.price.step import price
-from catre.transforms.simulate.step import Simulated, simulate, simulation_of
+from catre.transforms.simulate.curves import take_curves
+from catre.transforms.simulate.step import simulate, simulation_of
 from catre.transforms.structure.collateral import mix_collateral
 from catre.transforms.structure.layering import design_layers
 from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
@@ -84,25 +86,30 @@ def _prepare(
 
 def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> int | None:
     """Every step whose needs are met. Gives the number of years simulated."""
-    simulated: Simulated | None = None
+    simulated = ranked = None
     # One BLAS thread, so that no sum depends on how many cores there are.
     with threadpool_limits(1, user_api="blas"), block_runner(settings, fitted.hazard) as runner:
         if fitted.hazard:
             simulation = simulation_of(fitted.hazard, settings, runner, run.progress.years)
-            simulated = run.do("simulate", simulate, simulation, adjusted, settings, panel_measure)
+            simulated = run.do("simulate", simulate, simulation, adjusted, settings, panel_rider)
         if simulated and adjusted.layers is not None:
+            sized = run.do("assets", size_assets, simulated, adjusted, settings.capital)
+            ranked = run.do("curves", take_curves, simulated, settings, sized.rider)
             prices = run.do("price", price, simulated, adjusted.layers, fitted.fit, adjusted.catalogue).views
             run.do("market", estimate_market, simulated, adjusted, adjusted.layers, prices, settings.market)
             if settings.equilibrium:
                 run.do("equilibrium", market_equilibrium, simulated, prices["priced_contracts"], settings.equilibrium)
-            run.do("capital", allocate_capital, simulated, adjusted, prices["priced_layers"], settings.capital)
+            if sized.basis:
+                run.do("capital", allocate_capital, sized.basis, ranked.rider_sums, prices["priced_layers"])
         else:
+            ranked = run.do("curves", take_curves, simulated, settings) if simulated else None
             steps = ("price", "market", "capital", *settings.gave("equilibrium"))
             run.findings += [
                 skipped_step(step, "treaties and a hazard", step in settings.model_fields_set) for step in steps
             ]
         if settings.layering:
-            run.do("layering", design_layers, settings.layering, simulated, adjusted.layers)
+            curves = ranked.curves if ranked else None
+            run.do("layering", design_layers, settings.layering, simulated, curves, adjusted.layers)
         if settings.bond_mix:
             run.do("bond mix", mix_collateral, settings.bond_mix, simulated, settings.capital.as_at)
     absent = [step for step in ("equilibrium", "layering", "bond_mix") if not settings.gave(step)]

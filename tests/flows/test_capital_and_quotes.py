@@ -4,11 +4,13 @@ import pytest
 import catre
 from catre.flows.intake import load, read, validate_inputs
 from catre.transforms.adjust.step import adjust
+from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
 from catre.transforms.hazard.step import fit
 from catre.transforms.price.step import price
+from catre.transforms.simulate.curves import take_curves
 from catre.transforms.simulate.step import simulate
-from catre.transforms.simulate.sweep import Simulation
+from catre.transforms.simulate.sweep import NO_RIDER, Simulation
 from catre.warehouse.schema import views
 from tests.workspaces import HURRICANE, QUICK, SMALL, TERMS, edit, make, priced, rows, value, warnings_of
 
@@ -46,9 +48,11 @@ def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
     adjusted = adjust(validated.labelled, settings, validated.labels)
     hazard, found = fit(adjusted, settings).hazard, []
     for seed in range(120):
-        simulated = simulate(Simulation(hazard, 50_000, seed), adjusted, settings, lambda *_: None)
+        simulated = simulate(Simulation(hazard, 50_000, seed), adjusted, settings, lambda *_: NO_RIDER)
         layers = price(simulated, adjusted.layers, None, None).views["priced_layers"]
-        allocation = allocate_capital(simulated, adjusted, layers, settings.capital).views["capital_allocation"]
+        sized = size_assets(simulated, adjusted, settings.capital)
+        sums = take_curves(simulated, settings, sized.rider).rider_sums
+        allocation = allocate_capital(sized.basis, sums, layers).views["capital_allocation"]
         found.append(allocation.filter(name="B")["assets", "assets_se"].rows())
     assets, errors = np.array(found).T
     assert assets.std(axis=1, ddof=1) / errors.mean(axis=1) == pytest.approx(np.ones(5), abs=0.25)

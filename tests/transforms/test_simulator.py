@@ -175,13 +175,13 @@ def test_adding_a_contract_changes_no_digit_of_another():
         assert np.array_equal(summarise(simulation, [each], []).contract_sums[0], together[at])
 
 
-@pytest.mark.parametrize("years", [3, 250, 33_333])
+@pytest.mark.parametrize("years", [1, 3, 250, 33_333])
 def test_curves_from_two_passes_are_those_of_sorting_every_year(years):
     simulation, periods = Simulation(SEASONAL, years), [period for period in (2, 3, 7, 100, 1000) if period <= years]
     summary = summarise(simulation, BOOK, [], ranked=len(BOOK))
-    curves = exceedance(simulation, summary.portfolio, summary.scales, summary.counts, periods)
+    curves = exceedance(simulation, BOOK, summary.tally, periods)
     for basis, field in enumerate(("largest", "total")):
-        for at, yearly in enumerate(every_year(simulation, summary.portfolio, field)):
+        for at, yearly in enumerate(every_year(simulation, lay_out(BOOK), field)):
             ranked = np.sort(yearly)[::-1]
             ranks, places = years / np.array(periods), np.arange(years + 1)
             assert curves.loss[at, basis] == pytest.approx(np.interp(ranks, places[1:], ranked), rel=1e-12)

@@ -1,14 +1,18 @@
 """The price of a contract whose capital is costly. Zanjani (2002), equations 17, 18, 23, 24, 29 and 30."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from catre.errors import Finding
+from catre.errors import Finding, Refusal, some
+from catre.settings import SETTINGS_FILE
 from catre.settings.analyses import Capital
+from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.money import MonthlySeries
 from catre.transforms.data import Floats, ratio
+from catre.transforms.hazard.events import Cell
 
 
 def frictional_capital_cost(friction: float, tax_rate: float, risk_free_rate: float) -> float:
@@ -69,3 +73,12 @@ class Costing:
 def adequacy(income: Floats, technical_premium: Floats) -> Floats:
     """Undefined where the technical premium is not above 0, since a higher ratio would then be worse."""
     return ratio(income, np.maximum(technical_premium, 0))
+
+
+def loss_betas(settings: Capital, cells: Sequence[Cell], labels: Labels) -> Floats:
+    if not isinstance(settings.loss_beta, dict):
+        return np.full(len(cells), settings.loss_beta, dtype=float)
+    betas = {labels.peril(peril): beta for peril, beta in settings.loss_beta.items()}
+    if lacking := sorted({cell.peril for cell in cells} - set(betas)):
+        raise Refusal(f"[capital] loss_beta has none for {some(lacking)}. Give one for each peril.", SETTINGS_FILE)
+    return np.array([betas[cell.peril] for cell in cells], dtype=float)

@@ -10,16 +10,16 @@ from catre.errors import Refusal
 from catre.settings.analyses import Capital
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.capital.book import Book, paid_share
-from catre.transforms.capital.premium import Costing, adequacy
-from catre.transforms.capital.step import loss_betas
+from catre.transforms.capital.premium import Costing, adequacy, loss_betas
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.price.exact import exact_figures
-from catre.transforms.price.step import contract_losses, layer_losses, with_prices
+from catre.transforms.price.losses import INCOME, contract_losses, layer_losses, with_prices
 from catre.transforms.simulate.contracts import Exposure
 from catre.transforms.simulate.portfolio import lay_out
-from catre.transforms.simulate.summary import summarise, tail_index
+from catre.transforms.simulate.summary import summarise
 from catre.transforms.simulate.sweep import Block, Simulation
+from catre.transforms.simulate.traits import tail_index
 
 
 def quote_candidates(
@@ -35,7 +35,7 @@ def quote_candidates(
     Each figure is the difference between the book with it and the book without, over the same simulated years.
     """
     hazard, settings = simulation.hazard, costing.settings
-    marks = loss_betas(settings, hazard.cells, adjusted)
+    marks = loss_betas(settings, hazard.cells, adjusted.labels)
     before = _BookState(simulation, exposure.contracts(book_layers), marks)
     standard = settings
     if settings.assets is not None:
@@ -52,8 +52,8 @@ def quote_candidates(
         by_layer = layer_losses(layers, contracts[:1], exact, after.summary, hazard)
         priced = with_prices(contract_losses(by_layer, contracts[:1], after.summary, hazard))
         parts = costing.parts(*(after.figures(standard) - old)[:, None])
-        received = (by_layer["premium_npv"] + by_layer["expected_reinstatement_premium"]) * by_layer["written"]
-        parts["adequacy"] = adequacy(np.array([received.sum()]), parts["technical_premium"])
+        income = by_layer.select((INCOME * pl.col("written")).sum()).to_series().to_numpy()
+        parts["adequacy"] = adequacy(income, parts["technical_premium"])
         parts["extra_assets"], parts["extra_expected_loss"] = parts.pop("assets"), parts.pop("expected_loss")
         rows.append(priced.with_columns(**parts))
     return pl.concat(rows)

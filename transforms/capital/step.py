@@ -1,164 +1,81 @@
-"""The capital step: the book's assets, who uses them, and what each contract should therefore cost."""
+"""The capital step: who uses the book's assets, and what each contract should therefore cost."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from catre.errors import Finding, Refusal, count, skipped_step, some, warning
-from catre.settings import SETTINGS_FILE
-from catre.settings.analyses import Capital
-from catre.transforms.adjust.step import Adjusted
-from catre.transforms.capital.book import Book
-from catre.transforms.capital.distortions import calibrate
-from catre.transforms.capital.premium import Costing, adequacy
-from catre.transforms.capital.rules import RULES, Rule
-from catre.transforms.capital.weighing import WeightedMeans, weigh
-from catre.transforms.capital.weights import Key, WeightTable
-from catre.transforms.data import Floats, Outcome
-from catre.transforms.hazard.events import Cell
-from catre.transforms.simulate.contracts import in_force
-from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import tail_index
-
-_FEW_TAIL_YEARS = 100
+from catre.transforms.capital.assets import Basis
+from catre.transforms.capital.premium import adequacy
+from catre.transforms.capital.weighing import weighted_means
+from catre.transforms.capital.weights import WeightTable
+from catre.transforms.data import Floats, Outcome, sum_by
+from catre.transforms.price.losses import INCOME
 
 
-def allocate_capital(
-    simulated: Simulated, adjusted: Adjusted, priced_layers: pl.DataFrame, settings: Capital
-) -> Outcome:
-    simulation = simulated.simulation
-    findings: list[Finding] = []
-    as_at, positions = in_force(simulated.contracts, settings.as_at, "capital")
-    contracts = [simulated.contracts[position] for position in positions]
-    finite_below = tail_index(contracts, simulation.hazard)
-    if finite_below <= 1:
-        return Outcome(findings=[skipped_step("capital", "a book whose expected loss is finite", was_asked_for=True)])
-    costing = Costing.of(settings, adjusted.rates, as_at, findings)
-    marks = loss_betas(settings, simulation.hazard.cells, adjusted)
-    book = Book.of(simulated.summary.book_losses, settings)
-    views = {"capital_summary": _summary(book, costing).with_columns(as_at=as_at, contracts=len(contracts))}
-    if not book.expected_loss:
-        return Outcome(
-            views,
-            [*findings, warning("capital", "book_pays", "The book pays in no year, so there is nothing to allocate.")],
-        )
-    rules = {name: rule for name, rule in RULES.items() if finite_below > 2 or not rule.needs_variance}
-    findings += _book_findings(book, rules)
-    parameters = calibrate(book, settings.target_return)
-    table = WeightTable.of(book, simulated.summary.book_losses, rules, parameters, settings)
-    means, columns = weigh(simulation, contracts, table, marks), table.columns
-    names = [contract.contract_id for contract in contracts]
+class _Parts(NamedTuple):
+    """Figures for each contract, or each cell, that add up over a segment."""
+
+    by_section: Floats
+    by_beta: Floats
+    income: Floats
+
+    def gathered(self, labels: list[str]) -> tuple[list[str], "_Parts"]:
+        names, position = np.unique(labels, return_inverse=True)
+        totals = _Parts(*(np.zeros((len(names), *part.shape[1:])) for part in self))
+        for total, part in zip(totals, self, strict=True):
+            np.add.at(total, position, part)
+        return names.tolist(), totals
+
+
+def allocate_capital(basis: Basis, sums: Floats, priced_layers: pl.DataFrame) -> Outcome:
+    """`sums` are what the basis's rider added up."""
+    names, columns = [contract.contract_id for contract in basis.contracts], basis.table.columns
+    means = weighted_means(sums, len(names), basis.table, basis.loss_betas)
+    income = dict(
+        sum_by(priced_layers.with_columns(income=INCOME * pl.col("written")), ["contract_id"], "income").rows()
+    )
+    of_contracts = _Parts(means.contracts, means.marked_contracts, np.array([income[name] for name in names]))
+    of_cells = _Parts(means.cells, means.cells * basis.loss_betas[:, None, None], np.full(len(basis.cells), np.nan))
     segments = {
-        "contract": names,
-        "insurer": [contract.insurer for contract in contracts],
-        "region": [cell.region for cell in simulation.hazard.cells],
-        "peril": [cell.peril for cell in simulation.hazard.cells],
+        "contract": of_contracts.gathered(names),
+        "insurer": of_contracts.gathered([contract.insurer for contract in basis.contracts]),
+        "region": of_cells.gathered([cell.region for cell in basis.cells]),
+        "peril": of_cells.gathered([cell.peril for cell in basis.cells]),
     }
-    income = _income(priced_layers, names)
-    views["capital_allocation"] = pl.concat(
-        _allocation(segment, labels, _parts_of(segment, means, marks, income), book, rules, columns, costing)
-        for segment, labels in segments.items()
+    allocation = pl.concat(
+        _allocation(basis, rule, labels, parts).with_columns(segment=pl.lit(segment))
+        for segment, (labels, parts) in segments.items()
+        for kind, rule in columns
+        if kind == "assets"
     )
     by_contract = means.contracts.sum(axis=1)
-    views["distortion_prices"] = pl.concat(
+    prices = pl.concat(
         pl.DataFrame({"contract_id": names, "premium": by_contract[:, columns["distortion", family]]}).with_columns(
             family=pl.lit(family), parameter=parameter, expected_loss=by_contract[:, columns["book", "mean"]]
         )
-        for family, parameter in parameters.items()
+        for family, parameter in basis.distortion_parameters.items()
     )
-    return Outcome(views, findings)
+    return Outcome({"capital_allocation": allocation, "distortion_prices": prices})
 
 
-def loss_betas(settings: Capital, cells: Sequence[Cell], adjusted: Adjusted) -> Floats:
-    if not isinstance(settings.loss_beta, dict):
-        return np.full(len(cells), settings.loss_beta, dtype=float)
-    betas = {adjusted.labels.peril(peril): beta for peril, beta in settings.loss_beta.items()}
-    if lacking := sorted({cell.peril for cell in cells} - set(betas)):
-        raise Refusal(f"[capital] loss_beta has none for {some(lacking)}. Give one for each peril.", SETTINGS_FILE)
-    return np.array([betas[cell.peril] for cell in cells], dtype=float)
+def _figures(table: WeightTable, rule: str, by_section: Floats) -> tuple[Floats, Floats, Floats]:
+    """Expected loss, assets and default value."""
+    means, columns = by_section.sum(axis=1), table.columns
+    expected, assets = means[:, columns["book", "mean"]], means[:, columns["assets", rule]]
+    if ("default", rule) in columns:
+        return expected, assets, means[:, columns["default", rule]]
+    return expected, assets, means[:, columns["book", "defaults"]] - assets * table.book.default_probability
 
 
-def _summary(book: Book, costing: Costing) -> pl.DataFrame:
-    return pl.DataFrame().select(
-        years=book.years,
-        expected_loss=book.expected_loss,
-        assets=book.assets,
-        default_probability=book.default_probability,
-        default_value=book.default_value,
-        largest_loss=book.levels[-1],
-        tail_years=book.tail_years,
-        risk_free_rate=costing.risk_free_rate,
-        capital_cost_rate=costing.capital_cost,
+def _allocation(basis: Basis, rule: str, names: list[str], parts: _Parts) -> pl.DataFrame:
+    table, error = basis.table, np.full(len(names), np.nan)
+    expected_by_beta, _, default_by_beta = _figures(table, rule, parts.by_beta)
+    priced = basis.costing.parts(*_figures(table, rule, parts.by_section), expected_by_beta - default_by_beta)
+    if table.sections:
+        alone = parts.by_section[:, :, table.columns["section", rule]]
+        error = alone.std(axis=1, ddof=1) / math.sqrt(len(table.sections))
+    return pl.DataFrame({"name": names, **priced, "premium_npv": parts.income, "assets_se": error}).with_columns(
+        rule=pl.lit(rule), adequacy=adequacy(parts.income, priced["technical_premium"])
     )
-
-
-def _book_findings(book: Book, rules: dict[str, Rule]) -> list[Finding]:
-    findings = []
-    if book.tail_years < _FEW_TAIL_YEARS:
-        years = count(book.tail_years, "year")
-        message = f"The tail has only {years}, so the allocation is noisy. More years would steady it."
-        findings.append(warning("capital", "tail_has_years", message))
-    if not book.assets:
-        message = "The book pays more rarely than its standard allows it to default, so it needs no assets at all."
-        findings.append(warning("capital", "assets_are_needed", message))
-    if absent := sorted(set(RULES) - set(rules)):
-        message = f"The book's variance is infinite, so there is no {some(absent)} rule."
-        findings.append(warning("capital", "variance_is_finite", message))
-    return findings
-
-
-def _income(priced_layers: pl.DataFrame, names: list[str]) -> Floats:
-    """Premium and expected reinstatement premium, on the written line."""
-    income = dict.fromkeys(names, 0.0)
-    received = (pl.col("premium_npv") + pl.col("expected_reinstatement_premium")) * pl.col("written")
-    for name, amount in priced_layers.filter(pl.col("contract_id").is_in(names)).select("contract_id", received).rows():
-        income[name] += amount
-    return np.array(list(income.values()))
-
-
-def _parts_of(segment: str, means: WeightedMeans, marks: Floats, income: Floats) -> tuple[Floats, Floats, Floats]:
-    if segment in ("contract", "insurer"):
-        return means.contracts, means.marked_contracts, income
-    return means.cells, means.cells * marks[:, None, None], np.full(len(marks), np.nan)
-
-
-def _allocation(
-    segment: str,
-    labels: list[str],
-    parts: tuple[Floats, Floats, Floats],
-    book: Book,
-    rules: dict[str, Rule],
-    columns: dict[Key, int],
-    costing: Costing,
-) -> pl.DataFrame:
-    names, position = np.unique(labels, return_inverse=True)
-    by_section, marked, income = (np.zeros((len(names), *part.shape[1:])) for part in parts)
-    for total, part in zip((by_section, marked, income), parts, strict=True):
-        np.add.at(total, position, part)
-    sections, frames = by_section.shape[1], []
-
-    def figures(means: Floats, name: str) -> tuple[Floats, Floats, Floats]:
-        expected, assets = means[:, columns["book", "mean"]], means[:, columns["assets", name]]
-        if ("default", name) in columns:
-            return expected, assets, means[:, columns["default", name]]
-        return expected, assets, means[:, columns["book", "defaults"]] - assets * book.default_probability
-
-    for name in rules:
-        marked_expected, _, marked_default = figures(marked.sum(axis=1), name)
-        priced = costing.parts(*figures(by_section.sum(axis=1), name), marked_expected - marked_default)
-        error = (
-            by_section[:, :, columns["section", name]].std(axis=1, ddof=1) / math.sqrt(sections)
-            if sections > 1
-            else np.nan
-        )
-        frames.append(
-            pl.DataFrame({"name": names, **priced, "premium_npv": income}).with_columns(
-                rule=pl.lit(name),
-                segment=pl.lit(segment),
-                assets_se=error,
-                adequacy=adequacy(income, priced["technical_premium"]),
-            )
-        )
-    return pl.concat(frames)

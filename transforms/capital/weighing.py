@@ -1,4 +1,4 @@
-"""One pass over the years that takes many weighted means of each contract's and each cell's payout."""
+"""Many weighted means of each contract's and each cell's payout, all on one pass over the years."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ import numpy as np
 from catre.transforms.capital.weights import WeightTable
 from catre.transforms.compiling import compiled
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, Ints
+from catre.transforms.data import Floats, Ints, Longs
 from catre.transforms.simulate.kernel import Payouts, pay
 from catre.transforms.simulate.portfolio import Portfolio, lay_out
-from catre.transforms.simulate.sweep import Block, Simulation
+from catre.transforms.simulate.sweep import Block, Rider
 
 
 @dataclass(frozen=True)
@@ -25,19 +25,23 @@ class WeightedMeans:
     """The contracts again, with each recovery multiplied by its cell's mark."""
 
 
-def weigh(simulation: Simulation, book: Sequence[Contract], table: WeightTable, marks: Floats) -> WeightedMeans:
-    """Payouts are on the written line, and each rule is scaled to add up to the assets."""
-    cells, is_marked = len(marks), bool((marks != marks[0]).any())
-    portfolio = lay_out(book, by_row=range(len(book)) if cells > 1 else ())
-    singly = [_alone(contract, book) for contract in book] if is_marked else []
-    measure = partial(_weigh_block, len(table.sections) or 1, marks, singly)
-    means = simulation.total("capital", portfolio, measure, table.rows) / simulation.years
-    means *= table.scales(means[: len(book)].sum(axis=0))
-    by_contract, by_cell, marked = np.split(means, [len(book), len(book) + cells])
+def weighing_rider(contracts: Sequence[Contract], positions: list[int], table: WeightTable, marks: Floats) -> Rider:
+    """For the book at these positions. Payouts are on the written line."""
+    book = [contracts[position] for position in positions]
+    singly = [_alone(contract, book) for contract in book] if (marks != marks[0]).any() else []
+    measure = partial(_weigh_block, np.array(positions), len(table.sections) or 1, marks, singly)
+    return Rider(measure, positions if len(marks) > 1 else (), table.rows)
+
+
+def weighted_means(sums: Floats, contracts: int, table: WeightTable, marks: Floats) -> WeightedMeans:
+    """From the rider's sums, with each rule scaled to add up to the assets."""
+    means = sums / table.book.years
+    means *= table.scales(means[:contracts].sum(axis=0))
+    by_contract, by_cell, marked = np.split(means, [contracts, contracts + len(marks)])
     return WeightedMeans(
         by_contract,
-        by_cell if cells > 1 else by_contract.sum(axis=0, keepdims=True),
-        marked if is_marked else by_contract * marks[0],
+        by_cell if len(marks) > 1 else by_contract.sum(axis=0, keepdims=True),
+        marked if len(marked) else by_contract * marks[0],
     )
 
 
@@ -52,12 +56,12 @@ def _alone(contract: Contract, book: Sequence[Contract]) -> Portfolio:
     return lay_out([contract, *below], by_row=[0])
 
 
-def _weigh_block(sections: int, marks: Floats, singly: list[Portfolio], block: Block) -> Floats:
+def _weigh_block(book: Longs, sections: int, marks: Floats, singly: list[Portfolio], block: Block) -> Floats:
     events, payouts, weights = block.events, block.payouts, np.ascontiguousarray(block.given)
     section = ((block.first_year + np.arange(events.years)) % sections).astype(np.int32)
-    contracts = len(payouts.start)
+    contracts = len(book)
     sums = np.zeros((contracts + len(marks) + len(singly), sections, weights.shape[1]))
-    _weigh_contracts(payouts, section, weights, sums)
+    _weigh_contracts(payouts, book, section, weights, sums)
     if len(payouts.by_row):
         year = np.repeat(events.year, np.diff(events.first_row))
         _weigh_rows(events.cell + np.int32(contracts), year, payouts.by_row, section, weights, sums)
@@ -68,10 +72,10 @@ def _weigh_block(sections: int, marks: Floats, singly: list[Portfolio], block: B
 
 
 @compiled
-def _weigh_contracts(payouts: Payouts, section: Ints, weights: Floats, sums: Floats) -> None:
+def _weigh_contracts(payouts: Payouts, book: Longs, section: Ints, weights: Floats, sums: Floats) -> None:
     years, amounts = payouts.year, payouts.written
-    for contract in range(np.uint64(len(payouts.start))):
-        for at in range(np.uint64(payouts.start[contract]), np.uint64(payouts.end[contract])):
+    for contract in range(np.uint64(len(book))):
+        for at in range(np.uint64(payouts.start[book[contract]]), np.uint64(payouts.end[book[contract]])):
             year, amount = np.uint64(years[at]), amounts[at]
             part = np.uint64(section[year])
             for column in range(np.uint64(weights.shape[1])):

@@ -9,8 +9,8 @@ from catre.transforms.data import Floats, Outcome
 from catre.transforms.simulate.contracts import in_force
 from catre.transforms.simulate.portfolio import lay_out
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import tail_index
 from catre.transforms.simulate.sweep import Block
+from catre.transforms.simulate.traits import tail_index
 from catre.units import BILLION
 
 

@@ -12,7 +12,7 @@ from catre.transforms.covers import Contract, anniversary
 from catre.transforms.data import Floats, Ints, Longs
 from catre.transforms.hazard.events import Cell, one_row_each
 from catre.transforms.hazard.tables import history_table
-from catre.transforms.price.uncertainty import on_history
+from catre.transforms.price.replay import on_history
 from catre.transforms.simulate.contracts import Exposure
 from catre.transforms.simulate.kernel import pay
 from catre.transforms.simulate.portfolio import lay_out

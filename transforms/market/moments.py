@@ -15,8 +15,8 @@ from catre.transforms.hazard.events import Events
 from catre.transforms.market.history import quarter_of
 from catre.transforms.simulate.contracts import Exposure
 from catre.transforms.simulate.kernel import SUM, Payouts
-from catre.transforms.simulate.summary import tail_index
-from catre.transforms.simulate.sweep import Block, Measure
+from catre.transforms.simulate.sweep import NO_RIDER, Block, Measure, Rider
+from catre.transforms.simulate.traits import tail_index
 from catre.units import MILLION
 
 QUARTERS_IN_FORCE = 4
@@ -118,10 +118,9 @@ class Programmes:
         return variances
 
 
-def panel_measure(exposure: Exposure, contracts: Sequence[Contract], layers: pl.DataFrame) -> Measure | None:
-    """The panel's sums ride on the simulate step's pass over the years, which saves a pass of their own."""
+def panel_rider(exposure: Exposure, contracts: Sequence[Contract], layers: pl.DataFrame) -> Rider:
     programmes = Programmes.of(exposure, contracts, layers)
-    return programmes.measure() if programmes.keys else None
+    return Rider(programmes.measure()) if programmes.keys else NO_RIDER
 
 
 def _flat(lists: Sequence[Sequence[int]]) -> tuple[Longs, Longs]:

@@ -8,7 +8,7 @@ from catre.transforms.hazard.step import Hazard
 from catre.transforms.price.compound import compound_figures
 from catre.transforms.price.figures import LayerFigures
 from catre.transforms.price.first_event import single_payment_figures, single_payment_means
-from catre.transforms.simulate.summary import one_peril_each, pays_once
+from catre.transforms.simulate.traits import one_peril_each, pays_once
 
 
 def exact_figures(contract: Contract, hazard: Hazard) -> list[LayerFigures | None]:

@@ -1,29 +1,25 @@
-"""How sure an expected loss is: a parametric bootstrap of the fitted hazard, and a replay of history."""
+"""How sure an expected loss is: a parametric bootstrap of the fitted hazard."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
-from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.hazard.costs import CellCosts
-from catre.transforms.hazard.tables import history_table
 from catre.transforms.price.compound import compound_means
 from catre.transforms.price.figures import LayerFigures
 from catre.transforms.price.first_event import single_payment_means
-from catre.transforms.simulate.contracts import Exposure
 from catre.transforms.simulate.kernel import SUM, pay
 from catre.transforms.simulate.portfolio import lay_out
-from catre.transforms.simulate.summary import pays_once
-from catre.transforms.simulate.sweep import Block, Simulation
+from catre.transforms.simulate.traits import pays_once
 
 INTERVAL = (0.05, 0.95)
 _YEARS_A_DRAW = 8192
+_THREADS = 2
+"""The arrays are small, so further threads would only wait for the interpreter."""
 
 
 def bootstrap_means(
@@ -52,7 +48,7 @@ def bootstrap_means(
                 rows.append(means[1:] * (published[position][layer] / means[0] if means[0] else 0))
         return rows
 
-    with ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(_THREADS) as pool:
         return np.concatenate(list(pool.map(of_contract, range(len(contracts)))))
 
 
@@ -77,24 +73,3 @@ def interval(means: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         bounds: Floats = np.quantile(np.maximum(means, 0), INTERVAL, axis=1)
     return np.where(np.isfinite(bounds), bounds, np.nan)
-
-
-def burning_costs(catalogue: Catalogue, exposure: Exposure, layers: pl.DataFrame) -> Floats:
-    """Each layer's mean payment over the catalogue's years. NaN for an insurer with no share of the industry's loss."""
-    if catalogue.events.is_empty():
-        return np.zeros(layers.height)
-    history = history_table(catalogue.events, pl.col("date").dt.year() - catalogue.first_year, catalogue.years)
-    contracts, is_known = on_history(replace(exposure, hazard=history), layers)
-    sums = Simulation(history, history.years).total("history", lay_out(contracts), _layer_sums)
-    return np.where(np.repeat(is_known, [len(contract.layers) for contract in contracts]), sums / history.years, np.nan)
-
-
-def on_history(exposure: Exposure, layers: pl.DataFrame) -> tuple[list[Contract], list[bool]]:
-    """The contracts against the catalogue's cells, and whether each one's insurer has shares there."""
-    contracts = exposure.contracts(layers)
-    is_known = [not np.isnan(contract.weights).any() for contract in contracts]
-    return [replace(contract, weights=np.nan_to_num(contract.weights)) for contract in contracts], is_known
-
-
-def _layer_sums(block: Block) -> Floats:
-    return block.payouts.layer_sums[:, SUM]

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from catre.errors import Refusal
 from catre.transforms.compiling import compiled
+from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Ints, Longs
 from catre.transforms.simulate.kernel import Payouts
-from catre.transforms.simulate.portfolio import Portfolio
-from catre.transforms.simulate.sweep import Block, Simulation
+from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.sweep import NO_RIDER, Block, Measure, Rider, Simulation
 
 BASES = ("occurrence", "aggregate")
 BINS = 2048
@@ -25,9 +26,17 @@ _DOUBLING_BITS = 20
 _FEWEST_DOUBLINGS = 6
 
 _KEPT = np.dtype([("loss", np.float64), ("repeats", np.uint16)])
-"""Tens of millions of these may be held. A run of repeats lies within one block, of at most 8,192 years."""
+"""Millions of these may be held. A run of repeats lies within one block, of at most 8,192 years."""
 
 Zones = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What the first pass found."""
+
+    scales: Longs
+    counts: Ints
 
 
 def bin_scales(smallest: Floats, largest: Floats) -> Longs:
@@ -90,43 +99,46 @@ def _sift(
     return size
 
 
-def _sift_batch(scales: Longs, zones: Zones, blocks: Iterator[Block]) -> tuple[Floats, Floats]:
-    sums, kept = np.zeros((*zones.shape[:2], int(zones.max()) + 1)), []
+def _sift_batch(scales: Longs, zones: Zones, rider: Measure, blocks: Iterator[Block]) -> tuple[Floats, Floats, Floats]:
+    sums, kept, rider_sums = np.zeros((*zones.shape[:2], int(zones.max()) + 1)), [], np.zeros(())
     for block in blocks:
         payouts = block.payouts
         room = np.empty((payouts.end.max(), 3))
         for basis, losses in enumerate((payouts.largest, payouts.total)):
             kept.append(room[: _sift(payouts.start, payouts.end, losses, scales, zones, basis, sums, room)].copy())
+        rider_sums = rider_sums + rider(block)
     joined = np.concatenate(kept)
-    return sums, joined[np.argsort(joined[:, 0].astype(np.uint32), kind="stable")]
+    return sums, joined[np.argsort(joined[:, 0].astype(np.uint32), kind="stable")], rider_sums
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Each has the axes (contract, basis, return period)."""
-
     loss: Floats
     tvar: Floats
+    """`loss` and `tvar` have the axes (contract, basis, return period)."""
+    rider_sums: Floats
 
 
 def exceedance(
-    simulation: Simulation, portfolio: Portfolio, scales: Longs, counts: Ints, return_periods: Sequence[float]
+    simulation: Simulation,
+    contracts: Sequence[Contract],
+    tally: Tally,
+    return_periods: Sequence[float],
+    rider: Rider = NO_RIDER,
 ) -> Curves:
     """Over N years the loss at period T is the k-th largest, k = N ÷ T, and tvar is the mean of the k largest."""
     rank = simulation.years / np.array(return_periods, dtype=float)
     whole, fraction = np.floor(rank).astype(np.int64), rank % 1
-    ranks = np.concatenate([whole, whole + 1])
-    counts = counts.reshape(-1, BINS)
-    ends = np.cumsum(counts, axis=1, dtype=np.int32)
-    bins = np.array([np.searchsorted(curve, ranks) for curve in ends])
+    ranks, counts = np.concatenate([whole, whole + 1]), tally.counts.reshape(-1, BINS)
+    bins = np.array([np.searchsorted(np.cumsum(curve), ranks) for curve in counts])
     is_wanted = np.zeros((len(counts), BINS + 1), dtype=np.uint8)
     np.put_along_axis(is_wanted, bins, 1, axis=1)
     zones = (2 * np.cumsum(is_wanted, axis=1, dtype=np.uint8) - is_wanted)[:, :BINS].copy()
-    sums, parts = np.zeros((len(counts), int(zones.max()) + 1)), []
-    for batch_sums, kept in simulation.sweep(
-        "curves", portfolio, partial(_sift_batch, scales, zones.reshape(-1, 2, BINS))
-    ):
-        sums += batch_sums.reshape(sums.shape)
+    sums, rider_sums, parts = np.zeros((len(counts), int(zones.max()) + 1)), np.zeros(()), []
+    portfolio = lay_out(contracts, by_row=rider.by_row)
+    sift = partial(_sift_batch, tally.scales, zones.reshape(-1, 2, BINS), rider.measure)
+    for batch_sums, kept, ridden in simulation.sweep("ranks", portfolio, sift, rider.by_year):
+        sums, rider_sums = sums + batch_sums.reshape(sums.shape), rider_sums + ridden
         first = np.searchsorted(kept[:, 0], np.arange(len(counts) + 1))
         parts.append((first, np.rec.fromarrays(kept.T[1:], dtype=_KEPT).view(np.ndarray)))
     losses, totals = np.zeros((2, len(counts), len(ranks)))
@@ -135,8 +147,8 @@ def exceedance(
         losses[curve], totals[curve] = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], own)
     (at, after), (total, _) = np.split(losses, 2, axis=1), np.split(totals, 2, axis=1)
     loss = at + fraction * (after - at)
-    tvar = np.maximum((total + fraction * after) / rank, loss)
-    return Curves(loss.reshape(-1, 2, len(rank)), tvar.reshape(-1, 2, len(rank)))
+    tvar, shape = np.maximum((total + fraction * after) / rank, loss), (len(contracts), len(BASES), len(rank))
+    return Curves(loss.reshape(shape), tvar.reshape(shape), rider_sums)
 
 
 def _at_ranks(

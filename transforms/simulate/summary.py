@@ -1,8 +1,7 @@
 """One pass over the years: each layer's and each contract's simulated figures."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,14 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catre.transforms.compiling import compiled
-from catre.transforms.covers import COVERS, Contract, Terms
-from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.hazard.costs import costs_of
-from catre.transforms.hazard.step import Hazard
+from catre.transforms.covers import COVERS, Contract
+from catre.transforms.data import Floats, Longs
 from catre.transforms.simulate.kernel import SUM, SUM_OF_SQUARES, Payouts
-from catre.transforms.simulate.portfolio import Portfolio, lay_out
-from catre.transforms.simulate.ranks import BINS, bin_scales, count_losses
-from catre.transforms.simulate.sweep import Block, Measure, Simulation
+from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.ranks import BINS, Tally, bin_scales, count_losses
+from catre.transforms.simulate.sweep import NO_RIDER, Block, Measure, Rider, Simulation
+from catre.transforms.simulate.traits import has_exact_figure, is_linear, one_peril_each, pays_once
 
 _ABOVE_THE_MEDIAN_EVENT = 2.0**20
 """The bins of a contract with no limit start this far above its typical loss."""
@@ -28,7 +26,6 @@ class Summary:
     """Sums over all years. The contracts are followed by any that were added to value their knockout."""
 
     years: int
-    portfolio: Portfolio
     layer_sums: Floats
     contract_sums: Floats
     by_cell: Floats
@@ -36,40 +33,7 @@ class Summary:
     """What the book pays in each year, on the reinsurer's lines."""
     rider_sums: Floats
     one_peril_copies: dict[int, range]
-    scales: Longs
-    counts: Ints
-
-
-def has_exact_figure(contract: Contract, hazard: Hazard) -> bool:
-    return not contract.is_net and costs_of(hazard, contract.weights, contract.owner) is not None
-
-
-def pays_once(contract: Contract) -> bool:
-    """Whether each layer pays on one event at most, which gives a closed form."""
-    return COVERS[contract.cover].ends_at_first_event or all(
-        terms.is_all_or_nothing and terms.event_limit == terms.year_limit for terms in contract.terms
-    )
-
-
-def one_peril_each(contract: Contract, hazard: Hazard) -> list[Contract]:
-    """The same contract for each of its perils alone; none where it has only one."""
-    perils = np.array([cell.peril for cell in hazard.cells])
-    covered = sorted(set(perils[contract.weights > 0]))
-    copies = [replace(contract, weights=contract.weights * (perils == peril), inures=False) for peril in covered]
-    return copies if len(copies) > 1 else []
-
-
-def tail_indices(contract: Contract, hazard: Hazard) -> list[float]:
-    """For each layer, the order from which the moments of its payment are infinite."""
-    return [
-        hazard.tail_index(contract.weights) if math.isinf(min(terms.event_limit, terms.year_limit)) else math.inf
-        for terms in contract.terms
-    ]
-
-
-def tail_index(contracts: Iterable[Contract], hazard: Hazard) -> float:
-    """The same for what these contracts pay together."""
-    return min(index for contract in contracts for index in tail_indices(contract, hazard))
+    tally: Tally
 
 
 def mean_and_sd(sums: Floats, years: int, indices: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +50,7 @@ def summarise(
     contracts: Sequence[Contract],
     book: Sequence[int],
     ranked: int = 0,
-    rider: Measure | None = None,
+    rider: Rider = NO_RIDER,
 ) -> Summary:
     """Also counts the losses of the first `ranked` contracts, for their curves, and adds up what `rider` measures."""
     hazard, simulated, copies, traced = simulation.hazard, list(contracts), {}, []
@@ -99,14 +63,14 @@ def summarise(
         is_split_exactly = is_exact and (pays_once(contract) or all(map(is_linear, contract.terms)))
         if np.count_nonzero(contract.weights) > 1 and not is_split_exactly:
             traced.append(position)
-    portfolio = lay_out(simulated, by_cell=traced)
+    portfolio = lay_out(simulated, traced, rider.by_row)
     scales = _bin_scales(simulation, contracts[:ranked])
-    measure = partial(_summarise_batch, scales, np.array(book, dtype=np.int64), rider)
+    measure = partial(_summarise_batch, scales, np.array(book, dtype=np.int64), rider.measure)
     (layer_sums, contract_sums, by_cell, rider_sums, counts), losses = _combined(
-        simulation.sweep("payouts", portfolio, measure)
+        simulation.sweep("payouts", portfolio, measure, rider.by_year)
     )
     return Summary(
-        simulation.years, portfolio, layer_sums, contract_sums, by_cell, losses, rider_sums, copies, scales, counts
+        simulation.years, layer_sums, contract_sums, by_cell, losses, rider_sums, copies, Tally(scales, counts)
     )
 
 
@@ -117,11 +81,6 @@ def _bin_scales(simulation: Simulation, contracts: Sequence[Contract]) -> Longs:
     share = np.array([contract.weights.max() for contract in contracts], dtype=float)
     most = np.array([contract.most_payable for contract in contracts], dtype=float)
     return bin_scales(small * share, np.minimum(most, typical * share * _ABOVE_THE_MEDIAN_EVENT))
-
-
-def is_linear(terms: Terms) -> bool:
-    """With no annual limit or deductible, a year pays the plain sum over its events."""
-    return terms.deductible == 0 and math.isinf(terms.year_limit)
 
 
 _Part = tuple[list[NDArray[Any]], Floats]
@@ -138,19 +97,14 @@ def _combined(parts: Iterator[_Part]) -> _Part:
     return sums, np.concatenate(book_losses)
 
 
-def _summarise_batch(scales: Longs, book: Longs, rider: Measure | None, blocks: Iterator[Block]) -> _Part:
+def _summarise_batch(scales: Longs, book: Longs, rider: Measure, blocks: Iterator[Block]) -> _Part:
     counts = np.zeros((len(scales), 2, BINS), dtype=np.int32)
 
     def summarise_block(block: Block) -> _Part:
         payouts = block.payouts
         count_losses(payouts, scales, counts)
         losses = yearly_totals(payouts, payouts.written, book, block.events.years if len(book) else 0)
-        return [
-            payouts.layer_sums,
-            payouts.contract_sums,
-            payouts.by_cell,
-            rider(block) if rider else np.zeros(0),
-        ], losses
+        return [payouts.layer_sums, payouts.contract_sums, payouts.by_cell, rider(block)], losses
 
     sums, losses = _combined(map(summarise_block, blocks))
     return [*sums, counts], losses

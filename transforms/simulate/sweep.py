@@ -40,6 +40,22 @@ class Block(NamedTuple):
 Measure = Callable[[Block], Floats]
 
 
+def _nothing(first_year: int, end_year: int) -> Floats:
+    return np.zeros((0, 0))
+
+
+class Rider(NamedTuple):
+    """What one step wants added up on another's pass over the years, which saves a pass of its own."""
+
+    measure: Measure
+    by_row: Sequence[int] = ()
+    """The contracts whose recoveries it needs traced to their events."""
+    by_year: ByYear = _nothing
+
+
+NO_RIDER = Rider(lambda block: np.zeros(0))
+
+
 class Batch(NamedTuple):
     first_year: int
     end_year: int
@@ -48,10 +64,6 @@ class Batch(NamedTuple):
     def for_sending(self) -> "Batch":
         """With its own rows worked out, so that what they come from need not leave this process."""
         return self._replace(given=partial(np.asarray, self.given()))
-
-
-def _nothing(first_year: int, end_year: int) -> Floats:
-    return np.zeros((0, 0))
 
 
 @dataclass(frozen=True)
@@ -115,9 +127,9 @@ class Simulation:
                 self.on_progress(label, batch.end_year, self.years)
             yield result
 
-    def total(self, label: str, portfolio: Portfolio, measure: Measure, by_year: ByYear = _nothing) -> Floats:
+    def total(self, label: str, portfolio: Portfolio, measure: Measure) -> Floats:
         """The sum over all blocks of what `measure` makes of each."""
-        return _add(self.sweep(label, portfolio, partial(_sum_of, measure), by_year))
+        return _add(self.sweep(label, portfolio, partial(_sum_of, measure)))
 
     def each_year(self, label: str, portfolio: Portfolio, measure: Measure) -> Floats:
         """What `measure` makes of each block, joined end to end."""

@@ -14,8 +14,9 @@ from catre.transforms.data import Floats, Longs, Outcome
 from catre.transforms.simulate.contracts import in_force
 from catre.transforms.simulate.portfolio import lay_out
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import tail_index, yearly_totals
+from catre.transforms.simulate.summary import yearly_totals
 from catre.transforms.simulate.sweep import Block
+from catre.transforms.simulate.traits import tail_index
 from catre.transforms.structure.buyers import Buyers, Group, group_buyers, simulated_buyers
 from catre.transforms.structure.planner import NotConverged, plan
 from catre.units import dollars_in

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from catre.errors import Refusal, skipped_step
@@ -11,7 +12,7 @@ from catre.settings import SETTINGS_FILE
 from catre.settings.names import INDUSTRY, name_key
 from catre.settings.structure import Layering, Provider
 from catre.transforms.covers import Contract, Layer
-from catre.transforms.data import Outcome
+from catre.transforms.data import Floats, Outcome
 from catre.transforms.hazard.step import NEEDS_A_HAZARD
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.simulate.kernel import SUM
@@ -24,11 +25,13 @@ from catre.units import dollars_in
 _NOT_MONEY = ("share", "weight")
 
 
-def design_layers(settings: Layering, simulated: Simulated | None, layers: pl.DataFrame | None) -> Outcome:
+def design_layers(
+    settings: Layering, simulated: Simulated | None, curves: pl.DataFrame | None, layers: pl.DataFrame | None
+) -> Outcome:
     if settings.return_period and simulated is None:
         return Outcome(findings=[skipped_step("layering", f"{NEEDS_A_HAZARD}, for return_period", was_asked_for=True)])
     unit, base = dollars_in(settings.unit), [_line(provider, settings) for provider in settings.provider]
-    heights = _heights(settings, simulated)
+    heights = _heights(settings, simulated, curves)
     scenarios = {"base": base}
     for scenario in settings.scenario:
         struck = {name_key(name) for name in scenario.providers or [line.name for line in base]}
@@ -91,13 +94,11 @@ def _line(provider: Provider, settings: Layering) -> CostLine:
     return replace(line, kind=provider.kind, power=float(provider.power))
 
 
-def _heights(settings: Layering, simulated: Simulated | None) -> dict[str, float]:
+def _heights(settings: Layering, simulated: Simulated | None, curves: pl.DataFrame | None) -> dict[str, float]:
     """The largest loss to cover for each insurer, in the lines' unit."""
-    if settings.max_loss or simulated is None:
+    if settings.max_loss or simulated is None or curves is None:
         return {INDUSTRY: float(settings.max_loss or 0)}
-    curves = simulated.curves.filter(
-        pl.col("segment") != "contract", basis="occurrence", return_period=settings.return_period
-    )
+    curves = curves.filter(pl.col("segment") != "contract", basis="occurrence", return_period=settings.return_period)
     if curves.is_empty():
         message = f"[layering] return_period is above the {simulated.simulation.years:,} years that the hazard has."
         raise Refusal(message, SETTINGS_FILE)
@@ -107,19 +108,20 @@ def _heights(settings: Layering, simulated: Simulated | None) -> dict[str, float
     return {name: loss / dollars_in(settings.unit) for name, loss in curves["name", "loss"].rows()}
 
 
-def _band_losses(bands: pl.DataFrame, simulated: Simulated) -> list[float]:
+def _band_losses(bands: pl.DataFrame, simulated: Simulated) -> Floats:
     """A band pays on every event, like an occurrence layer with unlimited reinstatements."""
     gross = {contract.insurer: contract for contract in simulated.insurers}
     contracts: list[Contract] = [
         replace(gross[insurer], cover="occurrence", layers=(Layer(low, high - low, share, reinstatements=math.inf),))
         for insurer, low, high, share in bands["insurer", "attachment", "exhaustion", "share"].rows()
     ]
-    exact = [exact_figures(contract, simulated.simulation.hazard)[0] for contract in contracts]
-    sums = summarise(simulated.simulation, contracts, []).layer_sums[:, SUM] if None in exact else None
-    return [
-        figure.mean * contract.layers[0].placed if figure else sums[at] / simulated.simulation.years  # type: ignore[index]
-        for at, (contract, figure) in enumerate(zip(contracts, exact, strict=True))
-    ]
+    simulation = simulated.simulation
+    exact = [exact_figures(contract, simulation.hazard)[0] for contract in contracts]
+    losses: Floats = np.array([figure.mean if figure else np.nan for figure in exact]) * bands["share"].to_numpy()
+    if None in exact:
+        means = summarise(simulation, contracts, []).layer_sums[:, SUM] / simulation.years
+        losses = np.where([figure is None for figure in exact], means, losses)
+    return losses
 
 
 def _efficiency(

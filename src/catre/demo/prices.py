@@ -14,7 +14,7 @@ from catre.transforms.market.history import History
 from catre.transforms.market.moments import Programmes
 from catre.transforms.market.panel import market_panel, programme_rows
 from catre.transforms.price.exact import exact_figures
-from catre.transforms.price.step import contract_losses, layer_losses
+from catre.transforms.price.losses import INCOME, contract_losses, layer_losses
 from catre.transforms.simulate.contracts import Exposure
 from catre.transforms.simulate.portfolio import lay_out
 from catre.transforms.simulate.summary import summarise
@@ -34,10 +34,8 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     adjusted = adjust(label_inputs(inputs, labels), settings, labels)
     hazard, layers = fit(adjusted, settings).hazard, adjusted.layers
     assert hazard and layers is not None and adjusted.catalogue
-    exposure, simulation = (
-        Exposure(hazard, adjusted.shares, settings),
-        Simulation(hazard, _YEARS, settings.simulation.seed),
-    )
+    exposure = Exposure(hazard, adjusted.shares, settings)
+    simulation = Simulation(hazard, _YEARS, settings.simulation.seed)
     contracts = exposure.contracts(layers)
     summary = summarise(simulation, contracts, [])
     by_layer = layer_losses(layers, contracts, [exact_figures(each, hazard) for each in contracts], summary, hazard)
@@ -52,17 +50,15 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     # Each programme's beta and funds depend on what the others placed, so this is repeated until it settles.
     for _ in range(_MOST_ROUNDS):
         current = layers.with_columns(placed=np.append(placed, 1)[programme])
-        programmes, quantity = (
-            Programmes.of(exposure, exposure.contracts(current), current),
-            whole["quantity"].to_numpy() * placed,
-        )
+        programmes = Programmes.of(exposure, exposure.contracts(current), current)
+        quantity = whole["quantity"].to_numpy() * placed
         sums = simulation.total("panel", lay_out(programmes.contracts), programmes.measure())
         rows = whole.with_columns(quantity=quantity, **programmes.risk_measures(sums, _YEARS, quantity))
         panel = market_panel(rows, exposure, current, History(adjusted.catalogue))
         before, (placed, multiple) = placed, _equilibrium(panel, whole["quantity"].to_numpy(), shocks)
         if np.abs(placed / before - 1).max() < _SETTLED:
             break
-    income_per_dollar = (by_layer["premium_npv"] + by_layer["expected_reinstatement_premium"]).to_numpy()
+    income_per_dollar = by_layer.select(INCOME).to_series().to_numpy()
     premium = (multiple * placed)[programme] * by_layer["expected_loss"].to_numpy() / income_per_dollar
     return layers.select(
         "row", placed=pl.Series(np.append(placed, 1)[programme]), premium=pl.Series(premium).fill_nan(None)

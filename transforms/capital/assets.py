@@ -1,0 +1,99 @@
+"""The assets step: what the book must hold, and the weights by which that will be shared out."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from catre.errors import Finding, count, skipped_step, some, warning
+from catre.settings.analyses import Capital
+from catre.transforms.adjust.step import Adjusted
+from catre.transforms.capital.book import Book
+from catre.transforms.capital.distortions import calibrate
+from catre.transforms.capital.premium import Costing, loss_betas
+from catre.transforms.capital.rules import RULES, Rule
+from catre.transforms.capital.weighing import weighing_rider
+from catre.transforms.capital.weights import WeightTable
+from catre.transforms.covers import Contract
+from catre.transforms.data import Floats, Outcome
+from catre.transforms.hazard.events import Cell
+from catre.transforms.simulate.contracts import in_force
+from catre.transforms.simulate.step import Simulated
+from catre.transforms.simulate.sweep import NO_RIDER, Rider
+from catre.transforms.simulate.traits import tail_index
+
+_FEW_TAIL_YEARS = 100
+
+
+@dataclass(frozen=True)
+class Basis:
+    """All that an allocation needs, but for the sums over the years."""
+
+    contracts: list[Contract]
+    cells: tuple[Cell, ...]
+    loss_betas: Floats
+    table: WeightTable
+    distortion_parameters: dict[str, float]
+    costing: Costing
+
+
+@dataclass(frozen=True)
+class Sized:
+    outcome: Outcome
+    basis: Basis | None = None
+    """None where there is nothing to allocate."""
+    rider: Rider = NO_RIDER
+
+
+def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> Sized:
+    hazard, losses = simulated.simulation.hazard, simulated.summary.book_losses
+    as_at, positions = in_force(simulated.contracts, settings.as_at, "capital")
+    contracts = [simulated.contracts[position] for position in positions]
+    finite_below = tail_index(contracts, hazard)
+    if finite_below <= 1:
+        skipped = skipped_step("capital", "a book whose expected loss is finite", was_asked_for=True)
+        return Sized(Outcome(findings=[skipped]))
+    findings: list[Finding] = []
+    costing = Costing.of(settings, adjusted.rates, as_at, findings)
+    betas = loss_betas(settings, hazard.cells, adjusted.labels)
+    book = Book.of(losses, settings)
+    views = {"capital_summary": _summary(book, costing).with_columns(as_at=as_at, contracts=len(contracts))}
+    if not book.expected_loss:
+        findings.append(warning("capital", "book_pays", "The book pays in no year, so there is nothing to allocate."))
+        return Sized(Outcome(views, findings))
+    rules = {name: rule for name, rule in RULES.items() if finite_below > 2 or not rule.needs_variance}
+    parameters = calibrate(book, settings.target_return)
+    table = WeightTable.of(book, losses, rules, parameters, settings)
+    return Sized(
+        Outcome(views, findings + _book_findings(book, rules)),
+        Basis(contracts, hazard.cells, betas, table, parameters, costing),
+        weighing_rider(simulated.contracts, positions, table, betas),
+    )
+
+
+def _summary(book: Book, costing: Costing) -> pl.DataFrame:
+    return pl.DataFrame().select(
+        years=book.years,
+        expected_loss=book.expected_loss,
+        assets=book.assets,
+        default_probability=book.default_probability,
+        default_value=book.default_value,
+        largest_loss=book.levels[-1],
+        tail_years=book.tail_years,
+        risk_free_rate=costing.risk_free_rate,
+        capital_cost_rate=costing.capital_cost,
+    )
+
+
+def _book_findings(book: Book, rules: dict[str, Rule]) -> list[Finding]:
+    findings = []
+    if book.tail_years < _FEW_TAIL_YEARS:
+        years = count(book.tail_years, "year")
+        message = f"The tail has only {years}, so the allocation is noisy. More years would steady it."
+        findings.append(warning("capital", "tail_has_years", message))
+    if not book.assets:
+        message = "The book pays more rarely than its standard allows it to default, so it needs no assets at all."
+        findings.append(warning("capital", "assets_are_needed", message))
+    if absent := sorted(set(RULES) - set(rules)):
+        message = f"The book's variance is infinite, so there is no {some(absent)} rule."
+        findings.append(warning("capital", "variance_is_finite", message))
+    return findings
