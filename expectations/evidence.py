@@ -11,6 +11,7 @@ _FAR_OFF = 200
 """An amount in the wrong unit is a thousand times off. Real ones differ among themselves, so the net is wider."""
 _ALONE = 20
 _SPREADS = 4.5
+_MEDIAN_DEVIATIONS_TO_SD = 1.48
 _SAME_CONTRACT = ("insurer", "inception", "cover", "regions", "perils", "priority")
 
 
@@ -37,7 +38,8 @@ def _off_scale(amounts: pl.Series) -> pl.Series:
     if len(usable) < 3:
         return pl.repeat(None, len(amounts), dtype=pl.Boolean, eager=True)
     distance = (usable - usable.median()).abs()
-    ordinary = usable.filter(distance <= max(math.log(_FAR_OFF), _SPREADS * 1.48 * distance.quantile(0.5, "lower")))  # type: ignore[operator]
+    spread = _MEDIAN_DEVIATIONS_TO_SD * (distance.quantile(0.5, "lower") or 0)
+    ordinary = usable.filter(distance <= max(math.log(_FAR_OFF), _SPREADS * spread))
     is_near = pl.lit(logs).is_between(
         pl.lit(ordinary).min() - math.log(_ALONE), pl.lit(ordinary).max() + math.log(_ALONE)
     )

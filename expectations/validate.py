@@ -28,12 +28,18 @@ def _outcomes(suite: Suite, frame: pl.DataFrame) -> list[dict[str, Any]]:
     return outcomes
 
 
+def _tested_columns(suite: Suite, frame: pl.DataFrame) -> pl.DataFrame:
+    """A user's suite may read any column, as in a row condition. Ours name theirs."""
+    if not suite.is_shipped:
+        return frame
+    named = {written["kwargs"].get(key) for written in suite.expectations for key in ("column", "column_A", "column_B")}
+    return frame.select([name for name in frame.columns if name in named] or frame.columns[:1])
+
+
 def run_suite(suite: Suite, frame: pl.DataFrame, cells: Cells | None = None) -> list[Finding]:
     """With `cells`, a fault shows the value and the header as the file has them."""
-    named = str([expectation.get("kwargs") for expectation in suite.expectations])
-    columns = [name for name in frame.columns if repr(name) in named or not suite.is_shipped] or frame.columns[:1]
     findings = []
-    for written, outcome in zip(suite.expectations, _outcomes(suite, frame.select(columns)), strict=True):
+    for written, outcome in zip(suite.expectations, _outcomes(suite, _tested_columns(suite, frame)), strict=True):
         if "error" in outcome:
             name = expectation_name(written)
             message = f"{name} could not be checked: {' '.join(outcome['error'].split())}"

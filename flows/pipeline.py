@@ -12,8 +12,9 @@ from catre.expectations.quality_report import verdict
 from catre.flows.cluster import block_runner
 from catre.flows.intake import Loaded, Validated, load, read, validate_inputs
 from catre.flows.record import Progress, Run, RunResult, call_directly
-from catre.flows.release import headlines, publish_run, validate_outputs, write_pages, write_quality_page
+from catre.flows.release import publish_run, validate_outputs, write_pages, write_quality_page
 from catre.flows.warming import warming_up
+from catre.reports.findings import headlines
 from catre.settings import SETTINGS_FILE, Settings
 from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.capital.assets import size_assets

@@ -21,7 +21,7 @@ from catre.transforms.adjust.step import adjust
 from catre.transforms.adjust.treaties import adjust_treaties
 from catre.transforms.capital.premium import Costing
 from catre.transforms.capital.quote import quote_candidates
-from catre.transforms.covers import anniversary
+from catre.transforms.covers import is_in_force
 from catre.transforms.data import Frames
 from catre.transforms.hazard.step import fit
 from catre.transforms.simulate.contracts import Exposure, exposure_findings
@@ -31,6 +31,7 @@ from catre.warehouse.connection import SHOWN_RUN, frame_of, reading
 from catre.warehouse.reading.fields import INPUT_FIELDS
 from catre.warehouse.reading.reader import Table, read_table
 from catre.warehouse.reading.source import Source, fetch
+from catre.warehouse.schema import finite_or_null
 
 _MUCH_UNPAID = 0.25
 QUOTE_COLUMNS = (
@@ -60,7 +61,7 @@ def quote_layers(
     adjusted = adjust(labelled, settings, labels, candidates["treaties"]["insurer"].drop_nulls().to_list())
     hazard = fit(adjusted, settings).hazard
     assert hazard and adjusted.layers is not None  # A run with a book has both.
-    in_force = [day for day in adjusted.layers["inception"].unique() if day <= as_at < anniversary(day)]
+    in_force = [day for day in adjusted.layers["inception"].unique() if is_in_force(day, as_at)]
     book = adjusted.layers.filter(pl.col("inception").is_in(in_force))
     # Candidates are in dollars of their inception, whatever scale or as_of the treaties input has.
     plain = settings.model_copy(update={"inputs": settings.inputs.model_copy(update={"treaties": Input(path="quote")})})
@@ -77,8 +78,7 @@ def quote_layers(
             "the book defaults. The technical premium does not charge for claims that go unpaid."
         )
         findings.append(warning("quote", "claims_are_paid", message))
-    floats = pl.selectors.float()
-    return quotes.with_columns(pl.when(floats.is_finite()).then(floats)), findings
+    return finite_or_null(quotes), findings
 
 
 def _candidates(terms: Mapping[str, object], reading_options: Mapping[str, object], as_at: str) -> Table:

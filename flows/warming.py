@@ -4,10 +4,12 @@ import importlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 
 from catre.transforms.simulate.kernel import load_kernels
 
 
+@cache
 def warm_up() -> None:
     load_kernels()
     importlib.import_module("statsmodels.regression.linear_model")

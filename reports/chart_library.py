@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from catre.errors import Refusal
-from catre.warehouse.pages import write_page
+from catre.warehouse.files import write_text
 
 
 @cache
@@ -21,5 +21,5 @@ def chart_script() -> str:
 
     script = vl_convert.javascript_bundle().replace("</script", "<\\/script").replace("<!--", "\\x3C!--")  # type: ignore[call-arg]
     with suppress(Refusal):
-        write_page(kept, script)
+        write_text(kept, script)
     return script

@@ -1,7 +1,6 @@
 """Writes published views as Parquet, CSV or one formatted workbook."""
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from catre.errors import Refusal
 from catre.reports.spreadsheet_text import FORMULA_START
 from catre.settings.names import hint
 from catre.warehouse.connection import frame_of, reading
+from catre.warehouse.files import write_whole
 from catre.warehouse.schema import views
 
 EXPORTS_FOLDER = "exports"
@@ -33,23 +33,16 @@ def export_views(
     frames = {name: frame for name, frame in frames.items() if names or frame.height}
     output = output or workspace / EXPORTS_FOLDER
     if kind == "xlsx":
-        return [_written(output if is_workbook_named else output / "catre.xlsx", partial(_write_workbook, frames))]
-    write = _write_csv if kind == "csv" else pl.DataFrame.write_parquet
-    return [_written(output / f"{name}.{kind}", partial(write, frame)) for name, frame in frames.items()]
+        return [write_whole(output if is_workbook_named else output / "catre.xlsx", partial(_write_workbook, frames))]
+    write = _write_csv if kind == "csv" else _write_parquet
+    return [write_whole(output / f"{name}.{kind}", partial(write, frame)) for name, frame in frames.items()]
 
 
-def _written(path: Path, write: Callable[[Path], object]) -> Path:
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def _write_parquet(frame: pl.DataFrame, path: Path) -> None:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            write(unfinished)
-            unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
-    except (OSError, pl.exceptions.ComputeError) as error:
-        raise Refusal(f"{path} could not be written: {getattr(error, 'strerror', None) or error}.", "export") from None
-    return path
+        frame.write_parquet(path)
+    except pl.exceptions.ComputeError as error:  # Polars' name for a full disk.
+        raise OSError(str(error)) from None
 
 
 def _write_csv(frame: pl.DataFrame, path: Path) -> None:
@@ -77,9 +70,7 @@ def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
             sheet.freeze_panes(1, 0)
             sheet.autofilter(0, 0, max(frame.height, 1), frame.width - 1)
             for at, column in enumerate(frame):
-                longest = column.str.len_chars().max() if column.dtype == pl.String else 14
-                width = min(max(len(column.name), longest or 0) + 3, 60)  # type: ignore[operator]
-                sheet.set_column(at, at, width, book.add_format({"num_format": _number_format(column)}))
+                sheet.set_column(at, at, _width(column), book.add_format({"num_format": _number_format(column)}))
                 sheet.write_string(0, at, column.name, heading)
             # Text is always written as text: the general method would make formulas and links of it.
             writers = [sheet.write_string if kind == pl.String else sheet.write for kind in frame.dtypes]
@@ -89,9 +80,13 @@ def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
                         writers[at](row, at, value)
 
 
+def _width(column: pl.Series) -> int:
+    lengths = column.str.len_chars().drop_nulls().to_list() if column.dtype == pl.String else [14]
+    return min(max([len(column.name), *lengths]) + 3, 60)
+
+
 def _number_format(column: pl.Series) -> str:
     if column.dtype.is_float():
         return "#,##0" if (column.abs() >= 1e5).any() else "#,##0.0000"
-    return {pl.Date: "yyyy-mm-dd", pl.Datetime: "yyyy-mm-dd hh:mm", pl.String: "@"}.get(
-        column.dtype.base_type(), "General"
-    )
+    formats = {pl.Date: "yyyy-mm-dd", pl.Datetime: "yyyy-mm-dd hh:mm", pl.String: "@"}
+    return formats.get(column.dtype.base_type(), "General")

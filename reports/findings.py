@@ -17,23 +17,51 @@ def plain_findings(views: Views) -> list[str]:
     return [*_prices(views), *_hazard(views), *_capital(views), *_market(views), *_structure(views)]
 
 
+def headlines(views: Views) -> list[str]:
+    """The few lines that a run prints."""
+    lines = []
+    if (contracts := views["priced_contracts"]).height:
+        priced = contracts.drop_nulls("price_multiple")
+        line = f"{count(contracts.height, 'contract')} priced"
+        if not contracts["expected_loss"].null_count():
+            line += f", with an expected loss of {money(float(contracts['expected_loss'].sum()))} in all"
+        if priced.height:
+            line += f"; premiums are {_overall_multiple(priced):.2f} times expected loss"
+        lines.append(f"{line}.")
+    for book in views["capital_summary"].to_dicts():
+        lines.append(
+            f"The book at {book['as_at']}, {count(book['contracts'], 'contract')}, "
+            f"needs {money(book['assets'])} of assets."
+        )
+    if (fits := views["estimate_fits"]).height:
+        estimated = fits.filter("is_converged")["model"].n_unique()
+        lines.append(f"{estimated} of {fits['model'].n_unique()} market models estimated.")
+    if (layers := views["layering_summary"].filter(scenario="base")).height:
+        cost = money(float(layers["service_cost"].sum()))
+        lines.append(f"The cheapest layering of {count(layers.height, 'programme')} costs {cost} over expected loss.")
+    for mix in views["collateral_summary"].filter("is_converged").to_dicts():
+        lines.append(f"Bonds are {mix['bond_share']:.0%} of the best mix of collateral.")
+    return lines
+
+
+def _overall_multiple(priced: pl.DataFrame) -> float:
+    return float((priced["price_multiple"] * priced["expected_loss"]).sum()) / float(priced["expected_loss"].sum())
+
+
 def _prices(views: Views) -> Iterator[str]:
     if (contracts := views["priced_contracts"]).is_empty():
         return
-    loss, multiple = pl.col("expected_loss"), pl.col("price_multiple")
+    loss = pl.col("expected_loss")
     finite = contracts.drop_nulls("expected_loss")
-    unpriced = (
-        f" Another {contracts.height - finite.height} have no finite expected loss."
-        if finite.height < contracts.height
-        else ""
-    )
+    others = contracts.height - finite.height
+    unpriced = f" Another {others:,} {'has' if others == 1 else 'have'} no finite expected loss." if others else ""
     verb = "is" if finite.height == 1 else "are"
     total = money(finite.select(loss.sum()).item())
     yield f"{count(finite.height, 'contract')} {verb} expected to pay {total} in all.{unpriced}"
     if (priced := contracts.drop_nulls("price_multiple")).height:
-        overall, cheap = priced.select((multiple * loss).sum() / loss.sum(), cheap=(multiple < 1).sum()).row(0)
+        cheap = int((priced["price_multiple"] < 1).sum())
         below = f"{cheap or 'None'} of {priced.height:,} {'is' if cheap < 2 else 'are'} priced below it"
-        yield f"Premiums are {overall:.2f} times expected loss. {below}."
+        yield f"Premiums are {_overall_multiple(priced):.2f} times expected loss. {below}."
     if (bounded := contracts.filter(loss > 0).drop_nulls("expected_loss_high")).height:
         low, high = bounded.select((pl.col("expected_loss_low", "expected_loss_high") / loss).median()).row(0)
         yield (
@@ -45,9 +73,8 @@ def _prices(views: Views) -> Iterator[str]:
 
 def _hazard(views: Views) -> Iterator[str]:
     curve = views["exceedance_curves"].filter(segment="industry", basis="occurrence")
-    for period, loss in (
-        curve.filter(pl.col("return_period") <= 100).top_k(1, by="return_period")["return_period", "loss"].rows()
-    ):
+    rarest = curve.filter(pl.col("return_period") <= 100).top_k(1, by="return_period")
+    for period, loss in rarest["return_period", "loss"].rows():
         yield f"Once in {period} years, one event costs the industry {money(loss)} or more."
 
 
@@ -91,12 +118,10 @@ def _structure(views: Views) -> Iterator[str]:
         if not mix["is_converged"]:
             yield "The search for the best mix of bonds and reinsurance did not converge, so none is shown."
             continue
-        threshold = mix["threshold_advantage"]
-        when = (
-            ""
-            if threshold is None
-            else f" They pay once they are {threshold:.0%} cheaper to hold."
-            if threshold >= 0.005
-            else " They pay with any cost advantage at all."
-        )
+        if (threshold := mix["threshold_advantage"]) is None:
+            when = ""
+        elif threshold < 0.005:
+            when = " They pay with any cost advantage at all."
+        else:
+            when = f" They pay once they are {threshold:.0%} cheaper to hold."
         yield f"Catastrophe bonds are {mix['bond_share']:.0%} of the best mix of collateral.{when}"

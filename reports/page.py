@@ -19,7 +19,8 @@ from catre.reports.pricing_charts import contract_charts, hazard_charts
 from catre.reports.structure_charts import capital_charts, collateral_charts, layering_charts
 from catre.units import money
 from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, reading
-from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path, write_page
+from catre.warehouse.files import write_text
+from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
 from catre.warehouse.schema import views as declared_views
 from catre.warehouse.versions import difference, flattened
 
@@ -51,7 +52,7 @@ def write_report(workspace: Path, run: int | None = None, output: Path | None = 
     pages.globals["count"] = count
     for path in (paths := [output] if output else paths):
         link = Path(os.path.relpath(quality, path.parent)).as_posix() if quality.exists() else None
-        write_page(path, pages.get_template("report.html").render(**context, quality_link=link))
+        write_text(path, pages.get_template("report.html").render(**context, quality_link=link))
     return paths[-1]
 
 

@@ -106,6 +106,10 @@ def anniversary(inception: date) -> date:
     return date(inception.year + 1, 3, 1) if is_leap_day else inception.replace(year=inception.year + 1)
 
 
+def is_in_force(inception: date, day: date) -> bool:
+    return inception <= day < anniversary(inception)
+
+
 @dataclass(frozen=True)
 class Contract:
     contract_id: str
@@ -134,6 +138,3 @@ class Contract:
     @property
     def most_payable(self) -> float:
         return sum(layer.placed * terms.year_limit for layer, terms in zip(self.layers, self.terms, strict=True))
-
-    def is_in_force(self, day: date) -> bool:
-        return self.inception <= day < anniversary(self.inception)

@@ -90,7 +90,9 @@ def _published() -> Iterator[tuple[str, tuple[View, str]]]:
     """Each view's full name, its declaration, and where its rows come from."""
     for name, view in views().items():
         is_runs = name == "runs"
-        yield f"main.{name}", (view, f"store.{name}" + ("" if is_runs else f" where run_id = {SHOWN_RUN}"))
+        # Picking the run is a join, which does not keep the order that the rows were published in.
+        shown = "" if is_runs else f" where run_id = {SHOWN_RUN} order by rowid"
+        yield f"main.{name}", (view, f"store.{name}{shown}")
         every_run = view if is_runs else View(name, f"{view.meaning} Every kept run.", (_RUN_ID, *view.columns))
         yield f"history.{name}", (every_run, f"store.{name}")
     for name, view in input_views().items():

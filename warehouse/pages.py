@@ -1,11 +1,10 @@
-"""Where a workspace's HTML pages go, and writing one so that nobody sees half of it."""
+"""Where a workspace's HTML pages go."""
 
-import os
 import re
 from collections.abc import Collection
 from pathlib import Path
 
-from catre.errors import Refusal
+from catre.warehouse.files import UNFINISHED
 
 REPORTS_FOLDER = "reports"
 QUALITY_PAGE = "quality.html"
@@ -21,20 +20,6 @@ def run_folder(run: int) -> str:
     return f"run-{run}"
 
 
-def write_page(path: Path, html: str) -> Path:
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_text(html, encoding="utf-8", errors="replace")
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise Refusal(f"{path} could not be written: {error.strerror}.") from None
-    return path
-
-
 def clear_pages(workspace: Path, kept_runs: Collection[int]) -> None:
     """Removes the pages of runs that were pruned, and any that a killed run left half written."""
     for folder in (workspace / REPORTS_FOLDER).glob("run-*"):
@@ -43,5 +28,5 @@ def clear_pages(workspace: Path, kept_runs: Collection[int]) -> None:
                 (folder / page).unlink(missing_ok=True)
             if not any(folder.iterdir()):
                 folder.rmdir()
-    for partial in (workspace / REPORTS_FOLDER).glob("**/.*.partial"):
+    for partial in (workspace / REPORTS_FOLDER).rglob(UNFINISHED):
         partial.unlink(missing_ok=True)

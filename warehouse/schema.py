@@ -28,9 +28,13 @@ class View:
         if frame is None:
             return pl.DataFrame(schema={column.name: POLARS_TYPES[column.type] for column in self.columns})
         absent = [pl.lit(None).alias(column.name) for column in self.columns if column.name not in frame.columns]
-        floats = pl.selectors.float()
-        finite = frame.with_columns(*absent, pl.when(floats.is_finite()).then(floats))
+        finite = finite_or_null(frame).with_columns(absent)
         return finite.select(pl.col(column.name).cast(POLARS_TYPES[column.type]) for column in self.columns)
+
+
+def finite_or_null(frame: pl.DataFrame) -> pl.DataFrame:
+    floats = pl.selectors.float()
+    return frame.with_columns(pl.when(floats.is_finite()).then(floats))
 
 
 @cache

@@ -2,12 +2,14 @@ import shutil
 from dataclasses import replace
 
 import duckdb
+import polars as pl
 import pytest
 
 import catre
+from catre.settings.operations import Warehouse
 from catre.warehouse import layout
 from catre.warehouse.connection import reading
-from catre.warehouse.publish import roll_back
+from catre.warehouse.publish import Version, publish, roll_back
 from catre.warehouse.schema import Column, View, input_views, views
 from catre.warehouse.swap import replacing
 from catre.warehouse.versions import difference
@@ -162,3 +164,11 @@ def test_a_query_cannot_change_the_warehouse(published, query):
     with pytest.raises(catre.Refusal):
         catre.sql(query.format(file=file), published)
     assert file.read_bytes() == before
+
+
+def test_a_view_gives_its_rows_in_the_order_published_wherever_they_lie_in_the_file(published):
+    first = {name: catre.sql(f"from {name}", published) for name in views()}
+    for size in (2005, 1351, 700, 5000):
+        curves = views()["severity_curves"].conform(pl.DataFrame({"loss": range(size)}))
+        publish(published, Version(first | {"severity_curves": curves}, {}), Warehouse(), force=True)
+        assert catre.sql("from severity_curves", published).equals(curves)

@@ -3,19 +3,19 @@
 Each added column is null where all is well, and otherwise holds the detail that the message needs.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
-from catre.errors import Finding, critical, some, warning
-from catre.settings import SETTINGS_FILE, Settings
-from catre.settings.names import INDUSTRY, NATIONAL, hint, name_key
+from catre.errors import Finding
+from catre.settings import Settings
+from catre.settings.names import INDUSTRY, hint, name_key, unknown_among
 from catre.transforms.adjust.catalogue import with_event_keys
 from catre.transforms.adjust.labels import LOSS_TABLES, Labels
 from catre.transforms.adjust.money import MonthlySeries, month_name, monthly_series, months_of
+from catre.transforms.adjust.setting_checks import idle_settings, unknown_names
 from catre.transforms.adjust.shares import filing_year, years_filed
-from catre.transforms.adjust.states import is_state, state_key
 from catre.transforms.covers import COVERS, DEFAULT_COVER
 from catre.transforms.data import Frames
 
@@ -41,13 +41,13 @@ def cross_reference(inputs: Frames, settings: Settings, labels: Labels) -> tuple
             cover=cover,
             no_cpi=_lacking(None if options["treaties"].as_of else cpi, inception, inception.is_not_null()),
             no_rate=_lacking(rates, inception, treaties["premium"].is_not_null()),
-            unknown_region=_text(_unknown(names, regions) for names in treaties["regions"].to_list()),
-            unknown_peril=_text(_unknown(names, perils) for names in treaties["perils"].to_list()),
+            unknown_region=_text(unknown_among(names, regions) for names in treaties["regions"].to_list()),
+            unknown_peril=_text(unknown_among(names, perils) for names in treaties["perils"].to_list()),
             unknown_provider=_text(_unknown_provider(name, settings) for name in treaties["provider"]),
             unknown_cover=_text(None if name in COVERS else ", ".join(COVERS) for name in cover),
             has_annual_terms=pl.Series([name not in COVERS or COVERS[name].has_annual_terms for name in cover]),
         )
-    return referenced, [*_setting_names(settings, labels, regions, perils), *_idle_settings(inputs, settings)]
+    return referenced, [*unknown_names(settings, labels, regions, perils), *idle_settings(inputs, settings)]
 
 
 def _known(kind: str, inputs: Frames, named: list[str]) -> set[str]:
@@ -57,11 +57,6 @@ def _known(kind: str, inputs: Frames, named: list[str]) -> set[str]:
 
 def _text(values: Iterable[str | None]) -> pl.Series:
     return pl.Series(list(values), dtype=pl.String)
-
-
-def _unknown(names: list[str] | None, known: Collection[str]) -> str | None:
-    unknown = [name for name in names or [] if name not in known]
-    return " ".join(f'Nothing else knows "{name}".{hint(name, sorted(known))}' for name in unknown) or None
 
 
 def _unknown_provider(name: str | None, settings: Settings) -> str | None:
@@ -104,58 +99,3 @@ def _share_columns(treaties: pl.DataFrame, inputs: Frames) -> list[pl.Series]:
         no_shares.append(problem)
         old_shares.append(old)
     return [_text(no_shares).alias("no_shares"), _text(old_shares).alias("old_shares")]
-
-
-def _setting_names(settings: Settings, labels: Labels, regions: set[str], perils: set[str]) -> Iterator[Finding]:
-    by_region = {"[model] exposure_growth": settings.model.exposure_growth}
-    by_region |= {f"[kiln] {line}": weight for line, weight in settings.kiln.items()}
-    named_regions = {place: list(value) for place, value in by_region.items() if isinstance(value, dict)}
-    beta = settings.capital.loss_beta
-    named_perils = {"[capital] loss_beta": list(beta) if isinstance(beta, dict) else []}
-    for section in ("frequency_pool", "severity_pool", "relabel"):
-        named_regions[f"[[{section}]]"] = [name for rule in getattr(settings, section) for name in rule.regions or []]
-        named_perils[f"[[{section}]]"] = [rule.peril for rule in getattr(settings, section)]
-    for named, label, known in ((named_regions, labels.region, regions), (named_perils, labels.peril, perils)):
-        for place, names in named.items():
-            if unknown := _unknown(list(dict.fromkeys(map(label, names))), known | {NATIONAL}):
-                yield critical(SETTINGS_FILE, "names_are_known", f"{place}: {unknown}")
-
-
-def _idle_settings(inputs: Frames, settings: Settings) -> Iterator[Finding]:
-    """Settings that would have no effect. A preset's are exempt: it cannot know what a workspace has."""
-    located = {name: inputs[name]["place"].drop_nulls().unique() for name in ("events", "premiums") if name in inputs}
-    places = {state_key(place) for places in located.values() for place in places}
-    members = [member for members in settings.regions.values() for member in members]
-    if odd := [member for member in members if located and not is_state(member) and state_key(member) not in places]:
-        yield warning(SETTINGS_FILE, "states_are_known", f"[regions] has {some(odd)}: not a US state, and in no input.")
-    for name, found in located.items():
-        if settings.regions and found.is_empty():
-            advice = 'Name the column with columns, or give constants = { state = "..." }.'
-            yield critical(name, "has_a_location", f"[regions] needs a state or a region for each row. {advice}")
-    idle = []
-    if "period_losses" in inputs:
-        idle += [
-            (f"[simulation] {name}", "a period loss table is used as it stands")
-            for name in settings.simulation.gave("years", "seed", "workers", "scheduler")
-        ]
-    if not settings.model.preset:
-        if "events" in inputs:
-            seen = {name_key(label) for label in inputs["events"]["label"].drop_nulls().unique()}
-            if unseen := [
-                label for labels in settings.perils.values() for label in labels if name_key(label) not in seen
-            ]:
-                idle.append((f"[perils] {some(unseen)}", "no event has that label"))
-        else:
-            idle += [
-                (f"[model] {name}", "there is no events input")
-                for name in settings.model.gave("first_year", "last_year", "threshold")
-            ]
-        if not settings.is_hazard_fitted:
-            fitting = [*settings.model.gave("severity"), *settings.gave("frequency_pool", "severity_pool")]
-            idle += [(name, "the hazard is not fitted") for name in fitting]
-        if settings.kiln and "premiums" not in inputs:
-            idle.append(("[kiln]", "there is no premiums input"))
-    if settings.model.exposure_basis == "inception" and not settings.model.exposure_growth:
-        idle.append(("[model] exposure_basis", "exposure_growth is 0"))
-    for setting, reason in idle:
-        yield warning(SETTINGS_FILE, "settings_have_an_effect", f"{setting} has no effect, since {reason}.")

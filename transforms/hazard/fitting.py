@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import polars as pl
 
-from catre.errors import Finding, Refusal, critical, refuse_if_critical, some, warning
-from catre.settings import SETTINGS_FILE, Settings
+from catre.errors import Finding, Refusal, critical, refuse_if_critical, warning
+from catre.settings import Settings
 from catre.settings.model import FAMILY_PARAMETERS
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
@@ -16,6 +15,7 @@ from catre.transforms.data import Floats, Frames, Longs
 from catre.transforms.hazard.cells import CellHazard, SeverityGroup
 from catre.transforms.hazard.events import Cell
 from catre.transforms.hazard.families import FAMILIES, Parameters
+from catre.transforms.hazard.pools import frequency_pools, severity_pools
 from catre.transforms.hazard.sampling import stream
 
 BOOTSTRAP_DRAWS = 400
@@ -66,14 +66,14 @@ def fit_hazard(
             "no event is left to fit. Check unit, and the threshold, years, regions and perils that leave rows out.",
             "events",
         )
-    cells, rate_pool = _frequency_pools(events, settings, labels, findings)
+    cells, rate_pool = frequency_pools(events, settings, labels, findings)
     position = {cell: index for index, cell in enumerate(cells)}
     event_cell = np.array([position[Cell(*cell)] for cell in events["peril", "region"].rows()])
     counts = np.zeros((len(cells), 4))
     np.add.at(counts, (event_cell, events["date"].dt.quarter().to_numpy() - 1), 1)
     pool_events = np.bincount(rate_pool.ravel(), counts.ravel()).astype(float)
     rates = _pooled_rates(pool_events[None], rate_pool, catalogue.years)
-    severity_pool, names = _severity_pools(cells, settings, labels)
+    severity_pool, names = severity_pools(cells, settings, labels)
     pool_losses = [events["loss"].to_numpy()[severity_pool[event_cell] == pool] for pool in range(len(names))]
     selected, fits = _fit_severities(names, pool_losses, settings, findings)
     group = SeverityGroup(model.severity, np.arange(len(cells)), _by_cell(selected, severity_pool))
@@ -105,49 +105,6 @@ def _pooled_rates(pool_events: Floats, rate_pool: Longs, years: int) -> Floats:
 
 def _by_cell(by_pool: list[Parameters], severity_pool: Longs) -> Parameters:
     return {name: np.stack([by_pool[pool][name] for pool in severity_pool], axis=1)[..., None] for name in by_pool[0]}
-
-
-def _frequency_pools(
-    events: pl.DataFrame, settings: Settings, labels: Labels, findings: list[Finding]
-) -> tuple[list[Cell], Longs]:
-    """The cells that have a rate above 0, and the pool of each of their quarters."""
-    pools: dict[tuple[Cell, int], object] = {}
-    for number, pool in enumerate(settings.frequency_pool):
-        for region, quarter in product(map(labels.region, pool.regions), pool.quarters):
-            cell = Cell(labels.peril(pool.peril), region)
-            if (cell, quarter) in pools:
-                raise Refusal(
-                    f"[[frequency_pool]] has {cell.peril} in {region}, quarter {quarter}, twice.", SETTINGS_FILE
-                )
-            pools[cell, quarter] = (
-                number,
-                "region" in pool.separate and region,
-                "quarter" in pool.separate and quarter,
-            )
-    seen = {
-        (Cell(peril, region), quarter)
-        for peril, region, quarter in events.select("peril", "region", pl.col("date").dt.quarter()).unique().rows()
-    }
-    struck = {pools[key] for key in seen if key in pools}
-    cells = sorted({cell for cell, _ in seen} | {cell for (cell, _), pool in pools.items() if pool in struck})
-    if empty := sorted({f"{cell.peril} in {cell.region}" for cell, _ in pools if cell not in cells}):
-        findings.append(warning("events", "pools_have_events", f"With no events, the rate is 0 for {some(empty)}."))
-    numbers: dict[object, int] = {}
-    keys = [pools.get((cell, quarter), (cell, quarter)) for cell in cells for quarter in (1, 2, 3, 4)]
-    return cells, np.array([numbers.setdefault(key, len(numbers)) for key in keys]).reshape(-1, 4)
-
-
-def _severity_pools(cells: list[Cell], settings: Settings, labels: Labels) -> tuple[Longs, list[str]]:
-    pools: dict[Cell, str] = {}
-    for pool in settings.severity_pool:
-        for region in pool.regions:
-            cell = Cell(labels.peril(pool.peril), labels.region(region))
-            if cell in pools:
-                raise Refusal(f"[[severity_pool]] has {cell.peril} in {region} twice.", SETTINGS_FILE)
-            pools[cell] = f"{cell.peril} in {' and '.join(pool.regions)}"
-    of_cell = [pools.get(cell, cell.peril) for cell in cells]
-    names = list(dict.fromkeys(of_cell))
-    return np.array([names.index(name) for name in of_cell]), names
 
 
 def _fit_severities(

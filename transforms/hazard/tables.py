@@ -97,9 +97,8 @@ def _rows_of(table: pl.DataFrame) -> tuple[TableRows, pl.DataFrame]:
     starts = np.flatnonzero(table["event"].is_first_distinct().to_numpy())
     first_row = np.append(starts, table.height).astype(np.int32)
     codes = (np.array(codes.to_numpy(), dtype=np.int32) for codes in (cell, owner))
-    return TableRows(tuple(map(Cell._make, cells.rows())), owners, first_row, _floats(table["loss"]), *codes), table[
-        starts
-    ]
+    rows = TableRows(tuple(map(Cell._make, cells.rows())), owners, first_row, _floats(table["loss"]), *codes)
+    return rows, table[starts]
 
 
 def event_table(table: pl.DataFrame) -> EventTable:

@@ -64,9 +64,7 @@ class History:
         cells = np.array([cell_of[Cell(*cell)] for cell in events["peril", "region"].rows()], dtype=np.int32)
         losses, paid = events["loss"].to_numpy(), np.zeros(events.height)
         for inception, starting in by_inception.items():
-            year = slice(
-                *(events["date"].search_sorted(day, side="left") for day in (inception, anniversary(inception)))
-            )
+            year = slice(*events["date"].search_sorted(pl.Series([inception, anniversary(inception)]), side="left"))
             paid[year] += recoveries(starting, losses[year], cells[year])
         return paid
 

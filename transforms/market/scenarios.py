@@ -11,6 +11,7 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.hazard.events import Cell
 from catre.transforms.market.history import recoveries
+from catre.transforms.market.moments import QUARTERS_IN_FORCE
 from catre.transforms.market.panel import Exposures
 from catre.transforms.market.responses import Regression, Response
 from catre.transforms.market.structural import System
@@ -41,7 +42,8 @@ def shocks(
     contracts: Sequence[Contract],
     contract_exposure: pl.DataFrame,
 ) -> Iterator[Shock]:
-    is_current = (panel["q"] > panel["q"].max() - 4).to_numpy() & np.isfinite(by_region.relative).all(axis=1)  # type: ignore[operator]
+    quarters = panel["q"].to_numpy()
+    is_current = (quarters > quarters.max() - QUARTERS_IN_FORCE) & np.isfinite(by_region.relative).all(axis=1)
     if not is_current.any():
         return
     book = [

@@ -23,13 +23,10 @@ def chance_of_being_first(costs: Costs, trigger: float, start: float) -> Floats:
     still_open, exposure = np.ones(len(rates)), np.zeros((len(rates), 4))
     for quarter, part in segments:
         expected = triggering[:, quarter] * part
-        exposure[:, quarter] += (
-            still_open
-            * part
-            * np.divide(-np.expm1(-expected), expected, out=np.ones_like(expected), where=expected > 0)
-        )
+        mean_open = np.divide(-np.expm1(-expected), expected, out=np.ones_like(expected), where=expected > 0)
+        exposure[:, quarter] += still_open * part * mean_open
         still_open = still_open * np.exp(-expected)
-    return np.einsum("dsq,dq->ds", rates, exposure)  # type: ignore[no-any-return]
+    return np.asarray(np.einsum("dsq,dq->ds", rates, exposure))
 
 
 def _weights(contract: Contract, costs: Costs) -> list[Floats]:

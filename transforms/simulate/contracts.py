@@ -14,7 +14,7 @@ from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.names import INDUSTRY, NATIONAL
 from catre.transforms.adjust.money import growth_rates
 from catre.transforms.adjust.shares import Shares
-from catre.transforms.covers import Contract, Layer
+from catre.transforms.covers import Contract, Layer, is_in_force
 from catre.transforms.data import Floats
 from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.hazard.step import Hazard
@@ -115,7 +115,7 @@ def exposure_findings(
 def in_force(contracts: Sequence[Contract], as_at: date | None, section: str) -> tuple[date, list[int]]:
     """The day, by default the latest inception, and the positions of the contracts in force on it."""
     day = as_at or max(contract.inception for contract in contracts)
-    positions = [position for position, contract in enumerate(contracts) if contract.is_in_force(day)]
+    positions = [position for position, contract in enumerate(contracts) if is_in_force(contract.inception, day)]
     if not positions:
         raise Refusal(f"[{section}] as_at = {day}: no contract is in force on that day.", SETTINGS_FILE)
     return day, positions

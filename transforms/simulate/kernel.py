@@ -267,7 +267,7 @@ def _pay_tower(
             sums[SUM_OF_SQUARES] += total * total
             sums[YEARS_PAID] += 1
             sums[YEARS_EXHAUSTED] += by_year[each, 2] == len(layers)
-    return end  # type: ignore[no-any-return]
+    return np.int64(end)
 
 
 @compiled
@@ -290,7 +290,7 @@ def _pay_single(
         for at in range(np.uint64(count)):
             recovered[0, at] *= placed
             recovered[1, at] = recovered[0, at] * line
-    return start + year_count  # type: ignore[no-any-return]
+    return np.int64(start + year_count)
 
 
 @compiled

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catre.settings import limits
+from catre.transforms.capital.book import paid_share
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Longs
 
@@ -122,8 +123,7 @@ def expected_recoveries(
     >>> expected_recoveries(buyers, 150, np.array([100, 100]), np.zeros(2)).round(3).tolist()
     [9.975, 0.975]
     """
-    claims = buyers.claims(limits)
-    paid = np.divide(assets, claims, out=np.ones_like(claims), where=claims > assets)[buyers.state]
+    paid = paid_share(buyers.claims(limits), assets)[buyers.state]
     weight = (buyers.probability if state_prices is None else buyers.probability * state_prices)[buyers.state]
     recovered = weight * buyers.hit * buyers.size * (paid * limits[buyers.kind] + bonds[buyers.kind])
     return np.bincount(buyers.kind, recovered, len(buyers.members)) / buyers.members

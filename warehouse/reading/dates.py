@@ -6,27 +6,10 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
 
-MONTHS = {
-    name: number
-    for number, full in enumerate(
-        [
-            "january",
-            "february",
-            "march",
-            "april",
-            "may",
-            "june",
-            "july",
-            "august",
-            "september",
-            "october",
-            "november",
-            "december",
-        ],
-        start=1,
-    )
-    for name in (full, full[:3])
-} | {"sept": 9}
+_MONTH_NAMES = "january february march april may june july august september october november december"
+"""Not `calendar`'s, which follow the locale."""
+MONTHS = {name: number for number, full in enumerate(_MONTH_NAMES.split(), start=1) for name in (full, full[:3])}
+MONTHS["sept"] = 9
 
 TIME_OF_DAY = (
     r"(?i)(?:[T ]|, | at )\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[-+]\d{2}:?\d{0,2})?$"
@@ -35,6 +18,7 @@ _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun
 _EXCEL_EPOCH = date(1899, 12, 30)
 _YEARS_AHEAD = 5
 _FIRST_YEAR, _LAST_YEAR = 1500, 2500
+_MONTH_ALONE = "Months with no day were read as their first day."
 
 
 @dataclass(frozen=True)
@@ -95,9 +79,6 @@ def parts_of(text: str) -> Written | None:
     return None
 
 
-_MONTH_ALONE = "Months with no day were read as their first day."
-
-
 def _shape(word: str) -> str:
     if word.isdigit():
         return {1: "n", 2: "n", 4: "Y", 5: "5", 6: "6", 8: "8"}.get(len(word), "?")
@@ -139,7 +120,7 @@ def read_dates(texts: list[str], order: str | None, century_start: int | None) -
     if short and century_start is None:
         if _wraps_round(short):
             advice = "These two-digit years seem to span two centuries. Write four digits, or set century_start."
-            return DateColumn(dict.fromkeys(text for text in texts[:1]), [], advice)
+            return DateColumn(dict.fromkeys(texts[:1]), [], advice)
         guesses.append(
             f"Two-digit years were read as {min(short).year} to {max(short).year}; set century_start to change that."
         )

@@ -7,11 +7,19 @@ import zlib
 import polars as pl
 
 from catre.errors import Finding
-from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.settings.names import hint, name_key
 from catre.warehouse.reading.delimited import text_candidates
-from catre.warehouse.reading.grid import HEAD_ROWS, Candidate, Unreadable, check_size, column_name, tidied
+from catre.warehouse.reading.grid import (
+    HEAD_ROWS,
+    LIKE_THOUSANDS,
+    Candidate,
+    Unreadable,
+    check_size,
+    check_unpacked,
+    column_name,
+    tidied,
+)
 from catre.warehouse.reading.workbook import sheet_candidates
 
 _GZIP, _PARQUET, _WORKBOOKS = b"\x1f\x8b", b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -43,8 +51,7 @@ def _gunzip(content: bytes) -> bytes:
     try:
         with gzip.open(io.BytesIO(content)) as stream:
             while chunk := stream.read(1 << 24):
-                if unpacked.tell() + len(chunk) > limits.UNPACKED_BYTES:
-                    raise Unreadable(f"it unpacks to more than catre's limit of {limits.UNPACKED_BYTES:,} bytes.")
+                check_unpacked(unpacked.tell() + len(chunk))
                 unpacked.write(chunk)
     except (OSError, EOFError, zlib.error):
         raise Unreadable("it is a damaged or incomplete gzip file.") from None
@@ -58,9 +65,7 @@ def _parquet(content: bytes) -> Candidate:
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
         check_size(file.metadata.num_rows, len(file.schema_arrow))
-        unpacked = sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups))
-        if unpacked > limits.UNPACKED_BYTES:
-            raise Unreadable(f"it unpacks to more than catre's limit of {limits.UNPACKED_BYTES:,} bytes.")
+        check_unpacked(sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups)))
         frame = pl.DataFrame(file.read())
         cells = pl.DataFrame(
             pl.concat([pl.Series([column.name]), tidied(_as_text(column))]).alias(column_name(position))
@@ -78,6 +83,5 @@ def _as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
         return pl.Series([None if is_null else f"({column.dtype})" for is_null in column.is_null()], dtype=pl.String)
     if column.dtype.is_float() or column.dtype.is_decimal():
-        # As in a workbook, a fourth decimal keeps a stored 1.234 from being read as 1,234.
-        return column.cast(pl.String).str.strip_suffix(".0").str.replace(r"^(-?[1-9]\d{0,2}\.\d{3})$", "${1}0")
+        return column.cast(pl.String).str.strip_suffix(".0").str.replace(LIKE_THOUSANDS, "${1}0")
     return column.cast(pl.String)

@@ -12,6 +12,8 @@ from catre.settings import limits
 HEAD_ROWS = 200
 """How far down a file its header is looked for."""
 _CHUNK_CELLS = 1_000_000
+LIKE_THOUSANDS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
+"""A stored 1.234 is not 1,234 in any country. Such a number is given a fourth decimal, so that it is not read so."""
 _INVISIBLE = "\ufeff\u200b\x1a"
 
 Rows = Iterator[Sequence[str]]
@@ -62,6 +64,11 @@ def check_size(rows: int, columns: int) -> None:
         raise Unreadable(f"it has more rows than catre's limit of {limits.ROWS:,}.")
     if columns > limits.COLUMNS:
         raise Unreadable(f"it has more columns than catre's limit of {limits.COLUMNS:,}.")
+
+
+def check_unpacked(size: int) -> None:
+    if size > limits.UNPACKED_BYTES:
+        raise Unreadable(f"it unpacks to more than catre's limit of {limits.UNPACKED_BYTES:,} bytes.")
 
 
 def grid_of(rows: Iterable[Sequence[str]]) -> pl.DataFrame:

@@ -9,7 +9,8 @@ from catre.errors import Finding, Refusal, count, guess, left_out, some, warning
 from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.settings.names import nearest
-from catre.warehouse.reading.cells import Cells, typed_columns
+from catre.warehouse.reading.cells import Cells
+from catre.warehouse.reading.columns import typed_columns
 from catre.warehouse.reading.fields import INPUT_FIELDS, SERIES
 from catre.warehouse.reading.formats import table_candidates
 from catre.warehouse.reading.grid import Unreadable, column_name

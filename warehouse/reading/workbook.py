@@ -11,8 +11,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from catre.settings import limits
-from catre.warehouse.reading.grid import Candidate, Rows, Unreadable, candidate
+from catre.warehouse.reading.grid import LIKE_THOUSANDS, Candidate, Rows, Unreadable, candidate, check_unpacked
 
 NEVER_CALCULATED = "#FORMULA WITH NO SAVED VALUE"
 _FOREIGN_FORMAT = re.compile(r"[€£¥₹]|\b(?:EUR|GBP|JPY|CHF|CAD|AUD)\b")
@@ -22,8 +21,7 @@ def sheet_candidates(content: bytes) -> list[Candidate]:
     with _damage_refused():
         if content.startswith(b"PK"):
             archive = zipfile.ZipFile(io.BytesIO(content))
-            if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
-                raise Unreadable(f"it unpacks to more than catre's limit of {limits.UNPACKED_BYTES:,} bytes.")
+            check_unpacked(sum(member.file_size for member in archive.infolist()))
             if "xl/workbook.xml" in archive.namelist():
                 import openpyxl
 
@@ -108,5 +106,4 @@ def _shown(value: object, number_format: str) -> str:
 
 
 def _unambiguous(number: str) -> str:
-    """A stored 1.234 is not 1,234 in any country. A fourth decimal keeps it from being read so."""
-    return f"{number}0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", number) else number
+    return f"{number}0" if re.match(LIKE_THOUSANDS, number) else number

@@ -8,7 +8,8 @@ import polars as pl
 
 from catre.demo.published import HAZARD
 from catre.settings import Settings
-from catre.transforms.adjust.money import MonthlySeries, PriceLevel, months_of
+from catre.settings.names import NATIONAL
+from catre.transforms.adjust.money import MonthlySeries, PriceLevel, growth_rates, months_of
 from catre.transforms.data import Floats
 from catre.units import BILLION, MILLION
 
@@ -59,7 +60,7 @@ def catalogue(random: np.random.Generator, settings: Settings, cpi: pl.DataFrame
         for state, part in zip(states, random.dirichlet(np.full(len(states), 3)), strict=True):
             rows.append((f"G{number:03}", day, cell.peril.replace("_", " "), str(state), loss * part / MILLION))
     frame = pl.DataFrame(rows, schema=["event_id", "date", "peril", "state", "loss"], orient="row")
-    growth = (1 + np.float64(settings.model.exposure_growth)) ** (frame["date"].dt.year().to_numpy() - LAST_YEAR)  # type: ignore[arg-type]
+    growth = (1 + growth_rates(settings, [NATIONAL])) ** (frame["date"].dt.year().to_numpy() - LAST_YEAR)
     return frame.with_columns((pl.col("loss") * (deflator(cpi, frame["date"]) * growth)).round(4))
 
 

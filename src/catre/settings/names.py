@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 INDUSTRY = "industry"
 NATIONAL = "national"
@@ -31,3 +31,8 @@ def hint(name: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest known name, or nothing where none is known."""
     match = nearest(name, known)
     return f' The nearest is "{match}".' if match else ""
+
+
+def unknown_among(names: list[str] | None, known: Collection[str]) -> str | None:
+    unknown = [name for name in names or [] if name not in known]
+    return " ".join(f'Nothing else knows "{name}".{hint(name, sorted(known))}' for name in unknown) or None
