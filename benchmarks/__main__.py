@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import peers, steps, whole_runs
+from benchmarks import page, peers, steps, whole_runs
 
 BENCHMARKS = {
     "peers": peers.compare,
@@ -12,6 +12,7 @@ BENCHMARKS = {
     "demo": whole_runs.demo,
     "reading": whole_runs.reading,
     "history": whole_runs.history,
+    "report": page.report,
     "market": steps.market,
     "planner": steps.planner,
 }

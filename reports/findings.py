@@ -60,7 +60,9 @@ def _prices(views: Views) -> Iterator[str]:
     yield f"{count(finite.height, 'contract')} {verb} expected to pay {total} in all.{unpriced}"
     if (priced := contracts.drop_nulls("price_multiple")).height:
         cheap = int((priced["price_multiple"] < 1).sum())
-        below = f"{cheap or 'None'} of {priced.height:,} {'is' if cheap < 2 else 'are'} priced below it"
+        below = (
+            f"{f'{cheap:,}' if cheap else 'None'} of {priced.height:,} {'is' if cheap < 2 else 'are'} priced below it"
+        )
         yield f"Premiums are {_overall_multiple(priced):.2f} times expected loss. {below}."
     if (bounded := contracts.filter(loss > 0).drop_nulls("expected_loss_high")).height:
         low, high = bounded.select((pl.col("expected_loss_low", "expected_loss_high") / loss).median()).row(0)

@@ -35,17 +35,27 @@ def market_charts(views: Views) -> Iterator[Chart]:
 def _index(index: pl.DataFrame, events: pl.DataFrame, height: Spec) -> Spec:
     within = events.filter(pl.col("date").is_between(index["quarter"][0], index["quarter"][-1]))
     largest = within.top_k(_EVENTS_MARKED, by="loss").sort("date")
-    notes = [f"{money(loss)} {peril.replace('_', ' ')}" for loss, peril in largest["loss", "peril"].rows()]
+    notes = [
+        f"{day.year} {peril.replace('_', ' ')}, {money(loss)}"
+        for day, peril, loss in largest["date", "peril", "loss"].rows()
+    ]
     marked = largest.select(quarter="date", note=pl.Series(notes, dtype=pl.String), row=8 + 13 * pl.int_range(pl.len()))
     # Room at the top for the events' labels.
     height["scale"] = {"domain": [0, 1.25 * index.select(pl.col(height["field"]).max().fill_null(1)).item()]}
     time = {"field": "quarter", "type": "temporal", "title": "Year", "scale": {"type": "utc"}}
     text = {"x": time, "text": {"field": "note"}, "y": {"field": "row", "type": "quantitative", "scale": None}}
+    # A label points inwards, away from the axis and the chart's edge.
+    middle = index["quarter"][index.height // 2]
+    sides = [("left", 4, pl.col("quarter") < middle), ("right", -4, pl.col("quarter") >= middle)]
+    labels = [
+        {"data": data(marked.filter(is_on_side)), **mark("text", text, color=WARM, align=align, dx=gap, fontSize=11)}
+        for align, gap, is_on_side in sides
+    ]
     return {
         "layer": [
             {"data": data(index), **mark("line", {"x": time, "y": height}, color=ACCENT, interpolate="step-after")},
             {"data": data(marked), **mark("rule", {"x": time}, color=WARM, strokeDash=[4, 3])},
-            {"data": data(marked), **mark("text", text, color=WARM, align="right", dx=-4, fontSize=11)},
+            *labels,
         ]
     }
 

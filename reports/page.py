@@ -48,7 +48,7 @@ def write_report(workspace: Path, run: int | None = None, output: Path | None = 
         paths.append(page_path(workspace, REPORT_PAGE))
     quality = page_path(workspace, QUALITY_PAGE, record["run_id"])
     pages = Environment(loader=PackageLoader("catre.reports"), autoescape=True, undefined=StrictUndefined)
-    pages.filters |= {"money": money, "figure": _figure}
+    pages.filters |= {"money": money, "figure": _figure, "ratio": _ratio}
     pages.globals["count"] = count
     for path in (paths := [output] if output else paths):
         link = Path(os.path.relpath(quality, path.parent)).as_posix() if quality.exists() else None
@@ -58,6 +58,12 @@ def write_report(workspace: Path, run: int | None = None, output: Path | None = 
 
 def _figure(value: float | None, style: str = ".2f") -> str:
     return "" if value is None else format(value, style)
+
+
+def _ratio(value: float | None) -> str:
+    """Rounding must not carry a price that falls short up to one that does not."""
+    text = _figure(value)
+    return "<1.00" if value is not None and value < 1 and text == "1.00" else text
 
 
 def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]:
@@ -78,6 +84,7 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
         "contracts": contracts.sort(
             "inception", "expected_loss", "contract_id", descending=[True, True, False], nulls_last=True
         ).to_dicts(),
+        "has_intervals": contracts["expected_loss_high"].is_not_null().any(),
         "charts": charts,
         "specs": {
             f"{section}-{at}": chart.finished() for section, each in charts.items() for at, chart in enumerate(each)

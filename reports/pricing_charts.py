@@ -7,6 +7,7 @@ import polars as pl
 from catre.reports.chart import INK, Chart, Views, chosen, data, dollars, label, mark, number, tips
 
 _MOST_TOWERS = 40
+_MOST_CONTRACTS = 60
 _MOST_POOLS = 12
 
 
@@ -50,9 +51,12 @@ def contract_charts(views: Views) -> Iterator[Chart]:
             "Towers in force", caption, _tower(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer"), is_wide=True
         )
     layers = layers.with_columns(order=pl.struct("inception", "contract_id").rank("dense"))
-    caption = "Every contract of one insurer, by inception. An unlimited layer is cut off at the top."
+    is_shown = pl.col("order").rank("dense", descending=True).over("insurer") <= _MOST_CONTRACTS
+    shown = layers.filter(is_shown)
+    which = f", up to its latest {_MOST_CONTRACTS}" if shown.height < layers.height else ""
+    caption = f"The contracts of one insurer, by inception{which}. An unlimited layer is cut off at the top."
     names = layers["insurer"].unique().sort().to_list()
-    yield Chart("An insurer's towers", caption, _tower(layers, "contract_id") | chosen("insurer"), names, is_wide=True)
+    yield Chart("An insurer's towers", caption, _tower(shown, "contract_id") | chosen("insurer"), names, is_wide=True)
 
 
 def hazard_charts(views: Views) -> Iterator[Chart]:
@@ -115,5 +119,5 @@ def _fits(curves: pl.DataFrame, selected: str) -> Chart:
     }
     which = f" The first {_MOST_POOLS} of {len(pools)} groups are shown." if len(pools) > _MOST_POOLS else ""
     caption = "Dots are the catalogue's events, thinned among the smallest, and lines the fits. "
-    caption += f"The {selected.replace('_', ' ')} prices.{which}"
+    caption += f"Prices use the {selected.replace('_', ' ')}.{which}"
     return Chart("Severity: the fits against the data", caption, spec, is_wide=True)

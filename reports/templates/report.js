@@ -1,7 +1,7 @@
 "use strict";
 
 function contractTable(table) {
-  const FIRST = 15, MORE = 200;
+  const FIRST = 15, MORE = 200, ON_PAPER = 100;
   const body = table.tBodies[0], more = document.getElementById("more"), search = document.getElementById("search");
   const rows = [...body.rows].map((row) => ({
     row,
@@ -15,7 +15,9 @@ function contractTable(table) {
     const shown = matching.slice(0, most).map(({ row }) => Object.assign(row, { hidden: false }));
     body.replaceChildren(...shown);
     more.hidden = shown.length === matching.length;
-    document.getElementById("shown").textContent = `Showing ${shown.length} of ${matching.length}`;
+    const [some, all] = [shown, matching].map(({ length }) => length.toLocaleString("en-US"));
+    const words = search.value.trim() && ` that match “${search.value.trim()}”`;
+    document.getElementById("shown").textContent = `Showing ${some} of ${all}${words}`;
   }
 
   function sortBy(header) {
@@ -36,7 +38,7 @@ function contractTable(table) {
   search.addEventListener("input", show);
   more.addEventListener("click", () => { most += MORE; show(); });
   let onScreen = most;
-  addEventListener("beforeprint", () => { onScreen = most; most = Infinity; show(); });
+  addEventListener("beforeprint", () => { onScreen = most; most = Math.max(most, ON_PAPER); show(); });
   addEventListener("afterprint", () => { most = onScreen; show(); });
   show();
 }

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.workspaces import SMALL, priced
+from tests.workspaces import SMALL, TERMS, priced, rows
 
 MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}'"
 
@@ -73,3 +73,30 @@ def test_markup_in_a_name_is_shown_as_text_and_an_empty_section_says_what_would_
         assert MARKUP in page.locator("#vg-tooltip-element").inner_text()
         assert page.locator("img").count() == 0
         assert "[layering]" in page.locator("#layering").inner_text()
+
+
+def test_thousands_of_contracts_stay_readable_on_screen_and_on_paper(browser, tmp_path):
+    layers = "".join(f"C{at},industry,2024-01-01,occurrence,{100 + at}m,50m,1k\n" for at in range(1200))
+    priced(tmp_path, SMALL["settings"], treaties=TERMS + layers)
+    with opened(browser, tmp_path / "reports" / "report.html") as page:
+        assert "1,200 of 1,200 are priced below it" in page.locator("#findings").inner_text()
+        assert page.locator("#shown").inner_text() == "Showing 15 of 1,200"
+        assert page.locator("#contract-table th").count() == page.locator("#contract-table tbody td").count() / 15
+        assert page.locator("#contracts-0 .mark-rect.role-mark path").count() == 60
+        assert "latest 60" in page.locator("#contracts figcaption").inner_text()
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.locator("#shown").inner_text() == "Showing 100 of 1,200"
+        page.evaluate("dispatchEvent(new Event('afterprint'))")
+        page.fill("#search", "C119")
+        assert page.locator("#shown").inner_text() == "Showing 11 of 11 that match “C119”"
+
+
+def test_a_price_just_short_of_expected_loss_is_not_rounded_up_to_it(browser, tmp_path):
+    ((premium, multiple),) = rows(
+        priced(tmp_path, **SMALL), "select premium, price_multiple from priced_contracts where contract_id = 'A'"
+    )
+    treaties = SMALL["treaties"].replace("50m,20m", f"50m,{0.998 * premium / multiple}")
+    priced(tmp_path, SMALL["settings"], treaties=treaties)
+    with opened(browser, tmp_path / "reports" / "report.html") as page:
+        page.fill("#search", "A industry")
+        assert "<1.00" in page.locator("#contract-table tbody td").all_inner_texts()
