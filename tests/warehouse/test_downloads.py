@@ -1,3 +1,5 @@
+import os
+import subprocess
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -7,7 +9,7 @@ import pytest
 import catre
 from catre.settings import limits
 from catre.warehouse.reading import source
-from tests.workspaces import edit, rows
+from tests.workspaces import CATRE, edit, rows
 
 RATES = b"date,value\n2024-01-01,4\n"
 
@@ -86,3 +88,17 @@ def test_a_failed_download_is_refused_and_the_last_run_stays_current(
 )
 def test_an_oddly_written_url_is_shown_without_its_secret(url):
     assert "hunter2" not in source.without_credentials(url)
+
+
+def test_prefect_keeps_no_credential_of_a_download_that_worked_or_failed(published, server, tmp_path_factory):
+    home = tmp_path_factory.mktemp("prefect")
+    for reply, code in (((200, RATES), 0), ((404, b""), 1)):
+        server.replies = [reply]
+        done = subprocess.run(
+            [*CATRE, "run"], cwd=published, env=os.environ | {"PREFECT_HOME": str(home)}, capture_output=True
+        )
+        assert done.returncode == code
+    kept = done.stdout + done.stderr + b"".join(path.read_bytes() for path in home.glob("**/*") if path.is_file())
+    assert b"rates.csv" in kept.removeprefix(done.stdout + done.stderr)
+    assert b"hunter2" not in kept
+    assert b"sesame" not in kept
