@@ -1,5 +1,6 @@
 """Writes published views as Parquet, CSV or one formatted workbook."""
 
+import io
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -51,6 +52,16 @@ def _write_csv(frame: pl.DataFrame, path: Path) -> None:
 
 
 def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
+    from xlsxwriter.exceptions import FileCreateError
+
+    try:
+        path.write_bytes(_workbook(frames))
+    except FileCreateError as error:  # XlsxWriter's name for a full disk under its temporary files.
+        raise OSError(str(error)) from None
+
+
+def _workbook(frames: dict[str, pl.DataFrame]) -> bytes:
+    """Zipped in memory, since XlsxWriter leaves a file's archive open when a write fails."""
     from xlsxwriter import Workbook
 
     for name, frame in frames.items():
@@ -63,7 +74,8 @@ def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
         for name in frames
         for column in views()[name].columns
     )
-    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
+    file = io.BytesIO()
+    with Workbook(file, {"constant_memory": True}) as book:
         heading = book.add_format({"bold": True, "bg_color": "#e6eaee"})
         for name, frame in (frames | {"about": about}).items():
             sheet = book.add_worksheet(name)
@@ -78,6 +90,7 @@ def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
                 for at, value in enumerate(values):
                     if value is not None:
                         writers[at](row, at, value)
+    return file.getvalue()
 
 
 def _width(column: pl.Series) -> int:

@@ -1,10 +1,13 @@
+import resource
+import signal
+
 import openpyxl
 import polars as pl
 import pytest
 
 import catre
 from catre.reports.export import export_views
-from tests.workspaces import SMALL, TERMS, priced
+from tests.workspaces import SMALL, TERMS, command, priced
 
 NAMES = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "{=A1}", "http://example.org", "007"]
 
@@ -43,3 +46,15 @@ def test_a_workbook_keeps_text_as_text_and_formats_money_and_dates(folder):
 def test_an_unknown_view_is_refused_with_the_nearest(folder):
     with pytest.raises(catre.Refusal, match='"priced_layers"'):
         export_views(folder, ["price_layers"], None, None, None)
+
+
+@pytest.mark.parametrize(("kind", "room"), [("parquet", 500), ("csv", 500), ("xlsx", 500), ("xlsx", 9000)])
+def test_an_export_to_a_full_disk_is_refused_and_leaves_nothing(folder, tmp_path, kind, room):
+    def no_room():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    done = command(folder, "export", "priced_contracts", "--format", kind, "--output", tmp_path, preexec_fn=no_room)
+    assert done.returncode == 1
+    assert "could not be written" in done.stderr
+    assert not list(tmp_path.iterdir())
