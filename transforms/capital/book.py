@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
+from numpy.typing import NDArray
 
 from catre.settings.analyses import Capital
 from catre.transforms.compiling import compiled
@@ -35,7 +37,8 @@ class Book:
     @classmethod
     def of(cls, losses: Floats, standard: Capital) -> "Book":
         losses = np.ascontiguousarray(losses)
-        levels, reaching, level_of_year = _levels(losses, np.argsort(losses))
+        # Polars sorts on every core, and unlike NumPy is not slowed by the many years that pay nothing.
+        levels, reaching, level_of_year = _levels(losses, pl.Series(losses).arg_sort().to_numpy())
         return cls(levels, reaching, level_of_year, _assets(levels, reaching, standard))
 
     @property
@@ -93,7 +96,7 @@ def paid_share(losses: Floats, assets: float) -> Floats:
 
 
 @compiled
-def _levels(losses: Floats, order: Longs) -> tuple[Floats, Ints, Ints]:
+def _levels(losses: Floats, order: NDArray[np.uint32]) -> tuple[Floats, Ints, Ints]:
     years = len(losses)
     levels, reaching, level_of_year = np.empty(years), np.empty(years + 1, np.int32), np.empty(years, np.int32)
     for rank in range(years):

@@ -109,6 +109,25 @@ def _keep_above(costs: Costs, count: Count, floor: float) -> Count:
 
 
 @compiled
+def _event_sizes(events: Events) -> Floats:
+    if len(events.loss) == len(events.year):
+        return events.loss
+    sizes = np.empty(len(events.year))
+    for event in range(len(sizes)):
+        sizes[event] = events.loss[events.first_row[event] : events.first_row[event + 1]].sum()
+    return sizes
+
+
+@compiled
+def _larger_than(floor: float, sizes: Floats, live: Ints) -> Ints:
+    larger, kept = np.empty_like(live), np.uint64(0)
+    for at in range(np.uint64(len(live))):
+        larger[kept] = event = live[at]
+        kept += np.uint64(sizes[np.uint64(event)] > floor)
+    return larger[: np.int64(kept)]
+
+
+@compiled
 def _row_cost(events: Events, row: int, weights: Floats, owner: int, relief: Floats) -> float:
     """`relief` is what lower priorities have recovered on each row, or empty where there are none."""
     cost: float = weights[events.cell[row]] * events.loss[row] * (owner < 0 or events.owner[row] == owner)
@@ -117,23 +136,24 @@ def _row_cost(events: Events, row: int, weights: Floats, owner: int, relief: Flo
 
 @compiled
 def _gather(
-    events: Events, sizes: Costs, count: Count, weights: Floats, owner: int, relief: Floats, floor: float, into: Costs
+    events: Events, live: Ints, weights: Floats, owner: int, relief: Floats, floor: float, into: Costs
 ) -> Count:
-    """The events that cost a group more than `floor`."""
+    """The live events that cost a group more than `floor`."""
     event, year, cost = into
     kept = np.uint64(0)
     if len(events.loss) == len(events.year) and not len(relief):
-        for at in range(np.uint64(count)):
-            own = np.uint64(sizes.event[at])
-            value = weights[np.uint64(events.cell[own])] * sizes.cost[at] * ((owner < 0) | (events.owner[own] == owner))
-            event[kept], year[kept], cost[kept] = own, sizes.year[at], value
+        for at in range(np.uint64(len(live))):
+            own = np.uint64(live[at])
+            is_counted = (owner < 0) | (events.owner[own] == owner)
+            value = weights[np.uint64(events.cell[own])] * events.loss[own] * is_counted
+            event[kept], year[kept], cost[kept] = own, events.year[own], value
             kept += np.uint64(value > floor)
         return np.int64(kept)
-    for at in range(np.uint64(count)):
+    for each in live:
         value = 0.0
-        for row in range(events.first_row[sizes.event[at]], events.first_row[sizes.event[at] + 1]):
+        for row in range(events.first_row[each], events.first_row[each + 1]):
             value += _row_cost(events, row, weights, owner, relief)
-        event[kept], year[kept], cost[kept] = sizes.event[at], sizes.year[at], value
+        event[kept], year[kept], cost[kept] = each, events.year[each], value
         kept += np.uint64(value > floor)
     return np.int64(kept)
 
@@ -197,23 +217,26 @@ def _close_layer(
     """Applies `placed`, drops the years that paid nothing, and adds up the rest. Gives the number left."""
     placed, year_limit = terms[PLACED], terms[YEAR_LIMIT]
     nothing, everything = terms[DEDUCTIBLE] * TIE, year_limit * (1 - TIE) - terms[DEDUCTIBLE] * TIE
-    for at in range(np.uint64(count)):
-        largest[at] = _tied_with(min(terms[EVENT_LIMIT], year_limit), largest[at])
+    most = min(terms[EVENT_LIMIT], year_limit)
     for step in range(len(steps)):
         bound, used = steps[step, 0], 0.0
         for at in range(np.uint64(count)):
             used += min(paid[at], bound)
         sums[REINSTATED] += steps[step, 1] * used
-    kept, exhausted = np.uint64(0), 0
-    total = squares = 0.0
-    share, least = np.array([0.0, placed]), np.array([0.0, year_limit])
+    exhausted = 0
     for at in range(np.uint64(count)):
         is_paid, is_full = paid[at] > nothing, paid[at] >= everything
         # Years that exhaust a layer must tie exactly, whatever order their losses were added in.
-        amount = share[np.uint64(is_paid)] * max(paid[at], least[np.uint64(is_full)])
-        years[kept], paid[kept], largest[kept] = years[at], amount, min(placed * largest[at], amount)
-        kept += np.uint64(is_paid)
-        total, squares, exhausted = total + amount, squares + amount * amount, exhausted + is_full
+        amount = placed * (year_limit if is_full else paid[at]) if is_paid else 0.0
+        paid[at], largest[at] = amount, min(placed * _tied_with(most, largest[at]), amount)
+        exhausted += is_full
+    # These sums must run in order, which would keep the loop above off the vector units.
+    kept, total, squares = np.uint64(0), 0.0, 0.0
+    for at in range(np.uint64(count)):
+        amount = paid[at]
+        years[kept], paid[kept], largest[kept] = years[at], amount, largest[at]
+        kept += np.uint64(amount > 0)
+        total, squares = total + amount, squares + amount * amount
     sums[SUM], sums[SUM_OF_SQUARES], sums[YEARS_PAID], sums[YEARS_EXHAUSTED] = total, squares, kept, exhausted
     return np.int64(kept)
 
@@ -295,20 +318,16 @@ def _pay_single(
 
 @compiled
 def _pay_groups(events: Events, portfolio: Portfolio, out: Payouts) -> None:
-    live: Count = len(events.year)
-    sizes, costs, spare, recovered = _new_costs(live), _new_costs(live), _new_costs(live), np.empty((2, live))
-    for event in range(np.uint64(live)):
-        sizes.event[event], sizes.year[event], sizes.cost[event] = event, events.year[event], events.loss[event]
-    if len(events.loss) > live:
-        for event in range(live):
-            sizes.cost[event] = events.loss[events.first_row[event] : events.first_row[event + 1]].sum()
+    sizes = _event_sizes(events)
+    live = np.arange(len(sizes), dtype=np.int32)
+    costs, spare, recovered = _new_costs(len(live)), _new_costs(len(live)), np.empty((2, len(live)))
     relief = pending = np.zeros(0)
     smallest = 0.0
     end: Count = 0
     for group in range(len(portfolio.owner)):
         if portfolio.smallest_event[group] > _WORTH_SIFTING * smallest:
             smallest = portfolio.smallest_event[group]
-            live = _keep_above(sizes, live, smallest)
+            live = _larger_than(smallest, sizes, live)
         if portfolio.stage[group] in (GROSS, FIRST_PRIORITY):
             relief = np.zeros(0)
             pending = np.zeros(len(events.loss) if portfolio.stage[group] == FIRST_PRIORITY else 0)
@@ -317,7 +336,7 @@ def _pay_groups(events: Events, portfolio: Portfolio, out: Payouts) -> None:
         weights, owner = portfolio.weights[group], portfolio.owner[group]
         members = portfolio.members[portfolio.first_member[group] : portfolio.first_member[group + 1]]
         floor = portfolio.terms[portfolio.first_layer[members[0]], TRIGGER]
-        count = _gather(events, sizes, live, weights, owner, relief, floor, costs)
+        count = _gather(events, live, weights, owner, relief, floor, costs)
         if portfolio.start[group] > 0:
             _rotate(costs, count, events.time, portfolio.start[group], spare)
         for contract in members:
