@@ -230,9 +230,21 @@ def test_a_true_ambiguity_is_settled_by_the_setting_that_its_refusal_names():
     two_sheets = workbook(Old=SHEET[:4], New=SHEET)
     assert "sheet" in refused(two_sheets)
     assert terms(two_sheets, sheet="new") == WANTED
-    chinese = CLEAN.replace("Société Ré", "中国再保险").encode("gbk")
-    assert "encoding" in refused(chinese)
-    assert terms(chinese, encoding="gbk")[0][1] == "中国再保险"
+
+
+@pytest.mark.parametrize(
+    ("script", "name", "encoding"),
+    [
+        ("Cyrillic", "Перестрахование", "cp1251"),
+        ("Chinese", "中国再保险", "gbk"),
+        ("Japanese", "再保険株式会社", "cp932"),
+        ("Korean", "재보험회사", "cp949"),
+    ],
+)
+def test_the_encoding_that_a_refusal_suggests_reads_the_names_rightly(script, name, encoding):
+    content = CLEAN.replace("Société Ré", name).encode(encoding)
+    suggested = re.search(rf"(\w+)(?: or \w+)? for {script}", refused(content))[1]
+    assert terms(content, encoding=suggested)[0][1] == name
 
 
 def test_utf8_with_one_stray_byte_is_refused_rather_than_read_as_another_code_page():

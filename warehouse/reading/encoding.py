@@ -11,6 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = ("cp1252", "mac_roman", "cp850")
+_OTHER_SCRIPTS = "cp1251 for Cyrillic, gbk or big5 for Chinese, cp932 for Japanese and cp949 for Korean"
 _USUAL_LETTERS = "àáâãäåçèéêëíîïñóôõöøùúûüæœß"
 _USUAL_MARKS = "\xa0–—‘’“”•€£©®°§"
 _SAMPLE_BYTES = 1_000_000
@@ -51,11 +52,8 @@ def _legacy_encoding(content: bytes) -> str:
         raise UnknownEncoding(f"it is UTF-8, but line {line} has a byte that is not.")
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if sum(len(run) for run in runs if len(run) > 2) > sum(map(len, runs)) / 2:
-        from charset_normalizer import from_bytes
-
-        # Cyrillic, Chinese, Japanese and Korean code pages read one another's bytes without complaint.
-        likeliest = f" It may be {best.encoding}." if (best := from_bytes(sample).best()) else ""
-        raise UnknownEncoding(f"it is neither UTF-8 nor in a Western code page.{likeliest}")
+        # These code pages read one another's bytes without complaint, and detectors often pick the wrong one.
+        raise UnknownEncoding(f"it is neither UTF-8 nor in a Western code page. Windows uses {_OTHER_SCRIPTS}.")
     # A few accents are too little for a statistical detector, so take the Western code page that reads best.
     return min(_WESTERN, key=lambda encoding: _oddness(sample.decode(encoding, errors="replace")))
 
