@@ -62,7 +62,6 @@ def require_agreement(who: str, means: Floats, layers: int, years: int) -> None:
 def compare(scratch: Path) -> None:
     if Tower is None:
         sys.exit("This needs the extra catre[peers].")
-    peer_seconds = {}
     years = job.MILLION_YEARS
     for layers in (50, 500):
         require_agreement("catre", ours_simulated(layers, years), layers, years)
@@ -76,17 +75,21 @@ def compare(scratch: Path) -> None:
             numpy_floor,
             repeats=5 if layers == 50 else 3,
         )
-        peer_seconds[layers] = peer
         show(
             f"{years:,} years, {layers} layers: catre, prospicio",
             f"{ours:.2f} s, {peer:.2f} s: {peer / ours:.1f} times",
         )
     show("NumPy, drawing a million years' losses on one thread", f"{floor:.2f} s")
     _compare_exact()
+    _compare_whole_runs(scratch)
+
+
+def _compare_whole_runs(scratch: Path) -> None:
     folders = [job.workspace(scratch, years, 50) for years in (job.MILLION_YEARS, 5 * job.MILLION_YEARS)]
-    one, five = in_turn(*(partial(catre, folder, "run", "--direct", "--force") for folder in folders), repeats=3)
+    runs = [partial(catre, folder, "run", "--direct", "--force") for folder in folders]
+    one, five, peer = in_turn(*runs, partial(peer_simulated, 50, job.MILLION_YEARS), repeats=3)
     more = (five - one) / 4
-    show("a million more years in a whole run", f"{more:.2f} s: {more / peer_seconds[50]:.2f} of prospicio's time")
+    show("a million more years in a whole run", f"{more:.2f} s: {more / peer:.2f} of prospicio's time")
 
 
 def _compare_exact() -> None:
