@@ -120,11 +120,12 @@ def _event_sizes(events: Events) -> Floats:
 
 @compiled
 def _larger_than(floor: float, sizes: Floats, live: Ints) -> Ints:
-    larger, kept = np.empty_like(live), np.uint64(0)
+    """Sifts `live` in place, and gives the part of it that is left."""
+    kept = np.uint64(0)
     for at in range(np.uint64(len(live))):
-        larger[kept] = event = live[at]
+        live[kept] = event = live[at]
         kept += np.uint64(sizes[np.uint64(event)] > floor)
-    return larger[: np.int64(kept)]
+    return live[: np.int64(kept)]
 
 
 @compiled
