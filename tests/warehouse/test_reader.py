@@ -243,7 +243,9 @@ def test_a_true_ambiguity_is_settled_by_the_setting_that_its_refusal_names():
 )
 def test_the_encoding_that_a_refusal_suggests_reads_the_names_rightly(script, name, encoding):
     content = CLEAN.replace("Société Ré", name).encode(encoding)
-    suggested = re.search(rf"(\w+)(?: or \w+)? for {script}", refused(content))[1]
+    message = refused(content)
+    assert "encoding" in message
+    suggested = re.search(rf"(\w+)(?: or \w+)? for {script}", message)[1]
     assert terms(content, encoding=suggested)[0][1] == name
 
 
