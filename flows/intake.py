@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from catre import __version__
+from catre.checksum import code_sha256
 from catre.errors import Finding, Refusal
 from catre.expectations.evidence import with_evidence
 from catre.expectations.reconcile import input_drift
@@ -63,7 +63,8 @@ class Validated:
 
 
 def _digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps([__version__, *parts], sort_keys=True).encode()).hexdigest()
+    # Other code can price the same inputs differently, and can read the same bytes as other rows.
+    return hashlib.sha256(json.dumps([code_sha256(), *parts], sort_keys=True).encode()).hexdigest()
 
 
 def _shareable(settings: dict[str, Any]) -> str:

@@ -3,6 +3,7 @@
 import polars as pl
 
 from catre import __version__
+from catre.checksum import code_sha256
 from catre.errors import Finding, Refusal, warning
 from catre.expectations.quality_report import quality_page, quality_results
 from catre.expectations.reconcile import price_drift, reconciled
@@ -42,6 +43,7 @@ def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | Non
     record = {
         "started_at": run.started_at,
         "catre_version": __version__,
+        "code_sha256": code_sha256(),
         "settings": loaded.settings_in_effect,
         "written_settings": loaded.written_settings,
         "fingerprint": loaded.fingerprint,

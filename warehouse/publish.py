@@ -23,7 +23,7 @@ class Version:
 
 
 class AlreadyPublished(Exception):
-    """The latest run has the same inputs, settings and version of catre."""
+    """The latest run has the same inputs, settings and code."""
 
 
 def now() -> datetime:

@@ -45,7 +45,7 @@ class Difference:
     before: int
     after: int
     causes: list[tuple[str, str, str]]
-    """Each input or setting that changed, with what it was and what it became."""
+    """Each input or setting that changed, and catre itself if it did, with what it was and what it became."""
     contracts: pl.DataFrame
     """`contract_id`, `change` (added, removed or repriced), and each figure `_before` and `_after`."""
 
@@ -69,6 +69,8 @@ def difference(connection: Connection, before: int, after: int) -> Difference:
     require_run(connection, before)
     require_run(connection, after)
     old, new = _causes(connection, before), _causes(connection, after)
+    if old["catre version"] == new["catre version"]:
+        old["catre code"], new["catre code"] = _code(connection, before), _code(connection, after)
     causes = [
         (name, old.get(name, "(none)"), new.get(name, "(none)")) for name in old | new if old.get(name) != new.get(name)
     ]
@@ -109,6 +111,12 @@ def _causes(connection: Connection, run: int) -> dict[str, str]:
         | {"catre version": version}
         | {f"setting {name}": value for name, value in flattened(json.loads(settings))}
     )
+
+
+def _code(connection: Connection, run: int) -> str:
+    # A warehouse that only catre 0.1.0 has written has no such column.
+    checksum = frame_of(connection, f"from runs where run_id = {int(run)}").row(0, named=True).get("code_sha256")
+    return f"sha256 {checksum[:8]}" if checksum else "(not recorded)"
 
 
 def flattened(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
