@@ -10,7 +10,7 @@ import polars as pl
 
 from catre.checksum import code_sha256
 from catre.errors import Finding, Refusal
-from catre.expectations.evidence import with_evidence
+from catre.expectations.comparisons import with_comparisons
 from catre.expectations.reconcile import input_drift
 from catre.expectations.suites import Suite, own_suites, shipped_suites
 from catre.expectations.validate import run_suite
@@ -126,7 +126,7 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
     referenced, findings = cross_reference(labelled, loaded.settings, labels)
     for name in list(read.tables):
         cells = read.tables.pop(name).cells
-        findings += run_suite(shipped[name], with_evidence(name, referenced[name]), cells)
+        findings += run_suite(shipped[name], with_comparisons(name, referenced[name]), cells)
         for suite in loaded.suites:
             findings += run_suite(suite, typed[name], cells) if suite.subject == name else []
     if len(typed) < len(loaded.settings.inputs.given()):

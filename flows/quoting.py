@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from catre.errors import Finding, Refusal, refuse_if_critical, some, warning
-from catre.expectations.evidence import with_evidence
+from catre.expectations.comparisons import with_comparisons
 from catre.expectations.results import check_quickly
 from catre.expectations.suites import shipped_suites
 from catre.settings import Settings, parse_settings
@@ -103,7 +103,7 @@ def _candidates(terms: Mapping[str, object], reading_options: Mapping[str, objec
 
 
 def _validate(table: Table, labelled: Frames, settings: Settings, labels: Labels, book: pl.DataFrame) -> list[Finding]:
-    rows = with_evidence("treaties", cross_reference(labelled, settings, labels)[0]["treaties"])
+    rows = with_comparisons("treaties", cross_reference(labelled, settings, labels)[0]["treaties"])
     # Each candidate joins the book alone, so what lies below it is looked for there.
     below = book.group_by("insurer", "inception").agg(lowest=pl.col("priority").min())
     is_lone = pl.col("priority") <= pl.col("lowest").fill_null(pl.col("priority"))

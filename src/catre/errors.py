@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-Severity = Literal["critical", "warning", "info"]
+Level = Literal["critical", "warning", "info"]
+"""How much a finding matters. Great Expectations and the view `quality_results` call it severity."""
 Kind = Literal["check", "guess", "left_out", "skipped_step"]
 
 FAULTS_KEPT = 1000
@@ -27,7 +28,7 @@ class Finding:
 
     input: str
     expectation: str
-    severity: Severity
+    severity: Level
     message: str
     kind: Kind = "check"
     is_success: bool = False
@@ -67,19 +68,19 @@ def warning(subject: str, name: str, message: str) -> Finding:
     return Finding(subject, name, "warning", message)
 
 
-def guess(subject: str, name: str, message: str, severity: Severity = "info") -> Finding:
+def guess(subject: str, name: str, message: str, severity: Level = "info") -> Finding:
     return Finding(subject, name, severity, message, kind="guess", is_success=severity == "info")
 
 
 def left_out(
-    subject: str, name: str, message: str, rows: int, dollars: float | None = None, severity: Severity = "info"
+    subject: str, name: str, message: str, rows: int, dollars: float | None = None, severity: Level = "info"
 ) -> Finding:
     return Finding(subject, name, severity, message, "left_out", severity == "info", rows, dollars)
 
 
 def skipped_step(step: str, lacks: str, was_asked_for: bool = False) -> Finding:
     """A step that did not run. That is a warning where the settings have a section for it."""
-    severity: Severity = "warning" if was_asked_for else "info"
+    severity: Level = "warning" if was_asked_for else "info"
     return Finding(step, "step_ran", severity, f"Not run: it needs {lacks}.", "skipped_step", not was_asked_for)
 
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import catre
-from catre.expectations.evidence import with_evidence
+from catre.expectations.comparisons import with_comparisons
 from catre.expectations.reconcile import reconciled
 from catre.expectations.results import check_quickly
 from catre.expectations.suites import shipped_suites
@@ -88,7 +88,7 @@ def test_every_expectation_of_treaties_catches_its_row_and_the_quick_check_agree
     loaded = load(make(tmp_path, **COMPANY, treaties=BAD_TREATIES))
     tables, labels, suite = read(loaded).tables, Labels(loaded.settings), shipped_suites()["treaties"]
     labelled = label_inputs({name: table.frame for name, table in tables.items()}, labels)
-    frame = with_evidence("treaties", cross_reference(labelled, loaded.settings, labels)[0]["treaties"])
+    frame = with_comparisons("treaties", cross_reference(labelled, loaded.settings, labels)[0]["treaties"])
     findings = run_suite(suite, frame, tables["treaties"].cells)
     for finding in findings:
         assert frame.filter(contract_id=finding.expectation)["row"][-1] in [fault.row for fault in finding.faults], (

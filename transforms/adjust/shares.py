@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from catre.errors import Finding, Refusal, Severity, count, left_out, some, warning
+from catre.errors import Finding, Level, Refusal, count, left_out, some, warning
 from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.inputs import Input
 from catre.settings.names import INDUSTRY, NATIONAL, name_key
@@ -104,7 +104,7 @@ def _in_regions(premiums: pl.DataFrame, findings: list[Finding]) -> pl.DataFrame
     places = sorted(outside["place"].fill_null("(empty)").unique(), key=lambda place: (is_state(place), place))
     dollars = float(outside["premium"].sum())
     message = f"Left out {count(outside.height, 'row')} in no region ({some(places, most=12)}): {money(dollars)}."
-    severity: Severity = "info" if is_state(places[0]) else "warning"
+    severity: Level = "info" if is_state(places[0]) else "warning"
     findings.append(left_out("premiums", "regions", message, outside.height, dollars, severity))
     return premiums.select("insurer", "year", "region", "line", "premium").drop_nulls("region")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from catre.errors import FAULTS_KEPT, Fault, Finding, Severity
+from catre.errors import FAULTS_KEPT, Fault, Finding, Level
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Cells:
         theirs = self.headers.get(column, column)
         return column if theirs.casefold() == column else f'{column} ("{theirs}")'
 
-    def finding(self, column: str, failing: pl.Series, name: str, advice: str, level: Severity = "critical") -> Finding:
+    def finding(self, column: str, failing: pl.Series, name: str, advice: str, level: Level = "critical") -> Finding:
         rows = self.text.select("row", column).filter(failing)
         faults = tuple(
             Fault(row, self.label(column), (value or "")[:200], advice) for row, value in rows.head(FAULTS_KEPT).rows()

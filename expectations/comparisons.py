@@ -15,8 +15,8 @@ _MEDIAN_DEVIATIONS_TO_SD = 1.48
 _SAME_CONTRACT = ("insurer", "inception", "cover", "regions", "perils", "priority")
 
 
-def with_evidence(name: str, frame: pl.DataFrame) -> pl.DataFrame:
-    return _EVIDENCE[name](frame)
+def with_comparisons(name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    return _COMPARISONS[name](frame)
 
 
 def _only(condition: pl.Expr, detail: pl.Expr | bool = True) -> pl.Expr:
@@ -160,7 +160,7 @@ def _period_losses(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-_EVIDENCE: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {
+_COMPARISONS: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {
     "events": _events,
     "premiums": _premiums,
     "treaties": _treaties,
