@@ -1,0 +1,154 @@
+"""A warehouse that release 0.1.0 wrote opens whole, and takes a new run."""
+
+import json
+import lzma
+import math
+import shutil
+
+import duckdb
+import polars as pl
+import pytest
+
+import catre
+from tests.compatibility.frozen import RELEASE, assert_keeps
+from tests.workspaces import command, rows
+
+EXACT_TOLERANCE = 1e-4
+"""What catre promises of a figure that it calls exact."""
+STANDARD_ERRORS = 4
+PRICES = ("priced_layers", "priced_contracts")
+
+
+def unpacked(name, parent):
+    folder = shutil.copytree(RELEASE / name, parent / name)
+    (folder / "warehouse.duckdb").write_bytes(lzma.decompress((folder / "warehouse.duckdb.xz").read_bytes()))
+    return folder
+
+
+def as_stored(folder):
+    """Each run's rows of each view, read with DuckDB alone."""
+    stored = {}
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as connection:
+        query = (
+            "select schema_name || '.' || view_name from duckdb_views() where not internal and schema_name <> 'history'"
+        )
+        for run in (1, 2):
+            connection.execute(f"set variable catre_run = {run}")
+            stored[run] = {view: connection.sql(f"from {view}").pl() for (view,) in connection.sql(query).fetchall()}
+    return stored
+
+
+def printed(folder, *arguments):
+    done = command(folder, *arguments)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module", params=["events", "periods"])
+def name(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def stored(name, tmp_path_factory):
+    return as_stored(unpacked(name, tmp_path_factory.mktemp("stored")))
+
+
+@pytest.fixture
+def old(name, tmp_path):
+    return unpacked(name, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def upgraded(name, tmp_path_factory):
+    folder = unpacked(name, tmp_path_factory.mktemp("upgraded"))
+    result = catre.run(folder, direct=True)
+    assert (result.is_published, result.run_id) == (True, 3), "an upgrade must count as a change"
+    return folder
+
+
+def assert_shows(folder, run, views):
+    assert views["main.priced_layers"].height == 5
+    for view, then in views.items():
+        if view != "main.runs":
+            now = catre.sql(f"from {view}", folder, run=run).select(then.columns)
+            assert now.schema == then.schema and now.equals(then), view
+
+
+def assert_quotes_as_the_release_did(folder):
+    (then,) = json.loads((folder / "quote.json").read_text(encoding="utf-8"))
+    (now,) = json.loads(catre.quote(folder, file=RELEASE / "candidate.csv", run=2).write_json())
+    if then["method"] == "periods":
+        assert_keeps(now, then)
+        return
+    exact = ("retention", "limit", "method", "expected_loss", "attach_probability", "pure_premium")
+    assert_keeps(now, {column: then[column] for column in exact}, EXACT_TOLERANCE)
+    # The layer pays its limit at most, which bounds its variance.
+    error = math.sqrt(then["expected_loss"] * then["limit"] / 20_000)
+    assert now["extra_expected_loss"] == pytest.approx(then["expected_loss"], abs=STANDARD_ERRORS * error)
+    assert now["technical_premium"] == pytest.approx(then["technical_premium"], rel=0.2)
+
+
+def test_its_views_and_quotes_are_what_they_were(old, stored):
+    assert_shows(old, None, stored[2])
+    assert_quotes_as_the_release_did(old)
+
+
+def test_it_lists_compares_exports_reports_and_rolls_back_its_runs(old, stored):
+    runs = json.loads(printed(old, "runs", "--format", "json"))
+    assert [(run["run_id"], run["is_current"], run["catre_version"], run["contracts"]) for run in runs] == [
+        (1, False, "0.1.0", 4),
+        (2, True, "0.1.0", 4),
+    ]
+    assert "0 added, 0 removed, 1 repriced" in printed(old, "diff")
+    printed(old, "export")
+    exported = {f"main.{path.stem}": pl.read_parquet(path) for path in (old / "exports").iterdir()}
+    filled = {view: frame for view, frame in stored[2].items() if frame.height and view.startswith("main.")}
+    assert [view for view, frame in filled.items() if not exported[view].select(frame.columns).equals(frame)] == []
+    printed(old, "report")
+    page = (old / "reports" / "report.html").read_text(encoding="utf-8")
+    assert "run 2</title>" in page and "Harbour Fire" in page
+    printed(old, "rollback", 1)
+    assert rows(old, "select run_id from runs where is_current") == [(1,)]
+    assert rows(old, "select max(nominal_limit) from priced_layers") == [(200e6,)]
+
+
+def test_a_new_run_keeps_the_old_ones_whole(upgraded, stored):
+    assert rows(upgraded, "select catre_version from runs order by run_id") == [("0.1.0",)] * 2 + [(catre.__version__,)]
+    for run, views in stored.items():
+        assert_shows(upgraded, run, views)
+    assert_quotes_as_the_release_did(upgraded)
+
+
+def test_the_upgrade_is_the_only_change_that_diff_finds(upgraded):
+    causes = [line.strip() for line in printed(upgraded, "diff").split("Contracts:")[0].splitlines()[1:]]
+    assert causes == [f"catre version: 0.1.0 -> {catre.__version__}"]
+
+
+def test_a_new_run_moves_no_figure_but_by_simulation_error(name, upgraded, stored):
+    def both(view):
+        then = stored[2][f"main.{view}"]
+        now = catre.sql(f"from {view}", upgraded).select(then.columns)
+        keys = [column for column in ("contract_id", "layer") if column in then] + then.select(
+            pl.col(pl.String)
+        ).columns
+        order = list(dict.fromkeys(keys))
+        return [frame.sort(order, maintain_order=True).to_dicts() for frame in (now, then)]
+
+    for view in ("adjusted_events", "market_shares"):
+        assert_keeps(*both(view), where=view)
+    if name == "periods":
+        for view in (*PRICES, "contract_exposure", "exceedance_curves", "capital_summary", "capital_allocation"):
+            assert_keeps(*both(view), where=view)
+        return
+    for view in PRICES:
+        for now, then in zip(*both(view), strict=True):
+            assert_keeps(
+                now, {column: then[column] for column in ("retention", "limit", "premium_npv", "burning_cost")}
+            )
+            error = math.hypot(now["simulated_loss_se"], then["simulated_loss_se"])
+            for column in ("simulated_loss", "expected_loss"):
+                assert now[column] == pytest.approx(then[column], abs=STANDARD_ERRORS * error)
+            if then["method"] == "exact":
+                exact = ("method", "expected_loss", "pure_premium", "attach_probability")
+                assert_keeps(now, {column: then[column] for column in exact}, EXACT_TOLERANCE)
