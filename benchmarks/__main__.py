@@ -1,10 +1,12 @@
+import argparse
 import os
 import platform
-import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from benchmarks import page, peers, steps, whole_runs
+from benchmarks import books, page, peers, steps, whole_runs
+from benchmarks.book_peers import PEER_CEDANTS
 
 BENCHMARKS = {
     "peers": peers.compare,
@@ -16,17 +18,36 @@ BENCHMARKS = {
     "market": steps.market,
     "planner": steps.planner,
 }
+BOOKS = {
+    "books": books.all_books,
+    "event-book": books.event_book,
+    "period-book": books.period_book,
+    "long-period-book": books.long_period_book,
+}
+"""These take a size. The first is the other three together."""
+FEWEST_YEARS = 10_000
+"""With fewer, a top layer pays too seldom for a standard error to judge agreement by."""
 
 
-def main(names: list[str]) -> None:
-    if unknown := set(names) - set(BENCHMARKS):
-        sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    choices = ", ".join(BOOKS | BENCHMARKS)
+    parser.add_argument("names", nargs="*", default=["books", *BENCHMARKS], help=f"{choices}. Default: all.")
+    parser.add_argument("--cedants", type=int, default=books.Size.cedants, help="in each book")
+    parser.add_argument("--years", type=int, default=books.Size.years, help="of each book; period-book has a tenth")
+    options = parser.parse_intermixed_args()
+    if options.cedants < PEER_CEDANTS or options.years < FEWEST_YEARS:
+        parser.error(f"a book needs at least {PEER_CEDANTS} cedants and {FEWEST_YEARS:,} years.")
+    size = books.Size(options.cedants, options.years)
+    known = {name: partial(book, size=size) for name, book in BOOKS.items()} | BENCHMARKS
+    if unknown := set(options.names) - set(known):
+        parser.error(f"there is no benchmark {', '.join(unknown)}. Choose from {choices}.")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    for name in names or BENCHMARKS:
+    for name in options.names:
         print(f"\n{name}", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
-            BENCHMARKS[name](Path(scratch))
+            known[name](Path(scratch))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
