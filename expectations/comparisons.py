@@ -6,6 +6,7 @@ from collections.abc import Callable
 import polars as pl
 
 from catre.settings.names import INDUSTRY
+from catre.warehouse.reading.fields import SERIES
 
 _FAR_OFF = 200
 """An amount in the wrong unit is a thousand times off. Real ones differ among themselves, so the net is wider."""
@@ -13,10 +14,17 @@ _ALONE = 20
 _SPREADS = 4.5
 _MEDIAN_DEVIATIONS_TO_SD = 1.48
 _SAME_CONTRACT = ("insurer", "inception", "cover", "regions", "perils", "priority")
+_RATE_ROUNDING = 1e-6
+"""One file may have an event's rate as a four-byte float, and another in full."""
+_POSITION = pl.int_range(pl.len(), dtype=pl.UInt32)
+
+OTHER_ROWS = ("repeat_of", "rate_differs_from", "conflicts_with")
+"""The columns that point to another row. They hold its position in the frame, since `row` starts again in each file."""
 
 
 def with_comparisons(name: str, frame: pl.DataFrame) -> pl.DataFrame:
-    return _COMPARISONS[name](frame)
+    rows = frame.drop_nulls() if name in SERIES else frame
+    return _COMPARISONS[name](rows.with_columns(position=_POSITION)).drop("position")
 
 
 def _only(condition: pl.Expr, detail: pl.Expr | bool = True) -> pl.Expr:
@@ -27,8 +35,8 @@ def _repeat_of(*keys: str | pl.Expr) -> pl.Expr:
     """The earlier row with the same keys."""
     key = pl.struct(*keys).hash()
     # Only keys that occur twice are grouped, since a group for each of millions of rows is slow.
-    first = pl.col("row").min().over(_only(key.is_duplicated(), key))
-    return _only(key.is_duplicated() & (pl.col("row") > first), first)
+    first = pl.col("position").min().over(_only(key.is_duplicated(), key))
+    return _only(key.is_duplicated() & (pl.col("position") > first), first)
 
 
 def _off_scale(amounts: pl.Series) -> pl.Series:
@@ -66,7 +74,7 @@ def _events(frame: pl.DataFrame) -> pl.DataFrame:
 def _premiums(frame: pl.DataFrame) -> pl.DataFrame:
     # This input can have millions of rows, so it is worked on as numbers, a column at a time.
     series, premium = frame["insurer", "place", "line"].hash_rows(), pl.col("premium")
-    numbers = frame.select("row", "year", "premium", series=series)
+    numbers = frame.select("position", "year", "premium", series=series)
     positive = _only(premium > 0, premium)
     typical = numbers.group_by("series").agg(typical=_only(positive.count() > 2, positive.median()))
     ratio = (
@@ -91,7 +99,10 @@ def _treaties(frame: pl.DataFrame) -> pl.DataFrame:
     same = {name: priority if name == "priority" else column(name) for name in _SAME_CONTRACT}
     differing = [_only(term.ne_missing(term.first().over("contract_id")), pl.lit(name)) for name, term in same.items()]
     top_below = (
-        (column("retention") + column("limit")).cum_max().shift().over("contract_id", order_by=["retention", "row"])
+        (column("retention") + column("limit"))
+        .cum_max()
+        .shift()
+        .over("contract_id", order_by=["retention", "position"])
     )
     step = _only(column("cover") != "binary", (column("retention") - top_below) / column("retention"))
     # A band may be shared among providers, as long as their parts come to no more than the whole.
@@ -118,17 +129,19 @@ def _treaties(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _series(frame: pl.DataFrame) -> pl.DataFrame:
     value, date = pl.col("value"), pl.col("date")
-    observed = frame.drop_nulls().sort("date", "row")
+    observed = frame.sort("date", "position")
     return observed.with_columns(
-        conflicts_with=_only(value != value.first().over("date"), pl.col("row").first().over("date")),
+        conflicts_with=_only(value != value.first().over("date"), pl.col("position").first().over("date")),
         months_since_last=(date.dt.year() * 12 + date.dt.month()).diff(),
         against_last=value / value.shift(),
-    ).sort("row")
+    ).sort("position")
 
 
 def _loss_table(frame: pl.DataFrame, *event: str) -> pl.DataFrame:
     def another(name: str) -> pl.Expr:
-        return _only(pl.col(name).ne_missing(pl.col(name).first()) & pl.col(name).is_first_distinct())
+        view = pl.col(name)
+        is_second = view.ne_missing(view.first().over("file")) | (view != view.drop_nulls().first().over("insurer"))
+        return _only(is_second & pl.struct("file", name, is_second=is_second).is_first_distinct())
 
     return frame.with_columns(
         repeat_of=_repeat_of(*event, "region", "peril", "insurer", "summary_id", "sample_type", "loss"),
@@ -138,14 +151,13 @@ def _loss_table(frame: pl.DataFrame, *event: str) -> pl.DataFrame:
 
 
 def _event_losses(frame: pl.DataFrame) -> pl.DataFrame:
-    loss, sd, exposure = pl.col("loss"), pl.col("sd"), pl.col("exposure")
+    rate, sd, exposure = pl.col("rate"), pl.col("sd"), pl.col("exposure")
     return _loss_table(frame, "event_id").with_columns(
         rate_differs_from=_only(
-            pl.col("rate") != pl.col("rate").first().over("event_id"), pl.col("row").first().over("event_id")
+            (rate - rate.first().over("event_id")).abs() > _RATE_ROUNDING * rate.abs(),
+            pl.col("position").first().over("event_id"),
         ),
         sd_without_exposure=_only((sd > 0) & exposure.is_null()),
-        loss_above_exposure=_only(loss > exposure),
-        sd_too_large=_only((sd > 0) & (loss <= exposure) & (sd**2 >= loss * (exposure - loss))),
     )
 
 

@@ -1,12 +1,14 @@
 """Turns an expectation's result into a finding that names the rows at fault."""
 
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from catre.errors import FAULTS_KEPT, Fault, Finding
+from catre.expectations.comparisons import OTHER_ROWS
 from catre.expectations.suites import Suite
-from catre.warehouse.reading.cells import Cells
+from catre.warehouse.reading.cells import InputCells
 
 
 def expectation_name(written: dict[str, Any]) -> str:
@@ -18,7 +20,7 @@ def finding_of(
     suite: Suite,
     written: dict[str, Any],
     frame: pl.DataFrame,
-    cells: Cells | None,
+    cells: InputCells | None,
     failing: list[int] | None,
     observed: object = None,
 ) -> Finding:
@@ -35,19 +37,20 @@ def finding_of(
         return Finding(suite.subject, name, severity, message, source=source)
     column = meta.get("column", kwargs.get("column", ""))
     rows = frame[failing[:FAULTS_KEPT]].to_dicts()
-    as_written = {}
-    if cells and column in cells.text.columns and cells.text["row"].is_unique().all():
-        as_written = dict(cells.text.filter(pl.col("row").is_in([row["row"] for row in rows]))["row", column].rows())
-    faults = []
-    for row in rows:
-        value = as_written.get(row.get("row"), row.get(column))
-        owner = "".join(f" of {row[key]}" for key in ("contract_id", "name") if column and row.get(key))
-        label, shown = cells.label(column) if cells else column + owner, "" if value is None else str(value)[:200]
-        faults.append(Fault(row.get("row"), label, shown, advice.format_map(row) if suite.is_shipped else advice))
-    return Finding(suite.subject, name, severity, about, failing_rows=len(failing), source=source, faults=tuple(faults))
+    if cells and suite.is_shipped and (key := kwargs.get("column")) in OTHER_ROWS:
+        for row, other in zip(rows, frame[[row[key] for row in rows]]["file", "row"].rows(), strict=True):
+            row[key] = cells.place(*other)
+    advices = [advice.format_map(row) if suite.is_shipped else advice for row in rows]
+    faults = cells.faults(rows, column, advices) if cells else tuple(map(partial(_output_fault, column), rows, advices))
+    return Finding(suite.subject, name, severity, about, failing_rows=len(failing), source=source, faults=faults)
 
 
-def check_quickly(suite: Suite, frame: pl.DataFrame, cells: Cells) -> list[Finding]:
+def _output_fault(column: str, row: dict[str, Any], advice: str) -> Fault:
+    owner = "".join(f" of {row[key]}" for key in ("contract_id", "name") if column and row.get(key))
+    return Fault(row.get("row"), column + owner, "" if row.get(column) is None else str(row[column])[:200], advice)
+
+
+def check_quickly(suite: Suite, frame: pl.DataFrame, cells: InputCells) -> list[Finding]:
     """Runs the treaties suite on Polars, for a quote, which cannot wait for Great Expectations to import."""
     findings = []
     for written in suite.expectations:

@@ -19,9 +19,10 @@ from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.references import cross_reference
 from catre.transforms.data import Frames, Outcome
 from catre.warehouse.connection import Busy
-from catre.warehouse.reading.reader import Table, read_table, total_dollars
+from catre.warehouse.reading.many import read_input
+from catre.warehouse.reading.reader import Table, total_dollars
 from catre.warehouse.reading.settings_file import read_settings_file
-from catre.warehouse.reading.source import Source, fetch, without_credentials
+from catre.warehouse.reading.source import Sources, fetch, without_credentials
 from catre.warehouse.schema import views
 from catre.warehouse.versions import Previous, previous_run
 
@@ -40,7 +41,7 @@ class Loaded:
     written_settings: str
     """`written_settings` and `settings_in_effect` are JSON, with no credentials."""
     settings_in_effect: str
-    sources: dict[str, Source]
+    sources: dict[str, Sources]
     """Emptied as they are read, to free their bytes."""
     suites: list[Suite]
     previous: Previous | None
@@ -78,7 +79,7 @@ def _shareable(settings: dict[str, Any]) -> str:
 def load(workspace: Path) -> Loaded:
     written = read_settings_file(workspace)
     settings, suites = parse_settings(written), own_suites(workspace)
-    sources: dict[str, Source] = {}
+    sources: dict[str, Sources] = {}
     findings: list[Finding] = []
     for name, options in settings.inputs.given().items():
         try:
@@ -105,12 +106,13 @@ def read(loaded: Loaded) -> Read:
     for name in list(loaded.sources):
         source, options = loaded.sources.pop(name), loaded.settings.inputs.given()[name]
         try:
-            tables[name] = table = read_table(name, source, options)
+            tables[name] = table = read_input(name, source, options)
         except Refusal as refusal:
             findings += refusal.findings
             continue
         findings += table.findings
-        content_id = _digest(name, source.sha256, options.model_dump(exclude={"url", "path"}, exclude_unset=True))
+        # The rows are stored with their file's name, so a renamed file is other content.
+        content_id = _digest(name, source.name, source.sha256, options.model_dump(exclude={"url"}, exclude_unset=True))
         rows.append(
             (name, source.name, source.sha256, table.frame.height, total_dollars(name, table.frame), content_id)
         )

@@ -27,11 +27,13 @@ from catre.transforms.hazard.step import fit
 from catre.transforms.simulate.contracts import Exposure, exposure_findings
 from catre.transforms.simulate.step import simulation_of
 from catre.transforms.simulate.sweep import Threads
-from catre.warehouse.connection import SHOWN_RUN, frame_of, reading
+from catre.warehouse.connection import SHOWN_RUN, reading
 from catre.warehouse.reading.fields import INPUT_FIELDS
+from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.reader import Table, read_table
 from catre.warehouse.reading.source import Source, fetch
 from catre.warehouse.schema import finite_or_null
+from catre.warehouse.stored_inputs import stored_input
 
 _MUCH_UNPAID = 0.25
 QUOTE_COLUMNS = (
@@ -49,7 +51,7 @@ def quote_layers(
     with reading(workspace, run) as connection:
         ((written,),) = connection.sql(f"select written_settings from runs where run_id = {SHOWN_RUN}").fetchall()
         settings = parse_settings(json.loads(written))
-        inputs = {name: frame_of(connection, f"from inputs.{name} order by row") for name in settings.inputs.given()}
+        inputs = {name: stored_input(connection, name) for name in settings.inputs.given()}
         books = connection.sql("select as_at from capital_summary").fetchall()
     if not books:
         raise Refusal("the published run has no book to quote against: it needs treaties and a hazard.", "quote")
@@ -93,8 +95,8 @@ def _candidates(terms: Mapping[str, object], reading_options: Mapping[str, objec
     written = {name: value for name, value in reading_options.items() if value is not None}
     options = parse_settings({"inputs": {"treaties": {"path": "quote"} | written}}).inputs.given()["treaties"]
     if "path" in written:
-        source = fetch("treaties", options, Path.cwd())
-        return read_table("treaties", source, options.model_copy(update={"constants": given}))
+        sources = fetch("treaties", options, Path.cwd())
+        return read_input("treaties", sources, options.model_copy(update={"constants": given}))
     if lacking := [name for name in ("insurer", "retention", "limit") if name not in given]:
         raise Refusal(f"give the layer's {some(lacking)}, or a file of candidates.", "quote")
     row, text = {"contract_id": "quote", "inception": as_at} | given, io.StringIO()
@@ -112,6 +114,6 @@ def _validate(table: Table, labelled: Frames, settings: Settings, labels: Labels
     findings = table.findings + check_quickly(shipped_suites()["treaties"], rows, table.cells)
     if (is_taken := rows["contract_id"].is_in(book["contract_id"].to_list())).any():
         advice = "The book already has a contract with this id. Give the candidate another."
-        findings.append(table.cells.finding("contract_id", is_taken, "id_is_new", advice))
+        findings.append(table.finding("treaties", "contract_id", is_taken, "id_is_new", advice))
     refuse_if_critical(findings)
     return findings

@@ -50,11 +50,12 @@ def views() -> dict[str, View]:
 
 def input_views() -> dict[str, View]:
     row = Column("row", "BIGINT", "The row in the file, as a spreadsheet numbers it.")
+    file = Column("file", "VARCHAR", "The file that the row is in. NULL in a run published by catre 0.1.")
     return {
         name: View(
             name,
             f"The rows read from the {name} input. Amounts are in dollars as written; unlimited is infinity.",
-            (row, *(Column(field.name, field.sql_type, field.meaning) for field in fields)),
+            (row, *(Column(field.name, field.sql_type, field.meaning) for field in fields), file),
         )
         for name, fields in INPUT_FIELDS.items()
     }

@@ -20,6 +20,8 @@ class Fault:
     column: str
     value: str
     advice: str
+    file: str = ""
+    """The row's file, where the finding's `source` does not name it."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Finding:
             yield f"{where}: {self.message}"
             return
         for fault in self.faults[:most]:
-            place = where if fault.row is None else f"{where} row {fault.row}"
+            place = where if fault.row is None else f"{fault.file or where} row {fault.row}"
             cell = f", column {fault.column}" if fault.column else ""
             value = f', value "{fault.value}"' if fault.value else ""
             yield f"{place}{cell}{value}: {fault.advice}"

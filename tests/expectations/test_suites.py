@@ -133,7 +133,7 @@ def test_the_catalogues_oddities_are_warned_of(tmp_path):
         ("rates", "date,value\n2020-01-01,2\n2020-01-01,3", "dates_have_one_value", 3),
         ("event_losses", "event_id,rate,loss\n1,0.1,5\n1,0.2,6", "events_have_one_rate", 3),
         ("event_losses", "event_id,rate,loss,sd\n1,0.1,5,1", "sd_has_an_exposure", 2),
-        ("event_losses", "event_id,rate,loss,sd,exposure\n1,0.1,5,5,10", "sd_is_possible", 2),
+        ("event_losses", "id,rate,mean,sdevi,sdevc,exp\n1,0.1,5,-1,2,10", "sd_independent_is_not_negative", 2),
         ("event_losses", "event_id,rate,loss,sd,exposure\n1,0.1,15,0,10", "loss_is_within_exposure", 2),
         ("period_losses", "Period,EventId,SampleType,MeanLoss\n1,1,1,5\n1,1,2,6", "has_one_sample_type", 3),
         ("period_losses", "Period,EventId,SummaryId,MeanLoss\n1,1,1,5\n1,1,2,6", "has_one_summary", 3),

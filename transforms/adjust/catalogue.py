@@ -38,11 +38,20 @@ def window_of(rows: pl.DataFrame, settings: Settings) -> tuple[int, int]:
 def with_event_keys(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Adds `event`, and whether each row `is_placed` in a region and peril and `is_in_window` by its event's date."""
     is_placed = pl.col("region").is_not_null() & pl.col("peril").is_not_null()
-    return rows.with_columns(
-        event=pl.when(pl.col("event_id").is_null()).then("row").otherwise(pl.col("row").min().over("event_id")),
-        is_placed=is_placed,
-    ).with_columns(
-        is_in_window=pl.col("date").min().over("event", "is_placed").dt.year().is_between(*window_of(rows, settings))
+    position = pl.col("position")
+    return (
+        rows.with_row_index("position")
+        .with_columns(
+            event=pl.when(pl.col("event_id").is_null()).then(position).otherwise(position.min().over("event_id")),
+            is_placed=is_placed,
+        )
+        .with_columns(
+            is_in_window=pl.col("date")
+            .min()
+            .over("event", "is_placed")
+            .dt.year()
+            .is_between(*window_of(rows, settings))
+        )
     )
 
 
@@ -53,7 +62,9 @@ def adjust_catalogue(
     if first_year > last_year:
         raise Refusal(f"first_year and last_year leave no years: they run from {first_year} to {last_year}.", "events")
     findings += _window_findings(rows, first_year, last_year)
-    rows = _rows_in_model(with_event_keys(rows.with_columns(nominal_loss="loss", rows=1), settings), findings)
+    place = pl.format("{} row {}", "file", "row") if rows["file"].n_unique() > 1 else pl.format("row {}", "row")
+    rows = with_event_keys(rows.with_columns(nominal_loss="loss", rows=1), settings)
+    rows = _rows_in_model(rows.with_columns(pl.col("event_id").fill_null(place)), findings)
     restated_to = np.full(rows.height, options.as_of) if options.as_of else rows["date"].dt.year().to_numpy()
     growth = (1 + growth_rates(settings, rows["region"].to_list())) ** ((settings.model.base_year or 0) - restated_to)
     rows = rows.with_columns(pl.col("loss") * (prices.dated("events", options, rows["date"], findings) * growth))
@@ -113,7 +124,7 @@ def _joined(rows: pl.DataFrame) -> pl.DataFrame:
     for label in ("region", "peril"):
         largest = sum_by(rows, ["event", label], "loss").sort("loss", descending=True, maintain_order=True)
         events = events.join(largest.unique("event", keep="first").drop("loss"), on="event")
-    return events.with_columns(pl.col("event_id").fill_null(pl.format("row {}", "event"))).sort("event")
+    return events.sort("event")
 
 
 def _is_in(labels: Labels, peril: str, regions: list[str] | None, quarters: list[int]) -> pl.Expr:

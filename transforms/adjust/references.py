@@ -16,6 +16,7 @@ from catre.transforms.adjust.labels import LOSS_TABLES, Labels
 from catre.transforms.adjust.money import MonthlySeries, month_name, monthly_series, months_of
 from catre.transforms.adjust.setting_checks import idle_settings, unknown_names
 from catre.transforms.adjust.shares import filing_year, years_filed
+from catre.transforms.adjust.uncertainty import is_above_exposure
 from catre.transforms.covers import COVERS, DEFAULT_COVER
 from catre.transforms.data import Frames
 
@@ -34,6 +35,9 @@ def cross_reference(inputs: Frames, settings: Settings, labels: Labels) -> tuple
         referenced["events"] = events.with_columns(no_cpi=no_cpi)
     if "rates" in inputs:
         referenced["rates"] = inputs["rates"].with_columns(percent=pl.col("value") * options["rates"].scale)
+    if (table := inputs.get("event_losses")) is not None:
+        is_above = is_above_exposure(pl.col("loss"), pl.col("exposure"))
+        referenced["event_losses"] = table.with_columns(loss_above_exposure=pl.when(is_above).then(True))
     if (treaties := inputs.get("treaties")) is not None:
         inception, cover = treaties["inception"], treaties["cover"].fill_null(DEFAULT_COVER)
         referenced["treaties"] = treaties.with_columns(

@@ -40,7 +40,7 @@ def idle_settings(inputs: Frames, settings: Settings) -> Iterator[Finding]:
     if "period_losses" in inputs:
         idle += [
             (f"[simulation] {name}", "a period loss table is used as it stands")
-            for name in settings.simulation.gave("years", "seed", "workers", "scheduler")
+            for name in settings.simulation.gave("years", "seed")
         ]
     if not settings.model.preset:
         if "events" in inputs:

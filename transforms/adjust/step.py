@@ -13,6 +13,7 @@ from catre.transforms.adjust.loss_tables import restated
 from catre.transforms.adjust.money import MonthlySeries, PriceLevel, monthly_series
 from catre.transforms.adjust.shares import Shares, market_shares, shares_lookup
 from catre.transforms.adjust.treaties import adjust_treaties
+from catre.transforms.adjust.uncertainty import with_uncertainty
 from catre.transforms.data import Frames, Outcome
 
 
@@ -48,9 +49,8 @@ def adjust(inputs: Frames, settings: Settings, labels: Labels, more_insurers: Se
         insurers = inputs["treaties" if "treaties" in inputs else "premiums"]["insurer"].unique().to_list()
         shares = shares_lookup(views["market_shares"], inputs["premiums"], [*insurers, *more_insurers])
         share_regions = sorted({*inputs["premiums"]["region"].drop_nulls().unique(), *settings.regions})
-    tables = {
-        name: restated(inputs[name], prices.undated(name, options[name], findings))
-        for name in LOSS_TABLES
-        if name in inputs
-    }
+    tables = {name: inputs[name] for name in LOSS_TABLES if name in inputs}
+    if "event_losses" in tables:
+        tables["event_losses"] = with_uncertainty(tables["event_losses"], options["event_losses"], findings)
+    tables = {name: restated(table, prices.undated(name, options[name], findings)) for name, table in tables.items()}
     return Adjusted(labels, catalogue, shares, share_regions, layers, tables, prices, rates, Outcome(views, findings))

@@ -21,7 +21,7 @@ def premium_npv(premium: pl.Expr, rate: pl.Expr) -> pl.Expr:
 def adjust_treaties(
     treaties: pl.DataFrame, options: Input, prices: PriceLevel, rates: MonthlySeries | None, findings: list[Finding]
 ) -> pl.DataFrame:
-    """A row per layer: contracts in the file's order, and each one's layers from the lowest up."""
+    """A row per layer: contracts in reading order, and each one's layers from the lowest up."""
     if defaulted := treaties["cover"].null_count():
         message = (
             f"{count(defaulted, 'layer')} with no cover {'was' if defaulted == 1 else 'were'} priced as "
@@ -45,5 +45,7 @@ def adjust_treaties(
             nominal_premium="premium",
         )
         .with_columns(premium_npv=premium_npv(pl.col("premium"), pl.lit(pl.Series(rate))))
-        .sort(pl.col("row").min().over("contract_id"), "retention", "row")
+        .with_row_index("position")
+        .sort(pl.col("position").min().over("contract_id"), "retention", "position")
+        .drop("position", "file")
     )

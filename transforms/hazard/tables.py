@@ -102,6 +102,7 @@ def _rows_of(table: pl.DataFrame) -> tuple[TableRows, pl.DataFrame]:
 
 
 def event_table(table: pl.DataFrame) -> EventTable:
+    table = table.with_columns(pl.col("peril", "region", "insurer").cast(pl.String), row=pl.int_range(pl.len()))
     table = table.with_columns(event=pl.col("row").min().over("event_id")).sort("event", "row")
     rows, events = _rows_of(table)
     exposure, sd = _floats(table["exposure"]), _floats(table["sd"])
@@ -115,7 +116,8 @@ def event_table(table: pl.DataFrame) -> EventTable:
 
 def period_table(table: pl.DataFrame, years: int) -> PeriodTable:
     """Takes `row`, `year` from 0, `event_id`, `month`, `day`, `peril`, `region`, `insurer` and `loss`."""
-    month, day = (table[name].fill_null(1).to_numpy() - 1 for name in ("month", "day"))
+    table = table.with_columns(pl.col("peril", "region", "insurer").cast(pl.String), row=pl.int_range(pl.len()))
+    month, day = (table[name].cast(pl.Int64).fill_null(1).to_numpy() - 1 for name in ("month", "day"))
     # The same rule as a contract's start, so that an event on the day of inception is the contract's first.
     time = (month + np.minimum(day / _DAYS_IN_MONTH[month], 0.999)) / 12
     table = table.with_columns(time=time)

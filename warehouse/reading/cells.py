@@ -1,6 +1,8 @@
 """An input's cells as they were written, so that a fault can show them."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -9,7 +11,7 @@ from catre.errors import FAULTS_KEPT, Fault, Finding, Level
 
 @dataclass(frozen=True)
 class Cells:
-    """An input's rows as the file has them."""
+    """A file's rows as it has them."""
 
     input: str
     source: str
@@ -21,9 +23,39 @@ class Cells:
         theirs = self.headers.get(column, column)
         return column if theirs.casefold() == column else f'{column} ("{theirs}")'
 
+    def written(self, column: str, rows: list[int]) -> dict[int, str | None]:
+        """A column's text in these rows. Nothing where the file has no such column, or several values to a row."""
+        if column not in self.text.columns or not self.text["row"].is_unique().all():
+            return {}
+        return dict(self.text.filter(pl.col("row").is_in(rows))["row", column].rows())
+
     def finding(self, column: str, failing: pl.Series, name: str, advice: str, level: Level = "critical") -> Finding:
         rows = self.text.select("row", column).filter(failing)
         faults = tuple(
             Fault(row, self.label(column), (value or "")[:200], advice) for row, value in rows.head(FAULTS_KEPT).rows()
         )
         return Finding(self.input, name, level, advice, failing_rows=rows.height, source=self.source, faults=faults)
+
+
+@dataclass(frozen=True)
+class InputCells:
+    """The cells of each of an input's files."""
+
+    source: str
+    files: dict[str, Cells]
+
+    def place(self, file: str, row: int) -> str:
+        return f"{file} row {row}" if len(self.files) > 1 else f"row {row}"
+
+    def faults(self, rows: list[dict[str, Any]], column: str, advice: list[str]) -> tuple[Fault, ...]:
+        """A fault for each of these rows of the typed frame, with the header and the value as its file has them."""
+        numbers = defaultdict(list)
+        for row in rows:
+            numbers[row["file"]].append(row["row"])
+        written = {file: self.files[file].written(column, own) for file, own in numbers.items()}
+        faults = []
+        for row, own_advice in zip(rows, advice, strict=True):
+            file, value = row["file"], written[row["file"]].get(row["row"], row.get(column))
+            shown, label = "" if value is None else str(value)[:200], self.files[file].label(column)
+            faults.append(Fault(row["row"], label, shown, own_advice, "" if file == self.source else file))
+        return tuple(faults)

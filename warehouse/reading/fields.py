@@ -38,6 +38,8 @@ class Field:
     meaning: str
     synonyms: str = ""
     is_required: bool = False
+    last_resort: str = ""
+    """A header too vague to be read as this column unless no other is."""
 
     @property
     def headers(self) -> list[str]:
@@ -60,8 +62,8 @@ class Field:
         return self.kind in ("money", "limit")
 
 
-def _needed(name: str, kind: FieldKind, meaning: str, synonyms: str = "") -> Field:
-    return Field(name, kind, meaning, synonyms, is_required=True)
+def _needed(name: str, kind: FieldKind, meaning: str, synonyms: str = "", last_resort: str = "") -> Field:
+    return Field(name, kind, meaning, synonyms, True, last_resort)
 
 
 _INSURER = "cedant, cedent, ceding company, reinsured, company, company name, carrier, insurer name, cedant name"
@@ -161,12 +163,24 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
     "cpi": (_DATE, _needed("value", "number", "The price index.", "cpi, index")),
     "rates": (_DATE, _needed("value", "percent", "The T-bill rate, in percent a year.", "rate, yield")),
     "event_losses": (
-        _needed("event_id", "text", "Rows that share one are one event.", _EVENT_ID),
+        _needed("event_id", "text", "Rows that share one are one event.", _EVENT_ID, last_resort="id"),
         _needed("rate", "share", "Expected occurrences a year.", "event rate, annual rate, frequency"),
-        _needed("loss", "money", "The mean loss, in dollars.", _TABLE_LOSS),
+        _needed("loss", "money", "The mean loss, in dollars.", _TABLE_LOSS, last_resort="mean"),
         Field("sd", "money", "The loss's standard deviation.", "sd loss, std dev, stdev, standard deviation"),
-        Field("exposure", "money", "The largest possible loss.", "max loss, exposure value, expvalue"),
+        Field(
+            "exposure", "money", "The largest possible loss.", "max loss, exposure value, expvalue", last_resort="exp"
+        ),
         *_TABLE_COLUMNS,
+        Field(
+            "sd_independent",
+            "money",
+            "The part of the standard deviation that is the row's own.",
+            "stddevi",
+            last_resort="sdevi",
+        ),
+        Field(
+            "sd_correlated", "money", "The part that moves with the event's other rows.", "stddevc", last_resort="sdevc"
+        ),
     ),
     "period_losses": (
         _needed("period", "whole", "The simulated year, from 1.", "period id, year, sim year, simulation year, trial"),
@@ -181,3 +195,4 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
 }
 
 SERIES = ("cpi", "rates")
+SD_COLUMNS = ("sd", "sd_independent", "sd_correlated")

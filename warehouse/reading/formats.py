@@ -25,14 +25,22 @@ from catre.warehouse.reading.workbook import sheet_candidates
 _GZIP, _PARQUET, _WORKBOOKS = b"\x1f\x8b", b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(_WORKBOOKS)
+
+
+def is_text(content: bytes) -> bool:
+    return not content.startswith((_PARQUET, *_WORKBOOKS))
+
+
 def table_candidates(name: str, content: bytes, options: Input, findings: list[Finding]) -> list[Candidate]:
     if content.startswith(_GZIP):
         content = _gunzip(content)
-    if not content.strip():
+    if not content or content.isspace():
         raise Unreadable("it is empty.")
-    if options.encoding and content.startswith((_PARQUET, *_WORKBOOKS)):
+    if options.encoding and not is_text(content):
         raise Unreadable("it is not a text file, so encoding does not apply. Remove that setting.")
-    if content.startswith(_WORKBOOKS):
+    if is_workbook(content):
         sheets = sheet_candidates(content)
         if options.sheet is None:
             return sheets

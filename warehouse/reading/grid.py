@@ -23,6 +23,10 @@ class Unreadable(Exception):
     """A file that cannot be read as a table. The text says why and what to do."""
 
 
+class NoneWanted(Unreadable):
+    """A table in which no row passes `where`."""
+
+
 @dataclass(frozen=True)
 class Candidate:
     """One way to see a file as a table: a sheet, or a separator."""

@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from catre.errors import some
 from catre.settings.inputs import Input
 from catre.settings.names import hint, nearest
 from catre.warehouse.reading.dates import MONTHS, looks_like_date
-from catre.warehouse.reading.fields import INPUT_FIELDS, SERIES, Field
+from catre.warehouse.reading.fields import INPUT_FIELDS, SD_COLUMNS, SERIES, Field
 from catre.warehouse.reading.grid import Candidate, Unreadable
 
 _NOTE_IN_HEADER = re.compile(
@@ -28,10 +28,12 @@ class Layout:
     problems: list[str] = field(default_factory=list)
     month_positions: dict[int, int] = field(default_factory=dict)
     """Where a series has a column per month, as BLS writes it."""
+    is_last_resort: bool = False
+    """Whether a column that is needed was found only by a vague header."""
 
     @property
-    def score(self) -> tuple[bool, int]:
-        return not self.problems, len(self.positions)
+    def score(self) -> tuple[bool, bool, int]:
+        return not self.problems, not self.problems and not self.is_last_resort, len(self.positions)
 
 
 @lru_cache(maxsize=4096)
@@ -57,7 +59,7 @@ def find_layout(name: str, tables: list[Candidate], options: Input) -> Layout:
     best = max(layouts, key=lambda layout: layout.score)
     if best.problems:
         raise Unreadable(" ".join(best.problems))
-    fitting = [layout.table.label for layout in layouts if not layout.problems]
+    fitting = [layout.table.label for layout in layouts if layout.score[:2] == best.score[:2]]
     if best.table.separator is None and len(fitting) > 1:
         raise Unreadable(f"the sheets {some(fitting)} all have the columns of {name}. Set sheet to choose one.")
     return best
@@ -85,11 +87,13 @@ def _matched(name: str, table: Candidate, number: int, row: list[str], options: 
     named = {ours: position_of(theirs, row) for ours, theirs in options.columns.items()}
     taken = {position for found in named.values() for position in found}
     free = {position: _keys(header) for position, header in enumerate(row) if header and position not in taken}
-    positions, problems, missing = {}, [], []
+    positions, problems, missing, is_last_resort = {}, [], [], False
     for column in INPUT_FIELDS[name]:
         if column.name in options.constants:
             continue
         found = named[column.name] if column.name in named else _candidates(column, free)
+        if not found and column.name not in named and (found := _last_resort(column, name, free, named)):
+            is_last_resort |= column.is_required
         if found:
             positions[column.name] = found[0]
         elif column.is_required or column.name in named:
@@ -110,15 +114,30 @@ def _matched(name: str, table: Candidate, number: int, row: list[str], options: 
         missing.append("state")
     if missing:
         problems.append(_missing_columns(missing, row, number, positions, options))
-    return Layout(table, number, row, positions, problems)
+    return Layout(table, number, row, positions, problems, is_last_resort=is_last_resort)
+
+
+@cache
+def _wanted_keys(column: Field) -> frozenset[str]:
+    return frozenset(map(header_key, column.headers))
 
 
 def _candidates(column: Field, free: dict[int, set[str]]) -> list[int]:
-    wanted = set(map(header_key, column.headers))
+    wanted = _wanted_keys(column)
     # An ORD table has both Period and Year, and there Year is the event's date.
     if column.name == "period" and any("period" in keys for keys in free.values()):
-        wanted.discard("year")
+        wanted = wanted - {"year"}
     return [position for position, keys in free.items() if keys & wanted]
+
+
+def _last_resort(column: Field, name: str, free: dict[int, set[str]], named: dict[str, list[int]]) -> list[int]:
+    found = [position for position, keys in free.items() if column.last_resort in keys]
+    if found and column.name == "exposure":
+        # "exp" may as well be an expense or an expected loss, unless a standard deviation needs it.
+        sds = [field for field in INPUT_FIELDS[name] if field.name in SD_COLUMNS]
+        if not any(sd.name in named or _candidates(sd, free) or _last_resort(sd, name, free, named) for sd in sds):
+            return []
+    return found
 
 
 def _missing_columns(missing: list[str], row: list[str], number: int, found: dict[str, int], options: Input) -> str:

@@ -5,48 +5,65 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from catre.errors import Finding, Refusal, count, guess, left_out, some, warning
+from catre.errors import FAULTS_KEPT, Finding, Refusal, count, guess, left_out, some, warning
 from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.settings.names import nearest
-from catre.warehouse.reading.cells import Cells
+from catre.warehouse.reading.cells import Cells, InputCells
 from catre.warehouse.reading.columns import typed_columns
 from catre.warehouse.reading.fields import INPUT_FIELDS, SERIES
 from catre.warehouse.reading.formats import table_candidates
-from catre.warehouse.reading.grid import Unreadable, column_name
+from catre.warehouse.reading.grid import NoneWanted, Unreadable, column_name
 from catre.warehouse.reading.header import Layout, find_layout, header_key, position_of
+from catre.warehouse.reading.paths import stem
 from catre.warehouse.reading.rows import data_rows, rows_wanted
 from catre.warehouse.reading.series import dated_rows
 from catre.warehouse.reading.source import Source
 
-_TERMS_NOT_PRICED = re.compile(
-    r"agg.*limit|annuallimit|^aal$|franchise|hours|corridor|expir|enddate|coinsurance|stddev[ic]"
-)
+_TERMS_NOT_PRICED = re.compile(r"agg.*limit|annuallimit|^aal$|franchise|hours|corridor|expir|enddate|coinsurance")
 _UNIT_IN_TITLE = re.compile(r"\b(thousand|million|billion)s\b|\$ ?(000|mm?|bn)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Table:
-    """An input as it was read. `frame` has `row` and every field, with amounts in dollars."""
+    """An input as it was read. `frame` has `row`, every field and `file`, in reading order, with amounts in dollars."""
 
     frame: pl.DataFrame
-    cells: Cells
+    cells: InputCells
     findings: list[Finding]
+
+    def finding(self, subject: str, column: str, failing: pl.Series, name: str, advice: str) -> Finding:
+        """A refusal of the `failing` rows."""
+        rows = self.frame.filter(failing)
+        kept = rows.head(FAULTS_KEPT).to_dicts()
+        faults = self.cells.faults(kept, column, [advice] * len(kept))
+        return Finding(
+            subject, name, "critical", advice, failing_rows=rows.height, source=self.cells.source, faults=faults
+        )
+
+
+class NoRowPasses(Refusal):
+    """`where` leaves nothing of a file."""
 
 
 def read_table(name: str, source: Source, options: Input) -> Table:
     """Raises a refusal where there is no table to read. Faults in its cells are findings."""
     findings: list[Finding] = []
+    constants = {ours: value.replace("{file}", stem(source.name)) for ours, value in options.constants.items()}
+    options = options.model_copy(update={"constants": constants})
     try:
         layout = find_layout(name, table_candidates(name, source.content, options, findings), options)
         grid = data_rows(name, _widened(layout.table.load(), layout), layout, findings)
         keep = rows_wanted(name, grid, layout, options, findings)
+        if options.where and not keep.any():
+            raise NoneWanted("it has a header, but no rows of data that pass where.")
         if not keep.any():
-            raise Unreadable("it has a header, but no rows of data" + (" that pass where." if options.where else "."))
+            raise Unreadable("it has a header, but no rows of data.")
         if name == "treaties" and keep.sum() > limits.LAYERS:
             raise Unreadable(f"it has more layers than catre's limit of {limits.LAYERS:,}.")
     except Unreadable as error:
-        raise Refusal([Finding(name, "is_a_table", "critical", str(error), source=source.name)]) from None
+        kind = NoRowPasses if isinstance(error, NoneWanted) else Refusal
+        raise kind([Finding(name, "is_a_table", "critical", str(error), source=source.name)]) from None
     if not keep.all():
         unwanted = _cells(name, source, grid.filter(~keep), layout, options)
         dollars = total_dollars(name, typed_columns(unwanted, INPUT_FIELDS[name], options, layout.table.separator, []))
@@ -58,7 +75,11 @@ def read_table(name: str, source: Source, options: Input) -> Table:
     frame = typed_columns(cells, INPUT_FIELDS[name], options, layout.table.separator, findings)
     if name in SERIES and (missing := frame["value"].null_count()):
         findings.append(left_out(name, "missing_values", f"{count(missing, 'row')} with no value.", missing))
-    return Table(frame, cells, [replace(finding, source=source.name) for finding in findings])
+    return Table(
+        frame.with_columns(file=pl.lit(source.name, pl.Enum([source.name]))),
+        InputCells(source.name, {source.name: cells}),
+        [replace(finding, source=source.name) for finding in findings],
+    )
 
 
 def total_dollars(name: str, frame: pl.DataFrame) -> float | None:
@@ -105,6 +126,11 @@ def _layout_findings(name: str, layout: Layout, options: Input) -> list[Finding]
         if like := nearest(header, unread, cutoff=0.8):
             message = f'The column "{header}" was ignored. If it is {like}, set columns = {{ {like} = "{header}" }}.'
             findings.append(warning(name, "no_column_is_misspelt", message))
+        elif name == "event_losses" and re.search("stddev[ic]", header_key(header)):
+            message = (
+                f'The column "{header}" was ignored. If it is sd_independent or sd_correlated, name it in columns.'
+            )
+            findings.append(warning(name, "no_term_is_ignored", message))
         elif name in ("treaties", "event_losses") and _TERMS_NOT_PRICED.search(header_key(header)):
             message = f'The column "{header}" was ignored: catre has no such term, and prices without it.'
             findings.append(warning(name, "no_term_is_ignored", message))

@@ -8,7 +8,7 @@ from catre.errors import FAULTS_KEPT, Fault, Finding, count, critical, left_out,
 from catre.settings.inputs import Input
 from catre.settings.names import hint
 from catre.warehouse.reading.fields import INPUT_FIELDS, SERIES
-from catre.warehouse.reading.grid import Unreadable, column_name
+from catre.warehouse.reading.grid import NoneWanted, Unreadable, column_name
 from catre.warehouse.reading.header import Layout, position_of
 
 _TOTAL = r"(?i)^(?:(?:grand |sub-? ?)?totals?|sum):?$"
@@ -100,7 +100,7 @@ def rows_wanted(name: str, grid: pl.DataFrame, layout: Layout, options: Input, f
             seen = some(grid[column_name(found[0])].drop_nulls().unique(maintain_order=True))
             message = f"where: no row has {theirs} = {some(absent)}. That column holds {seen}."
             if len(absent) == len(values):
-                raise Unreadable(message)
+                raise NoneWanted(message)
             findings.append(warning(name, "where_matches", message))
         keep &= cells.is_in(wanted.to_list()).fill_null(False)
     return keep

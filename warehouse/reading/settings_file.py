@@ -9,7 +9,8 @@ from catre.errors import Refusal
 from catre.settings import SETTINGS_FILE
 from catre.warehouse.reading.encoding import detect_encoding
 
-_PATH_SETTING = re.compile(r'(\bpath\s*=\s*)"([^"\n]*\\[^"\n]*)"')
+_STRING = r"""(?:"[^"\n]*"|'[^'\n]*')"""
+_PATH_SETTING = re.compile(rf"\bpath\s*=\s*(?:{_STRING}|\[(?:{_STRING}|#[^\n]*\n|[\s,])*\])")
 
 
 def require_workspace(workspace: Path) -> None:
@@ -38,5 +39,4 @@ def read_settings_file(workspace: Path) -> dict[str, Any]:
 
 def _with_forward_slashes(match: re.Match[str]) -> str:
     """TOML would read the \\t of "data\\treaties.csv" as a tab. Only \\uXXXX is left as an escape."""
-    path = re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2])
-    return f'{match[1]}"{path}"'
+    return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[0])

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from catre.errors import Refusal
+from catre.errors import Finding, Refusal, some
 from catre.settings import limits
 from catre.settings.inputs import Input
-from catre.settings.names import nearest
+from catre.warehouse.reading.paths import files_named
 
 TRIES = 3
 FIRST_PAUSE_SECONDS = 0.5
@@ -22,6 +22,23 @@ class Source:
     """The path as the user wrote it, or the url without its credentials."""
     content: bytes = field(repr=False)
     sha256: str
+
+
+@dataclass(frozen=True)
+class Sources:
+    """All the files of an input."""
+
+    name: str
+    """Its `path` or `url`."""
+    files: list[Source]
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def sha256(self) -> str:
+        """That of the file which `path` names. For a pattern or a list, that of what `sha256sum` prints for them."""
+        if [file.name for file in self.files] == [self.name]:
+            return self.files[0].sha256
+        return hashlib.sha256("".join(f"{file.sha256}  {file.name}\n" for file in self.files).encode()).hexdigest()
 
 
 def without_credentials(url: str) -> str:
@@ -38,12 +55,24 @@ def without_credentials(url: str) -> str:
     return f"{scheme}://{address.partition('?')[0].partition('#')[0]}{'?…' if '?' in address else ''}"
 
 
-def fetch(name: str, options: Input, workspace: Path) -> Source:
+def fetch(name: str, options: Input, workspace: Path) -> Sources:
     if options.url:
-        shown, content = without_credentials(options.url), _download(name, options.url, options.timeout)
-    else:
-        shown = str(options.path).replace("\\", "/")
-        content = _read_file(name, shown, workspace)
+        shown = without_credentials(options.url)
+        return Sources(shown, [_source(shown, _download(name, options.url, options.timeout))])
+    paths = [
+        path.replace("\\", "/") for path in (options.path if isinstance(options.path, list) else [str(options.path)])
+    ]
+    files: list[Source] = []
+    findings: list[Finding] = []
+    size = 0
+    for shown, path in files_named(name, paths, workspace, findings).items():
+        files.append(_source(shown, _read_file(name, shown, path)))
+        if (size := size + len(files[-1].content)) > limits.FILE_BYTES:
+            raise _too_large(name, some(paths))
+    return Sources(some(paths), files, findings)
+
+
+def _source(shown: str, content: bytes) -> Source:
     return Source(shown, content, hashlib.sha256(content).hexdigest())
 
 
@@ -51,15 +80,10 @@ def _too_large(name: str, shown: str) -> Refusal:
     return Refusal(f"{shown} is larger than catre's limit of {limits.FILE_BYTES:,} bytes.", name)
 
 
-def _read_file(name: str, shown: str, workspace: Path) -> bytes:
+def _read_file(name: str, shown: str, path: Path) -> bytes:
     try:
-        path = workspace / Path(shown).expanduser()
         if not path.is_file():
-            beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
-            match = None if path.exists() else nearest(path.name, beside, cutoff=0.7)
-            problem = "is not a file" if path.exists() else "does not exist"
-            suggestion = f' Did you mean "{match}"?' if match else ""
-            raise Refusal(f"{shown} {problem}. Correct the path under [inputs.{name}].{suggestion}", name)
+            raise Refusal(f"{shown} is not a file. Correct the path under [inputs.{name}].", name)
         for _ in range(TRIES):
             before = path.stat()
             if before.st_size > limits.FILE_BYTES:

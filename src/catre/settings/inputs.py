@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from catre.settings import limits
-from catre.settings.section import Name, Names, Positive, Section, Whole, Year
+from catre.settings.section import Name, Names, Number, Positive, Section, Whole, Year
 from catre.units import Unit
 
 _MONEY = ("events", "premiums", "treaties", "event_losses", "period_losses")
@@ -20,6 +20,7 @@ APPLIES_TO = {
     "century_start": _DATED,
     "periods": ("period_losses",),
     "samples": ("period_losses",),
+    "correlated_share": ("event_losses",),
 }
 
 
@@ -27,9 +28,12 @@ def _as_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
+_Text = Annotated[Name, BeforeValidator(_as_text)]
+
+
 class Input(Section):
-    path: Name | None = None
-    """The file, relative to the workspace."""
+    path: _Text | Annotated[list[Name], Field(min_length=1)] | None = None
+    """The file, relative to the workspace; a pattern such as `tables/*.csv`; or a list of either."""
     url: Name | None = None
     """An http or https address to download on each run, in place of `path`."""
     timeout: Annotated[Positive, Field(le=3600)] = 60
@@ -42,8 +46,8 @@ class Input(Section):
     """The amounts are already restated to this year's prices and exposure."""
     columns: dict[str, Name] = Field(default={})
     """Our column name = the file's."""
-    constants: dict[str, Annotated[Name, BeforeValidator(_as_text)]] = Field(default={})
-    """Our column name = a value for every row."""
+    constants: dict[str, _Text] = Field(default={})
+    """Our column name = a value for every row. `{file}` in it stands for the file's name without its extension."""
     where: dict[str, Names] = Field(default={})
     """The file's column name = the values whose rows to keep."""
     sheet: Name | None = None
@@ -60,6 +64,8 @@ class Input(Section):
     """The number of periods in a period loss table, those with no loss included."""
     samples: Annotated[Whole, Field(ge=1)] | None = None
     """The number of samples in a sampled period loss table. Default: its highest sample id."""
+    correlated_share: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """How far an event's rows move together, in an event loss table with a single `sd`. Default: 0."""
 
     def check(self) -> None:
         self.exactly_one("path", "url")

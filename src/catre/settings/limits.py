@@ -4,6 +4,8 @@ FILE_BYTES = 2_000_000_000
 """Bytes in a file or a download"""
 UNPACKED_BYTES = 2_000_000_000
 """Bytes in a gzip, workbook or Parquet file, unpacked"""
+FILES = 10_000
+"""Files in an input"""
 ROWS = 20_000_000
 """Rows in an input"""
 COLUMNS = 1_000

@@ -1,0 +1,118 @@
+"""Reads an input's files as one table. Each file has its own layout, and what several have to say is said once."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+import polars as pl
+
+from catre.errors import FAULTS_KEPT, Finding, Level, Refusal, count, critical, guess, some, warning
+from catre.settings import limits
+from catre.settings.inputs import Input
+from catre.warehouse.reading.cells import InputCells
+from catre.warehouse.reading.fields import INPUT_FIELDS
+from catre.warehouse.reading.formats import is_text, is_workbook
+from catre.warehouse.reading.reader import NoRowPasses, Table, read_table
+from catre.warehouse.reading.source import Sources
+
+_WHOSE_AND_WHERE = ("insurer", "peril", "region", "state", "month", "cover")
+"""A file that lacks one of these takes a default that can move its rows to another party, place or cover."""
+
+
+def read_input(name: str, sources: Sources, options: Input) -> Table:
+    """Raises a refusal, with the faults of every file, where any file has no table to read."""
+    if len(sources.files) == 1:
+        table = read_table(name, sources.files[0], options)
+        return replace(table, findings=[*sources.findings, *table.findings])
+    tables: dict[str, Table] = {}
+    findings: list[Finding] = []
+    passed_over: list[Finding] = []
+    rows, is_whole = 0, True
+    for source, own_options in zip(sources.files, _options_by_file(sources, options), strict=True):
+        try:
+            tables[source.name] = table = read_table(name, source, own_options)
+        except NoRowPasses as refusal:
+            passed_over += refusal.findings
+        except Refusal as refusal:
+            findings, is_whole = findings + list(refusal.findings), False
+        else:
+            findings += table.findings
+            _check_rows(name, sources, rows := rows + table.frame.height)
+    if not (is_whole and tables):
+        raise Refusal(_gathered(findings or passed_over, sources))
+    if passed_over:
+        message = f"No row passes where in {some(finding.source for finding in passed_over)}."
+        findings.append(warning(name, "every_file_has_rows", message))
+    cells = InputCells(sources.name, {file: table.cells.files[file] for file, table in tables.items()})
+    findings = [*sources.findings, *_gathered(findings, sources), *_copies(name, sources), *_lacking(name, cells)]
+    files = pl.Enum(list(tables))
+    frame = pl.concat(table.frame.with_columns(file=pl.lit(file, files)) for file, table in tables.items())
+    return Table(frame, cells, findings)
+
+
+def _check_rows(name: str, sources: Sources, rows: int) -> None:
+    noun, most = ("layers", limits.LAYERS) if name == "treaties" else ("rows", limits.ROWS)
+    if rows > most:
+        message = f"together these files have more {noun} than catre's limit of {most:,}."
+        raise Refusal([replace(critical(name, "is_a_table", message), source=sources.name)])
+
+
+def _options_by_file(sources: Sources, options: Input) -> list[Input]:
+    """`sheet` is for the workbooks and `encoding` for the text files. One that suits no file stays, to be refused."""
+    by_file = [options for _ in sources.files]
+    for setting, suits in (("sheet", is_workbook), ("encoding", is_text)):
+        if getattr(options, setting) and any(suited := [suits(source.content) for source in sources.files]):
+            by_file = [
+                own if is_suited else own.model_copy(update={setting: None})
+                for own, is_suited in zip(by_file, suited, strict=True)
+            ]
+    return by_file
+
+
+def _gathered(findings: list[Finding], sources: Sources) -> list[Finding]:
+    alike: dict[tuple[str, ...], list[Finding]] = defaultdict(list)
+    for finding in findings:
+        # These differ from file to file only in a count, or in the value that they quote.
+        has_own_figures = finding.kind == "left_out" or finding.expectation.endswith("_style")
+        gist = re.sub(r"\d[\d,.]*( (title )?rows?)?", "#", finding.message) if has_own_figures else finding.message
+        alike[finding.expectation, finding.severity, gist].append(finding)
+    return [_as_one(group, sources) for group in alike.values()]
+
+
+def _as_one(alike: list[Finding], sources: Sources) -> Finding:
+    first, files = alike[0], list(dict.fromkeys(finding.source for finding in alike))
+    rows, message = sum(finding.failing_rows for finding in alike), first.message
+    if len(files) > 1 and (any(each.message != message for each in alike) or (rows and not first.faults)):
+        message = f"In {first.source}: {message} Likewise in {count(len(files) - 1, 'more file')}."
+    faults = [replace(fault, file=finding.source) for finding in alike for fault in finding.faults]
+    dollars = [finding.dollars for finding in alike if finding.dollars is not None]
+    return replace(
+        first,
+        message=message,
+        failing_rows=rows,
+        dollars=sum(dollars) if dollars else None,
+        source=sources.name if len(files) == len(sources.files) else some(filter(None, files)),
+        faults=tuple(faults[:FAULTS_KEPT]),
+    )
+
+
+def _copies(name: str, sources: Sources) -> list[Finding]:
+    first: dict[str, str] = {}
+    copies = [
+        f"{source.name} is a copy of {first[source.sha256]}"
+        for source in sources.files
+        if first.setdefault(source.sha256, source.name) != source.name
+    ]
+    return [warning(name, "files_differ", f"{some(copies)}. Each was read.")] if copies else []
+
+
+def _lacking(name: str, cells: InputCells) -> list[Finding]:
+    """Columns that only some of the files have."""
+    findings = []
+    for column in (field.name for field in INPUT_FIELDS[name] if not field.is_required):
+        without = [file for file, own in cells.files.items() if column not in own.headers]
+        if 0 < len(without) < len(cells.files):
+            message = f"Other files have a column for {column}, but not {some(without)}. It was taken as empty there."
+            level: Level = "warning" if column in _WHOSE_AND_WHERE else "info"
+            findings.append(guess(name, f"every_file_has_{column}", message, level))
+    return findings
