@@ -11,8 +11,8 @@ def write_new_files(workspace: Path, contents: dict[str, str]) -> None:
     if existing := [name for name in contents if (workspace / name).exists()]:
         raise Refusal(f"{workspace} already has {some(existing)}. Nothing was written: name another folder.")
     try:
-        workspace.mkdir(parents=True, exist_ok=True)
         for name, text in contents.items():
+            (workspace / name).parent.mkdir(parents=True, exist_ok=True)
             (workspace / name).write_text(text, encoding="utf-8", newline="\n")
     except OSError as error:
         raise Refusal(f"{workspace} cannot be written to: {error.strerror}.") from None

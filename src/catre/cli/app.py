@@ -68,23 +68,33 @@ def _run(workspace: Path, direct: bool, force: bool) -> None:
     say(*result.summary)
 
 
+def _show_query(workspace: Path, heading: str, query: str) -> None:
+    from catre.warehouse.connection import querying
+
+    say("", heading, "")
+    with querying(workspace, query) as result:
+        show_rows(result.columns, result.fetchall())
+
+
 @app.command()
 def demo(
     context: typer.Context,
-    directory: Annotated[Path | None, typer.Argument(help="Default: catre-demo.")] = None,
+    directory: Annotated[Path | None, typer.Argument(help="Default: catre-demo, or catre-book for --book.")] = None,
     workspace: Workspace = None,
     direct: Direct = False,
+    book: Annotated[bool, typer.Option("--book", help="A reinsurer's book, with a table for each cedant.")] = False,
 ) -> None:
-    """Write a generated market as a workspace, run it, and print the headline results."""
-    from catre.demo.workspace import HEADLINE_QUERY, write_demo
-    from catre.warehouse.connection import querying
+    """Write a generated market or book as a workspace, run it, and print the headline results."""
+    from catre.demo.workspace import BOOK_QUERY, HEADLINE_QUERY, write_demo, write_demo_book
 
-    place = _place(context, directory, workspace, default="catre-demo")
-    write_demo(place, complain)
+    place = _place(context, directory, workspace, default="catre-book" if book else "catre-demo")
+    (write_demo_book if book else write_demo)(place, complain)
     _run(place, direct, force=False)
-    say("", "The market is generated, not real. Its largest contracts in force:", "")
-    with querying(place, HEADLINE_QUERY) as result:
-        show_rows(result.columns, result.fetchall())
+    if book:
+        _show_query(place, "The book is generated, not real. On the reinsurer's written lines:", BOOK_QUERY)
+        _show_query(place, "Its largest contracts, each in whole:", HEADLINE_QUERY)
+    else:
+        _show_query(place, "The market is generated, not real. Its largest contracts in force:", HEADLINE_QUERY)
     say("", f'Try: catre sql --workspace "{place}" "from priced_contracts limit 5"')
 
 

@@ -1,4 +1,4 @@
-"""Writes the demo as the files that a user would bring."""
+"""Writes each demo as the files that a user would bring."""
 
 import tomllib
 from collections.abc import Callable
@@ -14,19 +14,43 @@ HEADLINE_QUERY = """
     from priced_contracts c join capital_allocation a on a.name = c.contract_id
     where segment = 'contract' and rule = 'co_tvar' order by c.expected_loss desc limit 5
 """
+BOOK_QUERY = """
+    select contracts, round(expected_loss / 1e6, 1) as expected_loss_m, round(assets / 1e6, 1) as assets_m,
+        default_probability
+    from capital_summary
+"""
 _WORLD_SEED, _MARKET_SEED = 2, 4
+_BOOK_CEDANTS, _BOOK_EVENTS = 10, 5000
 
 
 def write_demo(workspace: Path, tell: Callable[[str], None]) -> None:
+    _write(workspace, "market", SETTINGS_FILE, generated_files, tell)
+
+
+def write_demo_book(workspace: Path, tell: Callable[[str], None]) -> None:
+    _write(workspace, "book", "book.toml", lambda _: _book_files(), tell)
+
+
+def _write(
+    workspace: Path, what: str, settings: str, generate: Callable[[str], dict[str, str]], tell: Callable[[str], None]
+) -> None:
     """A demo that is already there is kept as it is, with any changes that were made to it."""
-    text = (files("catre.demo") / SETTINGS_FILE).read_text(encoding="utf-8")
+    text = (files("catre.demo") / settings).read_text(encoding="utf-8")
     existing = workspace / SETTINGS_FILE
     if existing.is_file() and existing.read_bytes().startswith(text[:40].encode()):
         tell(f"Using the demo that is already in {workspace}.")
         return
-    tell("Generating the demo market.")
+    tell(f"Generating the demo {what}.")
     # The settings go last, since they mark the demo as whole.
-    write_new_files(workspace, {**generated_files(text), SETTINGS_FILE: text})
+    write_new_files(workspace, {**generate(text), SETTINGS_FILE: text})
+
+
+def _book_files() -> dict[str, str]:
+    from catre.demo.book import generate_book
+
+    book = generate_book(_BOOK_CEDANTS, _BOOK_EVENTS)
+    tables = {f"tables/{name}.csv": table.drop("insurer").write_csv() for name, table in book.event_losses.items()}
+    return tables | {"treaties.csv": book.treaties.write_csv()}
 
 
 def generated_files(settings_text: str, market_seed: int = _MARKET_SEED) -> dict[str, str]:

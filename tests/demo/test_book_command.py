@@ -1,0 +1,24 @@
+import polars as pl
+import pytest
+
+from tests.workspaces import command, rows, value, warnings_of
+
+
+def test_demo_book_writes_a_table_for_each_cedant_prices_them_and_says_that_they_are_generated(tmp_path):
+    done = command(tmp_path, "demo", "--book", "--direct")
+    assert done.returncode == 0, done.stderr
+    folder = tmp_path / "catre-book"
+    assert "generated, not real" in done.stdout and "GENERATED" in (folder / "catre.toml").read_text(encoding="utf-8")
+    assert f"{value(folder, 'select assets from capital_summary') / 1e6:.1f}".removesuffix(".0") in done.stdout
+    assert rows(folder, "select count(distinct insurer), count(*) from priced_layers") == [(10, 50)]
+    assert warnings_of(folder) == {}
+    table = pl.read_csv(folder / "tables" / "Cedant 003.csv")
+    read = (
+        "select count(*), sum(sd_independent), sum(sd_correlated) from inputs.event_losses where insurer = 'Cedant 003'"
+    )
+    assert rows(folder, read) == [pytest.approx((table.height, *table["sd_independent", "sd_correlated"].sum().row(0)))]
+
+    again = command(tmp_path, "demo", "--book", "--direct")
+    assert "already in" in again.stderr and value(folder, "select count(*) from runs") == 1
+    market = command(tmp_path, "demo", "catre-book", "--direct")
+    assert market.returncode == 1 and "Nothing was written" in market.stderr
