@@ -8,7 +8,7 @@ import numpy as np
 from catre.settings.model import GivenCell
 from catre.transforms.covers import Contract, Layer
 from catre.transforms.hazard.cells import given_hazard
-from catre.transforms.hazard.events import Cell
+from catre.transforms.hazard.loss_table import Cell
 
 RATE, MU, SIGMA = 13.5, -2.7, 1.3
 MILLION_YEARS = 1_000_000

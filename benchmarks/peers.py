@@ -12,9 +12,8 @@ from benchmarks.measure import catre, in_turn, show
 from catre.transforms.data import Floats
 from catre.transforms.price.compound import TOLERANCE
 from catre.transforms.price.exact import exact_figures
-from catre.transforms.simulate.kernel import SUM
-from catre.transforms.simulate.portfolio import lay_out
-from catre.transforms.simulate.sweep import Simulation
+from catre.transforms.simulate.moments import layer_totals
+from catre.transforms.simulate.payouts import Payouts, Simulation
 
 try:
     from prospicio.aggregate import simulate_events
@@ -25,12 +24,11 @@ except ImportError:
 
 
 def ours_simulated(layers: int, years: int) -> Floats:
-    portfolio = lay_out(job.contracts(layers))
-    return Simulation(job.HAZARD, years).total("", portfolio, lambda block: block.payouts.layer_sums[:, SUM]) / years
+    return Payouts(Simulation(job.HAZARD, years), job.contracts(layers)).total("", layer_totals) / years
 
 
 def ours_exact(layers: int) -> Floats:
-    figures = [exact_figures(contract, job.HAZARD)[0] for contract in job.contracts(layers)]
+    figures = [each for (each,) in exact_figures(job.contracts(layers), job.HAZARD)]
     return np.array([(each.mean, each.sd) for each in figures]).T
 
 

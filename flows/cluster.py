@@ -5,14 +5,13 @@ import tempfile
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from catre.errors import Refusal
 from catre.settings import Settings
-from catre.transforms.hazard.step import Hazard
-from catre.transforms.hazard.tables import PeriodTable
-from catre.transforms.simulate.sweep import Batch, Job, Runner, Threads
+from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.simulate.batches import Job, Measured, PartPaid, Runner, Threads
 
 _PATIENCE_SECONDS = 30
 _BATCHES_AHEAD = 3
@@ -21,7 +20,7 @@ _BATCHES_AHEAD = 3
 @contextmanager
 def block_runner(settings: Settings, hazard: Hazard | None) -> Iterator[Runner]:
     options = settings.simulation
-    if not (options.workers or options.scheduler) or hazard is None or isinstance(hazard, PeriodTable):
+    if not (options.workers or options.scheduler) or hazard is None:
         yield Threads(options.threads)
         return
     try:
@@ -51,29 +50,64 @@ def block_runner(settings: Settings, hazard: Hazard | None) -> Iterator[Runner]:
             client = stack.enter_context(cluster).client
         except (OSError, ValueError, RuntimeError) as error:
             raise Refusal(f"the Dask cluster could not be reached or started: {error}", "[simulation]") from None
-        yield DaskRunner(client)
+        yield DaskRunner(client, Threads(options.threads).threads)
 
 
-def _held(job: Job) -> Job:
-    return job
+def _held(value: Any) -> Any:
+    return value
+
+
+def _paid(job: Job, part: Hazard, years: range) -> list[PartPaid]:
+    return [PartPaid(paid.block.compacted(), paid.losses) for paid in job.pay_part(part, years)]
+
+
+def _measured(job: Job, years: range, parts: list[list[PartPaid]]) -> Measured:
+    return job.measure(years, job.blocks(parts))
 
 
 @dataclass(frozen=True)
 class DaskRunner:
-    """A batch is a pure function of its job, so Dask runs it again elsewhere if its worker dies."""
+    """Each task is a pure function of its arguments, so Dask runs it again elsewhere if its worker dies.
+
+    No worker is given a whole table. A period table goes out in runs of years, and event tables in parts that
+    each have some of the cedants.
+    """
 
     client: Any
+    threads: int
+    _homes: dict[int, tuple[Any, str | None]] = field(default_factory=dict)
+    """For each part that has been sent, its copy on the cluster and the worker that holds it."""
 
-    def __call__(self, job: Job, batches: Sequence[Batch]) -> Iterator[Any]:
+    def __call__(self, job: Job, parts: Sequence[Hazard], batches: Sequence[range]) -> Iterator[Measured]:
         held = self.client.submit(_held, job, pure=False)
         waiting: deque[Any] = deque()
         ahead = _BATCHES_AHEAD * max(sum(self.client.nthreads().values()), 2)
-        for batch in batches:
-            waiting.append(self.client.submit(Job.run, held, batch.for_sending(), pure=False))
+        for years in batches:
+            waiting.append(self._submit(held, parts, years))
             if len(waiting) > ahead:
                 yield self._result(waiting.popleft())
         while waiting:
             yield self._result(waiting.popleft())
+
+    def _submit(self, job: Any, parts: Sequence[Hazard], years: range) -> Any:
+        if len(parts) == 1:
+            needed = parts[0].for_years(years.start, years.stop)
+            return self.client.submit(
+                Job.run, job, [self._home(needed)[0] if needed is parts[0] else needed], years, pure=False
+            )
+        paid = [
+            self.client.submit(_paid, job, held, years, pure=False, workers=worker, allow_other_workers=bool(worker))
+            for held, worker in map(self._home, parts)
+        ]
+        return self.client.submit(_measured, job, years, paid, pure=False)
+
+    def _home(self, part: Hazard) -> tuple[Any, str | None]:
+        if id(part) not in self._homes:
+            workers = sorted(self.client.nthreads())
+            worker = workers[len(self._homes) % len(workers)] if workers else None
+            held = self.client.submit(_held, part, pure=False, workers=worker, allow_other_workers=bool(worker))
+            self._homes[id(part)] = held, worker
+        return self._homes[id(part)]
 
     def _result(self, future: Any) -> Any:
         while True:

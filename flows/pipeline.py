@@ -21,8 +21,7 @@ from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
 from catre.transforms.hazard.step import Fitted, fit
 from catre.transforms.market.equilibrium import market_equilibrium
-from catre.transforms.market.moments import panel_rider
-from catre.transforms.market.step import estimate_market
+from catre.transforms.market.step import estimate_market, gather_programmes
 from catre.transforms.price.step import price
 from catre.transforms.simulate.curves import take_curves
 from catre.transforms.simulate.step import simulate, simulation_of
@@ -92,16 +91,17 @@ def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> 
     with threadpool_limits(1, user_api="blas"), block_runner(settings, fitted.hazard) as runner:
         if fitted.hazard:
             simulation = simulation_of(fitted.hazard, settings, runner, run.progress.years)
-            simulated = run.do("simulate", simulate, simulation, adjusted, settings, panel_rider)
+            simulated = run.do("simulate", simulate, simulation, adjusted, fitted.loadings, settings)
         if simulated and adjusted.layers is not None:
             sized = run.do("assets", size_assets, simulated, adjusted, settings.capital)
-            ranked = run.do("curves", take_curves, simulated, settings, sized.rider)
+            programmes = run.do("programmes", gather_programmes, simulated, adjusted.layers)
+            ranked = run.do("curves", take_curves, simulated, settings)
             prices = run.do("price", price, simulated, adjusted.layers, fitted.fit, adjusted.catalogue).views
-            run.do("market", estimate_market, simulated, adjusted, adjusted.layers, prices, settings.market)
+            run.do("market", estimate_market, programmes, simulated, adjusted, adjusted.layers, prices, settings.market)
             if settings.equilibrium:
                 run.do("equilibrium", market_equilibrium, simulated, prices["priced_contracts"], settings.equilibrium)
             if sized.basis:
-                run.do("capital", allocate_capital, sized.basis, ranked.rider_sums, prices["priced_layers"])
+                run.do("capital", allocate_capital, sized.basis, prices["priced_layers"])
         else:
             ranked = run.do("curves", take_curves, simulated, settings) if simulated else None
             steps = ("price", "market", "capital", *settings.gave("equilibrium"))

@@ -19,14 +19,14 @@ from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.references import cross_reference
 from catre.transforms.adjust.step import adjust
 from catre.transforms.adjust.treaties import adjust_treaties
-from catre.transforms.capital.premium import Costing
+from catre.transforms.capital.premium import Costing, loss_betas
 from catre.transforms.capital.quote import quote_candidates
 from catre.transforms.covers import is_in_force
 from catre.transforms.data import Frames
 from catre.transforms.hazard.step import fit
-from catre.transforms.simulate.contracts import Exposure, exposure_findings
+from catre.transforms.simulate.batches import Threads
+from catre.transforms.simulate.contracts import Cedants, exposure_findings
 from catre.transforms.simulate.step import simulation_of
-from catre.transforms.simulate.sweep import Threads
 from catre.warehouse.connection import SHOWN_RUN, reading
 from catre.warehouse.reading.fields import INPUT_FIELDS
 from catre.warehouse.reading.many import read_input
@@ -61,7 +61,8 @@ def quote_layers(
     labelled = label_inputs(inputs, labels)
     candidates = label_inputs({"treaties": table.frame}, labels)
     adjusted = adjust(labelled, settings, labels, candidates["treaties"]["insurer"].drop_nulls().to_list())
-    hazard = fit(adjusted, settings).hazard
+    fitted = fit(adjusted, settings)
+    hazard = fitted.hazard
     assert hazard and adjusted.layers is not None  # A run with a book has both.
     in_force = [day for day in adjusted.layers["inception"].unique() if is_in_force(day, as_at)]
     book = adjusted.layers.filter(pl.col("inception").is_in(in_force))
@@ -69,11 +70,12 @@ def quote_layers(
     plain = settings.model_copy(update={"inputs": settings.inputs.model_copy(update={"treaties": Input(path="quote")})})
     findings = _validate(table, labelled | candidates, plain, labels, book)
     layers = adjust_treaties(candidates["treaties"], Input(path="quote"), adjusted.prices, adjusted.rates, findings)
-    exposure = Exposure(hazard, adjusted.shares, settings)
-    findings += exposure_findings(exposure, exposure.contracts(layers), layers, adjusted.share_regions)
+    cedants = Cedants(hazard, adjusted.shares, settings, fitted.loadings)
+    findings += exposure_findings(cedants, cedants.contracts(layers), layers, adjusted.share_regions)
     simulation = simulation_of(hazard, settings, Threads(settings.simulation.threads))
     costing = Costing.of(settings.capital, adjusted.rates, as_at, [])
-    quotes = quote_candidates(simulation, exposure, adjusted, book, layers, costing).select(QUOTE_COLUMNS)
+    betas = loss_betas(settings.capital, hazard.cells, labels)
+    quotes = quote_candidates(simulation, cedants, book, layers, costing, betas).select(QUOTE_COLUMNS)
     if (unpaid := quotes.filter(pl.col("default_value") > _MUCH_UNPAID * pl.col("extra_expected_loss"))).height:
         message = (
             f"Over {_MUCH_UNPAID:.0%} of the expected loss of {some(unpaid['contract_id'])} falls in years when "

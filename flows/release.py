@@ -41,6 +41,8 @@ def validate_outputs(produced: Frames, loaded: Loaded) -> Outcome:
 
 def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | None, force: bool) -> int:
     record = {
+        # These three are set as the run is published.
+        **dict.fromkeys(["run_id", "finished_at", "is_current"]),
         "started_at": run.started_at,
         "catre_version": __version__,
         "code_sha256": code_sha256(),

@@ -10,8 +10,9 @@ import polars as pl
 from catre.errors import Refusal
 from catre.reports.spreadsheet_text import FORMULA_START
 from catre.settings.names import hint
-from catre.warehouse.connection import frame_of, reading
+from catre.warehouse.connection import reading
 from catre.warehouse.files import write_whole
+from catre.warehouse.published import published_view
 from catre.warehouse.schema import views
 
 EXPORTS_FOLDER = "exports"
@@ -30,7 +31,7 @@ def export_views(
     if is_workbook_named and kind != "xlsx":
         raise Refusal(f"--output names a workbook, but --format is {kind}. Name a folder.", "export")
     with reading(workspace, run) as connection:
-        frames = {name: frame_of(connection, f"from {name}") for name in names or views()}
+        frames = {name: published_view(connection, name) for name in names or views()}
     frames = {name: frame for name, frame in frames.items() if names or frame.height}
     output = output or workspace / EXPORTS_FOLDER
     if kind == "xlsx":

@@ -18,9 +18,10 @@ from catre.reports.market_charts import market_charts
 from catre.reports.pricing_charts import contract_charts, hazard_charts
 from catre.reports.structure_charts import capital_charts, collateral_charts, layering_charts
 from catre.units import money
-from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, reading
+from catre.warehouse.connection import SHOWN_RUN, Connection, reading
 from catre.warehouse.files import write_text
 from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
+from catre.warehouse.published import published_view
 from catre.warehouse.schema import views as declared_views
 from catre.warehouse.versions import difference, flattened
 
@@ -38,9 +39,7 @@ _FILTERS = {"runs": f"run_id = {SHOWN_RUN}", "exceedance_curves": "segment <> 'c
 def write_report(workspace: Path, run: int | None = None, output: Path | None = None) -> Path:
     """Writes a run's own page and, if it is current, the latest page too. Gives the one to open."""
     with reading(workspace, run) as connection:
-        views = {
-            name: frame_of(connection, f"from {name} where {_FILTERS.get(name, 'true')}") for name in declared_views()
-        }
+        views = {name: published_view(connection, name, _FILTERS.get(name, "true")) for name in declared_views()}
         context = _context(connection, views, workspace.resolve().name)
     record = context["run"]
     paths = [page_path(workspace, REPORT_PAGE, record["run_id"])]
@@ -89,6 +88,7 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
         "specs": {
             f"{section}-{at}": chart.finished() for section, each in charts.items() for at, chart in enumerate(each)
         },
+        "loadings": views["loadings"].to_dicts(),
         "rule": SHOWN_RULE,
         "unestimated": views["estimate_fits"]
         .drop_nulls("note")

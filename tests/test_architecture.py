@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -53,3 +54,14 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
         for name in zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))).namelist()
         if name.startswith("catre/")
     } == wanted
+
+
+def test_no_public_class_name_has_two_meanings():
+    names = Counter(
+        node.name
+        for folder in ("src/catre", *MAY_IMPORT)
+        for path in (ROOT / folder).rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, uses in names.items() if uses > 1] == []

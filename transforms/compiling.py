@@ -1,7 +1,29 @@
 """How the inner loops are compiled: once per install, and free to run on many threads."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
 from numba import njit
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
-compiled_with_fused_products = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-"""Only for loops whose products are exact. In any other, the last digit would depend on the processor."""
+from catre.checksum import code_sha256
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # numba names its cache after the function, and sees no change in what that calls. After an upgrade it would
+    # run old code, or fail on a class that has gone.
+    function.__qualname__ += f"_{code_sha256('transforms')[:10]}"
+    try:
+        return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    except RuntimeError:  # There is no folder that it can write to.
+        return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
+
+
+def compiled(function: Function) -> Function:
+    return _compile(function)
+
+
+def compiled_with_fused_products(function: Function) -> Function:
+    """Only for loops whose products are exact. In any other, the last digit would depend on the processor."""
+    return _compile(function, fastmath={"contract"})

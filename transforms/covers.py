@@ -1,7 +1,8 @@
 """Contracts, their layers, and what each kind of cover pays.
 
-Every cover is one rule with different numbers. Each event puts `min(event_limit, cost − attachment)` into the
-layer, and the year pays `min(year_limit, total − deductible)`. The simulator and the exact pricers know only that.
+Every cover is one rule with different terms. An event whose subject loss is above the franchise puts
+`min(event_limit, subject − event_deductible)` into the layer, and the year pays
+`min(year_limit, total − year_deductible)`. The simulator and the exact pricers know only that rule.
 """
 
 import calendar
@@ -11,8 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
-from catre.settings.names import name_key
+from catre.settings.names import INDUSTRY, name_key
 from catre.transforms.data import Floats
 
 TIE = 1e-12
@@ -31,6 +33,11 @@ class Layer:
     aggregate_deductible: float = 0.0
 
     @property
+    def terms_in_use(self) -> set[str]:
+        """Those that an exact pricer must know of, beside its `Terms`."""
+        return {"reinstatement_rates"} if self.reinstatement_steps else set()
+
+    @property
     def reinstatement_steps(self) -> list[tuple[float, float]]:
         """Pairs (bound, slope): a year's reinstatement premium ÷ the premium is Σ slope · min(paid, bound)."""
         if not self.reinstatements or math.isinf(self.limit):
@@ -43,49 +50,78 @@ class Layer:
         ]
 
 
-@dataclass(frozen=True)
-class Terms:
-    """A layer as the one rule sees it, before `placed`."""
+class Terms(NamedTuple):
+    """A layer as the one rule sees it, in dollars and before `placed`. A term at its default does nothing."""
 
-    attachment: float
-    event_limit: float
-    year_limit: float
-    deductible: float = 0.0
+    franchise: float = 0.0
+    event_deductible: float = 0.0
+    event_limit: float = math.inf
+    year_deductible: float = 0.0
+    year_limit: float = math.inf
     is_all_or_nothing: bool = False
-    """Any cost above the attachment puts in the whole `event_limit`."""
+    """An event that puts anything into the layer puts in the whole `event_limit`."""
+    is_first_event_only: bool = False
+    """Only the year's first event above the franchise counts, whether or not it reaches the layer."""
+
+    @property
+    def in_use(self) -> set[str]:
+        return {name for name, neutral in self._field_defaults.items() if getattr(self, name) != neutral}
+
+    @property
+    def attachment(self) -> float:
+        """An event puts something into the layer when its subject loss is above this."""
+        return max(self.franchise, self.event_deductible)
 
 
 @dataclass(frozen=True)
 class Cover:
-    terms: Callable[[Layer], Terms]
-    ends_at_first_event: bool = False
-    """The first cost above the contract's lowest retention is the only one that counts."""
+    terms: Callable[[Layer, float], Terms]
+    """Takes a layer, and the lowest retention of its contract."""
+    has_knockout: bool = False
+    """One peril's event ends the cover of the others, which has a value of its own."""
     has_annual_terms: bool = False
     """It takes reinstatements and an aggregate deductible."""
     synonyms: tuple[str, ...] = ()
 
 
+def _first_event(layer: Layer, lowest_retention: float) -> Terms:
+    return Terms(
+        franchise=lowest_retention,
+        event_deductible=layer.retention,
+        event_limit=layer.limit,
+        year_limit=layer.limit,
+        is_first_event_only=True,
+    )
+
+
+def _occurrence(layer: Layer, _: float) -> Terms:
+    return Terms(
+        event_deductible=layer.retention,
+        event_limit=layer.limit,
+        year_deductible=layer.aggregate_deductible,
+        year_limit=(layer.reinstatements + 1) * layer.limit,
+    )
+
+
+def _aggregate(layer: Layer, _: float) -> Terms:
+    return Terms(year_deductible=layer.retention, year_limit=layer.limit)
+
+
+def _binary(layer: Layer, _: float) -> Terms:
+    return Terms(
+        franchise=layer.retention,
+        event_limit=layer.limit,
+        year_limit=layer.limit,
+        is_all_or_nothing=True,
+        is_first_event_only=True,
+    )
+
+
 COVERS = {
-    "first_event": Cover(
-        lambda layer: Terms(layer.retention, layer.limit, layer.limit),
-        ends_at_first_event=True,
-        synonyms=("single event",),
-    ),
-    "occurrence": Cover(
-        lambda layer: Terms(
-            layer.retention, layer.limit, (layer.reinstatements + 1) * layer.limit, layer.aggregate_deductible
-        ),
-        has_annual_terms=True,
-        synonyms=("per occurrence", "per event", "occ"),
-    ),
-    "aggregate": Cover(
-        lambda layer: Terms(0.0, math.inf, layer.limit, layer.retention),
-        synonyms=("agg", "annual aggregate"),
-    ),
-    "binary": Cover(
-        lambda layer: Terms(layer.retention, layer.limit, layer.limit, is_all_or_nothing=True),
-        synonyms=("ilw", "industry loss warranty"),
-    ),
+    "first_event": Cover(_first_event, has_knockout=True, synonyms=("single event",)),
+    "occurrence": Cover(_occurrence, has_annual_terms=True, synonyms=("per occurrence", "per event", "occ")),
+    "aggregate": Cover(_aggregate, synonyms=("agg", "annual aggregate")),
+    "binary": Cover(_binary, synonyms=("ilw", "industry loss warranty")),
 }
 
 
@@ -110,7 +146,7 @@ def is_in_force(inception: date, day: date) -> bool:
     return inception <= day < anniversary(inception)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Contract:
     contract_id: str
     insurer: str
@@ -118,22 +154,21 @@ class Contract:
     cover: str
     layers: tuple[Layer, ...]
     """From the lowest retention up."""
-    weights: Floats = field(repr=False)
-    """The insurer's cost for each dollar lost in each of the hazard's cells; 0 for a cell that is not covered."""
-    owner: int = 0
-    """Whose rows of a loss table it reads: the industry's (0), an insurer's own, or everyone's (−1)."""
-    priority: int = 1
-    inures: bool = False
-    """Its recoveries come off the cost that higher priorities see."""
-
-    @property
-    def is_net(self) -> bool:
-        """Whether others inure to it."""
-        return self.priority > 1
+    shares: Floats = field(repr=False)
+    """The subject loss for each dollar that `owner` loses in each of the hazard's cells; 0 where there is no cover."""
+    owner: str = INDUSTRY
+    """Whose loss table it reads: the insurer's own, or the industry's."""
+    net_of: tuple["Contract", ...] = field(default=(), repr=False)
+    """The contracts that inure to it: their recoveries come off its subject loss."""
 
     @cached_property
     def terms(self) -> tuple[Terms, ...]:
-        return tuple(COVERS[self.cover].terms(layer) for layer in self.layers)
+        return tuple(COVERS[self.cover].terms(layer, self.layers[0].retention) for layer in self.layers)
+
+    @property
+    def terms_in_use(self) -> set[str]:
+        """Those that an exact pricer must know of, beside its layers'."""
+        return {"net_of"} if self.net_of else set()
 
     @property
     def most_payable(self) -> float:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, get_type_hints
 
 import numpy as np
 import polars as pl
@@ -13,6 +15,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+"""An array with the fields of a NamedTuple. Compiled code reads each entry by name, as it would read that tuple."""
 Frames = dict[str, pl.DataFrame]
 
 
@@ -22,6 +26,17 @@ class Outcome:
 
     views: Frames = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+
+
+@cache
+def record_type(fields: type) -> np.dtype[Any]:
+    """For `Records` with the fields of this NamedTuple."""
+    kinds = {float: np.float64, int: np.int32, bool: np.bool_}
+    return np.dtype([(name, kinds[kind]) for name, kind in get_type_hints(fields).items()], align=True)
+
+
+def records(fields: type, rows: Sequence[tuple[Any, ...]]) -> Records:
+    return np.array(rows, dtype=record_type(fields))
 
 
 def sum_by(frame: pl.DataFrame, keys: Sequence[str], *columns: str) -> pl.DataFrame:

@@ -24,11 +24,15 @@ class View:
     columns: tuple[Column, ...]
 
     def conform(self, frame: pl.DataFrame | None) -> pl.DataFrame:
-        """The declared columns, typed and in order. NaN and infinity become NULL, as does a column not given."""
+        """The declared columns, typed and in order. NaN and infinity become NULL.
+
+        A step gives every column, even where it is all NULL, so that a misspelt one cannot pass for an empty one.
+        """
         if frame is None:
             return pl.DataFrame(schema={column.name: POLARS_TYPES[column.type] for column in self.columns})
-        absent = [pl.lit(None).alias(column.name) for column in self.columns if column.name not in frame.columns]
-        finite = finite_or_null(frame).with_columns(absent)
+        if absent := [column.name for column in self.columns if column.name not in frame.columns]:
+            raise ValueError(f"The step behind {self.name} gave no {', '.join(absent)}. It gave {frame.columns}.")
+        finite = finite_or_null(frame)
         return finite.select(pl.col(column.name).cast(POLARS_TYPES[column.type]) for column in self.columns)
 
 

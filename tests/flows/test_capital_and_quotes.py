@@ -8,9 +8,8 @@ from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
 from catre.transforms.hazard.step import fit
 from catre.transforms.price.step import price
-from catre.transforms.simulate.curves import take_curves
+from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.step import simulate
-from catre.transforms.simulate.sweep import NO_RIDER, Simulation
 from catre.warehouse.schema import views
 from tests.workspaces import HURRICANE, QUICK, SMALL, TERMS, edit, make, priced, rows, value, warnings_of
 
@@ -46,13 +45,12 @@ def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
     loaded = load(make(tmp_path, "[capital]\ndefault_probability = 0.02\n" + HURRICANE, treaties=smooth))
     validated, settings = validate_inputs(loaded, read(loaded)), loaded.settings
     adjusted = adjust(validated.labelled, settings, validated.labels)
-    hazard, found = fit(adjusted, settings).hazard, []
+    fitted, found = fit(adjusted, settings), []
     for seed in range(120):
-        simulated = simulate(Simulation(hazard, 50_000, seed), adjusted, settings, lambda *_: NO_RIDER)
+        simulated = simulate(Simulation(fitted.hazard, 50_000, seed), adjusted, fitted.loadings, settings)
         layers = price(simulated, adjusted.layers, None, None).views["priced_layers"]
         sized = size_assets(simulated, adjusted, settings.capital)
-        sums = take_curves(simulated, settings, sized.rider).rider_sums
-        allocation = allocate_capital(sized.basis, sums, layers).views["capital_allocation"]
+        allocation = allocate_capital(sized.basis, layers).views["capital_allocation"]
         found.append(allocation.filter(name="B")["assets", "assets_se"].rows())
     assets, errors = np.array(found).T
     assert assets.std(axis=1, ddof=1) / errors.mean(axis=1) == pytest.approx(np.ones(5), abs=0.25)

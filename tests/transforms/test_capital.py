@@ -51,7 +51,9 @@ def test_a_years_weights_do_not_depend_on_where_the_years_are_cut(years, cuts, s
     book = Book.of(losses, standard)
     table = WeightTable.of(book, losses, RULES, calibrate(book, 0.1), standard)
     whole = table.rows(0, years)
-    assert np.array_equal(np.concatenate([table.rows(*span) for span in pairwise([0, *sorted(cuts), years])]), whole)
+    assert np.array_equal(
+        np.concatenate([table.all_rows(*span) for span in pairwise([0, *sorted(cuts), years])]), whole
+    )
     own = Book.of(losses[7::20], standard)
     assert np.array_equal(
         whole[7::20, table.columns["section", "co_tvar"]] > 0, losses[7::20] >= own.levels[own.first_of_tail]

@@ -170,7 +170,7 @@ def test_the_equilibrium_solves_its_four_equations(seed, reinsurers, aversion):
     settings = Equilibrium(
         insurer_risk_aversion=50, reinsurer_risk_aversion=aversion, reinsurers=reinsurers, market_power_slope=0.01
     )
-    found = hedging_equilibrium(expected, covariance, settings)
+    found = hedging_equilibrium(expected, covariance, settings)._asdict()
     power, theta = 1 / (reinsurers + 1) if reinsurers else 0, expected * 50 * np.diag(covariance)
     cost = aversion * covariance @ (expected * found["hedge_ratio"])
     assert found["price_load"] == pytest.approx(power * theta + (1 - power) * cost)

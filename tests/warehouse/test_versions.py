@@ -169,6 +169,14 @@ def test_a_query_cannot_change_the_warehouse(published, query):
 def test_a_view_gives_its_rows_in_the_order_published_wherever_they_lie_in_the_file(published):
     first = {name: catre.sql(f"from {name}", published) for name in views()}
     for size in (2005, 1351, 700, 5000):
-        curves = views()["severity_curves"].conform(pl.DataFrame({"loss": range(size)}))
+        curves = views()["severity_curves"].conform(
+            pl.DataFrame({"pool": "all", "family": "observed", "loss": range(size), "exceedance_probability": 1})
+        )
         publish(published, Version(first | {"severity_curves": curves}, {}), Warehouse(), force=True)
         assert catre.sql("from severity_curves", published).equals(curves)
+
+
+def test_a_step_that_gives_a_misspelt_column_fails_and_publishes_no_nulls():
+    curve = {"pool": "all", "family": "observed", "loss": 1.0, "exceedence_probability": 1.0}
+    with pytest.raises(ValueError, match="severity_curves gave no exceedance_probability"):
+        views()["severity_curves"].conform(pl.DataFrame(curve))

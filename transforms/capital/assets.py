@@ -1,5 +1,6 @@
 """The assets step: what the book must hold, and the weights by which that will be shared out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import polars as pl
@@ -11,22 +12,21 @@ from catre.transforms.capital.book import Book
 from catre.transforms.capital.distortions import calibrate
 from catre.transforms.capital.premium import Costing, loss_betas
 from catre.transforms.capital.rules import RULES, Rule
-from catre.transforms.capital.weighing import weighing_rider
+from catre.transforms.capital.weighing import Weighted, ask_for_means
 from catre.transforms.capital.weights import WeightTable
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Outcome
-from catre.transforms.hazard.events import Cell
+from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.simulate.contracts import in_force
+from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.sweep import NO_RIDER, Rider
-from catre.transforms.simulate.traits import tail_index
 
 _FEW_TAIL_YEARS = 100
 
 
 @dataclass(frozen=True)
 class Basis:
-    """All that an allocation needs, but for the sums over the years."""
+    """All that an allocation needs."""
 
     contracts: list[Contract]
     cells: tuple[Cell, ...]
@@ -34,6 +34,7 @@ class Basis:
     table: WeightTable
     distortion_parameters: dict[str, float]
     costing: Costing
+    means: Callable[[], Weighted]
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,6 @@ class Sized:
     outcome: Outcome
     basis: Basis | None = None
     """None where there is nothing to allocate."""
-    rider: Rider = NO_RIDER
 
 
 def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> Sized:
@@ -63,10 +63,10 @@ def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> 
     rules = {name: rule for name, rule in RULES.items() if finite_below > 2 or not rule.needs_variance}
     parameters = calibrate(book, settings.target_return)
     table = WeightTable.of(book, losses, rules, parameters, settings)
+    means = ask_for_means(simulated.payouts, positions, table, betas)
     return Sized(
         Outcome(views, findings + _book_findings(book, rules)),
-        Basis(contracts, hazard.cells, betas, table, parameters, costing),
-        weighing_rider(simulated.contracts, positions, table, betas),
+        Basis(contracts, hazard.cells, betas, table, parameters, costing, means),
     )
 
 

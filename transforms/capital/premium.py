@@ -12,7 +12,7 @@ from catre.settings.analyses import Capital
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.money import MonthlySeries
 from catre.transforms.data import Floats, ratio
-from catre.transforms.hazard.events import Cell
+from catre.transforms.hazard.loss_table import Cell
 
 
 def frictional_capital_cost(friction: float, tax_rate: float, risk_free_rate: float) -> float:

@@ -8,7 +8,6 @@ import polars as pl
 
 from catre.transforms.capital.assets import Basis
 from catre.transforms.capital.premium import adequacy
-from catre.transforms.capital.weighing import weighted_means
 from catre.transforms.capital.weights import WeightTable
 from catre.transforms.data import Floats, Outcome, sum_by
 from catre.transforms.price.losses import INCOME
@@ -29,14 +28,13 @@ class _Parts(NamedTuple):
         return names.tolist(), totals
 
 
-def allocate_capital(basis: Basis, sums: Floats, priced_layers: pl.DataFrame) -> Outcome:
-    """`sums` are what the basis's rider added up."""
+def allocate_capital(basis: Basis, priced_layers: pl.DataFrame) -> Outcome:
     names, columns = [contract.contract_id for contract in basis.contracts], basis.table.columns
-    means = weighted_means(sums, len(names), basis.table, basis.loss_betas)
+    means = basis.means()
     income = dict(
         sum_by(priced_layers.with_columns(income=INCOME * pl.col("written")), ["contract_id"], "income").rows()
     )
-    of_contracts = _Parts(means.contracts, means.marked_contracts, np.array([income[name] for name in names]))
+    of_contracts = _Parts(means.contracts, means.contracts_by_beta, np.array([income[name] for name in names]))
     of_cells = _Parts(means.cells, means.cells * basis.loss_betas[:, None, None], np.full(len(basis.cells), np.nan))
     segments = {
         "contract": of_contracts.gathered(names),

@@ -1,7 +1,7 @@
 """Every weight that the capital step wants on a year, as the columns of one table."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -15,6 +15,9 @@ from catre.transforms.data import Floats
 Key = tuple[Literal["book", "assets", "default", "distortion", "section"], str]
 _SECTIONS = 20
 _FEWEST_YEARS_A_SECTION = 10
+_YEARS_AT_ONCE = 2**15
+"""A whole number of blocks. Working out one block's weights at a time would take as long as drawing it."""
+_RUNS_HELD = 16
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class WeightTable:
     sections: list[tuple[Book, dict[Key, Weight]]]
     """Empty where the years are too few."""
     columns: dict[Key, int]
+    _lately: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -47,7 +51,17 @@ class WeightTable:
         keys = [*weights, *(sections[0][1] if sections else ())]
         return cls(book, weights, sections, {key: column for column, key in enumerate(keys)})
 
-    def rows(self, first_year: int, end_year: int) -> Floats:
+    def rows(self, first_year: int, years: int) -> Floats:
+        """The weights of one block, with the axes (year, column). Those of all years would not fit in memory."""
+        number, offset = divmod(first_year, _YEARS_AT_ONCE)
+        if (rows := self._lately.get(number)) is None:
+            rows = self._lately[number] = self.all_rows(first_year - offset, first_year - offset + _YEARS_AT_ONCE)
+            for old in list(self._lately)[:-_RUNS_HELD]:
+                self._lately.pop(old, None)
+        return np.ascontiguousarray(rows[offset : offset + years])
+
+    def all_rows(self, first_year: int, end_year: int) -> Floats:
+        end_year = min(end_year, self.book.years)
         table, years = np.empty((len(self.columns), end_year - first_year)), self.book.some(slice(first_year, end_year))
         for key, weight in self.weights.items():
             table[self.columns[key]] = weight(years)

@@ -10,48 +10,40 @@ import numpy as np
 
 from catre.settings.model import FAMILY_PARAMETERS, GivenCell
 from catre.settings.names import INDUSTRY
-from catre.transforms.data import Flags, Floats, Longs
-from catre.transforms.hazard.events import Arrivals, Cell, Events, block_years, one_row_each
-from catre.transforms.hazard.families import FAMILIES, Parameters
+from catre.transforms.data import Flags, Floats
+from catre.transforms.hazard.arrivals import Arrivals
+from catre.transforms.hazard.cell_distribution import CellDistribution, SeverityGroup
+from catre.transforms.hazard.loss_table import Cell, LossTable, one_row_each, years_in_a_block
 from catre.transforms.hazard.sampling import stream
-from catre.transforms.hazard.severity import Severity
 from catre.units import dollars_in
 
-
-@dataclass(frozen=True)
-class SeverityGroup:
-    """The cells of one family. Each parameter has the shape (draws, cells, 1)."""
-
-    family: str
-    members: Longs
-    parameters: Parameters
-
-    @cached_property
-    def distribution(self) -> Severity:
-        return FAMILIES[self.family].distribution(self.parameters)
+_LARGEST_LOSS = 1e100
+"""Keeps the squares of an infinite-mean Pareto's draws finite."""
 
 
 @dataclass(frozen=True)
 class CellHazard:
-    """Arrays lead with an axis of draws: one for the hazard itself, and many for its bootstrap."""
+    """A `Hazard` of the industry's losses. Arrays lead with an axis of draws: one, or many for a bootstrap."""
 
     cells: tuple[Cell, ...]
     rates: Floats
-    """Shape (draws, cells, 4)."""
+    """Expected events, with the axes (draw, cell, quarter)."""
     groups: tuple[SeverityGroup, ...]
     cap: float = math.inf
-    owners: tuple[str, ...] = (INDUSTRY,)
+
+    owners = (INDUSTRY,)
+    periods = None
 
     @property
     def block_years(self) -> int:
-        return block_years(float(self.rates[0].sum()))
+        return years_in_a_block(float(self.rates[0].sum()))
 
     @cached_property
     def _arrivals(self) -> Arrivals:
         return Arrivals.of(self.rates[0])
 
-    def block(self, seed: int, number: int, years: int) -> Events:
-        generator = stream(seed, number)
+    def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
+        generator = stream(seed, block)
         year, time, cell = self._arrivals.draw(generator, years)
         if len(self.groups) == 1:
             loss = self.groups[0].distribution.draw(generator, cell)
@@ -61,15 +53,27 @@ class CellHazard:
                 is_member = np.isin(cell, group.members)
                 members = np.searchsorted(group.members, cell[is_member]).astype(np.int32)
                 loss[is_member] = group.distribution.draw(generator, members)
-        return one_row_each(years, year, time, loss, cell, self.cap)
+        yield one_row_each(years, year, time, cell, np.minimum(loss, min(self.cap, _LARGEST_LOSS), out=loss))
 
-    def tail_index(self, weights: Floats) -> float:
-        """Moments of this order and above are infinite, for a cost with these weights."""
+    def by_owners(self) -> list["CellHazard"]:
+        return [self]
+
+    def for_years(self, first_year: int, end_year: int) -> "CellHazard":
+        return self
+
+    def tail_index(self, shares: Floats) -> float:
         if math.isfinite(self.cap):
             return math.inf
-        counts = (weights > 0) & (self.rates[0].sum(axis=1) > 0)
+        counts = (shares > 0) & (self.rates[0].sum(axis=1) > 0)
         indices = [group.distribution.tail_index()[0, counts[group.members]] for group in self.groups]
         return float(min(index.min(initial=math.inf) for index in indices))
+
+    def subject_distribution(self, owner: str, shares: Floats) -> CellDistribution:
+        return CellDistribution(self.rates, self.groups, self.cap, shares)
+
+    def with_rates_times(self, factors: Floats) -> "CellHazard":
+        """`factors` has one for each cell."""
+        return replace(self, rates=self.rates * factors[:, None])
 
     def only(self, is_kept: Flags) -> "CellHazard":
         """The same hazard in some of its cells."""

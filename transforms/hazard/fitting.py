@@ -1,7 +1,8 @@
 """Fits the hazard to the adjusted catalogue. Froot and O'Connell (1997), section 4.1."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -12,9 +13,11 @@ from catre.settings.model import FAMILY_PARAMETERS
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.data import Floats, Frames, Longs
-from catre.transforms.hazard.cells import CellHazard, SeverityGroup
-from catre.transforms.hazard.events import Cell
+from catre.transforms.hazard.cell_distribution import SeverityGroup
+from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.hazard.families import FAMILIES, Parameters
+from catre.transforms.hazard.loadings import Loadings
+from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.hazard.pools import frequency_pools, severity_pools
 from catre.transforms.hazard.sampling import stream
 
@@ -27,7 +30,7 @@ _LOSSES_AT_ONCE = 2_000_000
 
 @dataclass(frozen=True)
 class FittedHazard:
-    hazard: CellHazard
+    unloaded: CellHazard
     years: int
     rate_pool: Longs
     """For each cell and quarter, the pool whose rate it has."""
@@ -37,13 +40,19 @@ class FittedHazard:
     pool_losses: list[Floats]
     family: str
     threshold: float
+    rate_loadings: Floats
+    """A factor for each cell."""
+
+    @property
+    def hazard(self) -> CellHazard:
+        return self.unloaded.with_rates_times(self.rate_loadings)
 
     def bootstrap(self, seed: int) -> CellHazard:
         """The hazard itself, then refits to catalogues drawn from it."""
         generator = stream(seed, 0, _BOOTSTRAP_STREAM)
         events = generator.poisson(self.pool_events, (BOOTSTRAP_DRAWS, len(self.pool_events)))
         rates = _pooled_rates(events.astype(float), self.rate_pool, self.years)
-        fitted, refits = self.hazard.groups[0], []
+        fitted, refits = self.unloaded.groups[0], []
         for pool, losses in enumerate(self.pool_losses):
             member = int(np.argmax(self.severity_pool == pool))
             parts = []
@@ -54,11 +63,12 @@ class FittedHazard:
         redrawn = _by_cell(refits, self.severity_pool)
         parameters = {name: np.concatenate([value, redrawn[name]]) for name, value in fitted.parameters.items()}
         group = SeverityGroup(self.family, fitted.members, parameters)
-        return CellHazard(self.hazard.cells, np.concatenate([self.hazard.rates, rates]), (group,), self.hazard.cap)
+        refitted = replace(self.unloaded, rates=np.concatenate([self.unloaded.rates, rates]), groups=(group,))
+        return refitted.with_rates_times(self.rate_loadings)
 
 
 def fit_hazard(
-    catalogue: Catalogue, settings: Settings, labels: Labels, findings: list[Finding]
+    catalogue: Catalogue, settings: Settings, labels: Labels, loadings: Loadings, findings: list[Finding]
 ) -> tuple[FittedHazard, Frames]:
     events, model = catalogue.events, settings.model
     if events.is_empty():
@@ -93,7 +103,15 @@ def fit_hazard(
         "severity_curves": _severity_curves(dict(zip(names, pool_losses, strict=True)), fits),
     }
     fitted = FittedHazard(
-        hazard, catalogue.years, rate_pool, pool_events, severity_pool, pool_losses, model.severity, model.threshold
+        hazard,
+        catalogue.years,
+        rate_pool,
+        pool_events,
+        severity_pool,
+        pool_losses,
+        model.severity,
+        model.threshold,
+        loadings.on_rates(cells),
     )
     return fitted, views
 
@@ -127,6 +145,7 @@ def _fit_severities(
         for family_name, family in FAMILIES.items():
             fit = None if family.needs_threshold and not threshold else family.fit(losses[None], threshold)
             row = {"pool": name, "family": family_name, "n": len(losses), "is_selected": family_name == chosen}
+            row |= dict.fromkeys(["mean_log_likelihood", *chain(*FAMILY_PARAMETERS.values())])
             if fit and fit.is_converged[0]:
                 figures = fit.parameters | {"mean_log_likelihood": fit.mean_log_likelihood}
                 rows.append(row | {"is_converged": True} | {key: float(value[0]) for key, value in figures.items()})

@@ -9,7 +9,7 @@ from catre.errors import Finding, Refusal, some, warning
 from catre.settings import SETTINGS_FILE, Settings
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.data import Longs
-from catre.transforms.hazard.events import Cell
+from catre.transforms.hazard.loss_table import Cell
 
 
 def frequency_pools(

@@ -3,6 +3,7 @@
 The pricers need only a distribution's survival function S and its integrals.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -13,6 +14,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from catre.transforms.data import Floats, Ints
 from catre.transforms.hazard.sampling import exponentials, exponentiate, standard_normals
 
+_POINTS_AT_ONCE = 2_000_000
 _SAFE_LOG = 150
 _EXPONENTIAL_SHAPE = 1e-7
 """Nearer to 0 than this, a generalized Pareto is an exponential, and its own formulas lose their digits."""
@@ -30,6 +32,14 @@ class Severity(Protocol):
 
     def tail_index(self) -> Floats:
         """Moments of this order and above are infinite."""
+
+
+def in_parts(edges: Floats, width: int, bands: Callable[[Floats], Floats]) -> Floats:
+    """`bands(edges)`, a run of edges at a time to bound the memory. It works on `width` numbers for each edge."""
+    size = max(_POINTS_AT_ONCE // max(width, 1), 8)
+    if len(edges) <= size:
+        return bands(edges)
+    return np.concatenate([bands(edges[first : first + size + 1]) for first in range(0, len(edges) - 1, size)], axis=-1)
 
 
 def _of(parameter: Floats, members: Ints) -> Floats:

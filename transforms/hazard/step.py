@@ -1,4 +1,4 @@
-"""The fit step: whichever hazard the workspace gives."""
+"""The fit step: whichever hazard the workspace gives, with its loadings."""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from catre.errors import Finding, Refusal, skipped_step, some, warning
-from catre.settings import Settings, limits
+from catre.settings import SETTINGS_FILE, Settings, limits
 from catre.transforms.adjust.loss_tables import with_years
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
-from catre.transforms.hazard.cells import CellHazard, given_hazard
-from catre.transforms.hazard.events import Cell
+from catre.transforms.hazard.cells import given_hazard
+from catre.transforms.hazard.event_table import event_table
 from catre.transforms.hazard.fitting import FittedHazard, fit_hazard
-from catre.transforms.hazard.tables import EventTable, PeriodTable, event_table, period_table
+from catre.transforms.hazard.loadings import Loadings
+from catre.transforms.hazard.loss_table import Cell
+from catre.transforms.hazard.period_table import period_table
+from catre.transforms.hazard.protocols import Hazard
 
-Hazard = CellHazard | EventTable | PeriodTable
 NEEDS_A_HAZARD = "a hazard: an events, event_losses or period_losses input, or [[hazard]]"
 
 
@@ -23,46 +25,51 @@ NEEDS_A_HAZARD = "a hazard: an events, event_losses or period_losses input, or [
 class Fitted:
     hazard: Hazard | None
     fit: FittedHazard | None
+    loadings: Loadings
     outcome: Outcome
 
 
 def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
     findings: list[Finding] = []
     views: Frames = {}
-    hazard: Hazard | None = None
-    fitted = None
+    labels, loadings, fitted = adjusted.labels, Loadings.of(settings.loading, adjusted.labels), None
+    hazard: Hazard
     if settings.hazard:
-        labels = adjusted.labels
         cells = [Cell(labels.peril(cell.peril), labels.region(cell.region)) for cell in settings.hazard]
-        hazard = given_hazard(settings.hazard, cells, settings.model.severity_cap or math.inf)
+        given = given_hazard(settings.hazard, cells, settings.model.severity_cap or math.inf)
+        hazard = given = given.with_rates_times(loadings.on_rates(cells))
+        _limit_rate(given.rates.sum(), SETTINGS_FILE)
     elif "event_losses" in adjusted.loss_tables:
-        hazard = event_table(adjusted.loss_tables["event_losses"])
-        if (rate := hazard.rate.sum()) > limits.EVENTS_A_YEAR:
-            message = f"its rates add up to {rate:,.0f} events a year, above catre's limit of {limits.EVENTS_A_YEAR:,}."
-            raise Refusal(message, "event_losses")
-    elif settings.inputs.period_losses:
-        hazard = period_table(
-            *with_years(adjusted.loss_tables["period_losses"], settings.inputs.period_losses, findings)
-        )
+        hazard = events = event_table(adjusted.loss_tables["event_losses"], loadings)
+        _limit_rate(events.rate.sum(), "event_losses")
+    elif options := settings.inputs.period_losses:
+        hazard = period_table(*with_years(adjusted.loss_tables["period_losses"], options, findings), loadings)
     elif adjusted.catalogue:
-        fitted, views = fit_hazard(adjusted.catalogue, settings, adjusted.labels, findings)
+        fitted, views = fit_hazard(adjusted.catalogue, settings, labels, loadings, findings)
         hazard = fitted.hazard
     else:
-        findings.append(skipped_step("simulate", NEEDS_A_HAZARD, was_asked_for=adjusted.layers is not None))
-    if isinstance(hazard, CellHazard):
-        findings += _infinite_moments(hazard)
-    return Fitted(hazard, fitted, Outcome(views, findings))
+        is_wanted = adjusted.layers is not None or bool(settings.loading)
+        return Fitted(None, None, loadings, Outcome(findings=[skipped_step("simulate", NEEDS_A_HAZARD, is_wanted)]))
+    if settings.loading:
+        findings += loadings.check(hazard.cells, {*hazard.owners, *adjusted.shares.years_filed})
+        views["loadings"] = loadings.view()
+    return Fitted(hazard, fitted, loadings, Outcome(views, findings + _infinite_moments(hazard)))
 
 
-def _infinite_moments(hazard: CellHazard) -> list[Finding]:
-    indices = [hazard.tail_index(weights) for weights in np.eye(len(hazard.cells))]
+def _limit_rate(rate: float, subject: str) -> None:
+    if rate > limits.EVENTS_A_YEAR:
+        message = f"its rates add up to {rate:,.0f} events a year, above catre's limit of {limits.EVENTS_A_YEAR:,}."
+        raise Refusal(message, subject)
+
+
+def _infinite_moments(hazard: Hazard) -> list[Finding]:
+    perils = np.array([cell.peril for cell in hazard.cells])
+    indices = {peril: hazard.tail_index((perils == peril).astype(float)) for peril in sorted(set(perils))}
     findings = []
     for moment, low, high in (("mean", 0, 1), ("variance", 1, 2)):
-        if perils := sorted(
-            {cell.peril for cell, index in zip(hazard.cells, indices, strict=True) if low < index <= high}
-        ):
+        if heavy := [peril for peril, index in indices.items() if low < index <= high]:
             message = (
-                f"The {moment} loss from {some(perils)} is infinite. Limited layers still price; "
+                f"The {moment} loss from {some(heavy)} is infinite. Limited layers still price; "
                 f"figures that need an uncapped {moment} are NULL. [model] severity_cap would give them."
             )
             findings.append(warning("hazard", f"{moment}_is_finite", message))

@@ -1,5 +1,7 @@
 """The hedging equilibrium, competitive or Cournot. Froot and O'Connell (2008), equations 4 to 12."""
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -7,14 +9,25 @@ from catre.errors import some, warning
 from catre.settings.analyses import Equilibrium
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.simulate.contracts import in_force
-from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.moments import ask_for_covariance, tail_index
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.sweep import Block
-from catre.transforms.simulate.traits import tail_index
 from catre.units import BILLION
 
 
-def hedging_equilibrium(expected: Floats, covariance: Floats, settings: Equilibrium) -> dict[str, Floats]:
+class Hedging(NamedTuple):
+    """For each contract."""
+
+    hedge_ratio: Floats
+    price_load: Floats
+    marginal_cost: Floats
+    reservation_load: Floats
+    load_sensitivity: Floats
+    demand_effect: Floats
+    supply_effect: Floats
+    market_power_effect: Floats
+
+
+def hedging_equilibrium(expected: Floats, covariance: Floats, settings: Equilibrium) -> Hedging:
     """`expected` is in $bn, and `covariance` is of payouts per unit of expected loss.
 
     The equations are the first-order conditions of a convex quadratic in the amounts ceded, which cannot be
@@ -35,25 +48,25 @@ def hedging_equilibrium(expected: Floats, covariance: Floats, settings: Equilibr
         "supply_effect": (1 - power) * book_risk,
         "market_power_effect": (willingness - marginal_cost) * settings.market_power_slope,
     }
-    return effects | {
-        "hedge_ratio": ceded / expected,
-        "price_load": power * willingness + (1 - power) * marginal_cost,
-        "marginal_cost": marginal_cost,
-        "reservation_load": willingness,
-        "load_sensitivity": np.sum(list(effects.values()), axis=0),
-    }
+    return Hedging(
+        hedge_ratio=ceded / expected,
+        price_load=power * willingness + (1 - power) * marginal_cost,
+        marginal_cost=marginal_cost,
+        reservation_load=willingness,
+        load_sensitivity=np.sum(list(effects.values()), axis=0),
+        **effects,
+    )
 
 
 def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equilibrium) -> Outcome:
     simulation = simulated.simulation
     _, positions = in_force(simulated.contracts, settings.as_at, "equilibrium")
     contracts = [simulated.contracts[position] for position in positions]
-    moments = simulation.total("equilibrium", lay_out(contracts), _moments) / simulation.years
-    covariance = moments[1:] - np.outer(moments[0], moments[0])
+    covariance = ask_for_covariance(simulated.payouts, positions)()
     rows = priced[positions].select("contract_id", "insurer", "expected_loss")
     expected = rows["expected_loss"].to_numpy()
     has_variance = np.array([tail_index([contract], simulation.hazard) > 2 for contract in contracts])
-    is_risky = has_variance & (expected > 0) & (np.diag(covariance) > 1e-12 * np.diag(moments[1:]))
+    is_risky = has_variance & (expected > 0) & (np.diag(covariance) > 0)
     findings = []
     if not is_risky.all():
         message = f"Left out, for want of a finite variance above 0: {some(rows['contract_id'].filter(~is_risky))}."
@@ -63,15 +76,9 @@ def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equ
         solved = (
             rows.filter(is_risky)
             .select("contract_id")
-            .with_columns(**hedging_equilibrium(expected[is_risky] / BILLION, per_unit, settings))
+            .with_columns(**hedging_equilibrium(expected[is_risky] / BILLION, per_unit, settings)._asdict())
         )
         rows = rows.join(solved, on="contract_id", how="left", maintain_order="left")
+    else:
+        rows = rows.with_columns(**dict.fromkeys(Hedging._fields, np.nan))
     return Outcome({"market_equilibrium": rows}, findings)
-
-
-def _moments(block: Block) -> Floats:
-    payouts = block.payouts
-    yearly = np.zeros((len(payouts.start), block.events.years))
-    for row, start, end in zip(yearly, payouts.start, payouts.end, strict=True):
-        row[payouts.year[start:end]] = payouts.total[start:end]
-    return np.vstack([yearly.sum(axis=1), yearly @ yearly.T])

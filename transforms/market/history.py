@@ -1,19 +1,20 @@
 """What really happened, quarter by quarter: the catalogue's losses, and what the contracts paid on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import polars as pl
 
+from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.covers import Contract, anniversary
 from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.hazard.events import Cell, one_row_each
-from catre.transforms.hazard.tables import history_table
-from catre.transforms.price.replay import on_history
-from catre.transforms.simulate.contracts import Exposure
+from catre.transforms.hazard.loss_table import Cell, one_row_each
+from catre.transforms.hazard.period_table import history_table
+from catre.transforms.price.replay import has_shares, unloaded_contracts
+from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.kernel import pay
 from catre.transforms.simulate.portfolio import lay_out
 
@@ -48,14 +49,14 @@ class History:
         is_covered = ((at >= 0) & (at < by_quarter.shape[-1])).all(axis=1)
         return np.where(is_covered, by_quarter[..., np.clip(at, 0, by_quarter.shape[-1] - 1)].sum(axis=-1), np.nan)
 
-    def payments(self, exposure: Exposure, layers: pl.DataFrame) -> Floats:
+    def payments(self, cedants: Cedants, layers: pl.DataFrame) -> Floats:
         """What all contracts paid on each event of their own twelve months. NaN where an insurer has no shares."""
         events = self.catalogue.events
         if events.is_empty():
             return np.zeros(0)
         table = history_table(events, pl.lit(0), 1)
-        contracts, is_known = on_history(replace(exposure, hazard=table), layers.with_columns(written=1.0))
-        if not all(is_known):
+        contracts = unloaded_contracts(cedants, table, layers)
+        if not all(map(has_shares, contracts)):
             return np.full(events.height, np.nan)
         by_inception: dict[date, list[Contract]] = {}
         for contract in contracts:
@@ -72,5 +73,7 @@ class History:
 def recoveries(contracts: Sequence[Contract], losses: Floats, cells: Ints) -> Floats:
     """What the contracts recover on each of these events, met in this order within one contract year."""
     year = np.zeros(len(losses), dtype=np.int32)
-    events = one_row_each(1, year, np.zeros(len(losses)), losses.copy(), cells.copy())
-    return pay(events, lay_out(contracts, by_row=range(len(contracts)))).by_row
+    table = one_row_each(1, year, np.zeros(len(losses)), cells.copy(), losses.copy())
+    everyone = range(len(contracts))
+    paid = pay(lay_out(contracts, traced=everyone), [INDUSTRY], [table], 1).by_event.of(everyone)
+    return np.bincount(paid["row"], paid["placed"], len(losses)).astype(float)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,21 +20,34 @@ from catre.transforms.market.structural import WEAK_INSTRUMENTS, System, fit_str
 _NO_CATALOGUE = "It needs an events input, for the losses that prices respond to."
 
 
+class EquationFit(NamedTuple):
+    """A row of `estimate_fits`."""
+
+    model: str
+    equation: str
+    is_converged: bool
+    n: float | None = None
+    r_squared: float | None = None
+    log_likelihood: float | None = None
+    lr_p_value: float | None = None
+    first_stage_f: float | None = None
+    note: str | None = None
+
+
 @dataclass
 class Estimates:
     terms: list[pl.DataFrame] = field(default_factory=list)
-    fits: list[dict[str, Any]] = field(default_factory=list)
+    fits: list[EquationFit] = field(default_factory=list)
     predictors: dict[str, Callable[[Shock], dict[str, float]]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
 
-    def add(self, model: str, equation: Equation, **more: object) -> None:
+    def add(self, model: str, equation: Equation, **more: Any) -> None:
         self.terms.append(equation.frame(model))
-        self.fits.append({"model": model, "equation": equation.name, "is_converged": True, **equation.fit, **more})
+        figures: dict[str, Any] = equation.fit | more
+        self.fits.append(EquationFit(model, equation.name, True, **figures))
 
     def decline(self, model: str, equations: Iterable[str], reason: object) -> None:
-        self.fits += [
-            {"model": model, "equation": name, "is_converged": False, "note": str(reason)} for name in equations
-        ]
+        self.fits += [EquationFit(model, name, False, note=str(reason)) for name in equations]
 
 
 def estimate_models(panel: pl.DataFrame, exposures: dict[str, Exposures], history: History | None) -> Estimates:
@@ -57,7 +70,7 @@ def estimate_models(panel: pl.DataFrame, exposures: dict[str, Exposures], histor
     except (NotEstimable, np.linalg.LinAlgError) as reason:
         estimates.decline("demand_slope", ["price"], reason)
     _estimate_structural(panel, estimates)
-    if declined := {fit["model"] for fit in estimates.fits if not fit["is_converged"]}:
+    if declined := {fit.model for fit in estimates.fits if not fit.is_converged}:
         message = f"{len(declined)} of the market's models could not be estimated. estimate_fits.note says why."
         estimates.findings.append(Finding("market", "models_are_estimable", "info", message))
     return estimates

@@ -9,9 +9,9 @@ import polars as pl
 from catre.settings.names import NATIONAL
 from catre.transforms.data import Floats, ratio, sum_by
 from catre.transforms.market.history import History, first_day
-from catre.transforms.market.moments import QUARTERS_IN_FORCE, Programmes
+from catre.transforms.market.programmes import QUARTERS_IN_FORCE, Programmes
 from catre.transforms.price.losses import INCOME
-from catre.transforms.simulate.contracts import Exposure
+from catre.transforms.simulate.contracts import Cedants
 from catre.units import BILLION
 
 _FUNDS_LAGS = range(1, 9)
@@ -43,30 +43,30 @@ def programme_rows(programmes: Programmes, priced: pl.DataFrame) -> pl.DataFrame
     )
 
 
-def shares_of(programmes: pl.DataFrame, exposure: Exposure, regions: Sequence[str]) -> Floats:
+def shares_of(programmes: pl.DataFrame, cedants: Cedants, regions: Sequence[str]) -> Floats:
     shares = [
-        exposure.shares.of(insurer, quarter // 4, regions) or [np.nan] * len(regions)
+        cedants.market_shares.of(insurer, quarter // 4, regions) or [np.nan] * len(regions)
         for insurer, quarter in programmes["insurer", "q"].rows()
     ]
     return np.reshape(shares, (programmes.height, len(regions)))
 
 
-def exposures_of(programmes: pl.DataFrame, exposure: Exposure, contract_exposure: pl.DataFrame) -> dict[str, Exposures]:
-    regions = sorted({cell.region for cell in exposure.hazard.cells})
-    perils = sorted({cell.peril for cell in exposure.hazard.cells})
+def exposures_of(programmes: pl.DataFrame, cedants: Cedants, contract_exposure: pl.DataFrame) -> dict[str, Exposures]:
+    regions = sorted({cell.region for cell in cedants.hazard.cells})
+    perils = sorted({cell.peril for cell in cedants.hazard.cells})
     programme_of = {name: row for row, names in enumerate(programmes["contract_id"].to_list()) for name in names}
     by_peril = np.zeros((programmes.height, len(perils)))
     for name, peril, loss in contract_exposure["contract_id", "peril", "expected_loss"].rows():
         if name in programme_of:
             by_peril[programme_of[name], perils.index(peril)] += loss
     return {
-        "region": Exposures(regions, shares_of(programmes, exposure, regions)),
+        "region": Exposures(regions, shares_of(programmes, cedants, regions)),
         "peril": Exposures(perils, by_peril),
     }
 
 
 def market_panel(
-    programmes: pl.DataFrame, exposure: Exposure, layers: pl.DataFrame, history: History | None
+    programmes: pl.DataFrame, cedants: Cedants, layers: pl.DataFrame, history: History | None
 ) -> pl.DataFrame:
     """Adds prices, their changes and the two funds to programmes that already have their risk measures."""
     quantity, quarters = programmes["quantity"].to_numpy(), programmes["q"].to_numpy()
@@ -82,9 +82,9 @@ def market_panel(
     if history:
         regions = history.catalogue.events["region"].unique().sort().to_list()
         lost = history.before(history.losses("region", regions), quarters, _FUNDS_LAGS)
-        paid = history.before(history.by_quarter(history.payments(exposure, layers)), quarters, _FUNDS_LAGS)
-        insurer_funds = 0.0 - (lost.T * shares_of(programmes, exposure, regions)).sum(axis=1) / BILLION
-        reinsurer_funds = 0.0 - paid / exposure.settings.market.broker_share / BILLION
+        paid = history.before(history.by_quarter(history.payments(cedants, layers)), quarters, _FUNDS_LAGS)
+        insurer_funds = 0.0 - (lost.T * shares_of(programmes, cedants, regions)).sum(axis=1) / BILLION
+        reinsurer_funds = 0.0 - paid / cedants.settings.market.broker_share / BILLION
     return programmes.with_columns(
         quarter=pl.Series([first_day(quarter) for quarter in quarters]),
         price_multiple=price,
@@ -95,10 +95,10 @@ def market_panel(
     )
 
 
-def market_index(programmes: pl.DataFrame, exposure: Exposure, history: History | None) -> pl.DataFrame:
+def market_index(programmes: pl.DataFrame, cedants: Cedants, history: History | None) -> pl.DataFrame:
     """Price and quantity over the programmes in force in each quarter, with quantity scaled up to the whole market."""
     shared = programmes.select(
-        "insurer", "q", "quantity", "income", share=pl.Series(shares_of(programmes, exposure, [NATIONAL])[:, 0])
+        "insurer", "q", "quantity", "income", share=pl.Series(shares_of(programmes, cedants, [NATIONAL])[:, 0])
     )
     in_force = pl.concat(shared.with_columns(pl.col("q") + lag) for lag in range(QUARTERS_IN_FORCE))
     shares = sum_by(in_force.unique(["q", "insurer"], keep="first", maintain_order=True), ["q"], "share")

@@ -1,7 +1,7 @@
 """What a loss in one region would do to next year's price and quantity, by each fitted model."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -9,13 +9,13 @@ from scipy.special import ndtri, stdtrit
 
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
-from catre.transforms.hazard.events import Cell
+from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.market.history import recoveries
-from catre.transforms.market.moments import QUARTERS_IN_FORCE
 from catre.transforms.market.panel import Exposures
+from catre.transforms.market.programmes import QUARTERS_IN_FORCE
 from catre.transforms.market.responses import Regression, Response
 from catre.transforms.market.structural import System
-from catre.transforms.simulate.contracts import Exposure, in_force
+from catre.transforms.simulate.contracts import Cedants, in_force
 from catre.units import BILLION
 
 LOSSES = (1e9, 10e9, 50e9)
@@ -38,7 +38,7 @@ class Shock:
 def shocks(
     panel: pl.DataFrame,
     by_region: Exposures,
-    exposure: Exposure,
+    cedants: Cedants,
     contracts: Sequence[Contract],
     contract_exposure: pl.DataFrame,
 ) -> Iterator[Shock]:
@@ -46,11 +46,8 @@ def shocks(
     is_current = (quarters > quarters.max() - QUARTERS_IN_FORCE) & np.isfinite(by_region.relative).all(axis=1)
     if not is_current.any():
         return
-    book = [
-        replace(contracts[at], layers=tuple(replace(layer, written=1.0) for layer in contracts[at].layers))
-        for at in in_force(contracts, None, "market")[1]
-    ]
-    ceded = dict.fromkeys(exposure.hazard.cells, 0.0)
+    book = [contracts[at] for at in in_force(contracts, None, "market")[1]]
+    ceded = dict.fromkeys(cedants.hazard.cells, 0.0)
     for peril, region, loss in contract_exposure["peril", "region", "expected_loss"].fill_nan(0).rows():
         ceded[Cell(peril, region)] += loss
     for position, region in enumerate(by_region.kinds):
@@ -64,7 +61,7 @@ def shocks(
                 np.eye(len(by_region.kinds))[position] * loss / BILLION,
                 by_region.relative[is_current].mean(axis=0),
                 -by_region.amounts[is_current, position].mean() * loss / BILLION,
-                -paid / exposure.settings.market.broker_share / BILLION,
+                -paid / cedants.settings.market.broker_share / BILLION,
             )
 
 

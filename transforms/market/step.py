@@ -12,34 +12,47 @@ from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
 from catre.transforms.market.history import History
 from catre.transforms.market.models import estimate_models
-from catre.transforms.market.moments import Programmes
 from catre.transforms.market.panel import exposures_of, market_index, market_panel, programme_rows
+from catre.transforms.market.programmes import Programmes
 from catre.transforms.market.responses import event_study
+from catre.transforms.market.risk import ProgrammeRisks, gross_variances
 from catre.transforms.market.scenarios import shocks
+from catre.transforms.price.replay import unloaded_contracts
 from catre.transforms.simulate.step import Simulated
 
 
+def gather_programmes(simulated: Simulated, layers: pl.DataFrame) -> ProgrammeRisks | None:
+    """Asks for their covariances, so that those are taken on a pass over the years that another step makes."""
+    programmes = Programmes.of(simulated.contracts, layers)
+    if not programmes.keys or simulated.simulation.years < 2:
+        return None
+    return ProgrammeRisks.ask(simulated.payouts, programmes)
+
+
 def estimate_market(
-    simulated: Simulated, adjusted: Adjusted, layers: pl.DataFrame, prices: Frames, settings: Market
+    risks: ProgrammeRisks | None,
+    simulated: Simulated,
+    adjusted: Adjusted,
+    layers: pl.DataFrame,
+    prices: Frames,
+    settings: Market,
 ) -> Outcome:
-    exposure, contracts = simulated.exposure, simulated.contracts
-    programmes, years = Programmes.of(exposure, contracts, layers), simulated.simulation.years
-    if not programmes.keys or years < 2:
+    if risks is None:
         lacks = "treaties with a premium, and at least two years"
         return Outcome(findings=[skipped_step("market", lacks, bool(settings.model_fields_set))])
-    rows = programme_rows(programmes, prices["priced_contracts"])
-    risks = programmes.risk_measures(simulated.summary.rider_sums, years, rows["quantity"].to_numpy())
-    rows = rows.with_columns(**risks)
+    cedants, rows = simulated.cedants, programme_rows(risks.programmes, prices["priced_contracts"])
+    insurer_variance = gross_variances(simulated, risks.programmes)
+    rows = rows.with_columns(insurer_variance=insurer_variance, **risks.measures(rows["quantity"].to_numpy()))
     history = History(adjusted.catalogue) if adjusted.catalogue else None
     event = _studied_event(history, settings)
     indexed = _indexed(rows, adjusted, settings)
-    panel = market_panel(rows, exposure, layers, history)
-    exposures = exposures_of(panel, exposure, prices["contract_exposure"])
+    panel = market_panel(rows, cedants, layers, history)
+    exposures = exposures_of(panel, cedants, prices["contract_exposure"])
     estimates = estimate_models(panel, exposures, history)
     views = {
         "market_panel": panel,
-        "market_index": market_index(indexed, exposure, history),
-        "estimate_fits": pl.DataFrame(estimates.fits, infer_schema_length=None),
+        "market_index": market_index(indexed, cedants, history),
+        "estimate_fits": pl.DataFrame([fit._asdict() for fit in estimates.fits], infer_schema_length=None),
     }
     if estimates.terms:
         views["estimates"] = pl.concat(estimates.terms)
@@ -52,6 +65,7 @@ def estimate_market(
         )
     if history and estimates.predictors:
         largest = history.catalogue.events["loss"].to_numpy().max()
+        contracts = unloaded_contracts(cedants, cedants.hazard, layers)
         scenarios = [
             {
                 "model": model,
@@ -60,7 +74,7 @@ def estimate_market(
                 "is_extrapolated": bool(shock.loss > largest),
                 **predict(shock),
             }
-            for shock in shocks(panel, exposures["region"], exposure, contracts, prices["contract_exposure"])
+            for shock in shocks(panel, exposures["region"], cedants, contracts, prices["contract_exposure"])
             for model, predict in estimates.predictors.items()
         ]
         views["loss_scenarios"] = pl.DataFrame(scenarios)

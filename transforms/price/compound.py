@@ -17,11 +17,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from catre.transforms.covers import TIE, Layer, Terms
+from catre.transforms.covers import TIE, Contract, Layer, Terms
 from catre.transforms.data import Floats
-from catre.transforms.hazard.costs import Costs
-from catre.transforms.price.figures import LayerFigures
-from catre.transforms.price.first_event import mean_payments, square_payments
+from catre.transforms.hazard.protocols import SubjectDistribution
+from catre.transforms.price.event_payment import chance_above, mean_payments, square_payments
+from catre.transforms.price.figures import LayerFigures, Pricer
 
 TOLERANCE = 1e-4
 """The relative error that a figure must be under to be called exact."""
@@ -40,7 +40,7 @@ _SPARE_BANDS = 3
 
 @dataclass(frozen=True)
 class _Problem:
-    costs: Costs
+    subject: SubjectDistribution
     terms: Terms
     steps: list[tuple[float, float]]
     mean: Floats
@@ -55,19 +55,19 @@ class _Problem:
     def top(self) -> float:
         """The highest amount at which a term bites."""
         bounds = [self.year_limit, *(bound for bound, _ in self.steps)]
-        return self.terms.deductible + max((bound for bound in bounds if math.isfinite(bound)), default=0)
+        return self.terms.year_deductible + max((bound for bound in bounds if math.isfinite(bound)), default=0)
 
 
-def _problem(costs: Costs, terms: Terms, steps: list[tuple[float, float]]) -> tuple[_Problem, Floats]:
-    yearly, means = costs.rates.sum(axis=2), mean_payments(costs, terms)
+def _problem(subject: SubjectDistribution, terms: Terms, steps: list[tuple[float, float]]) -> tuple[_Problem, Floats]:
+    yearly, means = subject.rates.sum(axis=2), mean_payments(subject, terms)
     mean = (yearly * means).sum(axis=1)
-    square = float((yearly * square_payments(costs, terms, means))[0].sum() + mean[0] ** 2)
-    rate = (yearly * costs.survival(np.array([terms.attachment * (1 + TIE)]))[..., 0]).sum(axis=1)
+    square = float((yearly * square_payments(subject, terms, means))[0].sum() + mean[0] ** 2)
+    rate = (yearly * chance_above(subject, terms.attachment)).sum(axis=1)
     # A hundred reinstatements are as good as unlimited ones, and would need a hundred times the grid.
     unreachable = (rate.max() + 12 * math.sqrt(rate.max()) + 30) * terms.event_limit
     steps = [(bound if bound < unreachable else math.inf, slope) for bound, slope in steps]
     year_limit = terms.year_limit if terms.year_limit < unreachable else math.inf
-    return _Problem(costs, terms, steps, mean, square, -math.expm1(-rate[0]), year_limit), (yearly * means)[0]
+    return _Problem(subject, terms, steps, mean, square, -math.expm1(-rate[0]), year_limit), (yearly * means)[0]
 
 
 @lru_cache(maxsize=32)
@@ -95,7 +95,7 @@ def _rates(problem: _Problem, step: float, spare: int = 1) -> Floats:
     terms, points = problem.terms, math.ceil(problem.top / step) + (_SPARE_BANDS + 1) * spare
     bands = math.ceil(min(points, terms.event_limit / step * (1 - TIE)))
     edges = terms.attachment + np.minimum(step * np.arange(bands + 1), terms.event_limit)
-    return problem.costs.yearly_bands(edges) / step
+    return problem.subject.yearly_bands(edges) / step
 
 
 def _tail(problem: _Problem, step: float, rates: Floats | None = None) -> tuple[Floats, Floats]:
@@ -119,7 +119,7 @@ def _grids(problem: _Problem) -> Iterator[tuple[float, Floats, Floats]]:
 
 def _paid_up_to(problem: _Problem, tail: Floats, step: float, bound: float, order: int = 1) -> Floats:
     """E[min(bound, max(0, S − deductible))^order], for each draw."""
-    deductible, edges = problem.terms.deductible, step * np.arange(tail.shape[1] + 1)
+    deductible, edges = problem.terms.year_deductible, step * np.arange(tail.shape[1] + 1)
     is_bounded = math.isfinite(bound)
     amounts = (
         np.minimum(np.maximum(edges - deductible, 0), bound) if is_bounded else np.minimum(edges, deductible)
@@ -141,7 +141,7 @@ def _figures(problem: _Problem, tail: Floats, step: float, is_lattice: bool) -> 
         sd = np.sqrt(np.maximum(_paid_up_to(problem, tail, step, problem.year_limit, 2)[0] - mean**2, 0))
     attach, exhaust = problem.chance_of_any, 0.0
     # S has atoms at multiples of the limit, so each chance is read from its own side of its point.
-    if deductible := problem.terms.deductible:
+    if deductible := problem.terms.year_deductible:
         attach = _from_one_side(tail[0], deductible / step, 1, is_lattice)
     if math.isfinite(problem.year_limit):
         exhaust = _from_one_side(tail[0], (deductible + problem.year_limit) / step, -1, is_lattice)
@@ -163,7 +163,7 @@ def _keeps_the_mean(problem: _Problem, tail: Floats, rates: Floats, step: float)
     reach = min(terms.event_limit, bands * step)
     analytic = problem.mean[0]
     if reach < terms.event_limit * (1 - 1e-9):
-        analytic = problem.costs.yearly_bands(terms.attachment + np.array([0, reach]))[0, 0]
+        analytic = problem.subject.yearly_bands(terms.attachment + np.array([0, reach]))[0, 0]
     last, sizes = points - 1, np.arange(1, bands + 1)
     within = tail[0, :last].sum() - last * tail[0, last]
     beyond = (sizes * -np.diff(rates[0], append=0) * np.append(tail[0], 1)[last - sizes]).sum()
@@ -181,24 +181,23 @@ def _first_step(problem: _Problem) -> float:
 
 def _lattice_step(problem: _Problem) -> float | None:
     """A unit that every payment and term is a whole number of. On it, the FFT has no grid error at all."""
-    costs, terms, top = problem.costs.fixed_costs(), problem.terms, problem.top
-    if costs is None:
+    amounts, terms, top = problem.subject.possible_amounts(), problem.terms, problem.top
+    if amounts is None:
         return None
-    payments = np.unique(np.clip(costs - terms.attachment, 0, min(terms.event_limit, top)))
+    payments = np.unique(np.clip(amounts - terms.attachment, 0, min(terms.event_limit, top)))
     step, smallest = top, top / _MOST_LATTICE_POINTS
-    for amount in (terms.deductible, *payments):
+    for amount in (terms.year_deductible, *payments):
         while amount > smallest * 1e-4:
             step, amount = amount, abs(math.remainder(step, amount))
             step = top / round(top / step) if amount <= smallest * 1e-4 else step
         if step < smallest:
             return None
-    units = np.append(payments, terms.deductible) / step
+    units = np.append(payments, terms.year_deductible) / step
     return step if np.abs(units - units.round()).max() < 1e-6 else None
 
 
-def compound_figures(layer: Layer, terms: Terms, costs: Costs) -> LayerFigures | None:
-    """None where the mean cannot be brought within `TOLERANCE`."""
-    problem, by_source = _problem(costs, terms, layer.reinstatement_steps)
+def _layer_figures(_: Contract, layer: Layer, terms: Terms, subject: SubjectDistribution) -> LayerFigures | None:
+    problem, by_cell = _problem(subject, terms, layer.reinstatement_steps)
     if not problem.chance_of_any:
         figures = np.zeros(5)
     elif not problem.top:
@@ -213,7 +212,8 @@ def compound_figures(layer: Layer, terms: Terms, costs: Costs) -> LayerFigures |
     else:
         return None
     mean, factor, sd, attach, exhaust = np.where(np.isfinite(figures), figures, np.nan)
-    return LayerFigures(mean, sd, attach, exhaust, factor, costs.by_cell(by_source))
+    is_linear = not terms.in_use & {"year_deductible", "year_limit"}
+    return LayerFigures(mean, sd, attach, exhaust, factor, by_cell, is_linear)
 
 
 def _refine(problem: _Problem) -> Floats | None:
@@ -234,9 +234,9 @@ def _refine(problem: _Problem) -> Floats | None:
     return None
 
 
-def compound_means(terms: Terms, costs: Costs, first: float) -> Floats:
+def _means(contract: Contract, terms: Terms, subject: SubjectDistribution, first: float) -> Floats:
     """The expected payment for each draw, on the coarsest grid that comes near `first`, the exact figure of draw 0."""
-    problem, _ = _problem(costs, terms, [])
+    problem, _ = _problem(subject, terms, [])
     if not problem.top or not first > 0:
         return problem.mean
     step = _first_step(problem)
@@ -245,3 +245,11 @@ def compound_means(terms: Terms, costs: Costs, first: float) -> Floats:
         if abs(means[0] / first - 1) < _NEAR_ENOUGH_TO_BOOTSTRAP or problem.top / step > _MOST_BANDS_FOR_PROBABILITIES:
             return means
         step /= 2
+
+
+COMPOUND = Pricer(
+    takes=frozenset({"event_deductible", "event_limit", "year_deductible", "year_limit", "reinstatement_rates"}),
+    needs=frozenset(),
+    figures=_layer_figures,
+    means=_means,
+)

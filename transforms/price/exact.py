@@ -1,29 +1,45 @@
-"""Chooses the exact pricer for a contract."""
+"""Gives each layer to the exact pricer that takes all of its terms, if there is one."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from catre.transforms.covers import Contract
-from catre.transforms.hazard.costs import costs_of
-from catre.transforms.hazard.step import Hazard
-from catre.transforms.price.compound import compound_figures
-from catre.transforms.price.figures import LayerFigures
-from catre.transforms.price.first_event import single_payment_figures, single_payment_means
-from catre.transforms.simulate.traits import one_peril_each, pays_once
+from catre.transforms.covers import Contract, Layer, Terms
+from catre.transforms.hazard.protocols import Hazard, SubjectDistribution
+from catre.transforms.price.compound import COMPOUND
+from catre.transforms.price.figures import LayerFigures, Pricer
+from catre.transforms.price.first_event import FIRST_EVENT
+
+PRICERS = (FIRST_EVENT, COMPOUND)
+Exact = list[list[LayerFigures | None]]
+"""By contract and then by layer. None where only the simulation can price it."""
 
 
-def exact_figures(contract: Contract, hazard: Hazard) -> list[LayerFigures | None]:
-    """For each layer; None where only the simulation can price it."""
-    costs = None if contract.is_net else costs_of(hazard, contract.weights, contract.owner)
-    if costs is None:
-        return [None] * len(contract.layers)
-    with np.errstate(invalid="ignore", over="ignore"):
-        if pays_once(contract):
-            return list(single_payment_figures(contract, costs))
-        return [compound_figures(*pair, costs) for pair in zip(contract.layers, contract.terms, strict=True)]
+def pricer_for(contract: Contract, layer: Layer, terms: Terms) -> Pricer | None:
+    in_use = contract.terms_in_use | layer.terms_in_use | terms.in_use
+    return next((pricer for pricer in PRICERS if pricer.needs <= in_use <= pricer.takes), None)
 
 
-def exact_peril_by_peril(contract: Contract, hazard: Hazard) -> list[float]:
-    """The expected loss of a first-event contract on each of its perils alone."""
-    placed = np.array([layer.placed for layer in contract.layers])
-    copies = [(copy, costs_of(hazard, copy.weights, copy.owner)) for copy in one_peril_each(contract, hazard)]
-    return [float((placed * single_payment_means(copy, costs)[:, 0]).sum()) for copy, costs in copies if costs]
+def exact_figures(contracts: Sequence[Contract], hazard: Hazard, threads: int = 1) -> Exact:
+    """Contracts with the same subject loss share its distribution, which on a large table is most of the work."""
+    alike: dict[tuple[str, bytes], list[Contract]] = {}
+    for contract in contracts:
+        alike.setdefault((contract.owner, contract.shares.tobytes()), []).append(contract)
+
+    def price_alike(group: list[Contract]) -> dict[Contract, list[LayerFigures | None]]:
+        subject = hazard.subject_distribution(group[0].owner, group[0].shares)
+        return {contract: _contract_figures(contract, subject) for contract in group}
+
+    with ThreadPoolExecutor(threads) as pool:
+        found = {contract: each for group in pool.map(price_alike, alike.values()) for contract, each in group.items()}
+    return [found[contract] for contract in contracts]
+
+
+def _contract_figures(contract: Contract, subject: SubjectDistribution | None) -> list[LayerFigures | None]:
+    figures = []
+    for layer, terms in zip(contract.layers, contract.terms, strict=True):
+        pricer = pricer_for(contract, layer, terms)
+        with np.errstate(invalid="ignore", over="ignore"):
+            figures.append(pricer.figures(contract, layer, terms, subject) if pricer and subject else None)
+    return figures

@@ -1,8 +1,11 @@
-"""What an exact pricer says of one layer."""
+"""What an exact pricer is, and what it says of one layer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from catre.transforms.covers import Contract, Layer, Terms
 from catre.transforms.data import Floats
+from catre.transforms.hazard.protocols import SubjectDistribution
 
 
 @dataclass(frozen=True)
@@ -16,4 +19,17 @@ class LayerFigures:
     reinstatement_factor: float
     """Expected reinstatement premium ÷ premium."""
     by_cell: Floats
-    """The mean's parts by cell. With annual terms, these are only in proportion to the losses entering the layer."""
+    """The mean's parts by cell, or amounts in proportion to them."""
+    is_split_exactly: bool
+    """False under annual terms, where `by_cell` follows the losses that enter the layer and not its payments."""
+
+
+@dataclass(frozen=True)
+class Pricer:
+    takes: frozenset[str]
+    """The terms that it honours. It is never given a layer with another."""
+    needs: frozenset[str]
+    figures: Callable[[Contract, Layer, Terms, SubjectDistribution], LayerFigures | None]
+    """None where the mean cannot be brought within the tolerance."""
+    means: Callable[[Contract, Terms, SubjectDistribution, float], Floats]
+    """The expected payment under each draw of a bootstrap, given the exact figure for its first."""

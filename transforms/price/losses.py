@@ -9,12 +9,10 @@ import polars as pl
 
 from catre.transforms.covers import COVERS, Contract
 from catre.transforms.data import Floats, ratio
-from catre.transforms.hazard.step import Hazard
-from catre.transforms.hazard.tables import PeriodTable
-from catre.transforms.price.figures import LayerFigures
-from catre.transforms.simulate.kernel import REINSTATED, YEARS_EXHAUSTED, YEARS_PAID
-from catre.transforms.simulate.summary import Summary, mean_and_sd
-from catre.transforms.simulate.traits import tail_index, tail_indices
+from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.price.exact import Exact
+from catre.transforms.simulate.moments import mean_and_sd, tail_index, tail_indices
+from catre.transforms.simulate.summary import Summary
 
 _IDENTITY = ("contract_id", "insurer", "inception", "cover", "priority")
 _ADDED = (
@@ -25,8 +23,6 @@ _ADDED = (
 INCOME = pl.col("premium_npv") + pl.col("expected_reinstatement_premium")
 """What a layer or a contract is expected to bring in."""
 
-Exact = list[list[LayerFigures | None]]
-
 
 def first_layers(contracts: Sequence[Contract]) -> list[int]:
     return list(accumulate((len(contract.layers) for contract in contracts[:-1]), initial=0))
@@ -36,7 +32,7 @@ def layer_losses(
     layers: pl.DataFrame, contracts: Sequence[Contract], exact: Exact, summary: Summary, hazard: Hazard
 ) -> pl.DataFrame:
     figures = [figure for each in exact for figure in each]
-    sums, years, placed = summary.layer_sums[: layers.height], summary.years, layers["placed"].to_numpy()
+    sums, years, placed = summary.layers.first(layers.height), summary.years, layers["placed"].to_numpy()
     indices = np.array([index for contract in contracts for index in tail_indices(contract, hazard)])
     mean, sd = mean_and_sd(sums, years, indices)
 
@@ -44,8 +40,8 @@ def layer_losses(
         exactly = np.array([getattr(figure, name) if figure else np.nan for figure in figures]) * scale
         return np.where(np.isnan(exactly), simulated, exactly)
 
-    expected, factor = best("mean", mean, placed), best("reinstatement_factor", sums[:, REINSTATED] / years)
-    fallback = "periods" if isinstance(hazard, PeriodTable) else "simulated"
+    expected, factor = best("mean", mean, placed), best("reinstatement_factor", sums.reinstated / years)
+    fallback = "periods" if hazard.periods else "simulated"
     return layers.with_columns(pl.col("premium", "premium_npv", "nominal_premium").fill_null(np.nan)).with_columns(
         layer=pl.int_range(1, pl.len() + 1).over("contract_id"),
         placed_limit=pl.col("placed") * pl.col("limit"),
@@ -54,8 +50,8 @@ def layer_losses(
         simulated_loss=mean,
         simulated_loss_se=sd / math.sqrt(years),
         loss_sd=best("sd", sd, placed),
-        attach_probability=best("attach_probability", sums[:, YEARS_PAID] / years),
-        exhaust_probability=best("exhaust_probability", sums[:, YEARS_EXHAUSTED] / years),
+        attach_probability=best("attach_probability", sums.years_paid / years),
+        exhaust_probability=best("exhaust_probability", sums.years_exhausted / years),
         pure_premium=expected / (1 + factor),
         expected_reinstatement_premium=pl.col("premium") * pl.Series(factor),
         burning_cost=np.nan,
@@ -65,7 +61,7 @@ def layer_losses(
 def contract_losses(
     by_layer: pl.DataFrame, contracts: Sequence[Contract], summary: Summary, hazard: Hazard
 ) -> pl.DataFrame:
-    first, sums = first_layers(contracts), summary.contract_sums[: len(contracts)]
+    first, sums = first_layers(contracts), summary.contracts.first(len(contracts))
     _, sd = mean_and_sd(sums, summary.years, np.array([tail_index([contract], hazard) for contract in contracts]))
     added = {name: np.add.reduceat(by_layer[name].to_numpy(), first) for name in _ADDED}
     attach = np.maximum.reduceat(by_layer["attach_probability"].to_numpy(), first)
@@ -89,11 +85,9 @@ def contract_losses(
             simulated_loss_se=sd / math.sqrt(summary.years),
             loss_sd=pl.when(pl.col("layers") == 1).then("loss_sd").otherwise(pl.Series(sd)),
             attach_probability=np.where(
-                has_deductible & ~is_nested, np.maximum(attach, sums[:, YEARS_PAID] / summary.years), attach
+                has_deductible & ~is_nested, np.maximum(attach, sums.years_paid / summary.years), attach
             ),
-            exhaust_probability=np.where(
-                is_nested, exhaust, np.minimum(exhaust, sums[:, YEARS_EXHAUSTED] / summary.years)
-            ),
+            exhaust_probability=np.where(is_nested, exhaust, np.minimum(exhaust, sums.years_exhausted / summary.years)),
         )
     )
 

@@ -8,29 +8,29 @@ import polars as pl
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
-from catre.transforms.hazard.tables import history_table
-from catre.transforms.simulate.contracts import Exposure
-from catre.transforms.simulate.kernel import SUM
-from catre.transforms.simulate.portfolio import lay_out
-from catre.transforms.simulate.sweep import Block, Simulation
+from catre.transforms.hazard.loadings import Loadings
+from catre.transforms.hazard.period_table import history_table
+from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.simulate.contracts import Cedants
+from catre.transforms.simulate.moments import layer_totals
+from catre.transforms.simulate.payouts import Payouts, Simulation
 
 
-def burning_costs(catalogue: Catalogue, exposure: Exposure, layers: pl.DataFrame) -> Floats:
+def burning_costs(catalogue: Catalogue, cedants: Cedants, layers: pl.DataFrame) -> Floats:
     """Each layer's mean payment over the catalogue's years. NaN for an insurer with no share of the industry's loss."""
     if catalogue.events.is_empty():
         return np.zeros(layers.height)
     history = history_table(catalogue.events, pl.col("date").dt.year() - catalogue.first_year, catalogue.years)
-    contracts, is_known = on_history(replace(exposure, hazard=history), layers)
-    sums = Simulation(history, history.years).total("history", lay_out(contracts), _layer_sums)
-    return np.where(np.repeat(is_known, [len(contract.layers) for contract in contracts]), sums / history.years, np.nan)
+    contracts = unloaded_contracts(cedants, history, layers)
+    totals = Payouts(Simulation(history, history.periods), contracts).total("history", layer_totals)
+    is_known = [has_shares(contract) for contract in contracts for _ in contract.layers]
+    return np.where(is_known, totals / history.periods, np.nan)
 
 
-def on_history(exposure: Exposure, layers: pl.DataFrame) -> tuple[list[Contract], list[bool]]:
-    """The contracts against the catalogue's cells, and whether each one's insurer has shares there."""
-    contracts = exposure.contracts(layers)
-    is_known = [not np.isnan(contract.weights).any() for contract in contracts]
-    return [replace(contract, weights=np.nan_to_num(contract.weights)) for contract in contracts], is_known
+def unloaded_contracts(cedants: Cedants, hazard: Hazard, layers: pl.DataFrame) -> list[Contract]:
+    """For losses that are given as they happened, in the cells of `hazard`."""
+    return replace(cedants, hazard=hazard, loadings=Loadings()).contracts(layers)
 
 
-def _layer_sums(block: Block) -> Floats:
-    return block.payouts.layer_sums[:, SUM]
+def has_shares(contract: Contract) -> bool:
+    return not np.isnan(contract.shares).any()

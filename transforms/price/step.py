@@ -8,16 +8,16 @@ import polars as pl
 
 from catre.errors import Finding, some, warning
 from catre.transforms.adjust.catalogue import Catalogue
-from catre.transforms.covers import COVERS, Contract
+from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Outcome, ratio
 from catre.transforms.hazard.fitting import FittedHazard
-from catre.transforms.hazard.step import Hazard
+from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.price.compound import TOLERANCE
-from catre.transforms.price.exact import exact_figures, exact_peril_by_peril
-from catre.transforms.price.losses import Exact, contract_losses, first_layers, layer_losses, with_prices
+from catre.transforms.price.exact import Exact, exact_figures
+from catre.transforms.price.knockout import knockout_values
+from catre.transforms.price.losses import contract_losses, first_layers, layer_losses, with_prices
 from catre.transforms.price.replay import burning_costs
 from catre.transforms.price.uncertainty import bootstrap_means, interval
-from catre.transforms.simulate.kernel import SUM
 from catre.transforms.simulate.step import Simulated
 from catre.transforms.simulate.summary import Summary
 
@@ -25,19 +25,23 @@ _STANDARD_ERRORS_APART = 5
 
 
 def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, catalogue: Catalogue | None) -> Outcome:
-    hazard, contracts, summary = simulated.simulation.hazard, simulated.contracts, simulated.summary
-    exact = [exact_figures(contract, hazard) for contract in contracts]
+    simulation, contracts, summary = simulated.simulation, simulated.contracts, simulated.summary
+    hazard, seed = simulation.hazard, simulation.seed
+    exact = exact_figures(contracts, hazard, simulation.runner.threads)
     by_layer = layer_losses(layers, contracts, exact, summary, hazard)
     if catalogue:
-        by_layer = by_layer.with_columns(burning_cost=burning_costs(catalogue, simulated.exposure, layers))
+        by_layer = by_layer.with_columns(burning_cost=burning_costs(catalogue, simulated.cedants, layers))
     by_contract = contract_losses(by_layer, contracts, summary, hazard)
     expected = by_contract["expected_loss"].to_numpy()
-    by_contract = by_contract.with_columns(knockout_value=_knockout_values(contracts, expected, summary, hazard))
+    by_contract = by_contract.with_columns(knockout_value=knockout_values(simulation, contracts, exact, expected))
     if fit:
-        seed = simulated.simulation.seed
         means = bootstrap_means(fit.bootstrap(seed), contracts, exact, by_layer["expected_loss"].to_numpy(), seed)
         by_layer = _with_interval(by_layer, means)
         by_contract = _with_interval(by_contract, np.add.reduceat(means, first_layers(contracts)))
+    else:
+        by_layer, by_contract = (
+            _with_interval(each, np.full((each.height, 1), np.nan)) for each in (by_layer, by_contract)
+        )
     views = {
         "priced_layers": with_prices(by_layer),
         "priced_contracts": with_prices(by_contract),
@@ -51,29 +55,17 @@ def _with_interval(losses: pl.DataFrame, means: Floats) -> pl.DataFrame:
     return losses.with_columns(expected_loss_low=low, expected_loss_high=high)
 
 
-def _knockout_values(contracts: Sequence[Contract], expected: Floats, summary: Summary, hazard: Hazard) -> Floats:
-    values = np.full(len(contracts), np.nan)
-    for position, contract in enumerate(contracts):
-        if position in summary.one_peril_copies:
-            parts = [summary.contract_sums[copy, SUM] / summary.years for copy in summary.one_peril_copies[position]]
-        elif COVERS[contract.cover].ends_at_first_event:
-            parts = exact_peril_by_peril(contract, hazard)
-        else:
-            continue
-        values[position] = sum(parts or [expected[position]]) - expected[position]
-    return values
-
-
 def _exposure(
     contracts: Sequence[Contract], exact: Exact, expected: Floats, summary: Summary, hazard: Hazard
 ) -> pl.DataFrame:
     """Exact where the split has a closed form; otherwise the simulated recoveries, scaled to the expected loss."""
     parts = np.zeros((len(contracts), len(hazard.cells)))
     for position, (contract, figures) in enumerate(zip(contracts, exact, strict=True)):
-        if summary.by_cell[position].any():
+        is_split_exactly = all(figure and figure.is_split_exactly for figure in figures)
+        if summary.by_cell[position].any() and not is_split_exactly:
             parts[position] = summary.by_cell[position]
-        elif np.count_nonzero(contract.weights) == 1:
-            parts[position] = contract.weights > 0
+        elif np.count_nonzero(contract.shares) == 1:
+            parts[position] = contract.shares > 0
         else:
             for layer, figure in zip(contract.layers, figures, strict=True):
                 if figure and figure.mean > 0:
@@ -81,7 +73,7 @@ def _exposure(
                     shape = np.isinf(figure.by_cell) if np.isinf(figure.by_cell).any() else figure.by_cell
                     parts[position] += layer.placed * figure.mean * shape / shape.sum()
     scale = np.where(expected == 0, 0, ratio(expected, parts.sum(axis=1)))
-    contract_at, cell_at = np.nonzero([contract.weights > 0 for contract in contracts])
+    contract_at, cell_at = np.nonzero([contract.shares > 0 for contract in contracts])
     return pl.DataFrame(
         {
             "contract_id": pl.Series([contract.contract_id for contract in contracts])[contract_at],

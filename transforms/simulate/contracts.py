@@ -1,4 +1,4 @@
-"""Turns treaty rows into contracts that know their cost in each of a hazard's cells."""
+"""Turns treaty rows into contracts that know their share of each of a hazard's cells."""
 
 import math
 from collections.abc import Sequence
@@ -16,48 +16,52 @@ from catre.transforms.adjust.money import growth_rates
 from catre.transforms.adjust.shares import Shares
 from catre.transforms.covers import Contract, Layer, is_in_force
 from catre.transforms.data import Floats
-from catre.transforms.hazard.cells import CellHazard
-from catre.transforms.hazard.step import Hazard
-
-EVERY_OWNER = -1
+from catre.transforms.hazard.loadings import Loadings
+from catre.transforms.hazard.protocols import Hazard
 
 
 @dataclass(frozen=True)
-class Exposure:
-    """What a dollar lost in each cell of a hazard costs each insurer."""
+class Cedants:
+    """Where each insurer's losses come from: a table of its own, or its market share of the industry's."""
 
     hazard: Hazard
-    shares: Shares
+    market_shares: Shares
     settings: Settings
+    loadings: Loadings
 
-    def owner(self, insurer: str) -> int:
-        if insurer != INDUSTRY and insurer in self.hazard.owners:
-            return self.hazard.owners.index(insurer)
-        return 0 if isinstance(self.hazard, CellHazard) or not self.hazard.owner.all() else EVERY_OWNER
+    def has_table(self, insurer: str) -> bool:
+        return insurer == INDUSTRY or insurer in self.hazard.owners
 
-    def weights(self, insurer: str, year: int | None) -> Floats:
-        """For a contract of that year, or for the latest shares. NaN where the insurer has no shares."""
-        regions = [cell.region for cell in self.hazard.cells]
-        if insurer in self.hazard.owners:
-            weights = np.ones(len(regions))
-        else:
-            shares = self.shares.of(insurer, year or date.max.year, regions)
-            weights = np.full(len(regions), np.nan) if shares is None else np.array(shares, dtype=float)
-        model = self.settings.model
+    def owner(self, insurer: str) -> str:
+        return insurer if self.has_table(insurer) else INDUSTRY
+
+    def shares(self, insurer: str, year: int | None) -> Floats:
+        """By cell, for a contract of that year or for the latest shares. NaN where the insurer has no shares."""
+        cells, model = self.hazard.cells, self.settings.model
+        regions, shares = [cell.region for cell in cells], self.loadings.on_shares(insurer, self.owner(insurer), cells)
+        if not self.has_table(insurer):
+            shares *= self.market_shares.of(insurer, year or date.max.year, regions) or np.nan
         if model.exposure_basis == "inception" and year and model.base_year:
-            weights *= (1 + growth_rates(self.settings, regions)) ** (year - model.base_year)
-        return weights
+            shares *= (1 + growth_rates(self.settings, regions)) ** (year - model.base_year)
+        return shares
 
     def contracts(self, layers: pl.DataFrame) -> list[Contract]:
         """In the order of `layers`, whose rows are each contract's layers from the lowest up."""
         rows_of: dict[str, list[dict[str, Any]]] = {}
-        top_priority = pl.col("priority").max().over("insurer", "inception")
-        for row in layers.with_columns(inures=pl.col("priority") < top_priority).iter_rows(named=True):
+        for row in layers.iter_rows(named=True):
             rows_of.setdefault(row["contract_id"], []).append(row)
-        owners = {insurer: self.owner(insurer) for insurer in layers["insurer"].unique()}
-        return [self._contract(rows, owners[rows[0]["insurer"]]) for rows in rows_of.values()]
+        made: dict[str, Contract] = {}
+        programmes: dict[tuple[str, date], list[tuple[int, Contract]]] = {}
+        for name, rows in sorted(rows_of.items(), key=lambda item: item[1][0]["priority"]):
+            priority, programme = (
+                rows[0]["priority"],
+                programmes.setdefault((rows[0]["insurer"], rows[0]["inception"]), []),
+            )
+            made[name] = self._contract(rows, tuple(each for lower, each in programme if lower < priority))
+            programme.append((priority, made[name]))
+        return [made[name] for name in rows_of]
 
-    def _contract(self, rows: list[dict[str, Any]], owner: int) -> Contract:
+    def _contract(self, rows: list[dict[str, Any]], net_of: tuple[Contract, ...]) -> Contract:
         first = rows[0]
         is_covered = [
             cell.region in (first["regions"] or [cell.region]) and cell.peril in (first["perils"] or [cell.peril])
@@ -75,25 +79,25 @@ class Exposure:
             )
             for row in rows
         )
-        weights = self.weights(first["insurer"], first["inception"].year) * np.array(is_covered, dtype=float)
-        given = {name: first[name] for name in ("contract_id", "insurer", "inception", "cover", "priority", "inures")}
-        return Contract(**given, layers=layers, weights=weights, owner=owner)
+        shares = self.shares(first["insurer"], first["inception"].year) * np.array(is_covered, dtype=float)
+        given = {name: first[name] for name in ("contract_id", "insurer", "inception", "cover")}
+        return Contract(**given, layers=layers, shares=shares, owner=self.owner(first["insurer"]), net_of=net_of)
 
     def gross(self, insurer: str, year: int | None = None) -> Contract:
         """An insurer's whole loss, as a contract that pays all of it."""
         whole = (Layer(0.0, math.inf),)
         return Contract(
-            insurer, insurer, date(2001, 1, 1), "aggregate", whole, self.weights(insurer, year), self.owner(insurer)
+            insurer, insurer, date(2001, 1, 1), "aggregate", whole, self.shares(insurer, year), self.owner(insurer)
         )
 
 
 def exposure_findings(
-    exposure: Exposure, contracts: Sequence[Contract], layers: pl.DataFrame, share_regions: list[str]
+    cedants: Cedants, contracts: Sequence[Contract], layers: pl.DataFrame, share_regions: list[str]
 ) -> list[Finding]:
     """Says where a contract would be priced at nothing for want of a match, rather than for want of risk."""
-    cells, findings = exposure.hazard.cells, []
+    cells, findings = cedants.hazard.cells, []
     regions = {cell.region for cell in cells}
-    if any(contract.insurer not in exposure.hazard.owners for contract in contracts):
+    if not all(cedants.has_table(contract.insurer) for contract in contracts):
         if unshared := sorted(regions - {NATIONAL, *share_regions}):
             message = f"The hazard has losses in {some(unshared)}, but premiums has only {some(share_regions)}."
             if len(unshared) == len(regions):
@@ -106,7 +110,7 @@ def exposure_findings(
         if absent := sorted({name for names in layers[column].drop_nulls() for name in names} - modelled):
             message = f"Treaties cover {some(absent)}, where the hazard has no losses. That cover is priced at 0."
             findings.append(warning("treaties", f"{column}_are_modelled", message))
-    if idle := [contract.contract_id for contract in contracts if not contract.weights.any()]:
+    if idle := [contract.contract_id for contract in contracts if not contract.shares.any()]:
         message = f"No modelled loss can reach {some(idle)}: the insurer has no share in any cell that is covered."
         findings.append(warning("treaties", "contracts_are_exposed", message))
     return findings

@@ -1,4 +1,4 @@
-"""The curves step: exceedance curves, from a second pass over the years."""
+"""The curves step: exceedance curves."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,10 @@ import numpy as np
 import polars as pl
 
 from catre.settings import Settings
-from catre.transforms.data import Floats, Outcome
+from catre.transforms.data import Outcome
+from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.ranks import BASES, exceedance
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.sweep import NO_RIDER, Rider
-from catre.transforms.simulate.traits import tail_index
 
 RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
 
@@ -19,15 +18,14 @@ RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
 class Ranked:
     curves: pl.DataFrame
     """The published curves, and the return period that `[layering]` asks for."""
-    rider_sums: Floats
     outcome: Outcome
 
 
-def take_curves(simulated: Simulated, settings: Settings, rider: Rider = NO_RIDER) -> Ranked:
-    simulation, ranked = simulated.simulation, [*simulated.contracts, *simulated.insurers]
+def take_curves(simulated: Simulated, settings: Settings) -> Ranked:
+    simulation, ranked = simulated.simulation, simulated.payouts.contracts
     asked = [settings.layering.return_period] if settings.layering and settings.layering.return_period else []
     periods = sorted(period for period in {*RETURN_PERIODS, *asked} if period <= simulation.years)
-    found = exceedance(simulation, ranked, simulated.summary.tally, periods, rider)
+    found = exceedance(simulated.payouts, simulated.tally, periods)
     segments = ["contract"] * len(simulated.contracts) + ["insurer"] * (len(simulated.insurers) - 1) + ["industry"]
     curves = pl.DataFrame({"segment": segments, "name": [contract.contract_id for contract in ranked]})
     for column in (pl.Series("basis", BASES), pl.Series("return_period", periods, pl.Float64, strict=False)):
@@ -36,4 +34,4 @@ def take_curves(simulated: Simulated, settings: Settings, rider: Rider = NO_RIDE
     tvar = np.where(has_mean[:, None, None], found.tvar, np.nan)
     curves = curves.with_columns(loss=found.loss.ravel(), tvar=tvar.ravel())
     published = curves.filter(pl.col("return_period").is_in(list(map(float, RETURN_PERIODS))))
-    return Ranked(curves, found.rider_sums, Outcome({"exceedance_curves": published}))
+    return Ranked(curves, Outcome({"exceedance_curves": published}))

@@ -1,125 +1,168 @@
 """Contracts laid out as flat arrays, in the order that lets the kernel skip the most events."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.covers import COVERS, TIE, Contract, start_of
-from catre.transforms.data import Floats, Ints
-
-# Columns of Portfolio.terms.
-TRIGGER, OFFSET, EVENT_LIMIT, DEDUCTIBLE, YEAR_LIMIT, PLACED, WRITTEN = range(7)
-# Bits of Portfolio.flags.
-FIRST_EVENT, INURES, BY_CELL, BY_ROW = 1, 2, 4, 8
-# Values of Portfolio.stage.
-GROSS, FIRST_PRIORITY, SAME_PRIORITY, NEXT_PRIORITY = range(4)
+from catre.transforms.covers import TIE, Contract, Terms, start_of
+from catre.transforms.data import Floats, Ints, Records, records
 
 
-class Portfolio(NamedTuple):
-    """A group is a run of contracts that see the same cost in the same order."""
+class SubjectGroup(NamedTuple):
+    """Contracts that see the same subject losses in the same order."""
 
-    weights: Floats
-    owner: Ints
-    start: Floats
-    smallest_event: Floats
-    """No event up to this size can reach the group or any after it."""
-    stage: Ints
-    first_member: Ints
-    members: Ints
-    """Positions of the contracts, group by group, and by rising trigger within each."""
-    flags: Ints
-    first_layer: Ints
-    terms: Floats
-    first_step: Ints
-    steps: Floats
-    """Each layer's reinstatement steps, as rows (bound, slope)."""
+    start: float
+    smallest_event: float
+    """No occurrence up to this size can reach the group, or any of its owner's after it."""
+    first_member: int
+    end_member: int
+    first_inuring: int
+    end_inuring: int
 
 
-def lay_out(contracts: Sequence[Contract], by_cell: Collection[int] = (), by_row: Collection[int] = ()) -> Portfolio:
-    """`by_cell` and `by_row` are the positions of contracts whose recoveries are to be traced to their events."""
+class Member(NamedTuple):
+    contract: int
+    first_layer: int
+    end_layer: int
+    is_traced: bool
+    is_split: bool
+
+
+class Placement(NamedTuple):
+    """What the kernel needs of a layer, beside its terms."""
+
+    placed: float
+    written: float
+    floor: float
+    """No subject loss up to this matters to the layer, or to those above it in its contract."""
+    first_step: int
+    end_step: int
+
+
+class Step(NamedTuple):
+    """One of `Layer.reinstatement_steps`."""
+
+    bound: float
+    slope: float
+
+
+class FlatContracts(NamedTuple):
+    groups: Records
+    shares: Floats
+    """With the axes (group, cell)."""
+    inuring: Ints
+    """The contracts that inure to each group. They are all in earlier groups."""
+    members: Records
+    """SubjectGroup by group, and by rising floor within each."""
+    terms: Records
+    placements: Records
+    """`terms` and `placements` are by layer, in the contracts' own order."""
+    steps: Records
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    flat: FlatContracts
+    groups_of: dict[str, range]
+    """By owner."""
+
+    def contracts_of(self, owner: str) -> int:
+        groups, own = self.flat.groups, self.groups_of[owner]
+        return int(groups["end_member"][own[-1]] - groups["first_member"][own[0]])
+
+
+def lay_out(contracts: Sequence[Contract], traced: Collection[int] = (), split: Collection[int] = ()) -> Portfolio:
+    """`traced` are the positions of the contracts whose recoveries are wanted by event, and `split` by cell.
+
+    Any contract that inures to these and is not among them is added at the end.
+    """
+    inuring = _inuring_to(contracts)
+    given = set(contracts)
+    contracts = [*contracts, *(each for each in inuring if each not in given)]
+    position = {contract: at for at, contract in enumerate(contracts)}
+    floors = [_floors(contract) for contract in contracts]
     grouped: dict[tuple[object, ...], list[int]] = {}
-    for position, contract in enumerate(contracts):
-        programme = (contract.insurer, contract.inception, contract.priority) if _is_chained(contract) else None
-        key = (contract.weights.tobytes(), contract.owner, start_of(contract.inception), programme)
-        grouped.setdefault(key, []).append(position)
-    groups = [sorted(group, key=lambda position: _trigger(contracts[position])) for group in grouped.values()]
-    groups.sort(key=lambda group: _order(contracts[group[0]]))
-    leaders = [contracts[group[0]] for group in groups]
-    smallest = [_smallest_event(leader) for leader in leaders]
-    layers = [pair for contract in contracts for pair in zip(contract.layers, contract.terms, strict=True)]
-    steps = [layer.reinstatement_steps for layer, _ in layers]
-    by_cell, by_row = set(by_cell), set(by_row)
-    return Portfolio(
-        weights=np.array([leader.weights for leader in leaders], dtype=float),
-        owner=_ints([leader.owner for leader in leaders]),
-        start=np.array([start_of(leader.inception) for leader in leaders]),
-        smallest_event=np.minimum.accumulate(smallest[::-1])[::-1].copy(),
-        stage=_ints([_stage(leader, before) for leader, before in zip(leaders, [None, *leaders], strict=False)]),
-        first_member=_offsets(groups),
-        members=_ints([position for group in groups for position in group]),
-        flags=_ints(
+    for at in sorted(range(len(contracts)), key=lambda at: floors[at][0]):
+        each = contracts[at]
+        key = (each.owner, each.shares.tobytes(), start_of(each.inception), each.net_of, each in inuring)
+        grouped.setdefault(key, []).append(at)
+
+    def smallest_event(group: list[int]) -> float:
+        largest_share = contracts[group[0]].shares.max(initial=0)
+        return float(floors[group[0]][0] / largest_share * (1 - 1e-9)) if largest_share > 0 else math.inf
+
+    def order(group: list[int]) -> tuple[str, bool, float]:
+        leader = contracts[group[0]]
+        is_alone = not leader.net_of and leader not in inuring
+        return leader.owner, is_alone, smallest_event(group) if is_alone else _depth(leader)
+
+    groups = sorted(grouped.values(), key=order)
+    leaders, smallest = [contracts[group[0]] for group in groups], np.array([smallest_event(each) for each in groups])
+    groups_of: dict[str, range] = {}
+    for at, leader in enumerate(leaders):
+        groups_of[leader.owner] = range(groups_of.get(leader.owner, range(at, at)).start, at + 1)
+    for own in groups_of.values():
+        smallest[own] = _least_from_here(smallest[own])
+    layers = [layer for contract in contracts for layer in contract.layers]
+    steps, is_traced = [layer.reinstatement_steps for layer in layers], {*traced, *map(position.get, inuring)}
+    is_split = is_traced | set(split)
+    member_spans, inuring_spans = _spans(groups), _spans([leader.net_of for leader in leaders])
+    layer_spans, layer_floors = _spans([contract.layers for contract in contracts]), np.concatenate(floors)
+    flat = FlatContracts(
+        groups=records(
+            SubjectGroup,
             [
-                FIRST_EVENT * COVERS[contract.cover].ends_at_first_event
-                + INURES * contract.inures
-                + BY_CELL * (position in by_cell)
-                + BY_ROW * (position in by_row)
-                for position, contract in enumerate(contracts)
-            ]
-        ),
-        first_layer=_offsets([contract.layers for contract in contracts]),
-        terms=np.array(
-            [
-                (
-                    terms.attachment * (1 + TIE),
-                    -math.inf if terms.is_all_or_nothing else terms.attachment,
-                    terms.event_limit,
-                    terms.deductible,
-                    terms.year_limit,
-                    layer.placed,
-                    layer.written,
-                )
-                for layer, terms in layers
+                SubjectGroup(start_of(leader.inception), smallest[at], *member_spans[at], *inuring_spans[at])
+                for at, leader in enumerate(leaders)
             ],
-            dtype=float,
         ),
-        first_step=_offsets(steps),
-        steps=np.array([step for each in steps for step in each], dtype=float).reshape(-1, 2),
+        shares=np.nan_to_num(np.array([leader.shares for leader in leaders], dtype=float)),
+        inuring=np.array([position[each] for leader in leaders for each in leader.net_of], dtype=np.int32),
+        members=records(
+            Member, [Member(at, *layer_spans[at], at in is_traced, at in is_split) for group in groups for at in group]
+        ),
+        terms=records(Terms, [terms for contract in contracts for terms in contract.terms]),
+        placements=records(
+            Placement,
+            [
+                Placement(layer.placed, layer.written, floor, *span)
+                for layer, floor, span in zip(layers, layer_floors, _spans(steps), strict=True)
+            ],
+        ),
+        steps=records(Step, [Step(*step) for each in steps for step in each]),
     )
+    return Portfolio(flat, groups_of)
 
 
-def _ints(values: list[int]) -> Ints:
-    return np.array(values, dtype=np.int32)
+def _inuring_to(contracts: Iterable[Contract]) -> dict[Contract, None]:
+    """Directly or through others, as an ordered set."""
+    found: dict[Contract, None] = {}
+    waiting = [each for contract in contracts for each in contract.net_of]
+    for each in waiting:
+        if each not in found:
+            found[each] = None
+            waiting += each.net_of
+    return found
 
 
-def _offsets(runs: Sequence[Sequence[object]]) -> Ints:
-    return _ints(list(accumulate(map(len, runs), initial=0)))
+def _depth(contract: Contract) -> int:
+    """It is greater than that of any contract that inures to this one."""
+    return len(_inuring_to([contract]))
 
 
-def _is_chained(contract: Contract) -> bool:
-    return contract.inures or contract.is_net
+def _floors(contract: Contract) -> list[float]:
+    floors = [terms.franchise if terms.is_first_event_only else terms.attachment for terms in contract.terms]
+    return _least_from_here([floor * (1 + TIE) for floor in floors])
 
 
-def _trigger(contract: Contract) -> float:
-    return contract.terms[0].attachment
+def _least_from_here(values: Sequence[float] | Floats) -> list[float]:
+    return list(accumulate(values[::-1], min))[::-1]
 
 
-def _smallest_event(contract: Contract) -> float:
-    largest_weight = contract.weights.max(initial=0)
-    return float(_trigger(contract) / largest_weight * (1 - 1e-9)) if largest_weight > 0 else math.inf
-
-
-def _order(contract: Contract) -> tuple[object, ...]:
-    if _is_chained(contract):
-        return (0, contract.insurer, contract.inception, contract.priority)
-    return (1, _smallest_event(contract))
-
-
-def _stage(contract: Contract, before: Contract | None) -> int:
-    if not _is_chained(contract):
-        return GROSS
-    if before is None or (before.insurer, before.inception) != (contract.insurer, contract.inception):
-        return FIRST_PRIORITY
-    return SAME_PRIORITY if before.priority == contract.priority else NEXT_PRIORITY
+def _spans(runs: Sequence[Sequence[object]]) -> list[tuple[int, int]]:
+    """Where each run starts and ends, when they are laid end to end."""
+    return [(end - len(run), end) for run, end in zip(runs, accumulate(map(len, runs)), strict=True)]

@@ -4,26 +4,26 @@ The first pass counts each curve's yearly losses into narrow bins. That shows wh
 wanted. The second pass keeps the losses in those bins, and only adds up the rest.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from catre.errors import Refusal
 from catre.transforms.compiling import compiled
-from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.simulate.kernel import Payouts
-from catre.transforms.simulate.portfolio import lay_out
-from catre.transforms.simulate.sweep import NO_RIDER, Block, Measure, Rider, Simulation
+from catre.transforms.data import Floats, Ints, Longs, Records
+from catre.transforms.simulate.block import Block, ByYear
+from catre.transforms.simulate.payouts import Payouts
 
 BASES = ("occurrence", "aggregate")
 BINS = 2048
 _DOUBLING_BITS = 20
-"""The first 32 bits of a positive float rise with its value, by 2^20 for each doubling."""
 _FEWEST_DOUBLINGS = 6
+_BEYOND_THE_SAMPLE = 16
+"""Bins run from this far above the largest loss in the first block to this far below its typical one."""
 
 _KEPT = np.dtype([("loss", np.float64), ("repeats", np.uint16)])
 """Millions of these may be held. A run of repeats lies within one block, of at most 8,192 years."""
@@ -31,132 +31,154 @@ _KEPT = np.dtype([("loss", np.float64), ("repeats", np.uint16)])
 Zones = NDArray[np.uint8]
 
 
+class Bins(NamedTuple):
+    """For each contract. Bin 0 has the largest losses."""
+
+    top: Longs
+    """The first 32 bits of the loss at which they start."""
+    per_doubling: Longs
+
+
 @dataclass(frozen=True)
 class Tally:
-    """What the first pass found."""
+    bins: Bins
+    counts: Callable[[], Ints]
+    """With the axes (contract, basis, bin)."""
 
-    scales: Longs
-    counts: Ints
+
+def ask_for_tally(payouts: Payouts) -> Tally:
+    bins = _bins(payouts.first_block().by_year, np.array([contract.most_payable for contract in payouts.contracts]))
+    return Tally(bins, payouts.ask("ranks", partial(_counts, bins)))
 
 
-def bin_scales(smallest: Floats, largest: Floats) -> Longs:
-    """A row for each contract: where its bins start, and how many there are to a doubling.
-
-    A poor guess at the range of its losses costs memory, never accuracy.
-    """
-    bottom, top = (np.ascontiguousarray(bound).view(np.int64) >> 32 for bound in (smallest, largest))
+def _bins(sample: ByYear, most_payable: Floats) -> Bins:
+    """A poor guess at the range of a contract's losses costs memory, never accuracy."""
+    typical, largest = np.ones((2, len(most_payable)))
+    for contract in range(len(most_payable)):
+        start, end = sample.start[contract], sample.end[contract]
+        if end > start:
+            typical[contract] = np.exp(np.log(sample.largest[start:end]).mean())
+            largest[contract] = sample.total[start:end].max()
+    bounds = np.array([typical / _BEYOND_THE_SAMPLE, np.minimum(largest * _BEYOND_THE_SAMPLE, most_payable)])
+    bottom, top = bounds.view(np.int64) >> 32
     doublings = np.maximum((top - bottom) >> _DOUBLING_BITS, _FEWEST_DOUBLINGS - 1) + 1
-    return np.column_stack([top, np.maximum(BINS // doublings, 1)])
-
-
-def count_losses(payouts: Payouts, scales: Longs, counts: Ints) -> None:
-    """Adds a block to `counts`, whose axes are (contract, basis, bin). Bin 0 has the largest losses."""
-    for basis, losses in enumerate((payouts.largest, payouts.total)):
-        _count(payouts.start, payouts.end, losses.view(np.int64), scales, counts, basis)
+    return Bins(top, np.maximum(BINS // doublings, 1))
 
 
 @compiled
-def _bin(bits: int, top: int, per_doubling: int) -> np.uint64:
+def bin_of(bits: int, top: int, per_doubling: int) -> np.uint64:
+    """The first 32 bits of a positive float rise with its value, by 2^20 for each doubling. They serve in place of
+    its logarithm: `make bench ONLY=tricks` shows the gain."""
     return np.uint64(min(max(top - (bits >> 32), 0) * per_doubling >> _DOUBLING_BITS, BINS - 1))
 
 
-@compiled
-def _count(start: Longs, end: Longs, bits: Longs, scales: Longs, counts: Ints, basis: int) -> None:
-    for contract in range(len(scales)):
-        top, per_doubling, bins = scales[contract, 0], scales[contract, 1], counts[contract, basis]
-        for at in range(np.uint64(start[contract]), np.uint64(end[contract])):
-            bins[_bin(bits[at], top, per_doubling)] += 1
+def _counts(bins: Bins, block: Block) -> Ints:
+    counts = np.zeros((len(bins.top), len(BASES), BINS), dtype=np.int32)
+    _count(block.by_year, bins, counts)
+    return counts
 
 
 @compiled
-def _sift(
-    start: Longs, end: Longs, losses: Floats, scales: Longs, zones: Zones, basis: int, sums: Floats, kept: Floats
-) -> int:
-    """Adds each loss to its zone's sum. Odd zones are the wanted bins, whose losses go to `kept` as rows of
-    (curve, loss, repeats): years that exhaust a layer all tie, and would fill memory one by one."""
-    bits, size = losses.view(np.int64), 0
-    for contract in range(len(scales)):
-        top, per_doubling = scales[contract, 0], scales[contract, 1]
-        zone_of, zone_sums = zones[contract, basis], sums[contract, basis]
-        last, wanted = np.full(len(zone_sums), -1), np.empty(end[contract] - start[contract] + 1, np.uint64)
-        count, repeats = np.uint64(0), 0
-        most = bits[start[contract] : end[contract]].max() if end[contract] > start[contract] else 0
-        for at in range(np.uint64(start[contract]), np.uint64(end[contract])):
-            zone = zone_of[_bin(bits[at], top, per_doubling)]
-            zone_sums[zone] += losses[at]
-            wanted[count] = at
-            repeats += bits[at] == most
-            count += np.uint64(zone & 1 & (bits[at] != most))
-        if repeats and zone_of[_bin(most, top, per_doubling)] & 1:
-            kept[size, 0], kept[size, 1], kept[size, 2] = 2 * contract + basis, np.int64(most).view(np.float64), repeats
-            size += 1
-        for at in wanted[:count]:
-            zone = zone_of[_bin(bits[at], top, per_doubling)]
-            if last[zone] < 0 or kept[last[zone], 1] != losses[at]:
-                kept[size, 0], kept[size, 1], kept[size, 2] = 2 * contract + basis, losses[at], 0
-                last[zone], size = size, size + 1
-            kept[last[zone], 2] += 1
+def _count(paid: ByYear, bins: Bins, counts: Ints) -> None:
+    for basis, losses in enumerate((paid.largest, paid.total)):
+        bits = losses.view(np.int64)
+        for contract in range(len(counts)):
+            top, per_doubling, own = bins.top[contract], bins.per_doubling[contract], counts[contract, basis]
+            for at in range(np.uint64(paid.start[contract]), np.uint64(paid.end[contract])):
+                own[bin_of(bits[at], top, per_doubling)] += 1
+
+
+class _Kept(NamedTuple):
+    """Curve c has the losses from first[c] up to first[c + 1]. Curves go by contract, and then by basis."""
+
+    first: Ints
+    losses: Records
+
+
+class _Sifted(NamedTuple):
+    zone_sums: Floats
+    """With the axes (curve, zone). Odd zones are the wanted bins, and even ones the runs of bins between them."""
+    kept: list[_Kept]
+
+
+def _sifted(bins: Bins, zones: Zones, zone_count: int, block: Block) -> _Sifted:
+    sums, first = np.zeros((len(zones), zone_count)), np.zeros(len(zones) + 1, dtype=np.int32)
+    room = np.empty(len(BASES) * len(block.by_year.year), dtype=_KEPT)
+    _sift(block.by_year, bins, zones, sums, _Kept(first, room))
+    return _Sifted(sums, [_Kept(first, room[: first[-1]].copy())])
+
+
+@compiled
+def _sift(paid: ByYear, bins: Bins, zones: Zones, sums: Floats, kept: _Kept) -> None:
+    for curve in range(len(zones)):
+        contract, size = curve // 2, kept.first[curve]
+        losses = (paid.total if curve % 2 else paid.largest)[paid.start[contract] : paid.end[contract]]
+        top, per_doubling = bins.top[contract], bins.per_doubling[contract]
+        added = _sift_curve(losses, top, per_doubling, zones[curve], sums[curve], kept.losses[size:])
+        kept.first[curve + 1] = size + added
+
+
+@compiled
+def _sift_curve(losses: Floats, top: int, per_doubling: int, zones: Zones, sums: Floats, kept: Records) -> int:
+    """Adds each loss to its zone's sum, and keeps those in wanted bins. Gives the number kept.
+
+    Years that exhaust a layer all tie, and would fill memory one by one, so repeats are counted.
+    """
+    if not len(losses):
+        return 0
+    bits, wanted = losses.view(np.int64), np.empty(len(losses) + 1, np.uint64)
+    most, count, repeats, size = bits.max(), np.uint64(0), 0, 0
+    for at in range(np.uint64(len(losses))):
+        zone = zones[bin_of(bits[at], top, per_doubling)]
+        sums[zone] += losses[at]
+        wanted[count] = at
+        repeats += bits[at] == most
+        count += np.uint64(zone & 1 & (bits[at] != most))
+    if zones[bin_of(most, top, per_doubling)] & 1:
+        kept[0].loss, kept[0].repeats, size = np.int64(most).view(np.float64), repeats, 1
+    last = np.full(len(sums), -1)
+    for at in wanted[:count]:
+        zone = zones[bin_of(bits[at], top, per_doubling)]
+        if last[zone] < 0 or kept[last[zone]].loss != losses[at]:
+            kept[size].loss, kept[size].repeats = losses[at], 0
+            last[zone], size = size, size + 1
+        kept[last[zone]].repeats += 1
     return size
 
 
-def _sift_batch(scales: Longs, zones: Zones, rider: Measure, blocks: Iterator[Block]) -> tuple[Floats, Floats, Floats]:
-    sums, kept, rider_sums = np.zeros((*zones.shape[:2], int(zones.max()) + 1)), [], np.zeros(())
-    for block in blocks:
-        payouts = block.payouts
-        room = np.empty((payouts.end.max(), 3))
-        for basis, losses in enumerate((payouts.largest, payouts.total)):
-            kept.append(room[: _sift(payouts.start, payouts.end, losses, scales, zones, basis, sums, room)].copy())
-        rider_sums = rider_sums + rider(block)
-    joined = np.concatenate(kept)
-    return sums, joined[np.argsort(joined[:, 0].astype(np.uint32), kind="stable")], rider_sums
+class Curves(NamedTuple):
+    """Both have the axes (contract, basis, return period)."""
 
-
-@dataclass(frozen=True)
-class Curves:
     loss: Floats
     tvar: Floats
-    """`loss` and `tvar` have the axes (contract, basis, return period)."""
-    rider_sums: Floats
 
 
-def exceedance(
-    simulation: Simulation,
-    contracts: Sequence[Contract],
-    tally: Tally,
-    return_periods: Sequence[float],
-    rider: Rider = NO_RIDER,
-) -> Curves:
+def exceedance(payouts: Payouts, tally: Tally, return_periods: Sequence[float]) -> Curves:
     """Over N years the loss at period T is the k-th largest, k = N ÷ T, and tvar is the mean of the k largest."""
-    rank = simulation.years / np.array(return_periods, dtype=float)
+    rank = payouts.simulation.years / np.array(return_periods, dtype=float)
     whole, fraction = np.floor(rank).astype(np.int64), rank % 1
-    ranks, counts = np.concatenate([whole, whole + 1]), tally.counts.reshape(-1, BINS)
+    ranks, counts = np.array([whole, whole + 1]), tally.counts().reshape(-1, BINS)
     bins = np.array([np.searchsorted(np.cumsum(curve), ranks) for curve in counts])
     is_wanted = np.zeros((len(counts), BINS + 1), dtype=np.uint8)
-    np.put_along_axis(is_wanted, bins, 1, axis=1)
+    np.put_along_axis(is_wanted, bins.reshape(len(counts), -1), 1, axis=1)
     zones = (2 * np.cumsum(is_wanted, axis=1, dtype=np.uint8) - is_wanted)[:, :BINS].copy()
-    sums, rider_sums, parts = np.zeros((len(counts), int(zones.max()) + 1)), np.zeros(()), []
-    portfolio = lay_out(contracts, by_row=rider.by_row)
-    sift = partial(_sift_batch, tally.scales, zones.reshape(-1, 2, BINS), rider.measure)
-    for batch_sums, kept, ridden in simulation.sweep("ranks", portfolio, sift, rider.by_year):
-        sums, rider_sums = sums + batch_sums.reshape(sums.shape), rider_sums + ridden
-        first = np.searchsorted(kept[:, 0], np.arange(len(counts) + 1))
-        parts.append((first, np.rec.fromarrays(kept.T[1:], dtype=_KEPT).view(np.ndarray)))
-    losses, totals = np.zeros((2, len(counts), len(ranks)))
+    sums, kept = payouts.total("ranks", partial(_sifted, tally.bins, zones, int(zones.max()) + 1))
+    at, after, total = np.zeros((3, len(counts), len(rank)))
     for curve in range(len(counts)):
-        own = np.concatenate([part[first[curve] : first[curve + 1]] for first, part in parts])
-        losses[curve], totals[curve] = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], own)
-    (at, after), (total, _) = np.split(losses, 2, axis=1), np.split(totals, 2, axis=1)
+        own = np.frombuffer(b"".join([part[first[curve] : first[curve + 1]].tobytes() for first, part in kept]), _KEPT)
+        found = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], own)
+        (at[curve], after[curve]), (total[curve], _) = found
     loss = at + fraction * (after - at)
-    tvar, shape = np.maximum((total + fraction * after) / rank, loss), (len(contracts), len(BASES), len(rank))
-    return Curves(loss.reshape(shape), tvar.reshape(shape), rider_sums)
+    tvar, shape = np.maximum((total + fraction * after) / rank, loss), (len(tally.bins.top), len(BASES), len(rank))
+    return Curves(loss.reshape(shape), tvar.reshape(shape))
 
 
 def _at_ranks(
-    ranks: Longs, bins: Longs, counts: Ints, zones: Zones, sums: Floats, kept: NDArray[np.void]
+    ranks: Longs, bins: Longs, counts: Ints, zones: Zones, sums: Floats, kept: Records
 ) -> tuple[Floats, Floats]:
     """The loss at each rank from the top, and the sum of the losses down to it. Ranks past the last loss are 0."""
     if not len(kept):
-        return np.zeros(len(ranks)), np.full(len(ranks), sums.sum())
+        return np.zeros(ranks.shape), np.full(ranks.shape, sums.sum())
     is_paid, is_kept = bins < BINS, zones % 2 == 1
     if kept["repeats"].sum() != counts[is_kept].sum():
         raise Refusal("two passes over the same years differed. Every Dask worker needs the same software.", "simulate")

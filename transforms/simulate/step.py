@@ -1,9 +1,7 @@
-"""The simulate step: every contract's simulated figures, from a first pass over the years."""
+"""The simulate step: every contract's payouts, and its simulated figures from a first pass over them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-
-import polars as pl
 
 from catre.errors import Finding
 from catre.settings import Settings
@@ -11,61 +9,63 @@ from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.covers import Contract
 from catre.transforms.data import Outcome
-from catre.transforms.hazard.step import Hazard
-from catre.transforms.hazard.tables import PeriodTable
-from catre.transforms.simulate.contracts import Exposure, exposure_findings, in_force
+from catre.transforms.hazard.loadings import Loadings
+from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.simulate.batches import Runner
+from catre.transforms.simulate.contracts import Cedants, exposure_findings, in_force
+from catre.transforms.simulate.payouts import KEPT_BYTES, Payouts, Simulation
+from catre.transforms.simulate.ranks import Tally, ask_for_tally
 from catre.transforms.simulate.summary import Summary, summarise
-from catre.transforms.simulate.sweep import NO_RIDER, Rider, Runner, Simulation, Threads
-
-RiderMaker = Callable[[Exposure, list[Contract], pl.DataFrame], Rider]
 
 
 @dataclass(frozen=True)
 class Simulated:
     simulation: Simulation
-    exposure: Exposure
+    cedants: Cedants
     contracts: list[Contract]
     insurers: list[Contract]
     """Each insurer's gross loss, then the industry's."""
+    payouts: Payouts
+    """Of the contracts and then the insurers. Where the hazard has several cells, those of the book are traced."""
     summary: Summary
+    tally: Tally
     outcome: Outcome
 
 
 def simulation_of(
     hazard: Hazard, settings: Settings, runner: Runner, on_progress: Callable[[str, int, int], None] | None = None
 ) -> Simulation:
-    if isinstance(hazard, PeriodTable):
-        # Its years are data, not parameters, so they stay in this process.
-        return Simulation(hazard, hazard.years, 0, Threads(settings.simulation.threads), on_progress)
-    return Simulation(hazard, settings.simulation.years, settings.simulation.seed, runner, on_progress)
+    options = settings.simulation
+    return Simulation(hazard, hazard.periods or options.years, options.seed, runner, on_progress)
 
 
-def simulate(simulation: Simulation, adjusted: Adjusted, settings: Settings, rider_for: RiderMaker) -> Simulated:
-    """`rider_for` gives what a later step wants added up over the years."""
-    exposure = Exposure(simulation.hazard, adjusted.shares, settings)
+def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, settings: Settings) -> Simulated:
+    cedants = Cedants(simulation.hazard, adjusted.shares, settings, loadings)
     contracts: list[Contract] = []
     book: list[int] = []
     findings: list[Finding] = []
-    rider = NO_RIDER
     if adjusted.layers is not None:
-        contracts = exposure.contracts(adjusted.layers)
-        findings = exposure_findings(exposure, contracts, adjusted.layers, adjusted.share_regions)
+        contracts = cedants.contracts(adjusted.layers)
+        findings = exposure_findings(cedants, contracts, adjusted.layers, adjusted.share_regions)
         _, book = in_force(contracts, settings.capital.as_at, "capital")
-        rider = rider_for(exposure, contracts, adjusted.layers)
-    insurers = _gross_losses(exposure, contracts)
-    summary = summarise(simulation, [*contracts, *insurers], book, len(contracts) + len(insurers), rider)
-    return Simulated(simulation, exposure, contracts, insurers, summary, Outcome(findings=findings))
+    insurers = _gross_losses(cedants, contracts)
+    traced = book if len(simulation.hazard.cells) > 1 else []
+    split = [position for position, contract in enumerate(contracts) if (contract.shares > 0).sum() > 1]
+    payouts = Payouts(simulation, [*contracts, *insurers], traced, split, KEPT_BYTES)
+    tally = ask_for_tally(payouts)
+    summary = summarise(payouts, book)
+    return Simulated(simulation, cedants, contracts, insurers, payouts, summary, tally, Outcome(findings=findings))
 
 
-def _gross_losses(exposure: Exposure, contracts: list[Contract]) -> list[Contract]:
+def _gross_losses(cedants: Cedants, contracts: list[Contract]) -> list[Contract]:
     """Those who cede, at the shares of their latest inception, and those with losses of their own.
 
     With no treaties, every insurer in the premiums, at its latest shares.
     """
-    years: dict[str, int | None] = dict.fromkeys(exposure.hazard.owners)
-    if not contracts and exposure.owner(INDUSTRY) == 0:
-        years |= dict.fromkeys(exposure.shares.years_filed)
+    years: dict[str, int | None] = dict.fromkeys(cedants.hazard.owners)
+    if not contracts and INDUSTRY in cedants.hazard.owners:
+        years |= dict.fromkeys(cedants.market_shares.years_filed)
     for contract in sorted(contracts, key=lambda contract: contract.inception):
         years[contract.insurer] = contract.inception.year
-    del years[INDUSTRY]
-    return [*(exposure.gross(insurer, years[insurer]) for insurer in sorted(years)), exposure.gross(INDUSTRY)]
+    years.pop(INDUSTRY, None)
+    return [*(cedants.gross(insurer, years[insurer]) for insurer in sorted(years)), cedants.gross(INDUSTRY)]

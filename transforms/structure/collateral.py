@@ -1,8 +1,8 @@
 """The bond-mix step: the planner's answer for groups of buyers, or for the insurers in the book."""
 
-from collections.abc import Iterator
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,15 +11,23 @@ from catre.errors import Refusal, skipped_step, warning
 from catre.settings import SETTINGS_FILE
 from catre.settings.structure import BondMix
 from catre.transforms.data import Floats, Longs, Outcome
+from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.contracts import in_force
-from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import yearly_totals
-from catre.transforms.simulate.sweep import Block
-from catre.transforms.simulate.traits import tail_index
 from catre.transforms.structure.buyers import Buyers, Group, group_buyers, simulated_buyers
 from catre.transforms.structure.planner import NotConverged, plan
 from catre.units import dollars_in
+
+
+class _CollateralSummary(NamedTuple):
+    is_converged: bool
+    assets: float | None = None
+    total_cost: float | None = None
+    cost_without_bonds: float | None = None
+    bond_share: float | None = None
+    collateralisation: float | None = None
+    threshold_advantage: float | None = None
 
 
 def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date | None) -> Outcome:
@@ -36,7 +44,7 @@ def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date |
     except NotConverged:
         message = "The planner did not converge, so no mix is published. Check that risk_aversion is per unit."
         return Outcome(
-            {"collateral_summary": pl.DataFrame({"is_converged": [False]})},
+            {"collateral_summary": pl.DataFrame([_CollateralSummary(is_converged=False)._asdict()])},
             [warning("bond_mix", "planner_converged", message)],
         )
     mix = pl.DataFrame(
@@ -49,7 +57,7 @@ def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date |
             "marginal_bond_value": found.marginal_bond_value,
         }
     )
-    summary = pl.DataFrame().select(
+    summary = _CollateralSummary(
         assets=found.best.assets * unit,
         total_cost=found.best.total_cost * unit,
         cost_without_bonds=found.without_bonds.total_cost * unit,
@@ -58,7 +66,7 @@ def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date |
         threshold_advantage=found.threshold_advantage,
         is_converged=True,
     )
-    return Outcome({"collateral_mix": mix, "collateral_summary": summary})
+    return Outcome({"collateral_mix": mix, "collateral_summary": pl.DataFrame([summary._asdict()])})
 
 
 def _groups(settings: BondMix) -> Buyers:
@@ -73,24 +81,19 @@ def _groups(settings: BondMix) -> Buyers:
 
 
 def _book(simulated: Simulated, as_at: date | None, settings: BondMix) -> tuple[list[str], Buyers] | None:
-    simulation = simulated.simulation
-    contracts = [simulated.contracts[position] for position in in_force(simulated.contracts, as_at, "capital")[1]]
+    simulation, book = simulated.simulation, np.array(in_force(simulated.contracts, as_at, "capital")[1])
+    contracts = [simulated.contracts[position] for position in book]
     if tail_index(contracts, simulation.hazard) <= 1:
         return None
     names, insurer = np.unique([contract.insurer for contract in contracts], return_inverse=True)
-    members = [np.flatnonzero(insurer == position) for position in range(len(names))]
-    losses = np.concatenate(list(simulation.sweep("buyers", lay_out(contracts), partial(_paying_years, members))))
+    members = [book[insurer == position] for position in range(len(names))]
+    losses = np.concatenate(simulated.payouts.total("buyers", partial(_paying_years, members)))
     if not (pays := losses.any(axis=0)).any():
         return None
     losses = losses[:, pays] / dollars_in(settings.unit)
     return names[pays].tolist(), simulated_buyers(losses, simulation.years, settings.risk_aversion or 0)
 
 
-def _paying_years(members: list[Longs], blocks: Iterator[Block]) -> Floats:
-    parts = []
-    for block in blocks:
-        yearly = np.column_stack(
-            [yearly_totals(block.payouts, block.payouts.written, own, block.events.years) for own in members]
-        )
-        parts.append(yearly[yearly.any(axis=1)])
-    return np.concatenate(parts)
+def _paying_years(members: list[Longs], block: Block) -> list[Floats]:
+    yearly = np.column_stack([block.yearly(own, is_written=True) for own in members])
+    return [yearly[yearly.any(axis=1)]]

@@ -15,9 +15,9 @@ from catre.transforms.covers import Contract, Layer
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.hazard.step import NEEDS_A_HAZARD
 from catre.transforms.price.exact import exact_figures
-from catre.transforms.simulate.kernel import SUM
+from catre.transforms.simulate.moments import layer_totals
+from catre.transforms.simulate.payouts import Payouts
 from catre.transforms.simulate.step import Simulated
-from catre.transforms.simulate.summary import summarise
 from catre.transforms.structure.envelope import CostLine, excess_cost, optimal_bands, savings
 from catre.transforms.structure.government import government_policies
 from catre.units import dollars_in
@@ -79,8 +79,8 @@ def design_layers(
         for name, lines in scenarios.items()
         for line in lines
     )
-    if simulated and bands:
-        losses = pl.Series(_band_losses(views["optimal_layers"], simulated))
+    if bands:
+        losses = pl.Series(_band_losses(views["optimal_layers"], simulated)) if simulated else np.nan
         views["optimal_layers"] = views["optimal_layers"].with_columns(expected_loss=losses)
     return Outcome(views)
 
@@ -116,10 +116,10 @@ def _band_losses(bands: pl.DataFrame, simulated: Simulated) -> Floats:
         for insurer, low, high, share in bands["insurer", "attachment", "exhaustion", "share"].rows()
     ]
     simulation = simulated.simulation
-    exact = [exact_figures(contract, simulation.hazard)[0] for contract in contracts]
+    exact = [figure for (figure,) in exact_figures(contracts, simulation.hazard, simulation.runner.threads)]
     losses: Floats = np.array([figure.mean if figure else np.nan for figure in exact]) * bands["share"].to_numpy()
     if None in exact:
-        means = summarise(simulation, contracts, []).layer_sums[:, SUM] / simulation.years
+        means = Payouts(simulation, contracts).total("bands", layer_totals) / simulation.years
         losses = np.where([figure is None for figure in exact], means, losses)
     return losses
 

@@ -11,14 +11,13 @@ from catre.transforms.data import Floats, Frames
 from catre.transforms.hazard.step import fit
 from catre.transforms.market.estimation import codes
 from catre.transforms.market.history import History
-from catre.transforms.market.moments import Programmes
 from catre.transforms.market.panel import market_panel, programme_rows
+from catre.transforms.market.programmes import Programmes
+from catre.transforms.market.risk import ProgrammeRisks, gross_variances
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.price.losses import INCOME, contract_losses, layer_losses
-from catre.transforms.simulate.contracts import Exposure
-from catre.transforms.simulate.portfolio import lay_out
-from catre.transforms.simulate.summary import summarise
-from catre.transforms.simulate.sweep import Simulation
+from catre.transforms.simulate.payouts import Payouts, Simulation
+from catre.transforms.simulate.step import simulate
 from catre.units import MILLION
 
 _MOST_PLACED = 0.95
@@ -32,16 +31,16 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     """`row`, `placed` and the nominal `premium` of each layer. The treaties come fully placed, at a premium of 1."""
     labels = Labels(settings)
     adjusted = adjust(label_inputs(inputs, labels), settings, labels)
-    hazard, layers = fit(adjusted, settings).hazard, adjusted.layers
+    fitted = fit(adjusted, settings)
+    hazard, layers = fitted.hazard, adjusted.layers
     assert hazard and layers is not None and adjusted.catalogue
-    exposure = Exposure(hazard, adjusted.shares, settings)
     simulation = Simulation(hazard, _YEARS, settings.simulation.seed)
-    contracts = exposure.contracts(layers)
-    summary = summarise(simulation, contracts, [])
-    by_layer = layer_losses(layers, contracts, [exact_figures(each, hazard) for each in contracts], summary, hazard)
-    whole = programme_rows(
-        Programmes.of(exposure, contracts, layers), contract_losses(by_layer, contracts, summary, hazard)
-    )
+    simulated = simulate(simulation, adjusted, fitted.loadings, settings)
+    cedants, contracts, summary = simulated.cedants, simulated.contracts, simulated.summary
+    by_layer = layer_losses(layers, contracts, exact_figures(contracts, hazard), summary, hazard)
+    programmes = Programmes.of(contracts, layers)
+    whole = programme_rows(programmes, contract_losses(by_layer, contracts, summary, hazard))
+    whole = whole.with_columns(insurer_variance=gross_variances(simulated, programmes))
     programme_of = {name: row for row, names in enumerate(whole["contract_id"].to_list()) for name in names}
     # A contract with no premium is in no programme: it takes the last entry, and stays fully placed.
     programme = np.array([programme_of.get(name, -1) for name in layers["contract_id"]])
@@ -50,11 +49,10 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     # Each programme's beta and funds depend on what the others placed, so this is repeated until it settles.
     for _ in range(_MOST_ROUNDS):
         current = layers.with_columns(placed=np.append(placed, 1)[programme])
-        programmes = Programmes.of(exposure, exposure.contracts(current), current)
+        risks = ProgrammeRisks.ask(Payouts(simulation, cedants.contracts(current)), programmes)
         quantity = whole["quantity"].to_numpy() * placed
-        sums = simulation.total("panel", lay_out(programmes.contracts), programmes.measure())
-        rows = whole.with_columns(quantity=quantity, **programmes.risk_measures(sums, _YEARS, quantity))
-        panel = market_panel(rows, exposure, current, History(adjusted.catalogue))
+        rows = whole.with_columns(quantity=quantity, **risks.measures(quantity))
+        panel = market_panel(rows, cedants, current, History(adjusted.catalogue))
         before, (placed, multiple) = placed, _equilibrium(panel, whole["quantity"].to_numpy(), shocks)
         if np.abs(placed / before - 1).max() < _SETTLED:
             break

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from catre.settings import limits
 from catre.settings.names import NATIONAL
-from catre.settings.section import Label, Labels, Name, NonNegative, Number, Positive, Section, Whole, Year
+from catre.settings.section import Label, LabelList, Name, Names, NonNegative, Number, Positive, Section, Whole, Year
 from catre.units import Unit
 
 FAMILY_PARAMETERS: dict[str, tuple[str, ...]] = {
@@ -15,7 +15,7 @@ FAMILY_PARAMETERS: dict[str, tuple[str, ...]] = {
     "pareto": ("alpha", "threshold"),
     "generalized_pareto": ("shape", "scale", "threshold"),
 }
-Family = Literal["lognormal", "truncated_lognormal", "pareto", "generalized_pareto"]
+FamilyName = Literal["lognormal", "truncated_lognormal", "pareto", "generalized_pareto"]
 Growth = Annotated[Number, Field(gt=-0.5, lt=0.5)]
 Quarters = Annotated[list[Annotated[Whole, Field(ge=1, le=4)]], Field(min_length=1)]
 
@@ -37,7 +37,7 @@ class Model(Section):
     """Real growth of exposure, as a fraction a year: one number, or one per region."""
     exposure_basis: Literal["base_year", "inception"] = "base_year"
     """Whose exposure a contract is priced against."""
-    severity: Family = "lognormal"
+    severity: FamilyName = "lognormal"
     """The fitted family that prices."""
     severity_cap: Positive | None = None
     """The largest industry loss that a modelled event can have, in dollars."""
@@ -49,7 +49,7 @@ class Model(Section):
             raise ValueError("first_year is after last_year")
 
 
-class Simulation(Section):
+class SimulationSettings(Section):
     years: Annotated[Whole, Field(ge=2, le=limits.YEARS)] = 100_000
     """Years to simulate."""
     seed: Annotated[Whole, Field(ge=0)] = 1
@@ -74,7 +74,7 @@ class GivenCell(Section):
     """Expected events in each calendar quarter."""
     rate: NonNegative | None = None
     """Expected events a year, spread evenly, in place of `rates`."""
-    family: Family = "lognormal"
+    family: FamilyName = "lognormal"
     """The severity family. Give its parameters and no others."""
     unit: Unit = "dollars"
     """The unit of loss that `mu`, `scale` and `threshold` refer to."""
@@ -101,10 +101,32 @@ class GivenCell(Section):
             raise ValueError("pareto needs a threshold above 0")
 
 
+class Loading(Section):
+    loss: Annotated[Positive, Field(le=100)] = 1
+    """Multiplies each modelled loss, with its standard deviations and its exposure."""
+    rate: Annotated[Positive, Field(le=100)] = 1
+    """Multiplies the rate of events. It takes `perils` only, and cannot apply to a period loss table."""
+    perils: LabelList | None = None
+    """Only these perils. Default: all."""
+    regions: LabelList | None = None
+    """Only these regions. Default: all."""
+    insurers: Names | None = None
+    """Only these insurers. Default: all."""
+
+    def check(self) -> None:
+        if not self.gave("loss", "rate"):
+            raise ValueError("give a loss factor, a rate factor or both")
+        if self.gave("rate") and (limited := self.gave("regions", "insurers")):
+            raise ValueError(
+                f"a rate factor cannot be limited to {' or '.join(limited)}, since an event has one rate wherever "
+                "and whomever it strikes; give it a [[loading]] of its own, with perils only"
+            )
+
+
 class FrequencyPool(Section):
     peril: Label
     """The peril whose rates are pooled."""
-    regions: Labels
+    regions: LabelList
     """The regions in the pool."""
     quarters: Quarters = Field(default=[1, 2, 3, 4])
     """The quarters in the pool."""
@@ -115,14 +137,14 @@ class FrequencyPool(Section):
 class SeverityPool(Section):
     peril: Label
     """The peril."""
-    regions: Labels
+    regions: LabelList
     """Regions that share a distribution of their own. The peril's other regions share another."""
 
 
 class Relabel(Section):
     peril: Label
     """The peril to rename, once an event's rows are joined."""
-    regions: Labels | None = None
+    regions: LabelList | None = None
     """Only in these regions. Default: all."""
     quarters: Quarters = Field(default=[1, 2, 3, 4])
     """Only in these quarters."""

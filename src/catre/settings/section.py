@@ -30,7 +30,7 @@ Probability = Annotated[Number, Field(gt=0, lt=1)]
 Year = Annotated[Whole, Field(ge=1500, le=2500)]
 Name = Annotated[str, Field(min_length=1)]
 Label = Annotated[Name, AfterValidator(_lower)]
-Labels = Annotated[list[Label], BeforeValidator(_listed), Field(min_length=1)]
+LabelList = Annotated[list[Label], BeforeValidator(_listed), Field(min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
 
 

@@ -5,7 +5,7 @@ from pydantic import Field
 from catre.settings import limits
 from catre.settings.analyses import Capital, Equilibrium, Market
 from catre.settings.inputs import Inputs
-from catre.settings.model import FrequencyPool, GivenCell, Model, Relabel, SeverityPool, Simulation
+from catre.settings.model import FrequencyPool, GivenCell, Loading, Model, Relabel, SeverityPool, SimulationSettings
 from catre.settings.operations import Schedule, Warehouse
 from catre.settings.section import Label, Names, NonNegative, Section, require_distinct
 from catre.settings.structure import BondMix, Layering
@@ -13,7 +13,7 @@ from catre.settings.structure import BondMix, Layering
 
 class Settings(Section):
     model: Model = Field(default_factory=Model)
-    simulation: Simulation = Field(default_factory=Simulation)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     inputs: Inputs = Field(default_factory=Inputs)
     regions: dict[Label, Names] = Field(default={})
     """A region's name, and the states that it gathers. Events and premiums in no region are left out."""
@@ -22,6 +22,7 @@ class Settings(Section):
     kiln: dict[Label, NonNegative | dict[Label, NonNegative]] = Field(default={})
     """A line of business, and one weight or a weight per region. A line that is not listed weighs 0."""
     hazard: list[GivenCell] = Field(default=[])
+    loading: list[Loading] = Field(default=[])
     frequency_pool: list[FrequencyPool] = Field(default=[])
     severity_pool: list[SeverityPool] = Field(default=[])
     relabel: list[Relabel] = Field(default=[])
@@ -56,6 +57,11 @@ class Settings(Section):
             raise ValueError("[model] base_year is needed with a cpi input, exposure_growth or as_of")
         if self.model.severity_cap and (self.inputs.event_losses or self.inputs.period_losses):
             raise ValueError("[model] severity_cap applies to a fitted or given hazard, not to a loss table")
+        if self.inputs.period_losses and any(loading.gave("rate") for loading in self.loading):
+            raise ValueError(
+                "[[loading]] rate cannot apply to a period loss table, whose years are used as they stand; "
+                "give a loss factor instead"
+            )
         if self.model.pooled_cells_only and not self.frequency_pool:
             raise ValueError("[model] pooled_cells_only needs a [[frequency_pool]]")
         require_distinct("[[hazard]]", [f"{cell.peril} in {cell.region}" for cell in self.hazard])

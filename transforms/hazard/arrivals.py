@@ -1,6 +1,5 @@
-"""A block of years of events: what every hazard gives the simulator."""
+"""When events strike: Poisson arrivals from many sources, with a rate for each quarter."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,39 +7,6 @@ import numpy as np
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints
 from catre.transforms.hazard.sampling import exponentials, uniforms
-
-_EVENTS_A_BLOCK = 65_536
-_LARGEST_LOSS = 1e100
-"""Keeps the squares of an infinite-mean Pareto's draws finite."""
-
-
-class Cell(NamedTuple):
-    peril: str
-    region: str
-
-
-class Events(NamedTuple):
-    """Events in calendar order. Each has one or more rows: its losses by cell and owner."""
-
-    years: int
-    year: Ints
-    time: Floats
-    """The fraction of the year that has passed."""
-    first_row: Ints
-    """Event e has the rows from first_row[e] up to first_row[e + 1]."""
-    loss: Floats
-    cell: Ints
-    owner: Ints
-
-
-def one_row_each(years: int, year: Ints, time: Floats, loss: Floats, cell: Ints, cap: float = math.inf) -> Events:
-    np.minimum(loss, min(cap, _LARGEST_LOSS), out=loss)
-    return Events(years, year, time, np.arange(len(year) + 1, dtype=np.int32), loss, cell, np.zeros_like(cell))
-
-
-def block_years(events_a_year: float) -> int:
-    """Blocks are sized by the hazard alone, so that nothing else can change which numbers a year draws."""
-    return int(np.clip(2 ** math.floor(math.log2(_EVENTS_A_BLOCK / max(events_a_year, 1))), 32, 8192))
 
 
 class Arrivals(NamedTuple):

@@ -1,0 +1,90 @@
+"""An underwriter's view of risk: factors on the modelled losses and rates. History is never loaded."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from catre.errors import Finding, Refusal, critical, warning
+from catre.settings import SETTINGS_FILE
+from catre.settings.model import Loading
+from catre.settings.names import INDUSTRY, hint
+from catre.transforms.adjust.labels import Labels
+from catre.transforms.data import Flags, Floats
+from catre.transforms.hazard.loss_table import Cell
+
+
+@dataclass(frozen=True)
+class Loadings:
+    """The `[[loading]]` settings, with their names spelt as the workspace spells them. Each method gives a factor
+    for each cell, and loadings multiply.
+
+    A loading that lists a cedant with a table of its own scales that table, so that the industry's sum follows.
+    Any other loss loading scales the contracts' shares, which is the same on every kind of hazard.
+    """
+
+    each: tuple[Loading, ...] = ()
+
+    @classmethod
+    def of(cls, written: Sequence[Loading], labels: Labels) -> "Loadings":
+        def region(name: str) -> str:
+            return labels.listed_region(name) or labels.region(name)
+
+        def labelled(loading: Loading) -> Loading:
+            spellings: dict[str, Callable[[str], str]] = {
+                "perils": labels.peril,
+                "regions": region,
+                "insurers": labels.insurer,
+            }
+            names = {kind: list(map(spell, getattr(loading, kind) or [])) or None for kind, spell in spellings.items()}
+            return loading.model_copy(update=names)
+
+        return cls(tuple(map(labelled, written)))
+
+    def on_rates(self, cells: Sequence[Cell]) -> Floats:
+        return _product([(loading, loading.rate) for loading in self.each], cells)
+
+    def on_table(self, owner: str, cells: Sequence[Cell]) -> Floats:
+        listing = [loading for loading in self.each if owner != INDUSTRY and owner in (loading.insurers or [])]
+        return _product([(loading, loading.loss) for loading in listing], cells)
+
+    def on_shares(self, insurer: str, owner: str, cells: Sequence[Cell]) -> Floats:
+        """For an insurer whose subject losses come from the table of `owner`."""
+        rest = [each for each in self.each if not each.insurers or (owner == INDUSTRY and insurer in each.insurers)]
+        return _product([(loading, loading.loss) for loading in rest], cells)
+
+    def check(self, cells: Sequence[Cell], insurers: set[str]) -> list[Finding]:
+        """Refuses a name that the hazard and the book do not have, and warns of a loading that meets no cell."""
+        known = {"perils": {cell.peril for cell in cells}, "regions": {cell.region for cell in cells}}
+        known["insurers"] = {INDUSTRY, *insurers}
+        faults = [
+            f'[[loading]] {number} lists "{name}", which is not among the modelled {kind}.{hint(name, sorted(names))}'
+            for number, loading in enumerate(self.each, start=1)
+            for kind, names in known.items()
+            for name in getattr(loading, kind) or []
+            if name not in names
+        ]
+        if faults:
+            raise Refusal([critical(SETTINGS_FILE, "names_are_known", fault) for fault in faults])
+        message = "[[loading]] {} has no effect, since none of its perils has losses in its regions."
+        return [
+            warning(SETTINGS_FILE, "settings_have_an_effect", message.format(number))
+            for number, loading in enumerate(self.each, start=1)
+            if not _applies_to(loading, cells).any()
+        ]
+
+    def view(self) -> pl.DataFrame:
+        return pl.DataFrame([{"loading": at, **each.model_dump()} for at, each in enumerate(self.each, start=1)])
+
+
+def _applies_to(loading: Loading, cells: Sequence[Cell]) -> Flags:
+    perils, regions = loading.perils, loading.regions
+    return np.array([(not perils or peril in perils) and (not regions or region in regions) for peril, region in cells])
+
+
+def _product(factors: list[tuple[Loading, float]], cells: Sequence[Cell]) -> Floats:
+    product = np.ones(len(cells))
+    for loading, factor in factors:
+        product[_applies_to(loading, cells)] *= factor
+    return product

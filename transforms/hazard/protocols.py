@@ -1,0 +1,63 @@
+"""What every hazard offers the simulator and the exact pricers."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from catre.transforms.data import Floats
+from catre.transforms.hazard.loss_table import Cell, LossTable
+
+
+class SubjectDistribution(Protocol):
+    """The distribution of a contract's subject loss from one event, in dollars. Each cell is a Poisson process.
+
+    A hazard has one draw of its parameters, and its bootstrap has many.
+    """
+
+    @property
+    def rates(self) -> Floats:
+        """Expected events, with the axes (draw, cell, quarter)."""
+
+    def survival(self, amounts: Floats) -> Floats:
+        """P(subject loss > amount), with the axes (draw, cell, amount)."""
+
+    def integrals(self, edges: Floats, order: int) -> Floats:
+        """∫ order · x^(order − 1) · P(subject loss > x) dx between neighbouring edges: (draw, cell, band)."""
+
+    def yearly_bands(self, edges: Floats) -> Floats:
+        """The expected loss a year between neighbouring edges, over all cells: (draw, band)."""
+
+    def possible_amounts(self) -> Floats | None:
+        """Every subject loss that can occur, where those are finitely many."""
+
+
+class Hazard(Protocol):
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        """Each peril and region in which there can be a loss."""
+
+    @property
+    def owners(self) -> tuple[str, ...]:
+        """Those who have a loss table. Where the industry is not among them, its loss is the sum of theirs."""
+
+    @property
+    def periods(self) -> int | None:
+        """The number of years, where they are given and not drawn."""
+
+    @property
+    def block_years(self) -> int:
+        """The years in each block but the last."""
+
+    def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
+        """A table for each of these owners, over the first `years` years of a block. It is the same every time."""
+
+    def by_owners(self) -> Sequence["Hazard"]:
+        """The hazard in parts that each have some of the owners, so that no worker need hold them all."""
+
+    def for_years(self, first_year: int, end_year: int) -> "Hazard":
+        """As much of the hazard as the whole blocks from `first_year` up to `end_year` need."""
+
+    def tail_index(self, shares: Floats) -> float:
+        """Moments of this order and above are infinite, for a subject loss with these shares of each cell."""
+
+    def subject_distribution(self, owner: str, shares: Floats) -> SubjectDistribution | None:
+        """None where it has no closed form, so that only the simulator can price it."""

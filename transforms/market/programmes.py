@@ -1,0 +1,44 @@
+"""The market's programmes, and which are in force together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from catre.transforms.covers import Contract
+from catre.transforms.market.history import quarter_of
+
+QUARTERS_IN_FORCE = 4
+
+
+@dataclass(frozen=True)
+class Programmes:
+    """Each is an insurer's contracts that have a premium and incept in one quarter. Lists hold their positions."""
+
+    contracts: Sequence[Contract]
+    keys: list[tuple[str, int]]
+    members: list[list[int]]
+    """The positions of each one's contracts."""
+    starting: dict[int, list[int]]
+    in_force: dict[int, list[int]]
+    """`starting` and `in_force` are by quarter."""
+    own: list[list[int]]
+    """For each, the same insurer's programmes that are in force as it starts, itself included."""
+
+    @classmethod
+    def of(cls, contracts: Sequence[Contract], layers: pl.DataFrame) -> "Programmes":
+        unpriced = set(layers.filter(pl.col("premium").is_null())["contract_id"])
+        members: dict[tuple[str, int], list[int]] = {}
+        for position, contract in enumerate(contracts):
+            if contract.contract_id not in unpriced:
+                members.setdefault((contract.insurer, quarter_of(contract.inception)), []).append(position)
+        row_of, lags = {key: row for row, key in enumerate(sorted(members))}, range(QUARTERS_IN_FORCE)
+        starting: dict[int, list[int]] = {}
+        for (_, quarter), row in row_of.items():
+            starting.setdefault(quarter, []).append(row)
+        in_force = {quarter: [row for lag in lags for row in starting.get(quarter - lag, [])] for quarter in starting}
+        own = [[row_of[key] for lag in lags if (key := (name, quarter - lag)) in row_of] for name, quarter in row_of]
+        return cls(contracts, list(row_of), [members[key] for key in row_of], starting, in_force, own)
+
+    def contracts_in(self, rows: list[int]) -> tuple[int, ...]:
+        return tuple(member for row in rows for member in self.members[row])

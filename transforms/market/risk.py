@@ -1,0 +1,157 @@
+"""The programmes' variances and covariances over the simulated years."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from catre.transforms.compiling import compiled
+from catre.transforms.covers import Contract
+from catre.transforms.data import Floats, Longs, ratio
+from catre.transforms.market.programmes import Programmes
+from catre.transforms.simulate.block import Block, ByYear
+from catre.transforms.simulate.moments import ask_for_covariance, mean_and_sd, tail_index
+from catre.transforms.simulate.payouts import Payouts
+from catre.transforms.simulate.step import Simulated
+from catre.units import MILLION
+
+
+class Pairing(NamedTuple):
+    """The covariance of each of some contracts with what some others pay together."""
+
+    each: tuple[int, ...]
+    together: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class ProgrammeRisks:
+    programmes: Programmes
+    has_variance: list[bool]
+    covariances: Callable[[], dict[Pairing, Floats]]
+
+    @classmethod
+    def ask(cls, payouts: Payouts, programmes: Programmes) -> "ProgrammeRisks":
+        """`payouts` are of the programmes' contracts, in their order."""
+        rows, hazard = range(len(programmes.keys)), payouts.simulation.hazard
+        pairings = [_with_itself(programmes, row) for row in rows] + [_with_own(programmes, row) for row in rows]
+        pairings += [_with_the_market(programmes, quarter) for quarter in programmes.starting]
+        has_variance = [tail_index((programmes.contracts[at] for at in own), hazard) > 2 for own in programmes.members]
+        return cls(programmes, has_variance, _ask_for_covariances(payouts, list(dict.fromkeys(pairings))))
+
+    def measures(self, quantity: Floats) -> dict[str, Floats]:
+        """Per dollar of expected loss, which `quantity` has for each programme."""
+        programmes, found, has_variance = self.programmes, self.covariances(), np.array(self.has_variance)
+        variance = np.array([found[_with_itself(programmes, row)].sum() for row in range(len(quantity))])
+        with_own = np.array([found[_with_own(programmes, row)].sum() for row in range(len(quantity))])
+        with_all, market, others = np.zeros((3, len(quantity)))
+        for quarter, rows in programmes.starting.items():
+            everyone, firsts = programmes.in_force[quarter], _starts([programmes.members[row] for row in rows])[:-1]
+            with_all[rows] = np.add.reduceat(found[_with_the_market(programmes, quarter)], firsts)
+            with_all[rows] *= 1 if has_variance[everyone].all() else np.nan
+            market[rows] = quantity[everyone].sum()
+            others[rows] = [len(everyone) - len(programmes.own[row]) for row in rows]
+        ceded_variance = ratio(np.where(has_variance, np.maximum(variance, 0), np.nan), quantity**2)
+        rest = market - np.array([quantity[rows].sum() for rows in programmes.own])
+        return {
+            "ceded_variance": ceded_variance,
+            "beta": np.where(others > 0, ratio(with_all - with_own, quantity * rest * ceded_variance), 0.0),
+            "gamma": ratio(with_all, quantity * market * ceded_variance),
+        }
+
+
+def _with_itself(programmes: Programmes, row: int) -> Pairing:
+    return Pairing(programmes.contracts_in([row]), programmes.contracts_in([row]))
+
+
+def _with_own(programmes: Programmes, row: int) -> Pairing:
+    return Pairing(programmes.contracts_in([row]), programmes.contracts_in(programmes.own[row]))
+
+
+def _with_the_market(programmes: Programmes, quarter: int) -> Pairing:
+    return Pairing(*(programmes.contracts_in(rows[quarter]) for rows in (programmes.starting, programmes.in_force)))
+
+
+class _Lists(NamedTuple):
+    """List k has the items from first[k] up to first[k + 1]."""
+
+    first: Longs
+    items: Longs
+
+
+class _Sums(NamedTuple):
+    totals: Floats
+    """By contract."""
+    products: Floats
+    """For each item of the pairings' `each`."""
+
+
+def _starts(lists: Sequence[Sequence[int]]) -> Longs:
+    return np.array(list(accumulate(map(len, lists), initial=0)), dtype=np.int64)
+
+
+def _flat(lists: Sequence[Sequence[int]]) -> _Lists:
+    return _Lists(_starts(lists), np.array([item for each in lists for item in each], dtype=np.int64))
+
+
+def _ask_for_covariances(payouts: Payouts, pairings: list[Pairing]) -> Callable[[], dict[Pairing, Floats]]:
+    each, together = _flat([pairing.each for pairing in pairings]), _flat([pairing.together for pairing in pairings])
+    asked, years = payouts.ask("covariances", partial(_sums, each, together)), payouts.simulation.years
+
+    def answers() -> dict[Pairing, Floats]:
+        (totals, products), found = asked(), {}
+        for at, pairing in enumerate(pairings):
+            of_means = totals.take(pairing.each) * totals.take(pairing.together).sum() / years
+            found[pairing] = (products[each.first[at] : each.first[at + 1]] - of_means) / (years - 1)
+        return found
+
+    return answers
+
+
+def _sums(each: _Lists, together: _Lists, block: Block) -> _Sums:
+    return _Sums(block.contracts.total.copy(), _products(block.by_year, block.years, each, together))
+
+
+@compiled
+def _products(paid: ByYear, years: int, each: _Lists, together: _Lists) -> Floats:
+    products, total = np.zeros(len(each.items)), np.zeros(years)
+    for pairing in range(len(each.first) - 1):
+        total[:] = 0
+        for contract in together.items[together.first[pairing] : together.first[pairing + 1]]:
+            for at in range(np.uint64(paid.start[contract]), np.uint64(paid.end[contract])):
+                total[np.uint64(paid.year[at])] += paid.total[at]
+        for slot in range(each.first[pairing], each.first[pairing + 1]):
+            product, contract = 0.0, each.items[slot]
+            for at in range(np.uint64(paid.start[contract]), np.uint64(paid.end[contract])):
+                product += total[np.uint64(paid.year[at])] * paid.total[at]
+            products[slot] = product
+    return products
+
+
+def gross_variances(simulated: Simulated, programmes: Programmes) -> Floats:
+    """Of each programme's insurer's yearly loss, at its shares of that year, in $m squared."""
+    simulation, hazard = simulated.simulation, simulated.simulation.hazard
+    wanted = [simulated.cedants.gross(insurer, quarter // 4) for insurer, quarter in programmes.keys]
+    _, sd = mean_and_sd(simulated.summary.contracts, simulation.years, np.array(np.inf))
+    known = {gross.insurer: (gross, sd[at]) for at, gross in enumerate(simulated.insurers, len(simulated.contracts))}
+    # Shares that have only been scaled since the year that was simulated need no pass of their own.
+    variances = np.array([_scaled_variance(gross, *known[gross.insurer]) for gross in wanted])
+    unknown = [(row, gross) for row, gross in enumerate(wanted) if np.isnan(variances[row])]
+    if owners := list({gross.owner: gross for _, gross in unknown}.values()):
+        by_cell = [replace(gross, shares=cell) for gross in owners for cell in np.eye(len(hazard.cells))]
+        payouts, cells = Payouts(simulation, by_cell), np.arange(len(by_cell)).reshape(len(owners), -1)
+        asked = {
+            gross.owner: ask_for_covariance(payouts, own.tolist()) for gross, own in zip(owners, cells, strict=True)
+        }
+        matrices = {owner: matrix() * simulation.years / (simulation.years - 1) for owner, matrix in asked.items()}
+        for row, gross in unknown:
+            variances[row] = gross.shares @ matrices[gross.owner] @ gross.shares
+    return np.where([hazard.tail_index(gross.shares) > 2 for gross in wanted], variances / MILLION**2, np.nan)
+
+
+def _scaled_variance(gross: Contract, known: Contract, sd: float) -> float:
+    """NaN unless the shares of `gross` are in proportion to those of `known`, whose yearly loss has this sd."""
+    scale = gross.shares.sum() / (known.shares.sum() or 1)
+    return float((scale * sd) ** 2) if np.allclose(gross.shares, scale * known.shares, rtol=1e-12, atol=0) else np.nan

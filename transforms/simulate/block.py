@@ -1,0 +1,141 @@
+"""What contracts paid in a block of years, by year and by event."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from catre.transforms.compiling import compiled
+from catre.transforms.data import Floats, Ints, Longs, Records, record_type
+
+
+class ByYear(NamedTuple):
+    """Contract c has the entries from start[c] up to end[c]: one for each year in which it paid anything."""
+
+    start: Longs
+    end: Longs
+    year: Ints
+    """Counted from 0 at the start of the block."""
+    total: Floats
+    """On the placed share."""
+    written: Floats
+    """The total, on the reinsurer's line."""
+    largest: Floats
+    """The most recovered on one event."""
+
+
+class Recovery(NamedTuple):
+    """What one contract pays on one row of its owner's loss table."""
+
+    placed: float
+    written: float
+    row: int
+    occurrence: int
+    year: int
+    cell: int
+
+
+RECOVERY = record_type(Recovery)
+
+
+class ByEvent(NamedTuple):
+    """Contract c has the recoveries from start[c] up to end[c], if it was traced."""
+
+    start: Longs
+    end: Longs
+    recoveries: Records
+
+    def of(self, contracts: Sequence[int]) -> Records:
+        return np.concatenate([self.recoveries[self.start[at] : self.end[at]] for at in contracts])
+
+
+class Moments(NamedTuple):
+    """Sums over years, on the placed share, for each layer or for each contract."""
+
+    total: Floats
+    squares: Floats
+    years_paid: Floats
+    years_exhausted: Floats
+    reinstated: Floats
+    """Reinstatement premium ÷ premium. Only layers have it."""
+
+    @classmethod
+    def zeros(cls, size: int) -> "Moments":
+        return cls(*np.zeros((len(cls._fields), size)))
+
+    def copy(self) -> "Moments":
+        return Moments(*np.array(self))
+
+    def first(self, count: int) -> "Moments":
+        return Moments(*(sums[:count] for sums in self))
+
+
+class Block(NamedTuple):
+    first_year: int
+    years: int
+    by_year: ByYear
+    by_event: ByEvent
+    layers: Moments
+    contracts: Moments
+    by_cell: Floats
+    """What each contract recovered, if it was split or traced, with the axes (contract, cell)."""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(
+            array.nbytes
+            for part in (self.by_year, self.by_event, self.layers, self.contracts, [self.by_cell])
+            for array in part
+        )
+
+    def compacted(self) -> "Block":
+        """Without the spare room that the kernel was given."""
+        return self if self.by_year.year.base is None else joined([self])
+
+    def yearly(self, contracts: Longs, is_written: bool = False) -> Floats:
+        """What these contracts pay together in each year."""
+        paid = self.by_year
+        return _yearly(paid, paid.written if is_written else paid.total, contracts, self.years)
+
+    def each_yearly(self, contracts: Sequence[int]) -> Floats:
+        """What each pays on its placed share, with the axes (contract, year)."""
+        paid, table = self.by_year, np.zeros((len(contracts), self.years))
+        for row, contract in zip(table, contracts, strict=True):
+            own = slice(paid.start[contract], paid.end[contract])
+            row[paid.year[own]] = paid.total[own]
+        return table
+
+
+@compiled
+def _yearly(paid: ByYear, amounts: Floats, contracts: Longs, years: int) -> Floats:
+    totals = np.zeros(years)
+    for contract in contracts:
+        for at in range(np.uint64(paid.start[contract]), np.uint64(paid.end[contract])):
+            totals[np.uint64(paid.year[at])] += amounts[at]
+    return totals
+
+
+def joined(parts: Sequence[Block]) -> Block:
+    """One block from several that cover the same years, and in which no contract was paid twice.
+
+    Its arrays are new, and no longer than their contents.
+    """
+    return Block(
+        parts[0].first_year,
+        parts[0].years,
+        ByYear(*_end_to_end([part.by_year for part in parts])),
+        ByEvent(*_end_to_end([part.by_event for part in parts])),
+        Moments(*np.sum([part.layers for part in parts], axis=0)),
+        Moments(*np.sum([part.contracts for part in parts], axis=0)),
+        np.sum([part.by_cell for part in parts], axis=0),
+    )
+
+
+def _end_to_end(parts: Sequence[ByYear | ByEvent]) -> list[Records]:
+    start, end, offset = np.zeros_like(parts[0].start), np.zeros_like(parts[0].end), 0
+    for part in parts:
+        has_entries = part.end > part.start
+        start[has_entries], end[has_entries] = part.start[has_entries] + offset, part.end[has_entries] + offset
+        offset += len(part[-1])
+    _, _, *columns = zip(*parts, strict=True)
+    return [start, end, *map(np.concatenate, columns)]

@@ -1,0 +1,72 @@
+"""Means, standard deviations and covariances of payments, and where the hazard's tail makes them infinite."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from catre.transforms.covers import Contract
+from catre.transforms.data import Floats
+from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.simulate.block import Block, Moments
+from catre.transforms.simulate.payouts import Payouts
+
+_ROUNDING = 1e-12
+
+
+def tail_indices(contract: Contract, hazard: Hazard) -> list[float]:
+    """For each layer, the order from which the moments of its payment are infinite."""
+    return [
+        hazard.tail_index(contract.shares) if math.isinf(min(terms.event_limit, terms.year_limit)) else math.inf
+        for terms in contract.terms
+    ]
+
+
+def tail_index(contracts: Iterable[Contract], hazard: Hazard) -> float:
+    """The same for what these contracts pay together."""
+    return min(index for contract in contracts for index in tail_indices(contract, hazard))
+
+
+def mean_and_sd(sums: Moments, years: int, indices: Floats) -> tuple[Floats, Floats]:
+    """NaN where the true figure is infinite, however finite the simulated one looks."""
+    mean = sums.total / years
+    spread = sums.squares - sums.total * mean
+    spread = np.where(spread > _ROUNDING * sums.squares, spread, 0)
+    sd = np.sqrt(spread / (years - 1)) if years > 1 else np.full(len(mean), np.nan)
+    return np.where(indices > 1, mean, np.nan), np.where(indices > 2, sd, np.nan)
+
+
+def layer_totals(block: Block) -> Floats:
+    """A `Measure`."""
+    return block.layers.total.copy()
+
+
+def contract_totals(block: Block) -> Floats:
+    """A `Measure`."""
+    return block.contracts.total.copy()
+
+
+class _CrossSums(NamedTuple):
+    totals: Floats
+    products: Floats
+
+
+def ask_for_covariance(payouts: Payouts, contracts: Sequence[int]) -> Callable[[], Floats]:
+    """The covariance matrix of these contracts' yearly payments, divided by the number of years and not one less."""
+    asked, years = payouts.ask("covariances", partial(_cross_sums, contracts)), payouts.simulation.years
+
+    def covariance() -> Floats:
+        means, products = asked().totals / years, asked().products / years
+        spread = products - np.outer(means, means)
+        # What never varies must come out as 0, and not as a rounding.
+        varies = np.diag(spread) > _ROUNDING * np.diag(products)
+        return np.asarray(spread * np.outer(varies, varies))
+
+    return covariance
+
+
+def _cross_sums(contracts: Sequence[int], block: Block) -> _CrossSums:
+    yearly = block.each_yearly(contracts)
+    return _CrossSums(yearly.sum(axis=1), yearly @ yearly.T)

@@ -1,0 +1,120 @@
+"""Subject losses: what a group of contracts sees of each occurrence, in the order that it meets them.
+
+Most occurrences are too small for most layers, so groups and layers come in order of rising floor, and the lists
+here only ever shrink. Each loop writes every entry and then steps on or not, since a branch would be mispredicted.
+Indices are unsigned, which spares numba a test for negative ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from catre.transforms.compiling import compiled
+from catre.transforms.data import Floats, Ints
+from catre.transforms.hazard.loss_table import LossTable
+
+Count = int | np.int64
+
+
+class Subjects(NamedTuple):
+    """An entry for each occurrence. How many are in use is kept beside it."""
+
+    row: Ints
+    """The occurrence's first row in the loss table."""
+    year: Ints
+    loss: Floats
+
+
+@compiled
+def room_for(size: Count) -> Subjects:
+    return Subjects(np.empty(size + 1, np.int32), np.empty(size + 1, np.int32), np.empty(size + 1))
+
+
+@compiled
+def has_one_row_each(table: LossTable) -> bool:
+    occurrence, repeats = table.occurrence, 0
+    for row in range(np.uint64(1), np.uint64(len(occurrence))):
+        repeats += occurrence[row] == occurrence[row - np.uint64(1)]
+    return repeats == 0
+
+
+@compiled
+def occurrence_sizes(table: LossTable) -> Floats:
+    """For each row, the whole loss of its occurrence."""
+    sizes = np.zeros(len(table.year))
+    for row in range(len(table.loss)):
+        sizes[table.occurrence[row]] += table.loss[row]
+    return sizes[table.occurrence]
+
+
+@compiled
+def rows_above(floor: float, sizes: Floats, rows: Ints) -> Ints:
+    """Sifts `rows` in place, and gives the part of it that is left."""
+    kept = np.uint64(0)
+    for at in range(np.uint64(len(rows))):
+        rows[kept] = row = rows[at]
+        kept += np.uint64(sizes[np.uint64(row)] > floor)
+    return rows[: np.int64(kept)]
+
+
+@compiled
+def row_subject(table: LossTable, row: int, shares: Floats, relief: Floats) -> float:
+    """`relief` is what inuring contracts have recovered on each row, or empty where there are none."""
+    gross: float = shares[np.uint64(table.cell[row])] * table.loss[row]
+    return max(gross - relief[row], 0.0) if len(relief) else gross
+
+
+@compiled
+def gather(table: LossTable, rows: Ints, shares: Floats, relief: Floats, floor: float, into: Subjects) -> Count:
+    """The occurrences among `rows` whose subject loss is above `floor`."""
+    kept, first, last, subject = np.uint64(0), 0, -1, 0.0
+    for row in rows:
+        occurrence = table.occurrence[row]
+        is_new = occurrence != last
+        kept += np.uint64(is_new & (subject > floor))
+        first, last = row if is_new else first, occurrence
+        subject = (0.0 if is_new else subject) + row_subject(table, row, shares, relief)
+        into.row[kept], into.year[kept], into.loss[kept] = first, table.year[occurrence], subject
+    return np.int64(kept) + (subject > floor)
+
+
+@compiled
+def gather_single_rows(table: LossTable, rows: Ints, shares: Floats, floor: float, into: Subjects) -> Count:
+    """The same, where nothing inures and no occurrence has two rows."""
+    kept = np.uint64(0)
+    for at in range(np.uint64(len(rows))):
+        row = np.uint64(rows[at])
+        subject = shares[np.uint64(table.cell[row])] * table.loss[row]
+        into.row[kept], into.year[kept], into.loss[kept] = row, table.year[np.uint64(table.occurrence[row])], subject
+        kept += np.uint64(subject > floor)
+    return np.int64(kept)
+
+
+@compiled
+def keep_above(subjects: Subjects, count: Count, floor: float) -> Count:
+    row, year, loss = subjects
+    kept = np.uint64(0)
+    for at in range(np.uint64(count)):
+        subject = loss[at]
+        row[kept], year[kept], loss[kept] = row[at], year[at], subject
+        kept += np.uint64(subject > floor)
+    return np.int64(kept)
+
+
+@compiled
+def rotate(subjects: Subjects, count: Count, table: LossTable, start: float, spare: Subjects) -> None:
+    """Reads each year as a circle: its occurrences before `start` go to its end."""
+    row, year, loss = subjects
+    placed = waiting = 0
+    for at in range(count):
+        is_last = at + 1 == count or year[at + 1] != year[at]
+        if table.time[table.occurrence[row[at]]] < start:
+            spare.row[waiting], spare.loss[waiting] = row[at], loss[at]
+            waiting += 1
+        else:
+            row[placed], loss[placed] = row[at], loss[at]
+            placed += 1
+        if is_last:
+            for held in range(waiting):
+                row[placed + held], loss[placed + held] = spare.row[held], spare.loss[held]
+            placed, waiting = placed + waiting, 0
