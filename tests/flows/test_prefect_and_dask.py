@@ -2,16 +2,19 @@ import os
 import sqlite3
 import subprocess
 
+import polars as pl
 import psutil
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
 import catre
+from catre.demo.book import generate_book, period_losses
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.flows.server import free_port
+from catre.transforms.hazard import event_table
 from catre.warehouse.schema import views
-from tests.workspaces import CATRE, command, edit, wait_for
+from tests.workspaces import CATRE, command, edit, priced, wait_for
 
 NUMBERS = sorted(views().keys() - {"runs", "quality_results"})
 
@@ -80,3 +83,26 @@ def test_a_scheduler_address_that_cannot_work_is_refused(published):
     edit(published / "catre.toml", "[simulation]", '[simulation]\nscheduler = "nonsense://127.0.0.1:1"')
     with pytest.raises(catre.Refusal, match="Dask cluster"):
         catre.run(published, direct=True)
+
+
+@pytest.mark.parametrize("kind", ["event_losses", "period_losses"])
+def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_a_part(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(event_table, "_ROWS_A_PART", 1)
+    book = generate_book(4)
+    tables = book.event_losses.values() if kind == "event_losses" else period_losses(book, 9000)
+    inputs = {kind: pl.concat(tables).write_csv(), "treaties": book.treaties.write_csv()}
+    years = "years = 9000" if kind == "event_losses" else ""
+    priced(tmp_path, f"[simulation]\nthreads = 1\n{years}", {"period_losses": "periods = 9000"}, **inputs)
+    sent, submit = [], Client.submit
+
+    def noting_hazards(client, function, *arguments, **options):
+        flat = [each for argument in arguments for each in (argument if isinstance(argument, list) else [argument])]
+        sent.extend(each for each in flat if hasattr(each, "owners"))
+        return submit(client, function, *arguments, **options)
+
+    monkeypatch.setattr(Client, "submit", noting_hazards)
+    edit(tmp_path / "catre.toml", "threads = 1", "workers = 2")
+    catre.run(tmp_path, direct=True)
+    assert differing_views(tmp_path, 1, 2) == []
+    assert len(sent) > 2
+    assert {len(part.owners if kind == "event_losses" else part.blocks) for part in sent} == {1}
