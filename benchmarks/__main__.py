@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks import books, page, peers, steps, whole_runs
+from benchmarks import books, page, peers, steps, tricks, whole_runs
 from benchmarks.book_peers import PEER_CEDANTS
 
 BENCHMARKS = {
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "report": page.report,
     "market": steps.market,
     "planner": steps.planner,
+    "tricks": tricks.gains,
 }
 BOOKS = {
     "books": books.all_books,
