@@ -8,7 +8,7 @@ from decimal import Decimal
 import openpyxl
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from catre import Refusal
@@ -193,10 +193,13 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(content):
 def test_the_quick_way_to_load_a_large_file_gives_the_same_cells(lines, start, end):
     content = (start + end.join(["a,b,c", '"x, ""y""",,2', "", *lines, "1,2,3"])).encode()
     try:
-        (plain,) = [each for each in text_candidates("", content, "utf-8", []) if each.separator == ","]
-    except (Unreadable, ValueError):
-        return
-    assert _load_quickly(content, plain).equals(plain.load())
+        tables = [each for each in text_candidates("", content, "utf-8", []) if each.separator == ","]
+    except Unreadable:
+        tables = []
+    assume(tables)
+    quick, plain = _load_quickly(tables[0]), tables[0].load()
+    assert quick[plain.columns].equals(plain)
+    assert not any(column.count() for column in quick.drop(plain.columns))
 
 
 @pytest.mark.parametrize(

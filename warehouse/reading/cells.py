@@ -1,6 +1,7 @@
 """An input's cells as they were written, so that a fault can show them."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,8 @@ class Cells:
     text: pl.DataFrame
     """`row`, and a column of text under each of our names that the file has."""
     headers: dict[str, str]
+    read_again: Callable[[str, list[int]], dict[int, str | None]] | None = None
+    """Gives what `written` does, where `text` is only a sample of the rows."""
 
     def label(self, column: str) -> str:
         theirs = self.headers.get(column, column)
@@ -25,6 +28,8 @@ class Cells:
 
     def written(self, column: str, rows: list[int]) -> dict[int, str | None]:
         """A column's text in these rows. Nothing where the file has no such column, or several values to a row."""
+        if self.read_again:
+            return self.read_again(column, rows)
         if column not in self.text.columns or not self.text["row"].is_unique().all():
             return {}
         return dict(self.text.filter(pl.col("row").is_in(rows))["row", column].rows())

@@ -10,9 +10,10 @@ from catre.warehouse.reading.conventions import bare_power, decimal_mark
 from catre.warehouse.reading.dates import MONTHS, TIME_OF_DAY, read_dates
 from catre.warehouse.reading.fields import Field
 
-_MISSING = r"(?i)^(?:\.|n/a|#n/a|-|–|—)$"
+MISSING = r"(?i)^(?:\.|n/a|#n/a|-|–|—)$"
 _MISSING_NUMBER = r"(?i)^(?:\.{1,2}|#?n/a|n\.?a\.?|nd|null|nan|[-–—]|-?\(x\))$"
-_SPREADSHEET_ERROR = r"^#(?:REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA .*)$"
+SPREADSHEET_ERROR = r"^#(?:REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA .*)$"
+POINT_ZERO = r"^[0-9]+\.0$"
 _UNLIMITED = r"(?i)^(?:unlimited|unltd|inf|infinite|infinity|∞)$"
 _WANTED = {
     "money": "an amount, such as 1500000, $1,500,000 or 1.5m",
@@ -59,7 +60,7 @@ def typed_columns(
 
 
 def _present(text: pl.Series, field: Field) -> pl.Series:
-    is_missing = text.str.contains(_MISSING if field.is_text else _MISSING_NUMBER)
+    is_missing = text.str.contains(MISSING if field.is_text else _MISSING_NUMBER)
     return text.set(is_missing.fill_null(False), None) if is_missing.any() else text
 
 
@@ -70,10 +71,10 @@ def _split(text: pl.Series) -> pl.Series:
 
 
 def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Finding]) -> pl.Series:
-    if (is_error := text.str.contains(_SPREADSHEET_ERROR)).any():
+    if (is_error := text.str.contains(SPREADSHEET_ERROR)).any():
         advice = "This is a spreadsheet error. Correct the formula, and save the file again."
         findings.append(cells.finding(field.name, is_error, f"{field.name}_is_readable", advice))
-    if text.null_count() < len(text) and text.str.contains(r"^[0-9]+\.0$").all():
+    if text.null_count() < len(text) and text.str.contains(POINT_ZERO).all():
         findings.append(
             guess(cells.input, f"{field.name}_style", f'{field.name}: the ".0" on every value was dropped.')
         )

@@ -1,4 +1,4 @@
-"""What a column of numbers leaves unsaid: its decimal mark, and its unit."""
+"""What a column of numbers leaves unsaid: its decimal mark, its unit and its currency."""
 
 import re
 
@@ -10,7 +10,9 @@ from catre.units import UNIT_POWERS
 from catre.warehouse.reading.amounts import FOREIGN_CURRENCY, SUFFIX_POWERS, Amounts
 from catre.warehouse.reading.cells import Cells
 from catre.warehouse.reading.fields import Field
+from catre.warehouse.reading.header import header_key
 
+DOLLARS = r"(?i)^(?:usd|us ?\$|\$|(?:us )?dollars?)$"
 _UNIT_IN_HEADER = re.compile(rf"(?:[(\[$_ ,]|usd)(?:in )?'?(000s?|{'|'.join(SUFFIX_POWERS)})(?:[)\] _$]|usd|$)")
 
 
@@ -51,11 +53,23 @@ def _customary_mark(example: str, separator: str | None) -> str | None:
     return None
 
 
+def currency_positions(headers: list[str]) -> list[int]:
+    return [at for at, header in enumerate(headers) if header_key(header) in ("currency", "ccy", "currencycode")]
+
+
+def says_percent(field: Field, header: str) -> bool:
+    return field.kind in ("share", "shares") and bool(re.search("%|pct|percent", header.casefold()))
+
+
+def money_power(header: str, options: Input) -> int:
+    stated = _UNIT_IN_HEADER.search(header.casefold())
+    return SUFFIX_POWERS.get(stated[1], 3) if stated else UNIT_POWERS[options.unit]
+
+
 def bare_power(cells: Cells, field: Field, column: Amounts, mark: str, options: Input, findings: list[Finding]) -> int:
     """The power of ten on a number with no suffix: from `unit`, or from the column's header."""
     header = cells.headers.get(field.name, "").casefold()
-    says_percent = field.kind in ("share", "shares") and re.search("%|pct|percent", header)
-    if says_percent and len(plain := column.values(mark, 0, {}).drop_nulls()):
+    if says_percent(field, header) and len(plain := column.values(mark, 0, {}).drop_nulls()):
         is_percent = bool((plain > 1).any())
         reading = "as percentages, by its header" if is_percent else "as fractions, since none is above 1"
         message = f"{field.name}: plain numbers were read {reading}."
@@ -67,9 +81,9 @@ def bare_power(cells: Cells, field: Field, column: Amounts, mark: str, options: 
     if re.search(FOREIGN_CURRENCY, header):
         advice = "The header names a currency other than the dollar. Convert the amounts to dollars."
         findings.append(cells.finding(field.name, everything, f"{field.name}_is_in_dollars", advice))
-    if not (stated := _UNIT_IN_HEADER.search(header)):
-        return UNIT_POWERS[options.unit]
-    power = SUFFIX_POWERS.get(stated[1], 3)
+    power = money_power(header, options)
+    if not _UNIT_IN_HEADER.search(header):
+        return power
     if not options.gave("unit"):
         message = f"{field.name}: amounts were multiplied by {10**power:,}, as its header says."
         findings.append(guess(cells.input, f"{field.name}_unit", message))

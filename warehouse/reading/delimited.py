@@ -10,7 +10,8 @@ import polars as pl
 
 from catre.errors import Finding, guess
 from catre.warehouse.reading.encoding import UnknownEncoding, detect_encoding
-from catre.warehouse.reading.grid import Candidate, Rows, Unreadable, candidate, check_size, column_name, tidied
+from catre.warehouse.reading.grid import Candidate, Irregular, Rows, Unreadable, candidate, text_grid
+from catre.warehouse.reading.text_batches import text_batches
 
 _LARGE_BYTES = 2_000_000
 _ALIGNED = "  "
@@ -31,41 +32,29 @@ def text_candidates(name: str, content: bytes, encoding: str | None, findings: l
         raise Unreadable("it is a web page or an error message, not a table. Give a CSV, Excel or Parquet file.")
     if "\0" in start:
         raise Unreadable("it has NUL bytes, so it is damaged or is not a CSV, text, Excel or Parquet file.")
-    check_size(content.count(b"\n"), 0)
+    lines = content.count(b"\n")
     declared = re.match(r'"?sep=(.)"?[\r\n]', start)
     separators = {declared[1]: "the declared mark"} if declared else _SEPARATORS
     candidates = []
     for separator, label in separators.items():
         try:
             found = candidate(label, partial(_rows, content, encoding, separator, bool(declared)), separator)
-            if len(content) > _LARGE_BYTES and encoding.startswith("utf-8") and not declared and separator[0] != " ":
-                found = replace(found, load=partial(_load_quickly, content, found))
-            candidates.append(found)
+            if not declared and separator[0] != " ":
+                batches = partial(text_batches, content, encoding, separator, max(map(len, found.head), default=1))
+                found = replace(found, batches=batches)
+                found = replace(found, load=partial(_load_quickly, found)) if len(content) > _LARGE_BYTES else found
+            candidates.append(replace(found, rows=lines))
         except Unreadable:
             if separator == max(separators, key=lambda mark: start.count(mark) * (mark[0] != " ")):
                 raise
     return candidates
 
 
-def _load_quickly(content: bytes, plain: Candidate) -> pl.DataFrame:
-    """Polars reads a large file ten times as fast, but only a regular one is sure to read as `_rows` reads it."""
-    separator, width = plain.separator or ",", max(map(len, plain.head))
-    names = [column_name(position) for position in range(width + 1)]
-    cell = rf'(?:"(?:[^"\r]|"")*"|[^"\r{separator}]*)'
+def _load_quickly(table: Candidate) -> pl.DataFrame:
     try:
-        lines = pl.read_lines(content).to_series()
-        is_regular = lines.str.contains(rf"^\u{{feff}}?{cell}(?:[{separator}]{cell}){{0,{width}}}$").all()
-        rows = len(lines)
-        del lines
-        if is_regular:
-            schema = dict.fromkeys(names, pl.String)
-            cells = pl.read_csv(content, has_header=False, separator=separator, schema=schema, missing_columns="insert")
-            if cells.height == rows:
-                columns = [tidied(column) for column in cells if column.null_count() < rows or column.name != names[-1]]
-                return pl.DataFrame([pl.int_range(1, rows + 1, eager=True).alias("row"), *columns])
-    except pl.exceptions.PolarsError:
-        pass
-    return plain.load()
+        return pl.concat(text_grid(batch.load()) for batch in table.batches())
+    except Irregular:
+        return table.load()
 
 
 def _rows(content: bytes, encoding: str, separator: str, skip_first: bool) -> Rows:

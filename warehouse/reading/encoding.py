@@ -29,14 +29,18 @@ def detect_encoding(content: bytes) -> tuple[str, bool]:
     start = content[:2000]
     if start.count(0) > len(start) / 4:
         return ("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"), False
-    if content.isascii() or _decodes(content, "utf-8"):
+    if content.isascii() or _is_utf8(content):
         return "utf-8", False
     return _legacy_encoding(content), True
 
 
-def _decodes(content: bytes, encoding: str) -> bool:
+def _is_utf8(content: bytes) -> bool:
+    """Decodes a piece at a time, since a large file as one string would take up to four times its size."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        content.decode(encoding)
+        for start in range(0, len(content), _SAMPLE_BYTES):
+            decoder.decode(content[start : start + _SAMPLE_BYTES])
+        decoder.decode(b"", final=True)
     except UnicodeError:
         return False
     return True

@@ -195,4 +195,5 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
 }
 
 SERIES = ("cpi", "rates")
+LOSS_TABLES = ("event_losses", "period_losses")
 SD_COLUMNS = ("sd", "sd_independent", "sd_correlated")

@@ -1,6 +1,5 @@
 """A file's cells as text, whatever its format, numbered as a spreadsheet numbers its rows."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
@@ -15,6 +14,7 @@ _CHUNK_CELLS = 1_000_000
 LIKE_THOUSANDS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
 """A stored 1.234 is not 1,234 in any country. Such a number is given a fourth decimal, so that it is not read so."""
 _INVISIBLE = "\ufeff\u200b\x1a"
+_WITHOUT_INVISIBLE = dict.fromkeys(map(ord, _INVISIBLE))
 
 Rows = Iterator[Sequence[str]]
 
@@ -27,6 +27,22 @@ class NoneWanted(Unreadable):
     """A table in which no row passes `where`."""
 
 
+class Irregular(Exception):
+    """A table that cannot be taken a batch at a time."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    first_row: int
+    rows: int
+    load: Callable[[], pl.DataFrame]
+    """Gives `row`, `c0`, `c1` and so on, with the file's own types, and text not yet tidied."""
+
+
+def _no_batches() -> Iterator[Batch]:
+    raise Irregular
+
+
 @dataclass(frozen=True)
 class Candidate:
     """One way to see a file as a table: a sheet, or a separator."""
@@ -35,6 +51,9 @@ class Candidate:
     head: list[list[str]]
     load: Callable[[], pl.DataFrame]
     separator: str | None = None
+    rows: int = 0
+    """About how many, where that is known before they are loaded."""
+    batches: Callable[[], Iterator[Batch]] = _no_batches
 
 
 def candidate(label: str, rows: Callable[[], Rows], separator: str | None = None) -> Candidate:
@@ -43,7 +62,7 @@ def candidate(label: str, rows: Callable[[], Rows], separator: str | None = None
 
 
 def tidy(cell: str) -> str:
-    return re.sub(r"\s+", " ", cell.translate(dict.fromkeys(map(ord, _INVISIBLE)))).strip()
+    return " ".join(cell.translate(_WITHOUT_INVISIBLE).split())
 
 
 def tidied(cells: pl.Series) -> pl.Series:
@@ -57,6 +76,26 @@ def tidied(cells: pl.Series) -> pl.Series:
             .str.normalize("NFC")
         )
     return cells.replace("", None)
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """A typed column as a text file would have it."""
+    if isinstance(column.dtype, pl.List) and not column.dtype.inner.is_nested():
+        return column.cast(pl.List(pl.String)).list.join(";")
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
+        kinds = [None if is_null else f"({column.dtype})" for is_null in column.is_null()]
+        return pl.Series(column.name, kinds, pl.String)
+    if column.dtype.is_float() or column.dtype.is_decimal():
+        return column.cast(pl.String).str.strip_suffix(".0").str.replace(LIKE_THOUSANDS, "${1}0")
+    return column.cast(pl.String)
+
+
+def text_grid(cells: pl.DataFrame) -> pl.DataFrame:
+    """A batch's cells as tidy text."""
+    try:
+        return pl.DataFrame([cells["row"].cast(pl.Int64), *(tidied(as_text(column)) for column in cells.drop("row"))])
+    except pl.exceptions.PolarsError:
+        raise Unreadable("it has a column that is neither text, numbers nor dates. Remove it.") from None
 
 
 def column_name(position: int) -> str:

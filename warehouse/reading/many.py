@@ -4,13 +4,12 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-import polars as pl
-
 from catre.errors import FAULTS_KEPT, Finding, Level, Refusal, count, critical, guess, some, warning
 from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.warehouse.reading.cells import InputCells
-from catre.warehouse.reading.fields import INPUT_FIELDS
+from catre.warehouse.reading.compact import stacked
+from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES
 from catre.warehouse.reading.formats import is_text, is_workbook
 from catre.warehouse.reading.reader import NoRowPasses, Table, read_table
 from catre.warehouse.reading.source import Sources
@@ -45,13 +44,12 @@ def read_input(name: str, sources: Sources, options: Input) -> Table:
         findings.append(warning(name, "every_file_has_rows", message))
     cells = InputCells(sources.name, {file: table.cells.files[file] for file, table in tables.items()})
     findings = [*sources.findings, *_gathered(findings, sources), *_copies(name, sources), *_lacking(name, cells)]
-    files = pl.Enum(list(tables))
-    frame = pl.concat(table.frame.with_columns(file=pl.lit(file, files)) for file, table in tables.items())
-    return Table(frame, cells, findings)
+    return Table(stacked([table.frame for table in tables.values()]), cells, findings)
 
 
 def _check_rows(name: str, sources: Sources, rows: int) -> None:
     noun, most = ("layers", limits.LAYERS) if name == "treaties" else ("rows", limits.ROWS)
+    most = limits.LOSS_TABLE_ROWS if name in LOSS_TABLES else most
     if rows > most:
         message = f"together these files have more {noun} than catre's limit of {most:,}."
         raise Refusal([replace(critical(name, "is_a_table", message), source=sources.name)])

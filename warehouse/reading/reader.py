@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 
 import polars as pl
 
@@ -9,11 +10,14 @@ from catre.errors import FAULTS_KEPT, Finding, Refusal, count, guess, left_out, 
 from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.settings.names import nearest
+from catre.warehouse.reading.bulk import Bulk, agrees, in_bulk, whole_table, written_cells
 from catre.warehouse.reading.cells import Cells, InputCells
 from catre.warehouse.reading.columns import typed_columns
-from catre.warehouse.reading.fields import INPUT_FIELDS, SERIES
+from catre.warehouse.reading.compact import compacted
+from catre.warehouse.reading.conventions import DOLLARS, currency_positions
+from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES, SERIES
 from catre.warehouse.reading.formats import table_candidates
-from catre.warehouse.reading.grid import NoneWanted, Unreadable, column_name
+from catre.warehouse.reading.grid import HEAD_ROWS, NoneWanted, Unreadable, check_size, column_name
 from catre.warehouse.reading.header import Layout, find_layout, header_key, position_of
 from catre.warehouse.reading.paths import stem
 from catre.warehouse.reading.rows import data_rows, rows_wanted
@@ -22,6 +26,7 @@ from catre.warehouse.reading.source import Source
 
 _TERMS_NOT_PRICED = re.compile(r"agg.*limit|annuallimit|^aal$|franchise|hours|corridor|expir|enddate|coinsurance")
 _UNIT_IN_TITLE = re.compile(r"\b(thousand|million|billion)s\b|\$ ?(000|mm?|bn)\b", re.IGNORECASE)
+_SUMMED_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -53,21 +58,56 @@ def read_table(name: str, source: Source, options: Input) -> Table:
     options = options.model_copy(update={"constants": constants})
     try:
         layout = find_layout(name, table_candidates(name, source.content, options, findings), options)
-        grid = data_rows(name, _widened(layout.table.load(), layout), layout, findings)
-        keep = rows_wanted(name, grid, layout, options, findings)
-        if options.where and not keep.any():
-            raise NoneWanted("it has a header, but no rows of data that pass where.")
-        if not keep.any():
-            raise Unreadable("it has a header, but no rows of data.")
-        if name == "treaties" and keep.sum() > limits.LAYERS:
-            raise Unreadable(f"it has more layers than catre's limit of {limits.LAYERS:,}.")
+        table = _in_bulk(name, source, layout, options) or _whole(name, source, layout, options)
     except Unreadable as error:
         kind = NoRowPasses if isinstance(error, NoneWanted) else Refusal
         raise kind([Finding(name, "is_a_table", "critical", str(error), source=source.name)]) from None
+    return Table(
+        table.frame.with_columns(file=pl.lit(source.name, pl.Enum([source.name]))),
+        table.cells,
+        [replace(finding, source=source.name) for finding in (*findings, *table.findings)],
+    )
+
+
+def _whole(name: str, source: Source, layout: Layout, options: Input) -> Table:
+    if name in LOSS_TABLES and layout.table.rows > limits.ROWS + HEAD_ROWS:
+        raise Unreadable(
+            f"it has more rows than catre's limit of {limits.ROWS:,} for a table that needs tidying. Save it as "
+            "Parquet, or as CSV with plain numbers and a line to each row."
+        )
+    check_size(layout.table.rows, 0)
+    table = _from_text(name, source, layout.table.load(), layout, options, Bulk())
+    return replace(table, frame=compacted(table.frame)) if name in LOSS_TABLES else table
+
+
+def _in_bulk(name: str, source: Source, layout: Layout, options: Input) -> Table | None:
+    if name in LOSS_TABLES and layout.table.rows > limits.LOSS_TABLE_ROWS + HEAD_ROWS:
+        raise Unreadable(f"it has more rows than catre's limit of {limits.LOSS_TABLE_ROWS:,}.")
+    if (bulk := in_bulk(name, layout, options)) is None:
+        return None
+    sample = _from_text(name, source, pl.concat(bulk.sample), layout, options, bulk)
+    if not agrees(bulk, sample.frame, sample.findings, options):
+        return None
+    cells = replace(sample.cells.files[source.name], read_again=partial(written_cells, layout, options))
+    return Table(whole_table(bulk, sample.frame), InputCells(source.name, {source.name: cells}), sample.findings)
+
+
+def _from_text(name: str, source: Source, grid: pl.DataFrame, layout: Layout, options: Input, bulk: Bulk) -> Table:
+    """`grid` is the whole file, or the sample of `bulk`."""
+    findings: list[Finding] = []
+    grid = data_rows(name, _widened(grid, layout), layout, findings)
+    keep = rows_wanted(name, grid, layout, options, findings)
+    if options.where and not keep.any():
+        raise NoneWanted("it has a header, but no rows of data that pass where.")
+    if not keep.any():
+        raise Unreadable("it has a header, but no rows of data.")
+    if name == "treaties" and keep.sum() > limits.LAYERS:
+        raise Unreadable(f"it has more layers than catre's limit of {limits.LAYERS:,}.")
     if not keep.all():
         unwanted = _cells(name, source, grid.filter(~keep), layout, options)
         dollars = total_dollars(name, typed_columns(unwanted, INPUT_FIELDS[name], options, layout.table.separator, []))
-        rows = unwanted.text.height
+        dollars = None if dollars is None else dollars + bulk.unwanted_dollars
+        rows = unwanted.text.height + bulk.unwanted_rows
         findings.append(left_out(name, "where", f"{count(rows, 'row')} did not pass where.", rows, dollars))
         grid = grid.filter(keep)
     cells = _cells(name, source, grid, layout, options)
@@ -75,19 +115,16 @@ def read_table(name: str, source: Source, options: Input) -> Table:
     frame = typed_columns(cells, INPUT_FIELDS[name], options, layout.table.separator, findings)
     if name in SERIES and (missing := frame["value"].null_count()):
         findings.append(left_out(name, "missing_values", f"{count(missing, 'row')} with no value.", missing))
-    return Table(
-        frame.with_columns(file=pl.lit(source.name, pl.Enum([source.name]))),
-        InputCells(source.name, {source.name: cells}),
-        [replace(finding, source=source.name) for finding in findings],
-    )
+    return Table(frame, InputCells(source.name, {source.name: cells}), findings)
 
 
 def total_dollars(name: str, frame: pl.DataFrame) -> float | None:
     """The sum that stands for an input's size."""
     if name in SERIES:
         return None
-    amounts = frame[{"premiums": "premium", "treaties": "limit"}.get(name, "loss")]
-    return float(amounts.filter(amounts.is_finite()).to_numpy().sum())
+    amounts = frame.select({"premiums": "premium", "treaties": "limit"}.get(name, "loss"))
+    parts = (part.to_series() for part in amounts.iter_slices(_SUMMED_AT_ONCE))
+    return float(sum(part.filter(part.is_finite()).to_numpy().sum() for part in parts))
 
 
 def _widened(grid: pl.DataFrame, layout: Layout) -> pl.DataFrame:
@@ -143,10 +180,9 @@ def _layout_findings(name: str, layout: Layout, options: Input) -> list[Finding]
 
 def _currency_findings(cells: Cells, grid: pl.DataFrame, layout: Layout) -> list[Finding]:
     findings = []
-    for position, header in enumerate(layout.headers):
-        if header_key(header) in ("currency", "ccy", "currencycode"):
-            text = grid.select("row", currency=column_name(position))
-            if (is_foreign := ~text["currency"].str.contains(r"(?i)^(?:usd|us ?\$|\$|(?:us )?dollars?)$")).any():
-                advice = "This row is in a currency other than the dollar. Convert it, or leave it out with where."
-                findings.append(replace(cells, text=text).finding("currency", is_foreign, "is_in_dollars", advice))
+    for position in currency_positions(layout.headers):
+        text = grid.select("row", currency=column_name(position))
+        if (is_foreign := ~text["currency"].str.contains(DOLLARS)).any():
+            advice = "This row is in a currency other than the dollar. Convert it, or leave it out with where."
+            findings.append(replace(cells, text=text).finding("currency", is_foreign, "is_in_dollars", advice))
     return findings

@@ -11,7 +11,7 @@ from catre.warehouse.reading.fields import INPUT_FIELDS, SERIES
 from catre.warehouse.reading.grid import NoneWanted, Unreadable, column_name
 from catre.warehouse.reading.header import Layout, position_of
 
-_TOTAL = r"(?i)^(?:(?:grand |sub-? ?)?totals?|sum):?$"
+TOTAL = r"(?i)^(?:(?:grand |sub-? ?)?totals?|sum):?$"
 _TOTAL_AMONG_WORDS = r"(?i)^(?:grand |sub-? ?)?totals?\b|\btotals?:?$|^sum\b"
 _FOOTNOTE = r"(?i)^(?:[*#†‡¹²³©]|\(\w\)|\[\w\]|(?:foot)?notes?\b|sources?\b|n\.?b\b|end of\b|page \d|[-=_+| ]{3,}$)"
 _WORDS = r"^[^0-9]+$|\p{L}{2}.* .*\p{L}{2}"
@@ -22,7 +22,7 @@ def data_rows(name: str, grid: pl.DataFrame, layout: Layout, findings: list[Find
     if titles := [row for row in layout.table.head[: max(layout.header_row - 1, 0)] if any(row)]:
         message = f"{count(len(titles), 'title row')} above the header in row {layout.header_row}."
         findings.append(left_out(name, "title_rows", message, len(titles)))
-    grid = grid.slice(layout.header_row)
+    grid = grid.slice(grid["row"].search_sorted(layout.header_row, "right"))
     if (is_blank := grid.select(pl.all_horizontal(pl.exclude("row").is_null())).to_series()).any():
         grid = grid.filter(~is_blank)
     for check, reason, is_skipped in _rows_to_skip(name, layout):
@@ -62,10 +62,10 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
     if name in SERIES:
         needs += [~_has(first, _FOOTNOTE), *([_has(column["year"], r"^\d{4}$")] if "year" in column else [])]
     is_partial = ~pl.all_horizontal(True, *needs)
-    is_total = is_partial & (_has(first, _TOTAL_AMONG_WORDS) | pl.any_horizontal(_has(cells, _TOTAL)))
+    is_total = is_partial & (_has(first, _TOTAL_AMONG_WORDS) | pl.any_horizontal(_has(cells, TOTAL)))
     if not any(field.kind == "date" for field in fields):
         # With no date to lack, a total row can look whole. Its label gives it away, unless every row has that label.
-        labels = [_has(column[field.name], _TOTAL) for field in fields if field.is_text]
+        labels = [_has(column[field.name], TOTAL) for field in fields if field.is_text]
         is_total |= pl.any_horizontal(False, *(label & ~label.all() for label in labels))
     has_amount = pl.any_horizontal(False, *(_has(column[field.name], _FIGURE) for field in fields if field.is_money))
     # A sentence may have been split at its commas.
@@ -94,8 +94,8 @@ def rows_wanted(name: str, grid: pl.DataFrame, layout: Layout, options: Input, f
         if len(found := position_of(theirs, layout.headers)) != 1:
             problem = "two of its columns" if found else "none of its columns"
             raise Unreadable(f'where names "{theirs}", which is {problem}.{hint(theirs, filter(None, layout.headers))}')
-        cells = _comparable(grid[column_name(found[0])])
-        wanted = _comparable(pl.Series(values))
+        cells = comparable(grid[column_name(found[0])])
+        wanted = comparable(pl.Series(values))
         if absent := [value for value, key in zip(values, wanted, strict=True) if not (cells == key).any()]:
             seen = some(grid[column_name(found[0])].drop_nulls().unique(maintain_order=True))
             message = f"where: no row has {theirs} = {some(absent)}. That column holds {seen}."
@@ -106,5 +106,5 @@ def rows_wanted(name: str, grid: pl.DataFrame, layout: Layout, options: Input, f
     return keep
 
 
-def _comparable(cells: pl.Series) -> pl.Series:
+def comparable(cells: pl.Series) -> pl.Series:
     return cells.str.to_lowercase().str.replace(r"^(-?\d+)[.,]0+$", "$1")

@@ -1,13 +1,15 @@
 """The largest job that catre takes on. Anything larger is refused at once."""
 
-FILE_BYTES = 2_000_000_000
-"""Bytes in a file or a download"""
-UNPACKED_BYTES = 2_000_000_000
+FILE_BYTES = 8_000_000_000
+"""Bytes in an input's files or its download"""
+UNPACKED_BYTES = 8_000_000_000
 """Bytes in a gzip, workbook or Parquet file, unpacked"""
 FILES = 10_000
 """Files in an input"""
 ROWS = 20_000_000
-"""Rows in an input"""
+"""Rows in an input that is not a loss table, or rows that need tidying in a loss table's file"""
+LOSS_TABLE_ROWS = 200_000_000
+"""Rows in `event_losses` or `period_losses`"""
 COLUMNS = 1_000
 """Columns in an input"""
 LAYERS = 20_000

@@ -1,0 +1,90 @@
+"""A loss table in the least memory: text as an Enum, and whole numbers no wider than they need be."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+_ROWS_AT_ONCE = 1_000_000
+
+
+def as_enum(texts: pl.Series) -> pl.Series:
+    """Its names are in the order that they are first met."""
+    if not texts.count():
+        return pl.repeat(None, len(texts), dtype=pl.Enum([]), eager=True).alias(texts.name)
+    return texts.cast(pl.Enum(texts.drop_nulls().unique(maintain_order=True)))
+
+
+def categories(coded: pl.Series) -> pl.Series:
+    dtype = coded.dtype
+    assert isinstance(dtype, pl.Enum)
+    return dtype.categories
+
+
+def compacted(frame: pl.DataFrame) -> pl.DataFrame:
+    return pl.DataFrame(_compacted(column) for column in frame)
+
+
+def _compacted(column: pl.Series) -> pl.Series:
+    if column.name == "row":
+        return column.cast(pl.UInt32)
+    if (dtype := column.dtype) == pl.String:
+        return as_enum(column)
+    return column.shrink_dtype() if dtype.is_integer() else column
+
+
+def widened(frame: pl.DataFrame) -> pl.DataFrame:
+    """With the types that an input's columns are declared to have."""
+    return frame.with_columns(pl.selectors.enum().cast(pl.String), pl.selectors.integer().cast(pl.Int64))
+
+
+def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """One after another, though their Enums and widths differ. Numbers are not copied."""
+    return pl.DataFrame(_joined([frame[name] for frame in frames]) for name in frames[0].columns)
+
+
+def _joined(parts: list[pl.Series]) -> pl.Series:
+    dtypes = [part.dtype for part in parts]
+    texts = [dtype.categories for dtype in dtypes if isinstance(dtype, pl.Enum)]
+    if not texts:
+        return pl.concat([part.to_frame() for part in parts], how="vertical_relaxed").to_series()
+    if all(own.equals(texts[0]) for own in texts[1:]):
+        return pl.concat(parts)
+    recoded, start, joined = as_enum(pl.concat(texts)).rechunk(), 0, []
+    for part, own in zip(parts, texts, strict=True):
+        joined.append(recoded.slice(start, len(own)).gather(part.to_physical()).alias(part.name))
+        start += len(own)
+    return pl.concat(joined)
+
+
+def first_of_each(frame: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """The first row with each set of values for these keys, in order and with its `position`."""
+    firsts = frame.lazy().select(keys).with_row_index("position").group_by(keys).agg(pl.col("position").min())
+    return firsts.sort("position").collect(engine="streaming")
+
+
+def rows_sharing(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """The rows whose keys another row has too, in order and with their `position`.
+
+    Sorting the keys' hashes takes a fraction of the time and memory of grouping the rows.
+    """
+    varying = [key for key in keys if frame[key].count()] or list(keys)
+    starts = range(0, frame.height, _ROWS_AT_ONCE)
+
+    def hashes(start: int) -> pl.Series:
+        return frame.slice(start, _ROWS_AT_ONCE).select(pl.col(varying).to_physical()).hash_rows()
+
+    ordered = np.empty(frame.height, dtype=np.uint64)
+    for start in starts:
+        ordered[start : start + _ROWS_AT_ONCE] = hashes(start).to_numpy()
+    ordered.sort()
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    del ordered
+    positions = [np.empty(0, dtype=np.uint32)]
+    for start in starts if len(repeated) else []:
+        own = hashes(start).to_numpy()
+        is_repeated = repeated[np.minimum(np.searchsorted(repeated, own), len(repeated) - 1)] == own
+        positions.append(np.flatnonzero(is_repeated).astype(np.uint32) + np.uint32(start))
+    position = pl.Series("position", np.concatenate(positions))
+    # Different keys can have the same hash.
+    return frame[position].with_columns(position).filter(pl.struct(varying).is_duplicated())
