@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from numba import njit
 from scipy.special import betaincinv, ndtr
 
@@ -18,6 +19,7 @@ from catre.transforms.data import Floats, Ints
 from catre.transforms.hazard.beta_quantiles import BetaQuantiles, beta_quantiles, in_steps, logit_at
 from catre.transforms.hazard.event_distribution import event_distribution
 from catre.transforms.hazard.exceedance_rates import BetaEvents, SmoothCurve
+from catre.transforms.hazard.occurrences import numbered_keys
 from catre.transforms.hazard.sampling import exponentials, exponentiate, standard_normals, stream
 from catre.transforms.simulate.ranks import BINS, bin_of
 
@@ -118,7 +120,19 @@ def _one_cedant() -> None:
     )
 
 
+def _occurrences() -> None:
+    table = pl.DataFrame({"key": np.random.default_rng(1).integers(0, 200_000, 11_000_000).astype(np.uint64) * 7919})
+
+    def by_joining() -> None:
+        numbered = table.lazy().unique(maintain_order=True).with_row_index()
+        table.lazy().join(numbered, on="key", how="left", maintain_order="left").select("index").collect()
+
+    ours = partial(numbered_keys, table, pl.col("key"))
+    _compare("numbering 11 million rows' occurrences; by a Polars join", ours, by_joining, repeats=3)
+
+
 def gains(_: Path) -> None:
+    _occurrences()
     _random_numbers()
     _freed_memory()
     _bins()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import polars as pl
 
+from catre.expectations.loss_table_comparisons import LOSS_TABLE_COMPARISONS
 from catre.settings.names import INDUSTRY
 from catre.warehouse.reading.fields import SERIES
 
@@ -14,8 +15,6 @@ _ALONE = 20
 _SPREADS = 4.5
 _MEDIAN_DEVIATIONS_TO_SD = 1.48
 _SAME_CONTRACT = ("insurer", "inception", "cover", "regions", "perils", "priority")
-_RATE_ROUNDING = 1e-6
-"""One file may have an event's rate as a four-byte float, and another in full."""
 _POSITION = pl.int_range(pl.len(), dtype=pl.UInt32)
 
 OTHER_ROWS = ("repeat_of", "rate_differs_from", "conflicts_with")
@@ -23,6 +22,8 @@ OTHER_ROWS = ("repeat_of", "rate_differs_from", "conflicts_with")
 
 
 def with_comparisons(name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    if name in LOSS_TABLE_COMPARISONS:
+        return LOSS_TABLE_COMPARISONS[name](frame)
     rows = frame.drop_nulls() if name in SERIES else frame
     return _COMPARISONS[name](rows.with_columns(position=_POSITION)).drop("position")
 
@@ -137,47 +138,10 @@ def _series(frame: pl.DataFrame) -> pl.DataFrame:
     ).sort("position")
 
 
-def _loss_table(frame: pl.DataFrame, *event: str) -> pl.DataFrame:
-    def another(name: str) -> pl.Expr:
-        view = pl.col(name)
-        is_second = view.ne_missing(view.first().over("file")) | (view != view.drop_nulls().first().over("insurer"))
-        return _only(is_second & pl.struct("file", name, is_second=is_second).is_first_distinct())
-
-    return frame.with_columns(
-        repeat_of=_repeat_of(*event, "region", "peril", "insurer", "summary_id", "sample_type", "loss"),
-        another_summary=another("summary_id"),
-        another_sample_type=another("sample_type"),
-    )
-
-
-def _event_losses(frame: pl.DataFrame) -> pl.DataFrame:
-    rate, sd, exposure = pl.col("rate"), pl.col("sd"), pl.col("exposure")
-    return _loss_table(frame, "event_id").with_columns(
-        rate_differs_from=_only(
-            (rate - rate.first().over("event_id")).abs() > _RATE_ROUNDING * rate.abs(),
-            pl.col("position").first().over("event_id"),
-        ),
-        sd_without_exposure=_only((sd > 0) & exposure.is_null()),
-    )
-
-
-def _period_losses(frame: pl.DataFrame) -> pl.DataFrame:
-    month, day, weight = pl.col("month"), pl.col("day"), pl.col("period_weight")
-    days = month.replace_strict({2: 29, 4: 30, 6: 30, 9: 30, 11: 30}, default=31)
-    return _loss_table(frame, "period", "event_id", "sample_id", "month", "day").with_columns(
-        impossible_day=_only((day < 1) | (day > days) | (day.is_not_null() & month.is_null())),
-        undated=_only(month.is_null() & month.is_not_null().any()),
-        another_weight=_only(weight.ne_missing(weight.first()) & weight.is_first_distinct()),
-        unsampled=_only(pl.col("sample_id").is_null() & pl.col("sample_id").is_not_null().any()),
-    )
-
-
 _COMPARISONS: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {
     "events": _events,
     "premiums": _premiums,
     "treaties": _treaties,
     "cpi": _series,
     "rates": _series,
-    "event_losses": _event_losses,
-    "period_losses": _period_losses,
 }

@@ -11,24 +11,40 @@ from catre.expectations.engine_client import engine
 from catre.expectations.results import expectation_name, finding_of
 from catre.expectations.suites import Suite
 from catre.warehouse.reading.cells import InputCells
+from catre.warehouse.reading.compact import widened
 
-_ROWS_AT_ONCE = 500_000
+_ROWS_AT_ONCE = 200_000
 _ROW_BY_ROW = ("expect_column_values_to_be_null", "expect_column_values_to_be_between")
 _ON_REQUEST = ("file", "sd_independent", "sd_correlated")
 """A user's suite sees these only if it names them, so that one which lists an input's columns goes on passing."""
 
 
+def _validated(expectations: list[dict[str, Any]], frame: pl.DataFrame) -> list[dict[str, Any]]:
+    arrow = widened(frame).write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+    return engine().validate(expectations, arrow)
+
+
 def _outcomes(suite: Suite, frame: pl.DataFrame) -> list[dict[str, Any]]:
-    """Great Expectations needs several times a frame's size, so a suite that tests each row alone gets it in parts."""
-    can_split = suite.is_shipped and all(expectation["type"] in _ROW_BY_ROW for expectation in suite.expectations)
-    size = _ROWS_AT_ONCE if can_split else max(frame.height, 1)
-    outcomes: list[dict[str, Any]] = [{} for _ in suite.expectations]
-    for first in range(0, max(frame.height, 1), size):
-        arrow = frame.slice(first, size).write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
-        for outcome, part in zip(outcomes, engine().validate(suite.expectations, arrow), strict=True):
-            if "failing" in part:
-                part["failing"] = outcome.get("failing", []) + [first + row for row in part["failing"]]
-            outcome |= part
+    is_row_by_row = suite.is_shipped and all(each["type"] in _ROW_BY_ROW for each in suite.expectations)
+    if is_row_by_row and frame.height > _ROWS_AT_ONCE:
+        return _in_parts(suite.expectations, list(frame.iter_slices(_ROWS_AT_ONCE)))
+    return _validated(suite.expectations, frame)
+
+
+def _in_parts(expectations: list[dict[str, Any]], parts: list[pl.DataFrame]) -> list[dict[str, Any]]:
+    """Great Expectations needs a second for each million rows, and several times their size.
+
+    A part passes a test of a range, or of being empty, exactly when its column's least and greatest values do. So
+    those are validated first, and a part is validated whole only for the tests that they fail.
+    """
+    extremes = pl.concat(extreme for part in parts for extreme in (part.min(), part.max()))
+    outcomes = _validated(expectations, extremes)
+    for expectation, outcome in zip(expectations, outcomes, strict=True):
+        if "failing" in outcome:
+            failing, outcome["failing"] = sorted({row // 2 for row in outcome["failing"]}), []
+            for part in failing:
+                (found,) = _validated([expectation], parts[part].select(expectation["kwargs"]["column"]))
+                outcome["failing"] += [part * _ROWS_AT_ONCE + row for row in found["failing"]]
     return outcomes
 
 

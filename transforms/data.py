@@ -48,3 +48,10 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
     """NaN where the bottom is 0 or unlimited."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((bottom != 0) & np.isfinite(bottom), top / bottom, np.nan)
+
+
+def categories(coded: pl.Series) -> pl.Series:
+    """The names of an Enum column, in the order of their codes."""
+    dtype = coded.dtype
+    assert isinstance(dtype, pl.Enum)
+    return dtype.categories

@@ -9,7 +9,7 @@ from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.names import ALL_PERILS, INDUSTRY, NATIONAL, name_key
 from catre.transforms.adjust.states import state_key
 from catre.transforms.covers import cover_named
-from catre.transforms.data import Frames
+from catre.transforms.data import Frames, categories
 
 LOSS_TABLES = ("event_losses", "period_losses")
 
@@ -19,6 +19,23 @@ def mapped(names: pl.Series, rename: Callable[[str], str | None]) -> pl.Series:
     if all(name == new for name, new in renamed.items()):
         return names
     return names.replace_strict(renamed, default=None, return_dtype=pl.String)
+
+
+def recoded(names: pl.Series, rename: Callable[[str], str], default: str) -> pl.Series:
+    """The same for a loss table's Enum, with `default` in empty cells. Only the distinct names are touched."""
+    coded = (
+        names
+        if isinstance(names.dtype, pl.Enum)
+        else names.cast(pl.Enum(names.drop_nulls().unique(maintain_order=True)))
+    )
+    old = categories(coded).to_list() if coded.count() else []
+    new = [*map(rename, old), *([default] if coded.has_nulls() else [])]
+    if new == old:
+        return coded
+    renamed = pl.Series(names.name, new, pl.Enum(list(dict.fromkeys(new))))
+    if not old:
+        return pl.select(pl.repeat(default, len(names), dtype=renamed.dtype).alias(names.name)).to_series()
+    return renamed.gather(coded.to_physical().cast(pl.UInt32).fill_null(len(old)))
 
 
 class Vocabulary:
@@ -91,9 +108,9 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
     for name in LOSS_TABLES:
         if (table := inputs.get(name)) is not None:
             labelled[name] = table.with_columns(
-                mapped(table["region"], lambda at: labels.listed_region(at) or labels.region(at)).fill_null(NATIONAL),
-                mapped(table["peril"], labels.peril).fill_null(ALL_PERILS),
-                mapped(table["insurer"], labels.insurer).fill_null(INDUSTRY),
+                recoded(table["region"], lambda at: labels.listed_region(at) or labels.region(at), NATIONAL),
+                recoded(table["peril"], labels.peril, ALL_PERILS),
+                recoded(table["insurer"], labels.insurer, INDUSTRY),
             )
     if (treaties := inputs.get("treaties")) is not None:
         labelled["treaties"] = treaties.with_columns(

@@ -11,22 +11,23 @@ _ORD_WEIGHT_ROUNDING = 5.1e-7
 
 
 def restated(table: pl.DataFrame, factor: float) -> pl.DataFrame:
-    return table.with_columns(pl.col(name) * factor for name in ("loss", "sd", "exposure") if name in table.columns)
+    amounts = [name for name in ("loss", "sd", "exposure") if name in table.columns and factor != 1]
+    return table.with_columns(pl.col(amounts) * factor)
 
 
 def with_years(table: pl.DataFrame, options: Input, findings: list[Finding]) -> tuple[pl.DataFrame, int]:
     """Adds `year`, counted from 0, and gives the number of years, empty ones included."""
     periods = _period_count(table, options, findings)
-    if (named := table["period"].n_unique()) > periods:
-        raise Refusal(f"it has {named:,} periods, which is more than periods = {periods:,}.", "period_losses")
     first, last = table.select(first=pl.col("period").min(), last=pl.col("period").max()).row(0)
     if last - first >= periods:
+        if (named := table["period"].n_unique()) > periods:
+            raise Refusal(f"it has {named:,} periods, which is more than periods = {periods:,}.", "period_losses")
         raise Refusal(f"its periods run from {first:,} to {last:,}, beyond periods = {periods:,}.", "period_losses")
     table, samples = _with_samples(table, options, findings)
     if periods * samples > limits.YEARS:
         raise Refusal(f"it stands for more years than catre's limit of {limits.YEARS:,}.", "period_losses")
-    period = pl.col("period") - (1 if first >= 1 and last <= periods else first)
-    return table.with_columns(year=period * samples + pl.col("sample")), periods * samples
+    period = (pl.col("period") - (1 if first >= 1 and last <= periods else first)).cast(pl.Int32)
+    return table.with_columns(year=period * samples + pl.col("sample") if samples > 1 else period), periods * samples
 
 
 def _period_count(table: pl.DataFrame, options: Input, findings: list[Finding]) -> int:
@@ -54,14 +55,14 @@ def _period_count(table: pl.DataFrame, options: Input, findings: list[Finding]) 
 
 def _with_samples(table: pl.DataFrame, options: Input, findings: list[Finding]) -> tuple[pl.DataFrame, int]:
     """Adds `sample`, counted from 0. In ORD, a sample id below 1 marks a statistic such as the mean."""
-    ids = table["sample_id"].drop_nulls().unique().sort()
+    ids = table["sample_id"].drop_nulls().unique().sort().cast(pl.Int64)
     if not (ids > 0).any():
         if options.samples:
             raise Refusal("samples is set, but the table has no sample ids from 1 up.", "period_losses")
         if len(ids) > 1:
             message = "its sample ids are different statistics, which must not be added. Pick one with where."
             raise Refusal(message, "period_losses")
-        return table.with_columns(sample=0), 1
+        return table, 1
     if (statistics := table.filter(pl.col("sample_id") < 1)).height:
         message = f"Left out {count(statistics.height, 'row')} whose sample id is below 1: those are not samples."
         findings.append(
@@ -74,7 +75,7 @@ def _with_samples(table: pl.DataFrame, options: Input, findings: list[Finding]) 
     findings.append(
         guess("period_losses", "samples", f"Each period has {count(samples, 'sample')}, each a year of its own.")
     )
-    return table.with_columns(sample=pl.col("sample_id").rank("dense").cast(pl.Int64) - 1), int(samples)
+    return table.with_columns(sample=pl.col("sample_id").rank("dense").cast(pl.Int32) - 1), int(samples)
 
 
 def _samples_picked(options: Input) -> int:

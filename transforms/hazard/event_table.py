@@ -143,7 +143,7 @@ def _losses(
 def event_table(table: pl.DataFrame, loadings: Loadings) -> EventTable:
     """Takes `event_id`, `rate`, `loss`, `sd`, `exposure`, `correlated_share`, `peril`, `region` and `insurer`."""
     names, event_ids = TableNames.of(table), distinct(table, "event_id").to_series().to_list()
-    event, cell, owner = positions(table["event_id"].cast(pl.String), event_ids), names.cell(table), names.owner(table)
+    event, cell, owner = positions(table["event_id"], event_ids), names.cell(table), names.owner(table)
     rate = _event_rates(floats(table["rate"]), loadings.on_rates(names.cells)[cell], event, event_ids)
     loss, sd, exposure = (floats(table[name]) for name in ("loss", "sd", "exposure"))
     is_uncertain = sd > 0

@@ -13,10 +13,10 @@ from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records, record_type
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell, LossTable, years_in_a_block
+from catre.transforms.hazard.occurrences import occurrences_of
 from catre.transforms.hazard.table_columns import TableNames, floats
 
-_DAYS_IN_MONTH = pl.Series([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_ROWS_AT_ONCE = 4_000_000
+_ROWS_AT_ONCE = 1_000_000
 
 
 class PeriodLoss(NamedTuple):
@@ -87,7 +87,7 @@ def period_table(table: pl.DataFrame, periods: int, loadings: Loadings) -> Perio
 
     It works through the table in slices, so that nothing else of its size is held.
     """
-    names, (occurrences, occurrence) = TableNames.of(table), _occurrences(table)
+    names, (occurrences, occurrence) = TableNames.of(table), occurrences_of(table)
     size, owners = years_in_a_block(occurrences.height / periods, table.height / periods), len(names.owners)
     year, time = occurrences["year"].to_numpy().astype(np.int32), floats(occurrences["time"])
     first_occurrence = np.searchsorted(year, np.arange(0, periods + size, size))
@@ -96,12 +96,12 @@ def period_table(table: pl.DataFrame, periods: int, loadings: Loadings) -> Perio
     # The rows of one owner in one block make a run. Runs are counted first, and then filled.
     counts = np.zeros((len(first_occurrence) - 1) * owners, dtype=np.int64)
     for part in slices:
-        _count_runs(occurrence[part].to_numpy(), names.owner(table[part]), block_of, owners, counts)
+        _count_runs(occurrence[part], names.owner(table[part]), block_of, owners, counts)
     first_row = np.concatenate([[0], np.cumsum(counts)])
     rows, slot = np.empty(table.height, dtype=record_type(PeriodLoss)), first_row.copy()
     factors = names.loss_factors(loadings)
     for part in slices:
-        columns = occurrence[part].to_numpy(), names.owner(table[part]), names.cell(table[part])
+        columns = occurrence[part], names.owner(table[part]), names.cell(table[part])
         _fill_runs(*columns, floats(table[part]["loss"]), factors, block_of, first_occurrence, slot, rows)
     blocks = {}
     for number in range(len(first_occurrence) - 1):
@@ -109,29 +109,6 @@ def period_table(table: pl.DataFrame, periods: int, loadings: Loadings) -> Perio
         own_year = year[own] - np.int32(number * size)
         blocks[number] = PeriodBlock(own_year, time[own], bounds - bounds[0], rows[bounds[0] : bounds[-1]])
     return PeriodTable(names.cells, names.owners, periods, size, blocks)
-
-
-def _occurrences(table: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
-    """The `year` and `time` of each occurrence in calendar order, and each row's position among them."""
-    month, day = (pl.col(name).fill_null(1).cast(pl.Int32) - 1 for name in ("month", "day"))
-    # The same rule as a contract's start, so that an event on the day of inception is the contract's first.
-    time = (month + (day / pl.lit(_DAYS_IN_MONTH).gather(month)).clip(upper_bound=0.999)) / 12
-    event = pl.col("event_id") if table["event_id"].dtype != pl.String else pl.col("event_id").cast(pl.Categorical)
-    key = pl.col("year").cast(pl.UInt64) * 2**32 + event.to_physical().cast(pl.UInt64)
-    # Oasis gives an event a row for each time that it occurs, and it may occur twice in a period.
-    is_ord = "period_weight" in table.columns and not table["period_weight"].null_count()
-    keys = ["key", "date"] if is_ord else ["key"]
-    rows = table.lazy().select(key=key, date=month * 32 + day)
-    first = rows.with_row_index("first").group_by(keys).agg(pl.col("first").min(), earliest=pl.col("date").min())
-    occurrences = (
-        first.with_columns(year=pl.col("key") // 2**32, month=pl.col("earliest") // 32 + 1)
-        .with_columns(day=pl.col("earliest") % 32 + 1)
-        .sort("year", "earliest", "first")
-        .collect(engine="streaming")
-        .with_columns(time=time, position=pl.int_range(pl.len(), dtype=pl.Int32))
-    )
-    of_rows = rows.join(occurrences.lazy().select(*keys, "position"), on=keys, how="left", maintain_order="left")
-    return occurrences["year", "time"], of_rows.select("position").collect(engine="streaming").to_series()
 
 
 @compiled
