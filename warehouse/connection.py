@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 WAREHOUSE_FILE = "warehouse.duckdb"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CATALOG = "warehouse"
 RUN_VARIABLE = "catre_run"
 """Set this DuckDB variable to a run's number, and the views in main and inputs show that run."""

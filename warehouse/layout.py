@@ -20,6 +20,7 @@ from catre.warehouse.connection import (
     literal,
 )
 from catre.warehouse.schema import Column, View, input_views, views
+from catre.warehouse.stored_inputs import shown_rows
 
 _RUN_ID = Column("run_id", "INTEGER", "The run that published this row.")
 _CONTENT_ID = Column("content_id", "VARCHAR", "")
@@ -38,14 +39,19 @@ def _create(connection: Connection) -> None:
     )
 
 
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {0: _create}
+def _add_input_names(connection: Connection) -> None:
+    """Loss tables that are already stored stay where they are."""
+    connection.execute('create table store.input_names (content_id varchar, "column" varchar, names varchar[])')
+
+
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {0: _create, 1: _add_input_names}
 """What takes a file from each format version to the next."""
 
 
 def bring_up_to_date(connection: Connection) -> None:
     for version in range(format_version(connection), FORMAT_VERSION):
         MIGRATIONS[version](connection)
-    published = dict(_published())
+    published = dict(_published(connection))
     declarations = hashlib.sha256(repr(published).encode()).hexdigest()
     ((stored, ours),) = connection.sql("select declarations, views from store.about").fetchall()
     kinds = dict(
@@ -86,7 +92,7 @@ def _table_statements(connection: Connection) -> Iterator[str]:
             yield from (f"alter table store.{table} add column {column}" for column in lacking)
 
 
-def _published() -> Iterator[tuple[str, tuple[View, str]]]:
+def _published(connection: Connection) -> Iterator[tuple[str, tuple[View, str]]]:
     """Each view's full name, its declaration, and where its rows come from."""
     for name, view in views().items():
         is_runs = name == "runs"
@@ -96,8 +102,7 @@ def _published() -> Iterator[tuple[str, tuple[View, str]]]:
         every_run = view if is_runs else View(name, f"{view.meaning} Every kept run.", (_RUN_ID, *view.columns))
         yield f"history.{name}", (every_run, f"store.{name}")
     for name, view in input_views().items():
-        content = f"select content_id from store.run_inputs where input = '{name}' and run_id = {SHOWN_RUN}"
-        yield f"inputs.{name}", (view, f"store.input_{name} where content_id = ({content})")
+        yield f"inputs.{name}", (view, shown_rows(connection, name))
 
 
 def _view_statements(published: dict[str, tuple[View, str]]) -> Iterator[str]:

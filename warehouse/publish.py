@@ -10,7 +10,8 @@ import polars as pl
 from catre.errors import Refusal
 from catre.settings.operations import Warehouse
 from catre.warehouse.connection import WAREHOUSE_FILE, Busy, Connection, require_run, require_warehouse
-from catre.warehouse.schema import input_views, views
+from catre.warehouse.schema import views
+from catre.warehouse.stored_inputs import drop_unused_inputs, insert, store_input
 from catre.warehouse.swap import UNPUBLISHED_FILE, clear_unpublished, one_writer, replacing
 
 
@@ -49,22 +50,15 @@ def publish(workspace: Path, version: Version, settings: Warehouse, force: bool 
     return run_id
 
 
-def _insert(connection: Connection, table: str, frame: pl.DataFrame, **key: object) -> None:
-    connection.register("new_rows", frame.drop(key, strict=False).to_arrow())
-    columns = "".join(f"${name} as {name}, " for name in key)
-    connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
-    connection.unregister("new_rows")
-
-
 def _append(connection: Connection, version: Version) -> int:
     run_id: int = connection.sql("select coalesce(max(run_id), 0) + 1 from store.runs").fetchall()[0][0]
     stored = {content for (content,) in connection.sql("select content_id from store.run_inputs").fetchall()}
     for name, content_id in version.views["run_inputs"]["input", "content_id"].rows():
         if content_id not in stored:
-            _insert(connection, f"input_{name}", version.inputs[name], content_id=content_id)
+            store_input(connection, name, content_id, version.inputs[name])
     for name, frame in version.views.items():
         if frame.height:
-            _insert(connection, name, frame, run_id=run_id)
+            insert(connection, name, frame, run_id=run_id)
     connection.execute("update store.runs set finished_at = ? where run_id = ?", [now(), run_id])
     _make_current(connection, run_id)
     return run_id
@@ -79,10 +73,7 @@ def _prune(connection: Connection, keep_runs: int) -> None:
     connection.execute(f"delete from store.runs where not is_current and run_id not in ({latest})")
     for name in views():
         connection.execute(f"delete from store.{name} where run_id not in (select run_id from store.runs)")
-    for name in input_views():
-        connection.execute(
-            f"delete from store.input_{name} where content_id not in (select content_id from store.run_inputs)"
-        )
+    drop_unused_inputs(connection)
 
 
 def roll_back(workspace: Path, run_id: int, on_wait: Callable[[], None] = lambda: None) -> None:

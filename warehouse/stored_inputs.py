@@ -1,10 +1,75 @@
-"""The rows that a run read: putting them in the warehouse, and getting them back."""
+"""The rows that a run read: putting them in the warehouse, and getting them back.
+
+An input's rows are in `store.input_NAME`, under the id of their content. DuckDB takes as long to store an empty
+column as a full one, and longer for text than for numbers. So each loss table gets a table of its own, with only the
+columns that hold something, and with its text as positions in a list in `store.input_names`.
+"""
 
 import polars as pl
 
-from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, literal
-from catre.warehouse.reading.fields import POLARS_TYPES
+from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, literal
+from catre.warehouse.reading.compact import categories, compacted
+from catre.warehouse.reading.fields import LOSS_TABLES, POLARS_TYPES
 from catre.warehouse.schema import input_views
+
+
+def insert(connection: Connection, table: str, frame: pl.DataFrame, **key: object) -> None:
+    connection.register("new_rows", frame.drop(key, strict=False).to_arrow())
+    columns = "".join(f"${name} as {name}, " for name in key)
+    connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
+    connection.unregister("new_rows")
+
+
+def store_input(connection: Connection, name: str, content_id: str, frame: pl.DataFrame) -> None:
+    if name not in LOSS_TABLES:
+        insert(connection, f"input_{name}", frame, content_id=content_id)
+        return
+    filled = frame.select(column.name for column in frame if column.count())
+    texts = filled.select(pl.selectors.enum())
+    names = {"column": texts.columns, "names": [categories(column) for column in texts]}
+    insert(connection, "input_names", pl.DataFrame(names), content_id=content_id)
+    connection.register("new_rows", filled.with_columns(pl.selectors.enum().to_physical()).to_arrow())
+    connection.execute(f"create table store.input_{name}_{content_id} as from new_rows")
+    connection.unregister("new_rows")
+
+
+def drop_unused_inputs(connection: Connection) -> None:
+    used = {content_id for (content_id,) in connection.sql("select content_id from store.run_inputs").fetchall()}
+    for table in (*(f"input_{name}" for name in input_views()), "input_names"):
+        connection.execute(
+            f"delete from store.{table} where content_id not in (select content_id from store.run_inputs)"
+        )
+    for name in LOSS_TABLES:
+        for content_id in _own_tables(connection, name).keys() - used:
+            connection.execute(f"drop table store.input_{name}_{content_id}")
+
+
+def _own_tables(connection: Connection, name: str) -> dict[str, list[str]]:
+    """The columns of each table of this input, by the id of its content."""
+    query = """
+        select table_name[len($start) + 1:], list(column_name) from duckdb_columns()
+        where database_name = $catalog and schema_name = 'store' and starts_with(table_name, $start)
+        group by all order by 1
+    """
+    return dict(connection.execute(query, {"start": f"input_{name}_", "catalog": CATALOG}).fetchall())
+
+
+def shown_rows(connection: Connection, name: str) -> str:
+    """SQL for the rows of this input that the shown run read."""
+    shown = f"(select content_id from store.run_inputs where input = '{name}' and run_id = {SHOWN_RUN})"
+    columns = input_views()[name].columns
+    listed = ", ".join(identifier(column.name) for column in columns)
+    parts = [f"select {listed} from store.input_{name} where content_id = {shown}"]
+    for content_id, stored in (_own_tables(connection, name) if name in LOSS_TABLES else {}).items():
+        values = []
+        for column in columns:
+            value = identifier(column.name) if column.name in stored else "null"
+            if column.name in stored and column.type == "VARCHAR":
+                key = f"content_id = '{content_id}' and \"column\" = '{column.name}'"
+                value = f"(select names from store.input_names where {key})[{value}::bigint + 1]"
+            values.append(f"({value})::{column.type}")
+        parts.append(f"select {', '.join(values)} from store.input_{name}_{content_id} where '{content_id}' = {shown}")
+    return f"({' union all '.join(parts)})"
 
 
 def stored_input(connection: Connection, name: str) -> pl.DataFrame:
@@ -12,9 +77,18 @@ def stored_input(connection: Connection, name: str) -> pl.DataFrame:
     query = f"select content_id, source from store.run_inputs where input = ? and run_id = {SHOWN_RUN}"
     ((content_id, source),) = connection.execute(query, [name]).fetchall()
     # A plain scan keeps the order in which the rows were read. The view is a join, which need not.
-    frame = frame_of(connection, f"from store.input_{name} where content_id = {literal(content_id)}")
-    columns = input_views()[name].columns
-    return frame.select(
+    if content_id in _own_tables(connection, name):
+        frame = frame_of(connection, f"from store.input_{name}_{content_id}")
+        names = frame_of(connection, f"from store.input_names where content_id = {literal(content_id)}")
+        frame = frame.with_columns(
+            texts.cast(pl.Enum(texts)).gather(frame[column]).alias(column)
+            for column, texts in zip(names["column"], names["names"], strict=True)
+        )
+    else:
+        frame = frame_of(connection, f"from store.input_{name} where content_id = {literal(content_id)}")
+        frame = frame.with_columns(file=pl.coalesce(pl.selectors.by_name("file", require_all=False), pl.lit(source)))
+    frame = frame.select(
         pl.col(column.name) if column.name in frame else pl.lit(None, POLARS_TYPES[column.type]).alias(column.name)
-        for column in columns
-    ).with_columns(pl.col("file").fill_null(source))
+        for column in input_views()[name].columns
+    )
+    return compacted(frame) if name in LOSS_TABLES else frame

@@ -88,6 +88,8 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
                 connection.execute(f"use {CATALOG}; begin")
                 bring_up_to_date(connection)
                 yield connection
+                # The views of the inputs name each stored loss table, and those may have changed.
+                bring_up_to_date(connection)
                 connection.execute(f"commit; checkpoint {CATALOG}")
             _flush(staged)
             if os.name == "nt":

@@ -91,20 +91,20 @@ def test_a_later_release_can_add_a_view_a_column_and_a_migration_and_keep_all_hi
     before = catre.sql("from history.priced_contracts", published)
     contracts = views()["priced_contracts"]
     later = views() | {
-        "priced_contracts": replace(contracts, columns=(*contracts.columns, Column("brokerage", "DOUBLE", "New."))),
+        "priced_contracts": replace(contracts, columns=(*contracts.columns, Column("later", "DOUBLE", "New."))),
         "claims": View("claims", "New.", (Column("paid", "DOUBLE", "New."),)),
     }
     monkeypatch.setattr(layout, "views", lambda: later)
-    monkeypatch.setattr(layout, "FORMAT_VERSION", 2)
-    monkeypatch.setattr("catre.warehouse.connection.FORMAT_VERSION", 2)
-    monkeypatch.setitem(layout.MIGRATIONS, 1, lambda connection: connection.execute("update store.runs set years = 7"))
+    monkeypatch.setattr(layout, "FORMAT_VERSION", 3)
+    monkeypatch.setattr("catre.warehouse.connection.FORMAT_VERSION", 3)
+    monkeypatch.setitem(layout.MIGRATIONS, 2, lambda connection: connection.execute("update store.runs set years = 7"))
     with replacing(published, 0):
         pass
     after = catre.sql("from history.priced_contracts", published)
-    assert after.drop("brokerage").equals(before)
-    assert after["brokerage"].is_null().all()
+    assert after.drop("later").equals(before)
+    assert after["later"].is_null().all()
     assert rows(published, "select (select count(*) from claims), years, format_version from runs, store.about") == [
-        (0, 7, 2)
+        (0, 7, 3)
     ]
 
 

@@ -1,0 +1,131 @@
+"""A large loss table is read, validated and stored by quicker routes than a small one, and must come out the same."""
+
+import io
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
+
+import catre
+from catre.expectations import validate
+from catre.expectations.comparisons import with_comparisons
+from catre.expectations.suites import shipped_suites
+from catre.settings.inputs import Input
+from catre.warehouse.connection import reading
+from catre.warehouse.reading import compact, parquet, reader, text_batches
+from catre.warehouse.reading.compact import rows_sharing, widened
+from catre.warehouse.reading.source import Source
+from catre.warehouse.stored_inputs import stored_input
+from tests.workspaces import TERMS, edit, priced, rows, value
+
+ODD_CELLS = [
+    "",
+    "N/A",
+    "1,234",
+    "1.234",
+    "2,5",
+    "$3m",
+    "(4)",
+    "#REF!",
+    " 7 ",
+    "Total",
+    "1e3",
+    "-1",
+    "3.0",
+    "June",
+    "€5",
+]
+
+
+def periods(size, seed=1):
+    random = np.random.default_rng(seed)
+    return pl.DataFrame(
+        {
+            "period": random.integers(1, 50, size),
+            "event_id": random.integers(1, 10**6, size),
+            "month": random.integers(1, 13, size),
+            "insurer": random.choice(["Acme", "Société Ré", "007"], size),
+            "view": random.choice(["GR", "GU"], size),
+            "loss": random.lognormal(10, 3, size).round(3),
+        }
+    )
+
+
+def read(content, **options):
+    try:
+        table = reader.read_table("period_losses", Source("losses", content, ""), Input(path="losses", **options))
+    except catre.Refusal as refusal:
+        return pl.DataFrame(), str(refusal)
+    said = [(list(each.lines()), each.failing_rows, each.dollars and f"{each.dollars:.9g}") for each in table.findings]
+    return widened(table.frame), said
+
+
+@given(
+    spoilt=st.lists(st.tuples(st.integers(0, 599), st.integers(0, 5), st.sampled_from(ODD_CELLS)), max_size=4),
+    form=st.sampled_from([",", ";", "parquet"]),
+    options=st.sampled_from([{}, {"unit": "millions"}, {"where": {"view": ["gr"]}}, {"decimal": "."}]),
+)
+def test_reading_in_batches_gives_the_rows_and_findings_of_reading_cell_by_cell(spoilt, form, options):
+    frame, file = periods(600), io.BytesIO()
+    for row, column, cell in spoilt:
+        frame = frame.with_columns(frame.to_series(column).cast(pl.String).scatter(row, cell))
+    frame.write_parquet(file) if form == "parquet" else frame.write_csv(file, separator=form)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text_batches, "_BATCH_BYTES", 9000)
+        patch.setattr(parquet, "_BATCH_CELLS", 1500)
+        quick = read(file.getvalue(), **options)
+        patch.setattr(reader, "in_bulk", lambda *_: None)
+        plain = read(file.getvalue(), **options)
+    assert_frame_equal(quick[0], plain[0], check_exact=True)
+    assert quick[1] == plain[1]
+
+
+def test_a_clean_table_is_read_in_batches():
+    table = reader.read_table("period_losses", Source("a", periods(600).write_csv().encode(), ""), Input(path="a"))
+    assert table.cells.files["a"].text.height < table.frame.height / 2
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.sampled_from([None, 1.0, 2.0])), min_size=1, max_size=12))
+def test_rows_that_share_their_keys_are_those_that_a_count_finds(pairs):
+    frame = pl.DataFrame(pairs, schema={"a": pl.Int8, "b": pl.Float64}, orient="row")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compact, "_ROWS_AT_ONCE", 5)
+        found = rows_sharing(frame, ["a", "b"])["position"].to_list()
+    assert found == [at for at, pair in enumerate(pairs) if pairs.count(pair) > 1]
+
+
+def test_validating_the_extremes_first_finds_every_row_that_validating_them_all_does(monkeypatch):
+    frame = periods(900)
+    frame = pl.concat([frame, frame[5]]).with_columns(frame["loss"].extend(frame["loss"][5:6]).scatter([0, 450], -1.0))
+    frame = frame.with_columns(frame["month"].scatter([299, 300], 13))
+    table = reader.read_table("period_losses", Source("a", frame.write_csv().encode(), ""), Input(path="a"))
+    arguments = shipped_suites()["period_losses"], with_comparisons("period_losses", table.frame), table.cells
+    whole = validate.run_suite(*arguments)
+    monkeypatch.setattr(validate, "_ROWS_AT_ONCE", 300)
+    assert validate.run_suite(*arguments) == whole
+    assert {each.expectation: [fault.row for fault in each.faults] for each in whole if not each.is_success} == {
+        "loss_is_not_negative": [2, 452],
+        "months_exist": [301, 302],
+        "rows_are_not_repeated": [902],
+    }
+
+
+def test_each_run_shows_the_loss_table_that_it_read_and_pruning_drops_it(tmp_path):
+    frame, treaties = periods(300).drop("view"), TERMS + "A,Acme,2024-01-01,occurrence,1m,1m,1\n"
+    settings, options = "[warehouse]\nkeep_runs = 2", {"period_losses": "periods = 50"}
+    priced(tmp_path, settings, options, treaties=treaties, period_losses=frame.write_csv())
+    edit(tmp_path / "period_losses.csv", ",007,", ",It's,")
+    catre.run(tmp_path, direct=True)
+    query = "select period, event_id::bigint, month, insurer, loss from inputs.period_losses order by row"
+    assert rows(tmp_path, query, run=1) == frame.rows()
+    assert rows(tmp_path, query) == frame.with_columns(pl.col("insurer").replace("007", "It's")).rows()
+    with reading(tmp_path) as connection:
+        stored = widened(stored_input(connection, "period_losses"))
+    assert_frame_equal(stored, catre.sql("from inputs.period_losses order by row", tmp_path))
+    edit(tmp_path / "period_losses.csv", "It's", "Other")
+    catre.run(tmp_path, direct=True)
+    assert value(tmp_path, "select count(*) from duckdb_tables() where table_name ^@ 'input_period_losses_'") == 2
+    assert value(tmp_path, "select count(*) from store.input_names where list_contains(names, '007')") == 0
