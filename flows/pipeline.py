@@ -27,6 +27,7 @@ from catre.transforms.simulate.curves import take_curves
 from catre.transforms.simulate.step import simulate, simulation_of
 from catre.transforms.structure.collateral import mix_collateral
 from catre.transforms.structure.layering import design_layers
+from catre.units import in_currency
 from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
 from catre.warehouse.publish import AlreadyPublished, now
 from catre.warehouse.reading.settings_file import require_workspace
@@ -53,7 +54,8 @@ def run_workspace(
             except AlreadyPublished:
                 return _unchanged(previous_run(workspace))
         is_reported = not run.do("report", write_pages, run, run_id).findings
-    summary = [f"Published run {run_id}. Data quality: {verdict(run.findings).lower()}.", *headlines(run.views)]
+    with in_currency(run.currency):
+        summary = [f"Published run {run_id}. Data quality: {verdict(run.findings).lower()}.", *headlines(run.views)]
     if is_reported:
         summary += [
             f"Report: {page_path(workspace, REPORT_PAGE)}",
@@ -76,6 +78,7 @@ def check_workspace(workspace: Path, progress: Progress) -> RunResult:
 def _prepare(
     run: Run, loaded: Loaded, while_waiting: AbstractContextManager[None]
 ) -> tuple[Validated, Adjusted, Fitted]:
+    run.currency = loaded.settings.model.currency
     tables = run.do("read", read, loaded)
     with while_waiting:
         validated = run.do("validate", validate_inputs, loaded, tables)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from catre.errors import Finding
+from catre.units import in_currency
 
 if TYPE_CHECKING:
     import polars as pl
@@ -51,13 +52,15 @@ class Run:
     call: Callable[[str, Callable[[], Any]], Any] = call_directly
     views: dict[str, "pl.DataFrame"] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    currency: str = "USD"
 
     def do(
         self, name: str, step: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Result:
         """Calls a step, and keeps the views and findings of its outcome."""
         self.progress.step(name)
-        result: Result = self.call(name, partial(step, *args, **kwargs))
+        with in_currency(self.currency):
+            result: Result = self.call(name, partial(step, *args, **kwargs))
         outcome = getattr(result, "outcome", result)
         self.views |= getattr(outcome, "views", {})
         self.findings += getattr(outcome, "findings", [])

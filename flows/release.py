@@ -13,6 +13,7 @@ from catre.flows.intake import Loaded, Validated, drift_findings
 from catre.flows.record import Run
 from catre.reports.page import write_report
 from catre.transforms.data import Frames, Outcome
+from catre.units import in_currency
 from catre.warehouse.files import write_text
 from catre.warehouse.pages import QUALITY_PAGE, clear_pages, page_path
 from catre.warehouse.publish import Version, publish
@@ -57,7 +58,8 @@ def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | Non
 
 def write_quality_page(run: Run, status: str, run_id: int | None = None) -> None:
     run_inputs = views()["run_inputs"].conform(run.views.get("run_inputs"))
-    page = quality_page(run.findings, run_inputs, f"{status} Started {run.started_at:%Y-%m-%d %H:%M} UTC.")
+    with in_currency(run.currency):
+        page = quality_page(run.findings, run_inputs, f"{status} Started {run.started_at:%Y-%m-%d %H:%M} UTC.")
     for each in {None, run_id}:
         write_text(page_path(run.workspace, QUALITY_PAGE, each), page)
 

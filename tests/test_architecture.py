@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-SHARED = {"settings", "errors", "units", "checksum", "__version__"}
+SHARED = {"settings", "terms", "errors", "units", "checksum", "__version__"}
 MAY_IMPORT = {
     "transforms": set(),
     "warehouse": set(),

@@ -1,5 +1,10 @@
-"""The published views and the stored inputs, as declared in views.toml and the reader's fields."""
+"""The published views and the stored inputs, as declared in the folder `views` and in the reader's fields.
 
+The tables, the SQL comments and the manual all come from these. There, a column is its SQL type and then its meaning
+and unit. `_` describes the view, and `_like` brings in another view's columns, less those in `_without`.
+"""
+
+import re
 import tomllib
 from dataclasses import dataclass
 from functools import cache
@@ -44,7 +49,9 @@ def finite_or_null(frame: pl.DataFrame) -> pl.DataFrame:
 @cache
 def views() -> dict[str, View]:
     declared: dict[str, View] = {}
-    for name, entries in tomllib.loads((files("catre.warehouse") / "views.toml").read_text(encoding="utf-8")).items():
+    pages = sorted((files("catre.warehouse") / "views").iterdir(), key=lambda page: page.name)
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages if re.fullmatch(r"\w+\.toml", page.name))
+    for name, entries in tomllib.loads(text).items():
         like = declared[entries["_like"]].columns if "_like" in entries else ()
         shared = [column for column in like if column.name not in entries["_without"]]
         own = [Column(column, *text.split(" ", 1)) for column, text in entries.items() if not column.startswith("_")]

@@ -1,6 +1,9 @@
 """Units of money, and how amounts are written for people."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Literal
 
 Unit = Literal["dollars", "thousands", "millions", "billions"]
@@ -8,6 +11,24 @@ Unit = Literal["dollars", "thousands", "millions", "billions"]
 UNIT_POWERS: dict[Unit, int] = {"dollars": 0, "thousands": 3, "millions": 6, "billions": 9}
 MILLION = 1e6
 BILLION = 1e9
+
+_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
+_currency = ContextVar("currency", default="USD")
+
+
+@contextmanager
+def in_currency(code: str) -> Iterator[None]:
+    """Within it, every message and page writes its amounts in this currency."""
+    token = _currency.set(code)
+    try:
+        yield
+    finally:
+        _currency.reset(token)
+
+
+def currency_sign() -> str:
+    """What goes before an amount: a sign, or a code and a space."""
+    return _SIGNS.get(_currency.get(), f"{_currency.get()} ")
 
 
 def dollars_in(unit: Unit) -> float:
@@ -25,8 +46,8 @@ def money(dollars: float | None) -> str:
     if math.isinf(dollars):
         return "unlimited"
     size = float(f"{abs(dollars):.3g}")
-    sign = "-" if dollars < 0 else ""
+    sign = ("-" if dollars < 0 else "") + currency_sign()
     for unit, suffix in ((1e12, "tn"), (BILLION, "bn"), (MILLION, "m"), (1e3, "k")):
         if size >= unit:
-            return f"{sign}${size / unit:,g}{suffix}"
-    return f"{sign}${size:g}"
+            return f"{sign}{size / unit:,g}{suffix}"
+    return f"{sign}{size:g}"

@@ -14,7 +14,7 @@ from catre.settings.inputs import Input
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.money import PriceLevel, growth_rates
 from catre.transforms.adjust.states import is_state
-from catre.transforms.data import sum_by
+from catre.transforms.data import Floats, sum_by
 from catre.units import money
 
 
@@ -24,6 +24,10 @@ class Catalogue:
     """The view `adjusted_events`, in date order."""
     first_year: int
     last_year: int
+    footprints: pl.DataFrame
+    """Each event's `loss` in each `region`. `event` is its position in `events`."""
+    quarters: Floats
+    """How much of each event falls in each calendar quarter, with the axes (event, quarter)."""
 
     @property
     def years(self) -> int:
@@ -78,7 +82,15 @@ def adjust_catalogue(
         )
         events = _keep(events, is_pooled, "cells", "of events in no [[frequency_pool]]", findings)
     columns = ["event_id", "name", "date", "peril", "region", "nominal_loss", "loss"]
-    return Catalogue(events.sort("date", "event").select(columns), first_year, last_year)
+    events = events.sort("date", "event")
+    footprints = (
+        events.select("event", position=pl.int_range(pl.len()))
+        .join(sum_by(rows, ["event", "region"], "loss"), on="event")
+        .select(pl.col("position").alias("event"), "region", "loss")
+        .sort("event", "region")
+    )
+    quarters = np.eye(4)[events["date"].dt.quarter().to_numpy() - 1]
+    return Catalogue(events.select(columns), first_year, last_year, footprints, quarters)
 
 
 def _window_findings(rows: pl.DataFrame, first_year: int, last_year: int) -> list[Finding]:

@@ -80,7 +80,7 @@ def fit_hazard(
     position = {cell: index for index, cell in enumerate(cells)}
     event_cell = np.array([position[Cell(*cell)] for cell in events["peril", "region"].rows()])
     counts = np.zeros((len(cells), 4))
-    np.add.at(counts, (event_cell, events["date"].dt.quarter().to_numpy() - 1), 1)
+    np.add.at(counts, event_cell, catalogue.quarters)
     pool_events = np.bincount(rate_pool.ravel(), counts.ravel()).astype(float)
     rates = _pooled_rates(pool_events[None], rate_pool, catalogue.years)
     severity_pool, names = severity_pools(cells, settings, labels)

@@ -1,13 +1,10 @@
 """The columns of each input: their kinds, their meanings, and the names that the trade gives them."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import polars as pl
 
-FieldKind = Literal[
-    "text", "names", "date", "money", "limit", "number", "percent", "share", "shares", "whole", "count", "month"
-]
+from catre.terms import INSURER_SYNONYMS, TERMS, Kind, Term
 
 POLARS_TYPES: dict[str, pl.DataType] = {
     "VARCHAR": pl.String(),
@@ -34,7 +31,7 @@ _SQL_TYPES = {
 @dataclass(frozen=True)
 class Field:
     name: str
-    kind: FieldKind
+    kind: Kind
     meaning: str
     synonyms: str = ""
     is_required: bool = False
@@ -62,11 +59,15 @@ class Field:
         return self.kind in ("money", "limit")
 
 
-def _needed(name: str, kind: FieldKind, meaning: str, synonyms: str = "", last_resort: str = "") -> Field:
+def _needed(name: str, kind: Kind, meaning: str, synonyms: str = "", last_resort: str = "") -> Field:
     return Field(name, kind, meaning, synonyms, True, last_resort)
 
 
-_INSURER = "cedant, cedent, ceding company, reinsured, company, company name, carrier, insurer name, cedant name"
+def _of_term(term: Term) -> Field:
+    synonyms = ", ".join(filter(None, [term.synonyms, term.later_synonyms]))
+    return Field(term.name, term.kind, term.meaning, synonyms, term.is_required)
+
+
 _EVENT_ID = "event, event no, event number, event ref, cat id, cat no, cat number, catastrophe number, storm id"
 _PERIL = "peril type, event type, hazard, cause, cause of loss"
 _LOSS = "losses, loss amount, insured loss, insured losses, industry loss, gross loss"
@@ -77,7 +78,7 @@ _DATE = _needed("date", "date", "The day, month or quarter observed.", "observat
 _TABLE_COLUMNS = (
     Field("region", "text", "Where the loss falls. Default: national.", _REGION.synonyms),
     Field("peril", "text", "The peril. Default: all.", _PERIL),
-    Field("insurer", "text", "Whose own loss this is. Default: the industry's.", _INSURER),
+    Field("insurer", "text", "Whose own loss this is. Default: the industry's.", INSURER_SYNONYMS),
     Field("summary_id", "text", "An ORD table's summary. Pick one with `where`."),
     Field("sample_type", "text", "An ORD table's sample type. Pick one with `where`."),
 )
@@ -93,7 +94,7 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
         _REGION,
     ),
     "premiums": (
-        _needed("insurer", "text", "The insurer. Rows for `industry` are the whole market.", _INSURER),
+        _needed("insurer", "text", "The insurer. Rows for `industry` are the whole market.", INSURER_SYNONYMS),
         _needed("year", "whole", "The year of the filing.", "yr, calendar year, filing year, statement year"),
         _STATE,
         _REGION,
@@ -106,60 +107,7 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
             "direct premium written, direct premiums written, gross written premium, dpw, dwp, gwp",
         ),
     ),
-    "treaties": (
-        _needed(
-            "contract_id",
-            "text",
-            "Rows that share one are the layers of one contract.",
-            "contract, contract no, contract number, contract ref, treaty, treaty id, treaty no, treaty number, "
-            "treaty ref",
-        ),
-        _needed("insurer", "text", "Who buys the cover; `industry` for the whole market's loss.", _INSURER),
-        _needed(
-            "inception",
-            "date",
-            "The first day of twelve months' cover.",
-            "inception date, effective date, effective, eff date, start date, renewal date",
-        ),
-        _needed(
-            "retention",
-            "money",
-            "Where the layer attaches, in dollars of its inception.",
-            "attachment, attachment point, excess, excess of, xs, deductible",
-        ),
-        _needed("limit", "limit", "The layer's size, or `unlimited`.", "layer limit, occurrence limit, occ limit"),
-        Field("premium", "money", "The premium for the placed share.", "deposit premium, ceded premium, layer premium"),
-        Field("placed", "share", "The share placed. Default: 100%.", "placed share, share placed, placement, share"),
-        Field(
-            "cover",
-            "text",
-            "`first_event` (the default), `occurrence`, `aggregate` or `binary`.",
-            "cover type, type of cover, contract type, treaty type",
-        ),
-        Field("regions", "names", "Only these regions count. Default: all.", "region, territory, territories"),
-        Field("perils", "names", "Only these perils count. Default: all.", "peril, covered perils, perils covered"),
-        Field(
-            "reinstatements",
-            "count",
-            "A whole number or `unlimited`. Default: 0.",
-            "reinstatement, reinst, reinsts, number of reinstatements, no of reinstatements",
-        ),
-        Field(
-            "reinstatement_rates",
-            "shares",
-            "Each reinstatement's price as a share of the premium. The last repeats. Default: 100%.",
-            "reinstatement rate, reinst rate, reinst rates",
-        ),
-        Field(
-            "aggregate_deductible",
-            "money",
-            "Comes off the year's losses to the layer.",
-            "aad, agg deductible, agg ded, annual aggregate deductible",
-        ),
-        Field("priority", "whole", "Lower priorities pay first. Default: 1.", "inuring priority, inuring order"),
-        Field("written", "share", "The reinsurer's line. Default: 100%.", "written line, written share, signed line"),
-        Field("provider", "text", "Who sells the cover, as `[layering]` names them.", "reinsurer"),
-    ),
+    "treaties": tuple(map(_of_term, TERMS.values())),
     "cpi": (_DATE, _needed("value", "number", "The price index.", "cpi, index")),
     "rates": (_DATE, _needed("value", "percent", "The T-bill rate, in percent a year.", "rate, yield")),
     "event_losses": (

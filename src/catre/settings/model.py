@@ -6,7 +6,19 @@ from pydantic import Field
 
 from catre.settings import limits
 from catre.settings.names import NATIONAL
-from catre.settings.section import Label, LabelList, Name, Names, NonNegative, Number, Positive, Section, Whole, Year
+from catre.settings.section import (
+    Currency,
+    Label,
+    LabelList,
+    Name,
+    Names,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Whole,
+    Year,
+)
 from catre.units import Unit
 
 FAMILY_PARAMETERS: dict[str, tuple[str, ...]] = {
@@ -25,6 +37,8 @@ class Model(Section):
     """A line to show at the top of the report."""
     base_year: Year | None = None
     """The year in whose dollars every amount is stated. Needed with a CPI, growth or `as_of`."""
+    currency: Currency = "USD"
+    """The currency of every view, page and setting, as a code such as EUR."""
     preset: Literal["froot-oconnell"] | None = None
     """Shipped settings to start from. Your own override them."""
     first_year: Year | None = None

@@ -7,7 +7,7 @@ from catre.settings.analyses import Capital, Equilibrium, Market
 from catre.settings.inputs import Inputs
 from catre.settings.model import FrequencyPool, GivenCell, Loading, Model, Relabel, SeverityPool, SimulationSettings
 from catre.settings.operations import Schedule, Warehouse
-from catre.settings.section import Label, Names, NonNegative, Section, require_distinct
+from catre.settings.section import Currency, Label, Names, NonNegative, Positive, Section, require_distinct
 from catre.settings.structure import BondMix, Layering
 
 
@@ -21,6 +21,8 @@ class Settings(Section):
     """A peril's name, and the catalogue's labels that it gathers. Events of no listed peril are left out."""
     kiln: dict[Label, NonNegative | dict[Label, NonNegative]] = Field(default={})
     """A line of business, and one weight or a weight per region. A line that is not listed weighs 0."""
+    exchange_rates: dict[Currency, Positive] = Field(default={})
+    """A currency's code, and the units of `[model] currency` that one of it buys, as in `GBP = 1.17`."""
     hazard: list[GivenCell] = Field(default=[])
     loading: list[Loading] = Field(default=[])
     frequency_pool: list[FrequencyPool] = Field(default=[])
@@ -64,6 +66,8 @@ class Settings(Section):
             )
         if self.model.pooled_cells_only and not self.frequency_pool:
             raise ValueError("[model] pooled_cells_only needs a [[frequency_pool]]")
+        if self.exchange_rates.get(self.model.currency, 1) != 1:
+            raise ValueError(f"[exchange_rates] has {self.model.currency}, which is the workspace's own currency")
         require_distinct("[[hazard]]", [f"{cell.peril} in {cell.region}" for cell in self.hazard])
         require_distinct("the [kiln] line", self.kiln)
         if sum(cell.rate or sum(cell.rates or []) for cell in self.hazard) > limits.EVENTS_A_YEAR:

@@ -1,0 +1,282 @@
+"""Every term of a treaty, declared once. The reader, the suite, the flags of a quote and the manual follow from it.
+
+What a term does to a payment is in `transforms/covers.py`.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal[
+    "text", "names", "date", "money", "limit", "number", "percent", "share", "shares", "whole", "count", "month"
+]
+Range = Literal["is_positive", "is_not_negative", "is_a_share", "is_a_fraction"]
+"""A share is above 0 and at most 1. A fraction may be 0 too."""
+
+INSURER_SYNONYMS = (
+    "cedant, cedent, ceding company, reinsured, company, company name, carrier, insurer name, cedant name"
+)
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    kind: Kind
+    meaning: str
+    synonyms: str = ""
+    later_synonyms: str = ""
+    """Headers that release 0.1 did not know. They give way to those that it did."""
+    is_required: bool = False
+    neutral: float | str | None = None
+    """The value at which it does nothing. An empty cell means this, and every cover accepts it."""
+    range: Range | None = None
+    covers: tuple[str, ...] | None = None
+    """Those that take it. None for all."""
+    is_of_the_contract: bool = False
+    """All of a contract's layers must agree on it."""
+
+
+_ANY_EVENT = ("occurrence", "aggregate", "quota_share")
+
+_TERMS = (
+    Term(
+        "contract_id",
+        "text",
+        "Rows that share one are the layers of one contract.",
+        "contract, contract no, contract number, contract ref, treaty, treaty id, treaty no, treaty number, treaty ref",
+        is_required=True,
+    ),
+    Term(
+        "insurer",
+        "text",
+        "Who buys the cover; `industry` for the whole market's loss.",
+        INSURER_SYNONYMS,
+        is_required=True,
+        is_of_the_contract=True,
+    ),
+    Term(
+        "inception",
+        "date",
+        "The first day of cover.",
+        "inception date, effective date, effective, eff date, start date, renewal date",
+        "period from",
+        is_required=True,
+        is_of_the_contract=True,
+    ),
+    Term(
+        "retention",
+        "money",
+        "Where the layer attaches, in money of its inception. A quota share has none.",
+        "attachment, attachment point, excess, excess of, xs, deductible",
+        range="is_not_negative",
+    ),
+    Term(
+        "limit",
+        "limit",
+        "The layer's size, or `unlimited`. For a quota share, the most ceded on one event.",
+        "layer limit, occurrence limit, occ limit",
+        range="is_positive",
+    ),
+    Term(
+        "premium",
+        "money",
+        "The premium for the placed share. For a term of over twelve months, that of one year.",
+        "deposit premium, ceded premium, layer premium",
+        range="is_not_negative",
+    ),
+    Term(
+        "placed",
+        "share",
+        "The share of the layer that is placed. Default: 100%.",
+        "placed share, share placed, placement, share",
+        "order",
+        neutral=1,
+        range="is_a_share",
+    ),
+    Term(
+        "cover",
+        "text",
+        "`first_event`, `occurrence`, `aggregate`, `binary` or `quota_share`.",
+        "cover type, type of cover, contract type, treaty type",
+        is_of_the_contract=True,
+    ),
+    Term(
+        "regions",
+        "names",
+        "Only these regions count. Default: all.",
+        "region, territory, territories",
+        is_of_the_contract=True,
+    ),
+    Term(
+        "perils",
+        "names",
+        "Only these perils count. Default: all.",
+        "peril, covered perils, perils covered",
+        is_of_the_contract=True,
+    ),
+    Term(
+        "reinstatements",
+        "count",
+        "A whole number or `unlimited`. Default: 0, or as many as `aggregate_limit` allows.",
+        "reinstatement, reinst, reinsts, number of reinstatements, no of reinstatements",
+        "reinstatement count",
+        neutral=0,
+        range="is_not_negative",
+        covers=("occurrence",),
+    ),
+    Term(
+        "reinstatement_rates",
+        "shares",
+        "Each reinstatement's price as a share of the premium. The last repeats. Default: 100%.",
+        "reinstatement rate, reinst rate, reinst rates",
+        covers=("occurrence",),
+    ),
+    Term(
+        "aggregate_deductible",
+        "money",
+        "Comes off the year's losses to the layer.",
+        "aad, agg deductible, agg ded, annual aggregate deductible",
+        neutral=0,
+        range="is_not_negative",
+        covers=("occurrence",),
+    ),
+    Term(
+        "priority",
+        "whole",
+        "Among an insurer's contracts of one inception, lower priorities pay first. Default: 1.",
+        "inuring priority, inuring order",
+        neutral=1,
+        is_of_the_contract=True,
+    ),
+    Term(
+        "written",
+        "share",
+        "The reinsurer's line, as a share of what is placed. Default: 100%.",
+        "written line, written share, signed line",
+        "our line, participation",
+        neutral=1,
+        range="is_a_fraction",
+    ),
+    Term("provider", "text", "Who sells the cover, as `[layering]` names them.", "reinsurer"),
+    Term(
+        "ceded",
+        "share",
+        "The share of the insurer's loss to which the terms apply. Default: 100%. A quota share must give it.",
+        neutral=1,
+        range="is_a_share",
+    ),
+    Term(
+        "franchise",
+        "money",
+        "An event counts only if its subject loss is above this, and then it counts in full.",
+        neutral=0,
+        range="is_not_negative",
+        covers=_ANY_EVENT,
+    ),
+    Term(
+        "event_deductible",
+        "money",
+        "In an aggregate cover, it comes off each event.",
+        neutral=0,
+        range="is_not_negative",
+        covers=("aggregate",),
+    ),
+    Term(
+        "event_limit",
+        "limit",
+        "In an aggregate cover, the most that one event can count for.",
+        neutral=float("inf"),
+        range="is_positive",
+        covers=("aggregate",),
+    ),
+    Term(
+        "nth_event",
+        "whole",
+        "The cover starts with this event of the year to reach the layer. Default: 1.",
+        neutral=1,
+        range="is_positive",
+        covers=(*_ANY_EVENT, "binary"),
+    ),
+    Term(
+        "aggregate_limit",
+        "limit",
+        "The most that the layer pays in a year, before `placed`.",
+        neutral=float("inf"),
+        range="is_positive",
+        covers=("occurrence", "quota_share"),
+    ),
+    Term(
+        "expiry",
+        "date",
+        "The last day covered or, on the inception's day of the month, the first not covered. Default: a year on.",
+        later_synonyms="period to, expiry date",
+    ),
+    Term("term_months", "whole", "The term in months, in place of `expiry`.", range="is_positive"),
+    Term(
+        "term_limit",
+        "limit",
+        "The most that the layer pays over its whole term, before `placed`.",
+        neutral=float("inf"),
+        range="is_positive",
+    ),
+    Term(
+        "net_of",
+        "names",
+        "The insurer's other contracts whose recoveries come off this one's loss, whatever their inception.",
+        is_of_the_contract=True,
+    ),
+    Term(
+        "excluded_perils",
+        "names",
+        "Every peril counts but these.",
+        is_of_the_contract=True,
+    ),
+    Term("exhaustion", "limit", "The top of the layer, in place of `limit`.", later_synonyms="exhaustion point"),
+    Term(
+        "rate_on_line",
+        "share",
+        "The premium as a share of the placed limit (ROL), in place of `premium`.",
+        later_synonyms="rol",
+        range="is_not_negative",
+    ),
+    Term(
+        "reinstatement_time",
+        "text",
+        "`full` (the default), or `pro_rata` to charge only for the time still to run.",
+        neutral="full",
+    ),
+    Term("brokerage", "share", "The broker's share of the premium.", neutral=0, range="is_a_fraction"),
+    Term(
+        "reinstatement_brokerage",
+        "share",
+        "The broker's share of the reinstatement premium.",
+        neutral=0,
+        range="is_a_fraction",
+    ),
+    Term(
+        "ceding_commission",
+        "share",
+        "The share of the premium that goes back to the insurer.",
+        neutral=0,
+        range="is_a_fraction",
+    ),
+    Term(
+        "currency",
+        "text",
+        "The currency of the row's amounts as written, such as GBP. Default: the workspace's.",
+        later_synonyms="ccy, currency code",
+    ),
+    Term(
+        "min_written",
+        "share",
+        "The least line that `[optimise]` may choose. Default: 0.",
+        range="is_a_fraction",
+    ),
+    Term(
+        "max_written",
+        "share",
+        "The greatest line that `[optimise]` may choose. Default: `most_growth` times `written`.",
+        range="is_a_fraction",
+    ),
+)
+
+TERMS = {term.name: term for term in _TERMS}
