@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from catre.settings.model import GivenCell
-from catre.transforms.covers import Contract, start_of
+from catre.transforms.contract_time import start_of
+from catre.transforms.covers import Contract
 from catre.transforms.hazard.cells import given_hazard
 from catre.transforms.hazard.event_table import event_table
 from catre.transforms.hazard.loadings import Loadings
@@ -48,18 +49,39 @@ def contract(cover, *layers, shares=(1.0,), inception=date(2024, 1, 1), name="C"
     return Contract(name, insurer, inception, cover, tuple(layers), np.array(shares, dtype=float), **more)
 
 
-def year_to_date(cover, layer, costs, lowest_retention):
-    """What a layer has paid after these costs."""
-    retention, limit = layer.retention, layer.limit
-    if cover == "first_event":
-        first = next((cost for cost in costs if cost > lowest_retention), 0)
-        return min(limit, max(0, first - retention))
-    if cover == "occurrence":
-        entered = sum(min(limit, max(0, cost - retention)) for cost in costs)
-        return min((layer.reinstatements + 1) * limit, max(0, entered - layer.aggregate_deductible))
-    if cover == "aggregate":
-        return min(limit, max(0, sum(costs) - retention))
-    return limit if any(cost > retention for cost in costs) else 0
+def year_limit(cover, layer):
+    by_cover = {
+        "occurrence": min((layer.reinstatements + 1) * layer.limit, layer.aggregate_limit),
+        "quota_share": layer.aggregate_limit,
+    }
+    return min(by_cover.get(cover, layer.limit), layer.term_limit)
+
+
+def year_to_date(each, layer, costs):
+    """What a layer of a contract has paid after these costs, before `placed`."""
+    retention, limit, subjects = layer.retention, layer.limit, [layer.ceded * cost for cost in costs]
+    most = year_limit(each.cover, layer)
+    if each.cover == "first_event":
+        first = next((cost for cost in costs if any(cost * own.ceded > own.retention for own in each.layers)), 0)
+        return min(most, max(0, layer.ceded * first - retention))
+    if each.cover == "binary":
+        return most if sum(subject > retention for subject in subjects) >= layer.nth_event else 0
+    deductible, event_limit, year_deductible = {
+        "occurrence": (retention, limit, layer.aggregate_deductible),
+        "aggregate": (layer.event_deductible, layer.event_limit, retention),
+        "quota_share": (0, limit, 0),
+    }[each.cover]
+    entering = [
+        min(event_limit, subject - deductible) for subject in subjects if subject > max(layer.franchise, deductible)
+    ]
+    return min(most, max(0, sum(entering[layer.nth_event - 1 :]) - year_deductible))
+
+
+def elapsed(each, time):
+    """The part of a year from a contract's start to this time, and the length of its first contract year."""
+    start, end = start_of(each.inception), each.end
+    is_short = (end.year, end.month, end.day) < (each.inception.year + 1, each.inception.month, each.inception.day)
+    return round((time - start) % 1, 9), round((start_of(end) - start) % 1, 9) if is_short else 1
 
 
 def event_by_event(contracts, year):
@@ -69,18 +91,30 @@ def event_by_event(contracts, year):
     def recoveries(each):
         by_cell = np.array([each.shares * losses for _, losses in year]).reshape(len(year), len(each.shares))
         by_cell = np.maximum(by_cell - sum(recoveries(below)[1] for below in each.net_of), 0)
-        costs, start = by_cell.sum(axis=1), start_of(each.inception)
-        order = sorted(range(len(year)), key=lambda event: year[event][0] < start)
+        costs, times = by_cell.sum(axis=1), [elapsed(each, time) for time, _ in year]
+        order = sorted((at for at, (time, length) in enumerate(times) if time < length), key=times.__getitem__)
         recovered = np.zeros((len(each.layers), len(year)))
         for row, layer in zip(recovered, each.layers, strict=True):
-            paid = [
-                year_to_date(each.cover, layer, costs[order[:seen]], each.layers[0].retention)
-                for seen in range(len(year) + 1)
-            ]
+            paid = [year_to_date(each, layer, costs[order[:seen]]) for seen in range(len(order) + 1)]
             row[order] = layer.placed * np.diff(paid)
         return recovered, by_cell * (recovered.sum(axis=0) / np.where(costs > 0, costs, 1))[:, None]
 
     return [recoveries(each) for each in contracts]
+
+
+def reinstatement_factor(each, layer, year, recovered):
+    """A year's reinstatement premium ÷ the premium, from the layer's recovery on each event."""
+    if each.cover != "occurrence" or math.isinf(layer.limit):
+        return 0
+    used, charged, reusable = 0, 0, max(0, year_limit(each.cover, layer) - layer.limit)
+    for at in sorted(range(len(year)), key=lambda at: elapsed(each, year[at][0])):
+        (time, length), before = elapsed(each, year[at][0]), used
+        used = min(used + recovered[at] / layer.placed, reusable)
+        for number in range(math.ceil(used / layer.limit)):
+            part = max(0, min(used / layer.limit, number + 1) - max(before / layer.limit, number))
+            rate = layer.reinstatement_rates[min(number, len(layer.reinstatement_rates) - 1)]
+            charged += part * rate * (1 - time / length if layer.reinstatement_time == "pro_rata" else 1)
+    return charged
 
 
 def numpy_occurrence(events, layer):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from catre.transforms.covers import COVERS, Layer
+from catre.transforms.covers import Layer
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.batches import Threads
 from catre.transforms.simulate.payouts import Payouts, Simulation
@@ -22,35 +22,13 @@ from tests.reference import (
     hazard_of,
     numpy_occurrence,
     paid_on,
+    reinstatement_factor,
     summary_of,
 )
+from tests.slips import contracts
 
 CELLS = 2
 SEASONAL = hazard_of({"rates": [0.1, 0.5, 2.0, 0.4], "mu": 2, "sigma": 1}, {"rate": 1.0, "mu": 1, "sigma": 2})
-
-
-@st.composite
-def contracts(draw):
-    """Whole numbers and halves, so that costs land exactly on retentions and limits."""
-    drawn = []
-    for number in range(draw(st.integers(1, 5))):
-        cover = draw(st.sampled_from(list(COVERS)))
-        layers = []
-        for retention in sorted(draw(st.lists(st.integers(0, 30), min_size=1, max_size=3))):
-            limit = draw(st.sampled_from([1, 5, 10, 25] + [math.inf] * (cover != "binary")))
-            annual = {
-                "reinstatements": draw(st.sampled_from([0, 1, 2, math.inf])),
-                "aggregate_deductible": draw(st.sampled_from([0, 3, 10])),
-            }
-            shares = {"placed": draw(st.sampled_from([0.5, 1])), "written": draw(st.sampled_from([0.25, 1]))}
-            layers.append(Layer(retention, limit, **shares, **(annual if cover == "occurrence" else {})))
-        month = draw(st.sampled_from([1, 7]))
-        weights = draw(st.sampled_from([(1, 0.5), (1, 0), (0, 0.5)]))
-        net_of = tuple(each for each in drawn if draw(st.integers(0, 2)) == 0)
-        drawn.append(
-            contract(cover, *layers, shares=weights, inception=date(2024, month, 1), name=str(number), net_of=net_of)
-        )
-    return draw(st.permutations(drawn))
 
 
 losses = st.lists(st.integers(0, 40), min_size=CELLS, max_size=CELLS).map(lambda each: np.array(each, dtype=float))
@@ -92,6 +70,15 @@ def test_every_cover_pays_what_a_plain_event_by_event_loop_pays(book, drawn):
     by_layer = np.array([np.concatenate([paid.sum(axis=1) for paid, _ in year]) for year in wanted])
     assert block.layers.total == pytest.approx(by_layer.sum(axis=0), abs=1e-9)
     assert block.layers.years_paid.tolist() == (by_layer > 1e-9).sum(axis=0).tolist()
+    factors = [
+        sum(
+            reinstatement_factor(each, layer, year, paid[at][0][number])
+            for year, paid in zip(drawn, wanted, strict=True)
+        )
+        for at, each in enumerate(book)
+        for number, layer in enumerate(each.layers)
+    ]
+    assert block.layers.reinstated == pytest.approx(factors, abs=1e-7)
 
 
 @given(contracts(), st.lists(years, min_size=1, max_size=4))

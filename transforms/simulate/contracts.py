@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
+from graphlib import TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ import polars as pl
 from catre.errors import Finding, Refusal, guess, some, warning
 from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.names import INDUSTRY, NATIONAL
+from catre.transforms.adjust.inuring import inuring_to
 from catre.transforms.adjust.money import growth_rates
 from catre.transforms.adjust.shares import Shares
-from catre.transforms.covers import Contract, Layer, is_in_force
+from catre.transforms.covers import Contract, Layer
 from catre.transforms.data import Floats
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.protocols import Hazard
@@ -50,38 +52,28 @@ class Cedants:
         rows_of: dict[str, list[dict[str, Any]]] = {}
         for row in layers.iter_rows(named=True):
             rows_of.setdefault(row["contract_id"], []).append(row)
-        made: dict[str, Contract] = {}
-        programmes: dict[tuple[str, date], list[tuple[int, Contract]]] = {}
-        for name, rows in sorted(rows_of.items(), key=lambda item: item[1][0]["priority"]):
-            priority, programme = (
-                rows[0]["priority"],
-                programmes.setdefault((rows[0]["insurer"], rows[0]["inception"]), []),
-            )
-            made[name] = self._contract(rows, tuple(each for lower, each in programme if lower < priority))
-            programme.append((priority, made[name]))
+        below, made = inuring_to(layers), dict[str, Contract]()
+        for name in TopologicalSorter(below).static_order():
+            made[name] = self._contract(rows_of[name], tuple(made[each] for each in below[name]))
         return [made[name] for name in rows_of]
 
     def _contract(self, rows: list[dict[str, Any]], net_of: tuple[Contract, ...]) -> Contract:
         first = rows[0]
         is_covered = [
-            cell.region in (first["regions"] or [cell.region]) and cell.peril in (first["perils"] or [cell.peril])
-            for cell in self.hazard.cells
+            region in (first["regions"] or [region])
+            and peril in (first["perils"] or [peril])
+            and peril not in (first["excluded_perils"] or [])
+            for peril, region in self.hazard.cells
         ]
-        layers = tuple(
-            Layer(
-                row["retention"],
-                row["limit"],
-                row["placed"],
-                row["written"],
-                row["reinstatements"],
-                tuple(row["reinstatement_rates"] or [1.0]),
-                row["aggregate_deductible"],
-            )
-            for row in rows
+        layers = tuple(map(_layer, rows))
+        return Contract(
+            **{name: first[name] for name in ("contract_id", "insurer", "inception", "cover")},
+            layers=layers,
+            shares=self.shares(first["insurer"], first["inception"].year) * np.array(is_covered, dtype=float),
+            owner=self.owner(first["insurer"]),
+            net_of=net_of,
+            last_day=first["expiry"],
         )
-        shares = self.shares(first["insurer"], first["inception"].year) * np.array(is_covered, dtype=float)
-        given = {name: first[name] for name in ("contract_id", "insurer", "inception", "cover")}
-        return Contract(**given, layers=layers, shares=shares, owner=self.owner(first["insurer"]), net_of=net_of)
 
     def gross(self, insurer: str, year: int | None = None) -> Contract:
         """An insurer's whole loss, as a contract that pays all of it."""
@@ -89,6 +81,12 @@ class Cedants:
         return Contract(
             insurer, insurer, date(2001, 1, 1), "aggregate", whole, self.shares(insurer, year), self.owner(insurer)
         )
+
+
+def _layer(row: dict[str, Any]) -> Layer:
+    terms = {term.name: row[term.name] for term in fields(Layer)}
+    terms["reinstatement_rates"] = tuple(row["reinstatement_rates"] or [1.0])
+    return Layer(**terms)
 
 
 def exposure_findings(
@@ -110,6 +108,14 @@ def exposure_findings(
         if absent := sorted({name for names in layers[column].drop_nulls() for name in names} - modelled):
             message = f"Treaties cover {some(absent)}, where the hazard has no losses. That cover is priced at 0."
             findings.append(warning("treaties", f"{column}_are_modelled", message))
+    if INDUSTRY not in cedants.hazard.owners and (
+        on_the_sum := [contract.contract_id for contract in contracts if contract.insurer == INDUSTRY]
+    ):
+        message = (
+            f"{some(on_the_sum)} is on the industry's loss, but the loss table has only cedants' rows. It was priced "
+            "on their sum, which is not the industry. Add rows for industry."
+        )
+        findings.append(warning("treaties", "industry_has_losses", message))
     if idle := [contract.contract_id for contract in contracts if not contract.shares.any()]:
         message = f"No modelled loss can reach {some(idle)}: the insurer has no share in any cell that is covered."
         findings.append(warning("treaties", "contracts_are_exposed", message))
@@ -119,7 +125,7 @@ def exposure_findings(
 def in_force(contracts: Sequence[Contract], as_at: date | None, section: str) -> tuple[date, list[int]]:
     """The day, by default the latest inception, and the positions of the contracts in force on it."""
     day = as_at or max(contract.inception for contract in contracts)
-    positions = [position for position, contract in enumerate(contracts) if is_in_force(contract.inception, day)]
+    positions = [position for position, contract in enumerate(contracts) if contract.is_in_force(day)]
     if not positions:
         raise Refusal(f"[{section}] as_at = {day}: no contract is in force on that day.", SETTINGS_FILE)
     return day, positions

@@ -10,7 +10,7 @@ from catre.transforms.data import Floats, Ints, Records
 from catre.transforms.hazard.arrivals import Arrivals
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByYear, Moments
-from catre.transforms.simulate.layers import LayerYears, pay_layer, tied_with
+from catre.transforms.simulate.layers import LayerYears, pay_layer, reinstated_pro_rata, tied_with
 from catre.transforms.simulate.portfolio import FlatContracts, Member, Portfolio
 from catre.transforms.simulate.subjects import (
     Count,
@@ -19,11 +19,13 @@ from catre.transforms.simulate.subjects import (
     gather_single_rows,
     has_one_row_each,
     keep_above,
+    keep_within,
     occurrence_sizes,
     room_for,
     rotate,
     row_subject,
     rows_above,
+    still_to_run,
 )
 
 _WORTH_SIFTING = 1.2
@@ -93,6 +95,8 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
             count = gather_single_rows(table, rows, shares, floor, subjects)
         else:
             count = gather(table, rows, shares, relief, floor, subjects)
+        if group.stop != group.start:
+            count = keep_within(subjects, count, table, group.start, group.stop)
         if group.start > 0:
             rotate(subjects, count, table, group.start, spare)
         for member in members:
@@ -100,8 +104,9 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
                 floor = flat.placements[member.first_layer].floor
                 count = keep_above(subjects, count, floor)
             by_year.start[member.contract] = end
-            if member.end_layer > member.first_layer + 1:
-                end = _pay_tower(subjects, count, flat, member, block, recovered)
+            if member.end_layer > member.first_layer + 1 or member.is_pro_rata:
+                to_run = still_to_run(subjects, count * member.is_pro_rata, table, group.start, group.stop)
+                end = _pay_tower(subjects, count, flat, member, block, recovered, to_run)
             else:
                 end = _pay_single_layer(subjects, count, flat, member, block, recovered)
             by_year.end[member.contract] = end
@@ -133,7 +138,7 @@ def _pay_single_layer(
 ) -> Count:
     """Writes straight to the block, and gives the end of its entries there."""
     out, contract, layer = block.by_year, member.contract, member.first_layer
-    start, placed, line = out.start[contract], flat.placements[layer].placed, flat.placements[layer].written
+    start, placed, line = out.start[contract], flat.placements[layer].share, flat.placements[layer].written
     years, written = LayerYears(out.year[start:], out.total[start:], out.largest[start:]), out.written[start:]
     year_count = pay_layer(subjects, count, flat, layer, recovered.placed, years, block.layers)
     for at in range(np.uint64(year_count)):
@@ -149,9 +154,15 @@ def _pay_single_layer(
 
 @compiled
 def _pay_tower(
-    subjects: Subjects, count: Count, flat: FlatContracts, member: Member, block: Block, recovered: _Recovered
+    subjects: Subjects,
+    count: Count,
+    flat: FlatContracts,
+    member: Member,
+    block: Block,
+    recovered: _Recovered,
+    to_run: Floats,
 ) -> Count:
-    """The same for several layers, which are added up by year and by event."""
+    """The same for several layers, which are added up by year and by event, and for reinstatements pro rata to time."""
     # The tower sifts a copy of its own, whose rows point into `subjects`.
     own, own_count = room_for(count), count
     for at in range(np.uint64(count)):
@@ -162,7 +173,7 @@ def _pay_tower(
     layers_exhausted, most = np.zeros(block.years, np.int32), 0.0
     for layer in range(member.first_layer, member.end_layer):
         terms, placement = flat.terms[layer], flat.placements[layer]
-        placed, line, full = placement.placed, placement.written, placement.placed * terms.year_limit
+        placed, line, full = placement.share, placement.written, placement.share * terms.year_limit
         most += placed * min(terms.event_limit, terms.year_limit)
         own_count = keep_above(own, own_count, placement.floor)
         for at in range(np.uint64(pay_layer(own, own_count, flat, layer, of_layer, years, block.layers))):
@@ -170,6 +181,9 @@ def _pay_tower(
             total[year] += years.paid[at]
             written[year] += years.paid[at] * line
             layers_exhausted[year] += years.paid[at] == full
+        if placement.is_pro_rata:
+            steps = flat.steps[placement.first_step : placement.end_step]
+            block.layers.reinstated[layer] = reinstated_pro_rata(own, own_count, of_layer, to_run, steps)
         for at in range(np.uint64(own_count)):
             recovered.placed[np.uint64(own.row[at])] += of_layer[at] * placed
         for at in range(np.uint64(own_count if member.is_split else 0)):

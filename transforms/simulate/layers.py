@@ -7,7 +7,7 @@ import numpy as np
 
 from catre.transforms.compiling import compiled, compiled_with_fused_products
 from catre.transforms.covers import TIE, Terms
-from catre.transforms.data import Floats, Ints
+from catre.transforms.data import Floats, Ints, Records
 from catre.transforms.simulate.block import Moments
 from catre.transforms.simulate.portfolio import FlatContracts
 from catre.transforms.simulate.subjects import Count, Subjects
@@ -29,15 +29,17 @@ def pay_layer(
     years: LayerYears,
     sums: Moments,
 ) -> Count:
-    """Fills `recovered` by event before `placed`, `years` after it, and the layer's `sums`. Gives the years paid."""
+    """Fills `recovered` by event before the layer's share, `years` after it, and `sums`. Gives the years paid."""
     terms, placement = flat.terms[layer], flat.placements[layer]
     _apply_event_terms(subjects, count, terms, recovered)
     if terms.is_first_event_only:
         _keep_first_events(subjects, count, terms.franchise, recovered)
+    if terms.skipped_events:
+        _skip_events(subjects, count, terms.skipped_events, recovered)
     year_count = _apply_year_terms(subjects.year, count, terms, recovered, years)
     for step in flat.steps[placement.first_step : placement.end_step]:
         sums.reinstated[layer] += step.slope * _used_up_to(step.bound, years.paid, year_count)
-    sums.years_exhausted[layer] = _apply_placed(year_count, terms, placement.placed, years)
+    sums.years_exhausted[layer] = _apply_placed(year_count, terms, placement.share, years)
     year_count, sums.total[layer], sums.squares[layer] = _drop_unpaid_years(year_count, years)
     sums.years_paid[layer] = year_count
     return year_count
@@ -57,6 +59,14 @@ def _keep_first_events(subjects: Subjects, count: Count, franchise: float, enter
     for at in range(np.uint64(count)):
         entering[at] = entering[at] if subjects.year[at] != spent_in else 0.0
         spent_in = subjects.year[at] if subjects.loss[at] > franchise * (1 + TIE) else spent_in
+
+
+@compiled
+def _skip_events(subjects: Subjects, count: Count, skipped: int, entering: Floats) -> None:
+    year, seen = -1, 0
+    for at in range(np.uint64(count)):
+        seen = (seen if subjects.year[at] == year else 0) + (entering[at] > 0)
+        year, entering[at] = subjects.year[at], entering[at] if seen > skipped else 0.0
 
 
 @compiled_with_fused_products
@@ -87,6 +97,18 @@ def _used_up_to(bound: float, paid: Floats, count: Count) -> float:
     for at in range(np.uint64(count)):
         used += min(paid[at], bound)
     return used
+
+
+@compiled
+def reinstated_pro_rata(subjects: Subjects, count: Count, recovered: Floats, to_run: Floats, steps: Records) -> float:
+    """Reinstatement premium ÷ premium over all years, where each event's is scaled by `to_run` of its row."""
+    year, used, charged = -1, 0.0, 0.0
+    for at in range(count):
+        before = used if subjects.year[at] == year else 0.0
+        year, used = subjects.year[at], before + recovered[at]
+        for step in steps:
+            charged += step.slope * (min(used, step.bound) - min(before, step.bound)) * to_run[subjects.row[at]]
+    return charged
 
 
 @compiled

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.covers import TIE, Contract, Terms, start_of
+from catre.transforms.covers import TIE, Contract, Terms
 from catre.transforms.data import Floats, Ints, Records, records
 
 
@@ -16,6 +16,8 @@ class SubjectGroup(NamedTuple):
     """Contracts that see the same subject losses in the same order."""
 
     start: float
+    stop: float
+    """`start` and `stop` are those of a `Season`."""
     smallest_event: float
     """No occurrence up to this size can reach the group, or any of its owner's after it."""
     first_member: int
@@ -30,13 +32,15 @@ class Member(NamedTuple):
     end_layer: int
     is_traced: bool
     is_split: bool
+    is_pro_rata: bool
 
 
 class Placement(NamedTuple):
     """What the kernel needs of a layer, beside its terms."""
 
-    placed: float
+    share: float
     written: float
+    is_pro_rata: bool
     floor: float
     """No subject loss up to this matters to the layer, or to those above it in its contract."""
     first_step: int
@@ -57,7 +61,7 @@ class FlatContracts(NamedTuple):
     inuring: Ints
     """The contracts that inure to each group. They are all in earlier groups."""
     members: Records
-    """SubjectGroup by group, and by rising floor within each."""
+    """Group by group, and by rising floor within each."""
     terms: Records
     placements: Records
     """`terms` and `placements` are by layer, in the contracts' own order."""
@@ -88,7 +92,7 @@ def lay_out(contracts: Sequence[Contract], traced: Collection[int] = (), split: 
     grouped: dict[tuple[object, ...], list[int]] = {}
     for at in sorted(range(len(contracts)), key=lambda at: floors[at][0]):
         each = contracts[at]
-        key = (each.owner, each.shares.tobytes(), start_of(each.inception), each.net_of, each in inuring)
+        key = (each.owner, each.shares.tobytes(), each.season, each.net_of, each in inuring)
         grouped.setdefault(key, []).append(at)
 
     def smallest_event(group: list[int]) -> float:
@@ -110,26 +114,39 @@ def lay_out(contracts: Sequence[Contract], traced: Collection[int] = (), split: 
     layers = [layer for contract in contracts for layer in contract.layers]
     steps, is_traced = [layer.reinstatement_steps for layer in layers], {*traced, *map(position.get, inuring)}
     is_split = is_traced | set(split)
+    is_pro_rata = [any(layer.is_pro_rata for layer in contract.layers) for contract in contracts]
     member_spans, inuring_spans = _spans(groups), _spans([leader.net_of for leader in leaders])
     layer_spans, layer_floors = _spans([contract.layers for contract in contracts]), np.concatenate(floors)
+    # A season is moved back by a hair, so that rounding cannot put an event on the wrong side of its first day.
     flat = FlatContracts(
         groups=records(
             SubjectGroup,
             [
-                SubjectGroup(start_of(leader.inception), smallest[at], *member_spans[at], *inuring_spans[at])
+                SubjectGroup(
+                    leader.season.start - TIE,
+                    leader.season.stop - TIE,
+                    smallest[at],
+                    *member_spans[at],
+                    *inuring_spans[at],
+                )
                 for at, leader in enumerate(leaders)
             ],
         ),
         shares=np.nan_to_num(np.array([leader.shares for leader in leaders], dtype=float)),
         inuring=np.array([position[each] for leader in leaders for each in leader.net_of], dtype=np.int32),
         members=records(
-            Member, [Member(at, *layer_spans[at], at in is_traced, at in is_split) for group in groups for at in group]
+            Member,
+            [
+                Member(at, *layer_spans[at], at in is_traced, at in is_split, is_pro_rata[at])
+                for group in groups
+                for at in group
+            ],
         ),
         terms=records(Terms, [terms for contract in contracts for terms in contract.terms]),
         placements=records(
             Placement,
             [
-                Placement(layer.placed, layer.written, floor, *span)
+                Placement(layer.share, layer.written, layer.is_pro_rata, floor, *span)
                 for layer, floor, span in zip(layers, layer_floors, _spans(steps), strict=True)
             ],
         ),

@@ -118,3 +118,22 @@ def rotate(subjects: Subjects, count: Count, table: LossTable, start: float, spa
             for held in range(waiting):
                 row[placed + held], loss[placed + held] = spare.row[held], spare.loss[held]
             placed, waiting = placed + waiting, 0
+
+
+@compiled
+def keep_within(subjects: Subjects, count: Count, table: LossTable, start: float, stop: float) -> Count:
+    """Those in the season from `start` up to `stop`, which may run over the new year."""
+    row, year, loss = subjects
+    kept = np.uint64(0)
+    for at in range(np.uint64(count)):
+        time = table.time[table.occurrence[row[at]]]
+        row[kept], year[kept], loss[kept] = row[at], year[at], loss[at]
+        kept += np.uint64(start <= time < stop if start < stop else time >= start or time < stop)
+    return np.int64(kept)
+
+
+@compiled
+def still_to_run(subjects: Subjects, count: Count, table: LossTable, start: float, stop: float) -> Floats:
+    """For each, the fraction of the season that is left."""
+    length = stop - start + (stop <= start)
+    return 1 - (table.time[table.occurrence[subjects.row[:count]]] - start) % 1 / length

@@ -1,0 +1,52 @@
+"""Random mixes of every term. Amounts are whole numbers and halves, so that losses land exactly on them."""
+
+import math
+from datetime import date, timedelta
+
+from hypothesis import strategies as st
+
+from catre.terms import TERMS
+from catre.transforms.contract_time import months_after
+from catre.transforms.covers import COVERS, Layer
+from tests.reference import contract
+
+CHOICES = {
+    "placed": [1, 0.5],
+    "written": [1, 0.25, 0],
+    "reinstatements": [0, 1, 2, math.inf],
+    "reinstatement_rates": [(1.0,), (1.0, 0.5), (0.0, 2.0)],
+    "reinstatement_time": ["full", "pro_rata"],
+    "aggregate_deductible": [0, 3, 10],
+    "ceded": [1, 0.5, 0.25],
+    "franchise": [0, 8, 20],
+    "event_deductible": [0, 4],
+    "event_limit": [math.inf, 12],
+    "nth_event": [1, 1, 2, 3],
+    "aggregate_limit": [math.inf, 4, 15],
+    "term_limit": [math.inf, math.inf, 12],
+}
+
+
+@st.composite
+def layers(draw, cover, retention):
+    limit = draw(st.sampled_from([1, 5, 10, 25] + [math.inf] * (cover != "binary")))
+    taken = {name: each for name, each in CHOICES.items() if cover in (TERMS[name].covers or COVERS)}
+    terms = {name: draw(st.sampled_from(each)) for name, each in taken.items()}
+    return Layer(retention * (cover != "quota_share"), limit, **terms)
+
+
+@st.composite
+def contracts(draw, most=5, most_layers=3):
+    drawn = []
+    for number in range(draw(st.integers(1, most))):
+        cover = draw(st.sampled_from(list(COVERS)))
+        retentions = sorted(draw(st.lists(st.integers(0, 30), min_size=1, max_size=most_layers)))
+        inception = date(2024, draw(st.sampled_from([1, 7, 11])), 1)
+        terms = {
+            "inception": inception,
+            "last_day": months_after(inception, draw(st.sampled_from([12, 4, 9, 30]))) - timedelta(1),
+            "shares": draw(st.sampled_from([(1, 0.5), (1, 0), (0, 0.5)])),
+            "net_of": tuple(each for each in drawn if draw(st.integers(0, 2)) == 0),
+        }
+        drawn.append(contract(cover, *(draw(layers(cover, each)) for each in retentions), name=str(number), **terms))
+    return draw(st.permutations(drawn))
