@@ -1,7 +1,7 @@
 """The distribution of a subject loss, on a hazard with a severity distribution for each cell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,6 +62,9 @@ class CellDistribution:
     def yearly_bands(self, edges: Floats) -> Floats:
         yearly = self.rates.sum(axis=2, keepdims=True)
         return in_parts(edges, yearly.size, lambda part: (yearly * self.integrals(part, 1)).sum(axis=1))
+
+    def during(self, quarters: Floats) -> "CellDistribution":
+        return replace(self, cell_rates=self.cell_rates * quarters)
 
     def possible_amounts(self) -> None:
         return None

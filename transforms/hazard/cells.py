@@ -33,6 +33,7 @@ class CellHazard:
 
     owners = (INDUSTRY,)
     periods = None
+    samples = 1
 
     @property
     def block_years(self) -> int:
@@ -54,6 +55,9 @@ class CellHazard:
                 members = np.searchsorted(group.members, cell[is_member]).astype(np.int32)
                 loss[is_member] = group.distribution.draw(generator, members)
         yield one_row_each(years, year, time, cell, np.minimum(loss, min(self.cap, _LARGEST_LOSS), out=loss))
+
+    def event_ids(self, seed: int, block: int, years: int) -> None:
+        return None
 
     def by_owners(self) -> list["CellHazard"]:
         return [self]

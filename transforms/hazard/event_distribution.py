@@ -1,6 +1,6 @@
 """The distribution of a subject loss on an event loss table, from its rate of exceedance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -40,10 +40,11 @@ class EventDistribution:
     kinds: tuple[CertainEvents | BetaEvents | SmoothCurve, ...]
     """Each gives figures a year, which add up."""
     certain_amounts: Floats | None
+    part_of_year: float = 1.0
 
     @property
     def rates(self) -> Floats:
-        return np.repeat(self.cell_rates[None, :, None] / 4, 4, axis=2)
+        return np.repeat(self.cell_rates[None, :, None] * self.part_of_year / 4, 4, axis=2)
 
     def _per_event(self, yearly: list[Floats]) -> Floats:
         return np.asarray(np.sum(yearly, axis=0) / np.where(self.cell_rates > 0, self.cell_rates, 1)[:, None])[None]
@@ -55,7 +56,10 @@ class EventDistribution:
         return self._per_event([kind.integrals(edges, order) for kind in self.kinds])
 
     def yearly_bands(self, edges: Floats) -> Floats:
-        return np.asarray(np.sum([kind.yearly_bands(edges) for kind in self.kinds], axis=0))[None]
+        return np.asarray(np.sum([kind.yearly_bands(edges) for kind in self.kinds], axis=0) * self.part_of_year)[None]
+
+    def during(self, quarters: Floats) -> "EventDistribution":
+        return replace(self, part_of_year=float(quarters.mean()))
 
     def possible_amounts(self) -> Floats | None:
         return self.certain_amounts

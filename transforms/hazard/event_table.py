@@ -62,8 +62,10 @@ class EventTable:
     tables: dict[str, OwnerRows]
     quantiles: BetaQuantiles
     block_years: int
+    ids: pl.Series
 
     periods = None
+    samples = 1
 
     @property
     def owners(self) -> tuple[str, ...]:
@@ -78,6 +80,9 @@ class EventTable:
             scores = standard_normals(stream(seed, block, _OWNER_STREAMS, own_stream), len(row))
             cell, loss = _losses(rows, row, shared_scores, occurrence, scores, self.quantiles)
             yield LossTable(years, year, time, occurrence, cell, loss)
+
+    def event_ids(self, seed: int, block: int, years: int) -> pl.Series:
+        return self.ids.gather(self.arrivals.draw(stream(seed, block), years)[2])
 
     def by_owners(self) -> list["EventTable"]:
         ends = np.cumsum([len(table.rows) for table in self.tables.values()])
@@ -172,6 +177,7 @@ def event_table(table: pl.DataFrame, loadings: Loadings) -> EventTable:
         {name: OwnerRows(at, of_owners[at]) for at, name in enumerate(names.owners)},
         beta_quantiles(alpha_steps[is_uncertain], beta_steps[is_uncertain]),
         years_in_a_block(float(rate.sum()), float(rate[event].sum())),
+        pl.Series(event_ids),
     )
 
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from catre.settings.names import INDUSTRY
 from catre.transforms.compiling import compiled
-from catre.transforms.data import Floats, Ints, Longs, Records, record_type
+from catre.transforms.data import Floats, Ints, Longs, Records, categories, record_type
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell, LossTable, years_in_a_block
 from catre.transforms.hazard.occurrences import occurrences_of
@@ -30,6 +30,8 @@ class PeriodBlock(NamedTuple):
     year: Ints
     time: Floats
     """`year` and `time` are those of a `LossTable`."""
+    event: Ints
+    """Each occurrence's position among the table's `ids`."""
     first_row: Longs
     """Owner k has the rows from first_row[k] up to first_row[k + 1], in the file's order."""
     rows: Records
@@ -44,13 +46,18 @@ class PeriodTable:
     periods: int
     block_years: int
     blocks: dict[int, PeriodBlock]
+    ids: pl.Series
+    samples: int = 1
 
     def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
-        year, time, first_row, rows = self.blocks[block]
+        year, time, _, first_row, rows = self.blocks[block]
         position = {owner: at for at, owner in enumerate(self.owners)}
         for owner in owners:
             own = rows[first_row[position[owner]] : first_row[position[owner] + 1]]
             yield LossTable(years, year, time, *_by_occurrence(own, len(year)))
+
+    def event_ids(self, seed: int, block: int, years: int) -> pl.Series:
+        return self.ids.gather(self.blocks[block].event)
 
     def by_owners(self) -> list["PeriodTable"]:
         return [self]
@@ -99,16 +106,18 @@ def period_table(table: pl.DataFrame, periods: int, loadings: Loadings) -> Perio
         _count_runs(occurrence[part], names.owner(table[part]), block_of, owners, counts)
     first_row = np.concatenate([[0], np.cumsum(counts)])
     rows, slot = np.empty(table.height, dtype=record_type(PeriodLoss)), first_row.copy()
-    factors = names.loss_factors(loadings)
+    factors, event = names.loss_factors(loadings), np.empty(len(year), dtype=np.int32)
+    ids, codes = coded(table["event_id"])
     for part in slices:
+        event[occurrence[part]] = codes[part].to_numpy()
         columns = occurrence[part], names.owner(table[part]), names.cell(table[part])
         _fill_runs(*columns, floats(table[part]["loss"]), factors, block_of, first_occurrence, slot, rows)
     blocks = {}
     for number in range(len(first_occurrence) - 1):
         own, bounds = slice(*first_occurrence[number : number + 2]), first_row[number * owners :][: owners + 1]
         own_year = year[own] - np.int32(number * size)
-        blocks[number] = PeriodBlock(own_year, time[own], bounds - bounds[0], rows[bounds[0] : bounds[-1]])
-    return PeriodTable(names.cells, names.owners, periods, size, blocks)
+        blocks[number] = PeriodBlock(own_year, time[own], event[own], bounds - bounds[0], rows[bounds[0] : bounds[-1]])
+    return PeriodTable(names.cells, names.owners, periods, size, blocks, ids)
 
 
 @compiled
@@ -136,6 +145,14 @@ def _fill_runs(
         row.loss = loss[at] * factors[owner[at], cell[at]]
         row.occurrence, row.cell = occurrence[at] - first_occurrence[block], cell[at]
         slot[run] += 1
+
+
+def coded(column: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """A column's distinct values as text, and each row's position among them."""
+    if not isinstance(column.dtype, pl.Enum):
+        text = column.cast(pl.String)
+        column = text.cast(pl.Enum(text.unique(maintain_order=True)))
+    return categories(column), column.to_physical()
 
 
 def history_table(events: pl.DataFrame, year: pl.Expr, years: int) -> PeriodTable:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
+import polars as pl
+
 from catre.transforms.data import Floats
 from catre.transforms.hazard.loss_table import Cell, LossTable
 
@@ -26,6 +28,9 @@ class SubjectDistribution(Protocol):
     def yearly_bands(self, edges: Floats) -> Floats:
         """The expected loss a year between neighbouring edges, over all cells: (draw, band)."""
 
+    def during(self, quarters: Floats) -> "SubjectDistribution":
+        """The same for a contract that meets only these fractions of the four quarters."""
+
     def possible_amounts(self) -> Floats | None:
         """Every subject loss that can occur, where those are finitely many."""
 
@@ -44,11 +49,18 @@ class Hazard(Protocol):
         """The number of years, where they are given and not drawn."""
 
     @property
+    def samples(self) -> int:
+        """So many years in a row are samples of one period: they have the same events, and are not independent."""
+
+    @property
     def block_years(self) -> int:
         """The years in each block but the last."""
 
     def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
         """A table for each of these owners, over the first `years` years of a block. It is the same every time."""
+
+    def event_ids(self, seed: int, block: int, years: int) -> pl.Series | None:
+        """The id of each occurrence in those tables. None where events are drawn afresh, and have none."""
 
     def by_owners(self) -> Sequence["Hazard"]:
         """The hazard in parts that each have some of the owners, so that no worker need hold them all."""

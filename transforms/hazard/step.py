@@ -1,7 +1,7 @@
 """The fit step: whichever hazard the workspace gives, with its loadings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,7 +43,8 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
         hazard = events = event_table(adjusted.loss_tables["event_losses"], loadings)
         _limit_rate(events.rate.sum(), "event_losses")
     elif options := settings.inputs.period_losses:
-        hazard = period_table(*with_years(adjusted.loss_tables["period_losses"], options, findings), loadings)
+        table, periods, samples = with_years(adjusted.loss_tables["period_losses"], options, findings)
+        hazard = replace(period_table(table, periods * samples, loadings), samples=samples)
     elif adjusted.catalogue:
         fitted, views = fit_hazard(adjusted.catalogue, settings, labels, loadings, findings)
         hazard = fitted.hazard

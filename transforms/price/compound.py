@@ -20,7 +20,13 @@ from numpy.typing import NDArray
 from catre.transforms.covers import TIE, Contract, Layer, Terms
 from catre.transforms.data import Floats
 from catre.transforms.hazard.protocols import SubjectDistribution
-from catre.transforms.price.event_payment import chance_above, mean_payments, square_payments
+from catre.transforms.price.event_payment import (
+    chance_above,
+    mean_payments,
+    payments_on,
+    square_payments,
+    yearly_payments,
+)
 from catre.transforms.price.figures import LayerFigures, Pricer
 
 TOLERANCE = 1e-4
@@ -56,6 +62,10 @@ class _Problem:
         """The highest amount at which a term bites."""
         bounds = [self.year_limit, *(bound for bound, _ in self.steps)]
         return self.terms.year_deductible + max((bound for bound in bounds if math.isfinite(bound)), default=0)
+
+
+def _in_season(contract: Contract, subject: SubjectDistribution) -> SubjectDistribution:
+    return subject.during(contract.season.quarters()) if contract.season.length < 1 else subject
 
 
 def _problem(subject: SubjectDistribution, terms: Terms, steps: list[tuple[float, float]]) -> tuple[_Problem, Floats]:
@@ -94,8 +104,7 @@ def _rates(problem: _Problem, step: float, spare: int = 1) -> Floats:
     """s(j), up to `spare` times the spare bands past the top. A payment beyond the grid counts as its last point."""
     terms, points = problem.terms, math.ceil(problem.top / step) + (_SPARE_BANDS + 1) * spare
     bands = math.ceil(min(points, terms.event_limit / step * (1 - TIE)))
-    edges = terms.attachment + np.minimum(step * np.arange(bands + 1), terms.event_limit)
-    return problem.subject.yearly_bands(edges) / step
+    return yearly_payments(problem.subject, terms, np.minimum(step * np.arange(bands + 1), terms.event_limit)) / step
 
 
 def _tail(problem: _Problem, step: float, rates: Floats | None = None) -> tuple[Floats, Floats]:
@@ -163,7 +172,7 @@ def _keeps_the_mean(problem: _Problem, tail: Floats, rates: Floats, step: float)
     reach = min(terms.event_limit, bands * step)
     analytic = problem.mean[0]
     if reach < terms.event_limit * (1 - 1e-9):
-        analytic = problem.subject.yearly_bands(terms.attachment + np.array([0, reach]))[0, 0]
+        analytic = yearly_payments(problem.subject, terms, np.array([0, reach]))[0, 0]
     last, sizes = points - 1, np.arange(1, bands + 1)
     within = tail[0, :last].sum() - last * tail[0, last]
     beyond = (sizes * -np.diff(rates[0], append=0) * np.append(tail[0], 1)[last - sizes]).sum()
@@ -182,9 +191,12 @@ def _first_step(problem: _Problem) -> float:
 def _lattice_step(problem: _Problem) -> float | None:
     """A unit that every payment and term is a whole number of. On it, the FFT has no grid error at all."""
     amounts, terms, top = problem.subject.possible_amounts(), problem.terms, problem.top
-    if amounts is None:
+    if terms.is_all_or_nothing:
+        payments = np.array([terms.event_limit])
+    elif amounts is not None:
+        payments = np.unique(np.minimum(payments_on(amounts, terms), top))
+    else:
         return None
-    payments = np.unique(np.clip(amounts - terms.attachment, 0, min(terms.event_limit, top)))
     step, smallest = top, top / _MOST_LATTICE_POINTS
     for amount in (terms.year_deductible, *payments):
         while amount > smallest * 1e-4:
@@ -196,8 +208,8 @@ def _lattice_step(problem: _Problem) -> float | None:
     return step if np.abs(units - units.round()).max() < 1e-6 else None
 
 
-def _layer_figures(_: Contract, layer: Layer, terms: Terms, subject: SubjectDistribution) -> LayerFigures | None:
-    problem, by_cell = _problem(subject, terms, layer.reinstatement_steps)
+def _layer_figures(contract: Contract, layer: Layer, terms: Terms, subject: SubjectDistribution) -> LayerFigures | None:
+    problem, by_cell = _problem(_in_season(contract, subject), terms, layer.reinstatement_steps)
     if not problem.chance_of_any:
         figures = np.zeros(5)
     elif not problem.top:
@@ -236,7 +248,7 @@ def _refine(problem: _Problem) -> Floats | None:
 
 def _means(contract: Contract, terms: Terms, subject: SubjectDistribution, first: float) -> Floats:
     """The expected payment for each draw, on the coarsest grid that comes near `first`, the exact figure of draw 0."""
-    problem, _ = _problem(subject, terms, [])
+    problem, _ = _problem(_in_season(contract, subject), terms, [])
     if not problem.top or not first > 0:
         return problem.mean
     step = _first_step(problem)
@@ -248,7 +260,10 @@ def _means(contract: Contract, terms: Terms, subject: SubjectDistribution, first
 
 
 COMPOUND = Pricer(
-    takes=frozenset({"event_deductible", "event_limit", "year_deductible", "year_limit", "reinstatement_rates"}),
+    takes=frozenset(
+        {"franchise", "event_deductible", "event_limit", "is_all_or_nothing", "year_deductible", "year_limit"}
+    )
+    | {"reinstatement_rates", "short_term"},
     needs=frozenset(),
     figures=_layer_figures,
     means=_means,

@@ -45,3 +45,20 @@ def square_payments(subject: SubjectDistribution, terms: Terms, means: Floats) -
     with np.errstate(invalid="ignore"):
         beyond = np.maximum(_integral(subject, terms, 2) - 2 * terms.event_deductible * (means - jumped), 0)
     return np.asarray(jump(terms) * jumped + beyond)
+
+
+def yearly_payments(subject: SubjectDistribution, terms: Terms, edges: Floats) -> Floats:
+    """What a year's events are expected to put in between neighbouring sizes of payment: (draw, band)."""
+    if not jump(terms):
+        return subject.yearly_bands(terms.attachment + edges)
+    rate = (subject.rates.sum(axis=2) * chance_above(subject, terms.attachment)).sum(axis=1, keepdims=True)
+    bands = rate * np.diff(np.minimum(edges, jump(terms)))
+    if (first := int(np.searchsorted(edges, jump(terms), side="right")) - 1) < len(edges) - 1:
+        bands[:, first:] += subject.yearly_bands(np.maximum(terms.event_deductible + edges[first:], terms.attachment))
+    return np.asarray(bands)
+
+
+def payments_on(losses: Floats, terms: Terms) -> Floats:
+    """What an event with each of these subject losses puts in."""
+    beyond = np.maximum(np.minimum(losses - terms.event_deductible, terms.event_limit), jump(terms))
+    return np.where(losses > terms.attachment * (1 + TIE), beyond, 0)

@@ -10,7 +10,7 @@ from catre.transforms.hazard.protocols import SubjectDistribution
 
 @dataclass(frozen=True)
 class LayerFigures:
-    """Before `placed`. A figure that is infinite, or that did not reach its accuracy, is NaN."""
+    """Before the layer's `share`. A figure that is infinite, or that did not reach its accuracy, is NaN."""
 
     mean: float
     sd: float

@@ -8,21 +8,20 @@ import math
 
 import numpy as np
 
-from catre.transforms.covers import TIE, Contract, Layer, Terms, start_of
+from catre.transforms.contract_time import Season
+from catre.transforms.covers import TIE, Contract, Layer, Terms
 from catre.transforms.data import Floats
 from catre.transforms.hazard.protocols import SubjectDistribution
 from catre.transforms.price.event_payment import chance_above, exhaustion, mean_payments, square_payments
 from catre.transforms.price.figures import LayerFigures, Pricer
 
 
-def chance_of_being_first(subject: SubjectDistribution, franchise: float, start: float) -> Floats:
+def chance_of_being_first(subject: SubjectDistribution, franchise: float, season: Season) -> Floats:
     """Multiplies a cell's mean payment per event into its part of the expected loss. The axes are (draw, cell)."""
     rates = subject.rates
     triggering = np.einsum("dcq,dc->dq", rates, chance_above(subject, franchise))
-    first, passed = int(start * 4), start * 4 % 1
-    segments = [(first, 1 - passed), *(((first + step) % 4, 1.0) for step in (1, 2, 3)), (first, passed)]
     still_open, exposure = np.ones(len(rates)), np.zeros((len(rates), 4))
-    for quarter, part in segments:
+    for quarter, part in season.segments():
         expected = triggering[:, quarter] * part
         mean_open = np.divide(-np.expm1(-expected), expected, out=np.ones_like(expected), where=expected > 0)
         exposure[:, quarter] += still_open * part * mean_open
@@ -35,12 +34,12 @@ def _on_one_event(terms: Terms) -> Terms:
 
 
 def _means(contract: Contract, terms: Terms, subject: SubjectDistribution, _: float) -> Floats:
-    weights = chance_of_being_first(subject, terms.franchise, start_of(contract.inception))
+    weights = chance_of_being_first(subject, terms.franchise, contract.season)
     return np.asarray((weights * mean_payments(subject, _on_one_event(terms))).sum(axis=1))
 
 
 def _figures(contract: Contract, _: Layer, terms: Terms, subject: SubjectDistribution) -> LayerFigures:
-    terms, weights = _on_one_event(terms), chance_of_being_first(subject, terms.franchise, start_of(contract.inception))
+    terms, weights = _on_one_event(terms), chance_of_being_first(subject, terms.franchise, contract.season)
     means, trigger = mean_payments(subject, terms), terms.attachment * (1 + TIE)
     mean, square = float((weights * means).sum()), float((weights * square_payments(subject, terms, means)).sum())
     filling = max(trigger, exhaustion(terms) * (1 - TIE)) if terms.event_limit == terms.year_limit else math.inf
@@ -51,7 +50,15 @@ def _figures(contract: Contract, _: Layer, terms: Terms, subject: SubjectDistrib
 
 FIRST_EVENT = Pricer(
     takes=frozenset(
-        {"is_first_event_only", "franchise", "event_deductible", "event_limit", "year_limit", "is_all_or_nothing"}
+        {
+            "is_first_event_only",
+            "franchise",
+            "event_deductible",
+            "event_limit",
+            "year_limit",
+            "is_all_or_nothing",
+            "short_term",
+        }
     ),
     needs=frozenset({"is_first_event_only"}),
     figures=_figures,

@@ -44,5 +44,5 @@ def _exact_loss(contract: Contract, hazard: Hazard) -> float:
         pricer = pricer_for(contract, layer, terms)
         assert pricer and subject  # The whole contract had an exact figure.
         with np.errstate(invalid="ignore", over="ignore"):
-            loss += layer.placed * pricer.means(contract, terms, subject, np.nan)[0]
+            loss += layer.share * pricer.means(contract, terms, subject, np.nan)[0]
     return loss

@@ -3,25 +3,47 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate
+from operator import attrgetter
 
 import numpy as np
 import polars as pl
 
-from catre.transforms.covers import COVERS, Contract
+from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.price.exact import Exact
 from catre.transforms.simulate.moments import mean_and_sd, tail_index, tail_indices
 from catre.transforms.simulate.summary import Summary
 
-_IDENTITY = ("contract_id", "insurer", "inception", "cover", "priority")
+_IDENTITY = (
+    "contract_id",
+    "insurer",
+    "inception",
+    "expiry",
+    "cover",
+    "priority",
+    "net_of",
+    "regions",
+    "perils",
+    "excluded_perils",
+    "term_years",
+)
 _ADDED = (
     "limit", "premium", "premium_npv", "nominal_limit", "nominal_premium", "expected_loss", "simulated_loss",
-    "pure_premium", "expected_reinstatement_premium", "burning_cost", "placed_limit",
+    "pure_premium", "expected_reinstatement_premium", "burning_cost", "placed_limit", "net_premium",
+    "ceded_premium",
 )  # fmt: skip
 
+_EVENT_TERMS = ("ceded", "franchise", "event_deductible", "event_limit", "nth_event", "term_limit")
+
 INCOME = pl.col("premium_npv") + pl.col("expected_reinstatement_premium")
-"""What a layer or a contract is expected to bring in."""
+"""What a layer or a contract is expected to bring in, before brokerage and commission."""
+
+
+def net_premium(up_front: pl.Expr, reinstatement: pl.Expr) -> pl.Expr:
+    """What the reinsurer keeps of a layer's premiums, after brokerage and the ceding commission."""
+    kept = 1 - pl.col("brokerage") - pl.col("ceding_commission")
+    return up_front * kept + reinstatement * (1 - pl.col("reinstatement_brokerage"))
 
 
 def first_layers(contracts: Sequence[Contract]) -> list[int]:
@@ -32,7 +54,11 @@ def layer_losses(
     layers: pl.DataFrame, contracts: Sequence[Contract], exact: Exact, summary: Summary, hazard: Hazard
 ) -> pl.DataFrame:
     figures = [figure for each in exact for figure in each]
-    sums, years, placed = summary.layers.first(layers.height), summary.years, layers["placed"].to_numpy()
+    sums, years, placed = (
+        summary.layers.first(layers.height),
+        summary.years,
+        (layers["placed"] * layers["ceded"]).to_numpy(),
+    )
     indices = np.array([index for contract in contracts for index in tail_indices(contract, hazard)])
     mean, sd = mean_and_sd(sums, years, indices)
 
@@ -42,19 +68,28 @@ def layer_losses(
 
     expected, factor = best("mean", mean, placed), best("reinstatement_factor", sums.reinstated / years)
     fallback = "periods" if hazard.periods else "simulated"
-    return layers.with_columns(pl.col("premium", "premium_npv", "nominal_premium").fill_null(np.nan)).with_columns(
-        layer=pl.int_range(1, pl.len() + 1).over("contract_id"),
-        placed_limit=pl.col("placed") * pl.col("limit"),
-        expected_loss=expected,
-        method=pl.Series(["exact" if figure else fallback for figure in figures]),
-        simulated_loss=mean,
-        simulated_loss_se=sd / math.sqrt(years),
-        loss_sd=best("sd", sd, placed),
-        attach_probability=best("attach_probability", sums.years_paid / years),
-        exhaust_probability=best("exhaust_probability", sums.years_exhausted / years),
-        pure_premium=expected / (1 + factor),
-        expected_reinstatement_premium=pl.col("premium") * pl.Series(factor),
-        burning_cost=np.nan,
+    return (
+        layers.with_columns(pl.col("premium", "premium_npv", "nominal_premium").fill_null(np.nan))
+        .with_columns(
+            layer=pl.int_range(1, pl.len() + 1).over("contract_id"),
+            placed_limit=pl.col("placed") * pl.col("limit"),
+            expected_loss=expected,
+            method=pl.Series(["exact" if figure else fallback for figure in figures]),
+            simulated_loss=mean,
+            simulated_loss_se=sd / math.sqrt(years),
+            loss_sd=best("sd", sd, placed),
+            attach_probability=best("attach_probability", sums.years_paid / years),
+            exhaust_probability=best("exhaust_probability", sums.years_exhausted / years),
+            pure_premium=expected / (1 + factor),
+            expected_reinstatement_premium=pl.col("premium") * pl.Series(factor),
+            reinstatement_factor=factor,
+            burning_cost=np.nan,
+        )
+        .with_columns(
+            net_premium=net_premium(pl.col("premium_npv"), pl.col("expected_reinstatement_premium")),
+            # The buyer gets the commission back, but not the brokerage.
+            ceded_premium=INCOME - pl.col("premium_npv") * pl.col("ceding_commission"),
+        )
     )
 
 
@@ -68,7 +103,9 @@ def contract_losses(
     exhaust = np.minimum.reduceat(by_layer["exhaust_probability"].to_numpy(), first)
     layers = np.array([len(contract.layers) for contract in contracts])
     # Without annual terms, a year that reaches a layer reaches those below, and the layers' own figures serve.
-    is_nested = (layers == 1) | ~np.array([COVERS[contract.cover].has_annual_terms for contract in contracts])
+    is_alike = np.array([len({attrgetter(*_EVENT_TERMS)(layer) for layer in each.layers}) == 1 for each in contracts])
+    is_annual = np.array([contract.cover in ("occurrence", "quota_share") for contract in contracts])
+    is_nested = (layers == 1) | (is_alike & ~is_annual)
     has_deductible = np.add.reduceat(by_layer["aggregate_deductible"].to_numpy(), first) > 0
     is_unlimited = pl.col("limit").is_infinite()
     weight = pl.when(is_unlimited.any()).then(is_unlimited.cast(pl.Float64)).otherwise("limit")
@@ -85,7 +122,7 @@ def contract_losses(
             simulated_loss_se=sd / math.sqrt(summary.years),
             loss_sd=pl.when(pl.col("layers") == 1).then("loss_sd").otherwise(pl.Series(sd)),
             attach_probability=np.where(
-                has_deductible & ~is_nested, np.maximum(attach, sums.years_paid / summary.years), attach
+                (has_deductible | ~is_alike) & ~is_nested, np.maximum(attach, sums.years_paid / summary.years), attach
             ),
             exhaust_probability=np.where(is_nested, exhaust, np.minimum(exhaust, sums.years_exhausted / summary.years)),
         )
@@ -94,10 +131,12 @@ def contract_losses(
 
 def with_prices(losses: pl.DataFrame) -> pl.DataFrame:
     """The 1997 paper's price is the multiple, and the 2008 paper's the load."""
-    multiple = ratio(losses.select(INCOME).to_series().to_numpy(), losses["expected_loss"].to_numpy())
+    multiple = ratio(losses["ceded_premium"].to_numpy(), losses["expected_loss"].to_numpy())
     return losses.with_columns(
         is_unlimited=pl.col("limit").is_infinite(),
         rate_on_line=ratio(losses["premium"].to_numpy(), losses["placed_limit"].to_numpy()),
+        loss_on_line=ratio(losses["expected_loss"].to_numpy(), losses["placed_limit"].to_numpy()),
+        expected_profit=pl.col("net_premium") - pl.col("expected_loss"),
         price_multiple=multiple,
         price_load=multiple - 1,
     )

@@ -13,11 +13,13 @@ from catre.transforms.data import Floats, Outcome, ratio
 from catre.transforms.hazard.fitting import FittedHazard
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.price.compound import TOLERANCE
-from catre.transforms.price.exact import Exact, exact_figures
+from catre.transforms.price.exact import Exact, exact_figures, pricer_for
 from catre.transforms.price.knockout import knockout_values
 from catre.transforms.price.losses import contract_losses, first_layers, layer_losses, with_prices
 from catre.transforms.price.replay import burning_costs
+from catre.transforms.price.sampled_periods import with_errors_by_period
 from catre.transforms.price.uncertainty import bootstrap_means, interval
+from catre.transforms.price.whole_term import with_whole_terms
 from catre.transforms.simulate.step import Simulated
 from catre.transforms.simulate.summary import Summary
 
@@ -32,6 +34,9 @@ def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, 
     if catalogue:
         by_layer = by_layer.with_columns(burning_cost=burning_costs(catalogue, simulated.cedants, layers))
     by_contract = contract_losses(by_layer, contracts, summary, hazard)
+    by_layer, by_contract = with_whole_terms(by_layer, by_contract, contracts, simulation)
+    if hazard.samples > 1:
+        by_layer, by_contract = with_errors_by_period(by_layer, by_contract, contracts, simulation)
     expected = by_contract["expected_loss"].to_numpy()
     by_contract = by_contract.with_columns(knockout_value=knockout_values(simulation, contracts, exact, expected))
     if fit:
@@ -47,7 +52,7 @@ def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, 
         "priced_contracts": with_prices(by_contract),
         "contract_exposure": _exposure(contracts, exact, expected, summary, hazard),
     }
-    return Outcome(views, _findings(by_layer, summary.years))
+    return Outcome(views, _findings(by_layer, contracts, summary.years) + premium_findings(by_layer))
 
 
 def _with_interval(losses: pl.DataFrame, means: Floats) -> pl.DataFrame:
@@ -71,7 +76,7 @@ def _exposure(
                 if figure and figure.mean > 0:
                     # A cell with an infinite mean takes all of a limited layer, in the limit.
                     shape = np.isinf(figure.by_cell) if np.isinf(figure.by_cell).any() else figure.by_cell
-                    parts[position] += layer.placed * figure.mean * shape / shape.sum()
+                    parts[position] += layer.share * figure.mean * shape / shape.sum()
     scale = np.where(expected == 0, 0, ratio(expected, parts.sum(axis=1)))
     contract_at, cell_at = np.nonzero([contract.shares > 0 for contract in contracts])
     return pl.DataFrame(
@@ -84,7 +89,10 @@ def _exposure(
     )
 
 
-def _findings(by_layer: pl.DataFrame, years: int) -> list[Finding]:
+def _findings(by_layer: pl.DataFrame, contracts: Sequence[Contract], years: int) -> list[Finding]:
+    has_pricer = pl.Series(
+        [bool(pricer_for(each, *layer)) for each in contracts for layer in zip(each.layers, each.terms, strict=True)]
+    )
     # The exact spread stands in where a remote layer was never hit and its simulated one is 0.
     error = pl.max_horizontal("simulated_loss_se", pl.col("loss_sd") / math.sqrt(years)).fill_nan(None)
     gap = (pl.col("simulated_loss") - pl.col("expected_loss")).abs()
@@ -94,7 +102,7 @@ def _findings(by_layer: pl.DataFrame, years: int) -> list[Finding]:
             f"the simulated loss is over {_STANDARD_ERRORS_APART} standard errors from the exact one",
         ),
         "figures_are_exact": (
-            (pl.col("method") == "simulated") & (pl.col("priority") <= 1),
+            (pl.col("method") == "simulated") & has_pricer,
             f"no exact figure within {TOLERANCE:g} could be found, so expected_loss is the simulated one",
         ),
         "expected_loss_is_finite": (pl.col("expected_loss").is_nan(), "the expected loss is infinite, and is NULL"),
@@ -104,3 +112,12 @@ def _findings(by_layer: pl.DataFrame, years: int) -> list[Finding]:
         for name, (is_failing, message) in checks.items()
         if len(failing := by_layer.filter(is_failing)["contract_id"].unique(maintain_order=True))
     ]
+
+
+def premium_findings(by_layer: pl.DataFrame) -> list[Finding]:
+    shares = by_layer.filter(pl.col("cover") == "quota_share", pl.col("premium").is_not_nan())["contract_id"]
+    message = (
+        f"For {some(shares.unique(maintain_order=True))}, the price multiple and the profit are too high: a quota "
+        "share's premium also pays for losses that are not catastrophes."
+    )
+    return [warning("priced_layers", "premium_is_for_catastrophes", message)] if len(shares) else []
