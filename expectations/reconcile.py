@@ -15,7 +15,8 @@ def reconciled(views: Frames) -> Frames:
     """The views, with each added column a relative error that should be 0."""
     column, layers = pl.col, views["priced_layers"]
     loss = column("expected_loss")
-    most = column("placed") * column("limit") * (column("reinstatements") + 1)
+    by_count = pl.when(column("cover") != "quota_share").then(column("limit") * (column("reinstatements") + 1))
+    most = column("placed") * pl.min_horizontal(by_count, "aggregate_limit", "term_limit")
     contracts = views["priced_contracts"]
     for name, parts in (("layers", layers), ("cells", views["contract_exposure"])):
         sums = parts.group_by("contract_id").agg(parts=pl.when(loss.is_not_null().all()).then(loss.sum()))

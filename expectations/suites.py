@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from catre.errors import Refusal
+from catre.expectations.treaty_suite import term_expectations
 from catre.settings.names import hint
 from catre.warehouse.reading.encoding import detect_encoding
 from catre.warehouse.schema import input_views, views
@@ -31,7 +32,9 @@ def shipped_suites() -> dict[str, Suite]:
     written = [
         json.loads(file.read_text(encoding="utf-8")) for file in (files("catre.expectations") / "suites").iterdir()
     ]
-    return {suite["name"]: Suite(suite["name"], "catre", suite["expectations"]) for suite in written}
+    expectations = {suite["name"]: suite["expectations"] for suite in written}
+    expectations["treaties"] = [*term_expectations(), *expectations["treaties"]]
+    return {name: Suite(name, "catre", each) for name, each in expectations.items()}
 
 
 def own_suites(workspace: Path) -> list[Suite]:

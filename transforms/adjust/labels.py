@@ -118,6 +118,7 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
             mapped(treaties["cover"], cover_named),
             _each_mapped(treaties["regions"], labels.region),
             _each_mapped(treaties["perils"], labels.peril),
+            _each_mapped(treaties["excluded_perils"], labels.peril),
         )
     return labelled
 

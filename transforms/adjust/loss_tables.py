@@ -15,8 +15,8 @@ def restated(table: pl.DataFrame, factor: float) -> pl.DataFrame:
     return table.with_columns(pl.col(amounts) * factor)
 
 
-def with_years(table: pl.DataFrame, options: Input, findings: list[Finding]) -> tuple[pl.DataFrame, int]:
-    """Adds `year`, counted from 0, and gives the number of years, empty ones included."""
+def with_years(table: pl.DataFrame, options: Input, findings: list[Finding]) -> tuple[pl.DataFrame, int, int]:
+    """Adds `year`, counted from 0. Gives the number of periods, empty ones included, and of samples in each."""
     periods = _period_count(table, options, findings)
     first, last = table.select(first=pl.col("period").min(), last=pl.col("period").max()).row(0)
     if last - first >= periods:
@@ -27,7 +27,7 @@ def with_years(table: pl.DataFrame, options: Input, findings: list[Finding]) -> 
     if periods * samples > limits.YEARS:
         raise Refusal(f"it stands for more years than catre's limit of {limits.YEARS:,}.", "period_losses")
     period = (pl.col("period") - (1 if first >= 1 and last <= periods else first)).cast(pl.Int32)
-    return table.with_columns(year=period * samples + pl.col("sample") if samples > 1 else period), periods * samples
+    return table.with_columns(year=period * samples + pl.col("sample") if samples > 1 else period), periods, samples
 
 
 def _period_count(table: pl.DataFrame, options: Input, findings: list[Finding]) -> int:

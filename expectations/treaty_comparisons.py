@@ -1,0 +1,107 @@
+"""Columns that hold a treaty's terms to one another, and to its contract's other layers. Null is in order."""
+
+import polars as pl
+
+from catre.expectations.neighbours import off_scale_among_peers, only, repeat_of
+from catre.terms import TERMS, Term
+
+_ROUNDING = 0.005
+"""Two forms of one amount may differ by this much of it, since slips round."""
+_DAYS_IN_A_CENTURY = 36_526
+
+
+def treaty_comparisons(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(
+        **{f"stray_{name}": _stray(term) for name, term in TERMS.items() if term.covers},
+        **_within_a_row(),
+        **_two_forms(),
+        **_across_layers(),
+        **{f"{name}_off_scale": off_scale_among_peers(frame, name) for name in ("retention", "limit", "premium")},
+    )
+
+
+def _stray(term: Term) -> pl.Expr:
+    value = pl.col(term.name)
+    is_in_use = value.is_not_null() if term.neutral is None else value != term.neutral
+    return only(is_in_use & ~pl.col("cover").is_in(term.covers or []) & pl.col("unknown_cover").is_null())
+
+
+def _within_a_row() -> dict[str, pl.Expr]:
+    column, cover, rates = pl.col, pl.col("cover"), pl.col("reinstatement_rates")
+    is_occurrence, is_quota_share, is_unlimited = (
+        cover == "occurrence",
+        cover == "quota_share",
+        column("limit").is_infinite(),
+    )
+    reinstatements = column("reinstatements").fill_null(
+        only(~column("aggregate_limit").is_finite().fill_null(False), 0)
+    )
+    days = (column("end") - column("inception")).dt.total_days()
+    return {
+        "no_retention": only(column("retention").is_null()),
+        "no_limit": only(column("limit").is_null() & column("exhaustion").is_null()),
+        "no_ceded_share": only(is_quota_share & column("ceded").is_null()),
+        "quota_share_retention": only(is_quota_share & (column("retention") > 0)),
+        "unused_rates": only(is_occurrence & (rates.list.len() > reinstatements)),
+        "rates_without_limit": only(is_occurrence & is_unlimited & (rates.list.max() > 0)),
+        "lowest_rate": rates.list.min(),
+        "highest_rate": rates.list.max(),
+        "unlimited_binary": only((cover == "binary") & is_unlimited),
+        "rate_on_no_line": only(is_unlimited & column("rate_on_line").is_not_null()),
+        "unknown_time": only(~column("reinstatement_time").is_in(["full", "pro_rata"])),
+        "costs": column("brokerage") + column("ceding_commission"),
+        "impossible_term": only(~days.is_between(1, _DAYS_IN_A_CENTURY) | (column("term_months") > 1200)),
+        "crossed_bounds": only(column("min_written") > column("max_written")),
+        "priced_rate_on_line": only(
+            (column("limit") > 0) & ~is_quota_share, column("premium") / column("placed_limit")
+        ),
+    }
+
+
+def _two_forms() -> dict[str, pl.Expr]:
+    column, given = pl.col, pl.col("rate_on_line")
+    implied = column("premium") / column("placed_limit")
+    # A rate on line of 12% may stand for 12.4%, but one of 12.1% may not.
+    half_a_digit = pl.coalesce(
+        only((given - given.round(digits)).abs() < 1e-12, 0.5 / 10**digits) for digits in (2, 3, 4)
+    )
+    allowed = half_a_digit.fill_null(0) + _ROUNDING * given
+    top = column("retention") + column("limit")
+    return {
+        "rate_on_line_differs": only((implied - given).abs() > allowed, implied),
+        "exhaustion_differs": only(
+            (top != column("exhaustion")) & ((top / column("exhaustion") - 1).abs() > _ROUNDING), top
+        ),
+        "term_months_differ": only(column("end_by_months") != column("end")),
+    }
+
+
+def _across_layers() -> dict[str, pl.Expr]:
+    column = pl.col
+    same = {name: column(name) for name, term in TERMS.items() if term.is_of_the_contract}
+    same |= {
+        "priority": column("priority").fill_null(1),
+        "net_of": column("net_of").list.sort(),
+        "expiry": column("end"),
+    }
+    differing = [only(term.ne_missing(term.first().over("contract_id")), pl.lit(name)) for name, term in same.items()]
+    # Layers that respond to different events, or on different bases, are not one tower.
+    kind = [column(name).fill_null(TERMS[name].neutral) for name in ("ceded", "nth_event", "aggregate_deductible")]
+    top_below = (
+        (column("retention") + column("limit"))
+        .cum_max()
+        .shift()
+        .over("contract_id", *kind[:2], order_by=["retention", "position"])
+    )
+    step = only(
+        ~column("cover").is_in(["binary", "quota_share"]), (column("retention") - top_below) / column("retention")
+    )
+    band = [column("contract_id"), column("retention"), column("limit"), *kind]
+    # A band may be shared among providers, as long as their parts come to no more than the whole.
+    is_shared = column("placed").fill_null(1).sum().over(band) <= 1 + 1e-9
+    return {
+        "repeat_of": repeat_of(*band, only(is_shared, column("provider")).alias("provider")),
+        "differing_term": pl.coalesce(differing),
+        "gap": only(step > 1e-6, top_below),
+        "overlap": only((step < -1e-6) & pl.struct(band).is_first_distinct(), top_below),
+    }

@@ -1,0 +1,111 @@
+"""Which contracts inure to which: those of a lower priority with the same inception, and those listed in `net_of`."""
+
+from collections import defaultdict
+from datetime import date
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import polars as pl
+
+from catre.errors import some
+from catre.settings.names import hint
+
+
+class _Heading(NamedTuple):
+    contract_id: str
+    insurer: str
+    inception: date
+    end: date
+    priority: int
+    net_of: list[str]
+
+
+class _Faults(NamedTuple):
+    """Each is None where a contract is in order, and otherwise has the detail that its message needs."""
+
+    unknown_net_of: str | None
+    inuring_loop: str | None
+    lone_priority: bool | None
+    not_inuring: str | None
+
+
+def _headings(layers: pl.DataFrame) -> dict[str, _Heading]:
+    rows = layers.with_columns(pl.col("priority").fill_null(1), pl.col("net_of").fill_null([])).select(_Heading._fields)
+    firsts = rows.drop_nulls().unique("contract_id", keep="first", maintain_order=True)
+    return {row[0]: _Heading(*row) for row in firsts.rows()}
+
+
+def _by_insurer(headings: dict[str, _Heading]) -> dict[str, list[_Heading]]:
+    by_insurer = defaultdict(list)
+    for each in headings.values():
+        by_insurer[each.insurer].append(each)
+    return by_insurer
+
+
+def _lower(contract: _Heading, programme: list[_Heading]) -> list[_Heading]:
+    lower = [each for each in programme if each.priority < contract.priority] if contract.priority > 1 else []
+    return sorted(lower, key=lambda each: each.priority)
+
+
+def _inuring(headings: dict[str, _Heading]) -> dict[str, list[str]]:
+    by_insurer, below = _by_insurer(headings), {}
+    for name, own in headings.items():
+        lower = [each.contract_id for each in _lower(own, by_insurer[own.insurer]) if each.inception == own.inception]
+        below[name] = list(dict.fromkeys([*lower, *own.net_of]))
+    return below
+
+
+def inuring_to(layers: pl.DataFrame) -> dict[str, list[str]]:
+    """For each contract, those whose recoveries come off its loss."""
+    return _inuring(_headings(layers))
+
+
+def inuring_faults(treaties: pl.DataFrame, book: pl.DataFrame | None = None) -> pl.DataFrame:
+    """A row for each of `treaties`. With a `book`, they are candidates that each join it alone."""
+    headings = _headings(treaties)
+    if book is None:
+        by_insurer, loop = _by_insurer(headings), _loop(headings)
+        found = {name: _faults(own, by_insurer[own.insurer], loop) for name, own in headings.items()}
+    else:
+        standing = _headings(book.filter(pl.col("insurer").is_in(treaties["insurer"].drop_nulls().to_list())))
+        by_insurer = _by_insurer(standing)
+        found = {
+            name: _faults(own, by_insurer[own.insurer], _loop(standing | {name: own})) for name, own in headings.items()
+        }
+    # One message for each contract, on its first row.
+    rows = [found.pop(name, _Faults(None, None, None, None)) for name in treaties["contract_id"]]
+    types = pl.String, pl.String, pl.Boolean, pl.String
+    return pl.DataFrame(rows, schema=dict(zip(_Faults._fields, types, strict=True)), orient="row")
+
+
+def _loop(headings: dict[str, _Heading]) -> list[str]:
+    try:
+        TopologicalSorter(_inuring(headings)).prepare()
+    except CycleError as error:
+        return list(error.args[1])
+    return []
+
+
+def _faults(own: _Heading, programme: list[_Heading], loop: list[str]) -> _Faults:
+    names = [each.contract_id for each in programme] if own.net_of else []
+    unknown = [
+        f'{own.insurer} has no contract "{name}".{hint(name, names)}' for name in own.net_of if name not in names
+    ]
+    lower = _lower(own, programme)
+    is_lone = own.priority > 1 and not own.net_of and all(each.inception != own.inception for each in lower)
+    # Next year's renewal of a listed contract overlaps the end of this term, and need not be listed too.
+    until = own.inception if own.net_of else own.end
+    passed_over = [
+        each.contract_id
+        for each in lower
+        if each.inception != own.inception
+        and each.inception < until
+        and own.inception < each.end
+        and each.contract_id not in own.net_of
+    ]
+    return _Faults(
+        " ".join(unknown) or None,
+        " inures to ".join(loop) if own.contract_id in loop else None,
+        is_lone or None,
+        some(passed_over) or None,
+    )

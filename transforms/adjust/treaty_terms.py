@@ -1,0 +1,60 @@
+"""Terms that a schedule may give in more than one way, brought to one: cover, limit, premium and the term's end.
+
+This comes before validation, so any cell may be empty or wrong.
+"""
+
+import math
+from datetime import date
+
+import polars as pl
+
+from catre.terms import TERMS, Term
+from catre.transforms.contract_time import end_after, months_after
+from catre.transforms.covers import DEFAULT_COVER
+
+LONGEST_TERM_MONTHS = 1200
+
+
+def is_in_use(term: Term) -> pl.Expr:
+    given = pl.col(term.name).is_not_null()
+    return given if term.neutral is None else given & (pl.col(term.name) != term.neutral)
+
+
+def settled(treaties: pl.DataFrame) -> pl.DataFrame:
+    """Adds `end`, the first day not covered, and `has_cover`. The forms that were not used stay, to be compared."""
+    cover, limit = pl.col("cover"), pl.col("limit")
+    beyond_the_default = [
+        is_in_use(term) for term in TERMS.values() if DEFAULT_COVER not in (term.covers or [DEFAULT_COVER])
+    ]
+    is_occurrence = (cover.is_null() & pl.any_horizontal(beyond_the_default)).any()
+    is_quota_share, time = cover == "quota_share", pl.col("reinstatement_time").str.to_lowercase()
+    dates = treaties["inception", "expiry", "term_months"].rows()
+    return (
+        treaties.with_columns(
+            has_cover=cover.is_not_null(),
+            cover=cover.fill_null(pl.when(is_occurrence).then(pl.lit("occurrence")).otherwise(pl.lit(DEFAULT_COVER))),
+            reinstatement_time=time.str.replace(r"^pro[ _-]?rata(?: temporis| as to time)?$", "pro_rata"),
+            end=pl.Series([_end(*each) for each in dates], dtype=pl.Date),
+            end_by_months=pl.Series(
+                [_end(first, None, months) if months else None for first, _, months in dates], dtype=pl.Date
+            ),
+        )
+        .with_columns(pl.col("retention").fill_null(pl.when(is_quota_share).then(0.0)))
+        .with_columns(
+            limit=pl.coalesce(limit, pl.col("exhaustion") - pl.col("retention"), pl.when(is_quota_share).then(math.inf))
+        )
+        .with_columns(placed_limit=limit * pl.col("placed").fill_null(1))
+        .with_columns(
+            pl.col("premium").fill_null(
+                pl.when(limit.is_finite()).then(pl.col("rate_on_line") * pl.col("placed_limit"))
+            )
+        )
+    )
+
+
+def _end(inception: date | None, expiry: date | None, months: int | None) -> date | None:
+    if inception is None:
+        return None
+    if expiry:
+        return end_after(inception, expiry)
+    return months_after(inception, months if months and 0 < months <= LONGEST_TERM_MONTHS else 12)
