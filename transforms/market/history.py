@@ -7,16 +7,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.catalogue import Catalogue
-from catre.transforms.covers import Contract, anniversary
-from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.hazard.loss_table import Cell, one_row_each
+from catre.transforms.data import Floats, Longs
+from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.hazard.period_table import history_table
+from catre.transforms.market.recoveries import DatedLosses, dated_recoveries
 from catre.transforms.price.replay import has_shares, unloaded_contracts
 from catre.transforms.simulate.contracts import Cedants
-from catre.transforms.simulate.kernel import pay
-from catre.transforms.simulate.portfolio import lay_out
 
 
 def quarter_of(day: date) -> int:
@@ -50,7 +47,7 @@ class History:
         return np.where(is_covered, by_quarter[..., np.clip(at, 0, by_quarter.shape[-1] - 1)].sum(axis=-1), np.nan)
 
     def payments(self, cedants: Cedants, layers: pl.DataFrame) -> Floats:
-        """What all contracts paid on each event of their own twelve months. NaN where an insurer has no shares."""
+        """What all contracts paid on each event of their own terms. NaN where an insurer has no shares."""
         events = self.catalogue.events
         if events.is_empty():
             return np.zeros(0)
@@ -58,22 +55,8 @@ class History:
         contracts = unloaded_contracts(cedants, table, layers)
         if not all(map(has_shares, contracts)):
             return np.full(events.height, np.nan)
-        by_inception: dict[date, list[Contract]] = {}
-        for contract in contracts:
-            by_inception.setdefault(contract.inception, []).append(contract)
         cell_of = {cell: position for position, cell in enumerate(table.cells)}
         cells = np.array([cell_of[Cell(*cell)] for cell in events["peril", "region"].rows()], dtype=np.int32)
-        losses, paid = events["loss"].to_numpy(), np.zeros(events.height)
-        for inception, starting in by_inception.items():
-            year = slice(*events["date"].search_sorted(pl.Series([inception, anniversary(inception)]), side="left"))
-            paid[year] += recoveries(starting, losses[year], cells[year])
-        return paid
-
-
-def recoveries(contracts: Sequence[Contract], losses: Floats, cells: Ints) -> Floats:
-    """What the contracts recover on each of these events, met in this order within one contract year."""
-    year = np.zeros(len(losses), dtype=np.int32)
-    table = one_row_each(1, year, np.zeros(len(losses)), cells.copy(), losses.copy())
-    everyone = range(len(contracts))
-    paid = pay(lay_out(contracts, traced=everyone), [INDUSTRY], [table], 1).by_event.of(everyone)
-    return np.bincount(paid["row"], paid["placed"], len(losses)).astype(float)
+        event = np.arange(events.height, dtype=np.int32)
+        rows = DatedLosses(events["date"].to_numpy(), event, cells, events["loss"].to_numpy())
+        return np.bincount(event, dated_recoveries(contracts, rows), events.height).astype(float)

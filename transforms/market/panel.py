@@ -10,7 +10,6 @@ from catre.settings.names import NATIONAL
 from catre.transforms.data import Floats, ratio, sum_by
 from catre.transforms.market.history import History, first_day
 from catre.transforms.market.programmes import QUARTERS_IN_FORCE, Programmes
-from catre.transforms.price.losses import INCOME
 from catre.transforms.simulate.contracts import Cedants
 from catre.units import BILLION
 
@@ -31,7 +30,7 @@ class Exposures:
 
 
 def programme_rows(programmes: Programmes, priced: pl.DataFrame) -> pl.DataFrame:
-    sums = priced.select("premium_npv", quantity="expected_loss", income=INCOME)
+    sums = priced.select("premium_npv", quantity="expected_loss", income="ceded_premium")
     contracts = [[programmes.contracts[member] for member in members] for members in programmes.members]
     return pl.DataFrame(programmes.keys, schema=["insurer", "q"], orient="row").with_columns(
         **{

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtr
 
-from catre.transforms.covers import anniversary
+from catre.transforms.contract_time import months_after
 from catre.transforms.data import Floats, Longs
 from catre.transforms.market.estimation import Equation, NotEstimable, codes, require_estimable, within
 from catre.transforms.market.history import History
@@ -114,7 +114,7 @@ def fit_demand_slope(panel: pl.DataFrame) -> Equation:
 
 def event_study(panel: pl.DataFrame, exposures: dict[str, Exposures], event: dict[str, Any]) -> pl.DataFrame | None:
     """Exposure is the part of a programme's whole that lies in the event's region or peril, as in Table 4."""
-    is_after = pl.col("inception").is_between(event["date"], anniversary(event["date"]), closed="right")
+    is_after = pl.col("inception").is_between(event["date"], months_after(event["date"], 12), closed="right")
     groups = []
     for kind, exposure in exposures.items():
         if event[kind] not in exposure.kinds:

@@ -10,9 +10,9 @@ from scipy.special import ndtri, stdtrit
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.hazard.loss_table import Cell
-from catre.transforms.market.history import recoveries
 from catre.transforms.market.panel import Exposures
 from catre.transforms.market.programmes import QUARTERS_IN_FORCE
+from catre.transforms.market.recoveries import recovered_on_one_event
 from catre.transforms.market.responses import Regression, Response
 from catre.transforms.market.structural import System
 from catre.transforms.simulate.contracts import Cedants, in_force
@@ -53,8 +53,7 @@ def shocks(
     for position, region in enumerate(by_region.kinds):
         # The event is of the peril that the market has ceded most of in that region.
         cell = list(ceded).index(max((cell for cell in ceded if cell.region == region), key=lambda cell: ceded[cell]))
-        for loss in LOSSES:
-            paid = recoveries(book, np.array([loss]), np.array([cell], dtype=np.int32))[0]
+        for loss, paid in zip(LOSSES, recovered_on_one_event(book, np.array(LOSSES, dtype=float), cell), strict=True):
             yield Shock(
                 region,
                 loss,

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from catre.errors import Finding, Refusal, skipped_step, some
+from catre.errors import Finding, Refusal, skipped_step, some, warning
 from catre.settings import SETTINGS_FILE
 from catre.settings.analyses import Market
 from catre.settings.names import hint
@@ -54,6 +54,7 @@ def estimate_market(
         "market_index": market_index(indexed, cedants, history),
         "estimate_fits": pl.DataFrame([fit._asdict() for fit in estimates.fits], infer_schema_length=None),
     }
+    estimates.findings.extend(_terms_not_honoured(prices["priced_contracts"]))
     if estimates.terms:
         views["estimates"] = pl.concat(estimates.terms)
     if event and (study := event_study(panel, exposures, event)) is not None:
@@ -79,6 +80,16 @@ def estimate_market(
         ]
         views["loss_scenarios"] = pl.DataFrame(scenarios)
     return Outcome(views, estimates.findings)
+
+
+def _terms_not_honoured(priced: pl.DataFrame) -> list[Finding]:
+    is_odd = (pl.col("term_years") != 1) | (pl.col("cover") == "quota_share")
+    odd = priced.filter(is_odd, pl.col("premium").is_not_nan())["contract_id"]
+    message = (
+        "The market's panel takes every programme as twelve months of catastrophe cover. It has the premium and the "
+        f"expected loss of {some(odd)} as they stand, though the term or the cover is another."
+    )
+    return [warning("market", "programmes_are_annual", message)] if len(odd) else []
 
 
 def _studied_event(history: History | None, settings: Market) -> dict[str, Any] | None:

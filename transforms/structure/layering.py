@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from catre.errors import Refusal, skipped_step
+from catre.errors import Finding, Refusal, skipped_step, some, warning
 from catre.settings import SETTINGS_FILE
 from catre.settings.names import INDUSTRY, name_key
 from catre.settings.structure import Layering, Provider
+from catre.terms import TERMS
 from catre.transforms.covers import Contract, Layer
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.hazard.step import NEEDS_A_HAZARD
@@ -82,7 +83,18 @@ def design_layers(
     if bands:
         losses = pl.Series(_band_losses(views["optimal_layers"], simulated)) if simulated else np.nan
         views["optimal_layers"] = views["optimal_layers"].with_columns(expected_loss=losses)
-    return Outcome(views)
+    return Outcome(views, _terms_not_honoured(layers) if layers is not None else [])
+
+
+def _terms_not_honoured(layers: pl.DataFrame) -> list[Finding]:
+    is_in_use = [
+        pl.col(name) != TERMS[name].neutral for name in ("franchise", "event_deductible", "event_limit", "nth_event")
+    ]
+    odd = layers.drop_nulls("provider").filter(pl.any_horizontal(is_in_use))["contract_id"].unique(maintain_order=True)
+    message = (
+        f"programme_efficiency takes each layer as a plain band of loss, and leaves out the event terms of {some(odd)}."
+    )
+    return [warning("layering", "layers_are_bands", message)] if len(odd) else []
 
 
 def _line(provider: Provider, settings: Layering) -> CostLine:
@@ -129,11 +141,11 @@ def _efficiency(
 ) -> list[dict[str, Any]]:
     by_name, rows = {name_key(line.name): line for line in lines}, []
     for layer in layers.drop_nulls("provider").iter_rows(named=True):
-        line, low = by_name[name_key(layer["provider"])], layer["retention"] / unit
-        high = low + layer["limit"] / unit
+        line, low = by_name[name_key(layer["provider"])], layer["retention"] / layer["ceded"] / unit
+        high, share = low + layer["limit"] / layer["ceded"] / unit, layer["placed"] * layer["ceded"]
         if math.isinf(high):
             high = max(low, heights.get(layer["insurer"], heights.get(INDUSTRY, low)))
-        costs = {name: cost * layer["placed"] for name, cost in excess_cost(line, lines, low, high).items()}
+        costs = {name: cost * share for name, cost in excess_cost(line, lines, low, high).items()}
         identity = {"contract_id": layer["contract_id"], "insurer": layer["insurer"], "provider": line.name}
-        rows.append({**identity, "attachment": low, "exhaustion": high, "share": layer["placed"], **costs})
+        rows.append({**identity, "attachment": low, "exhaustion": high, "share": share, **costs})
     return rows
