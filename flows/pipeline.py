@@ -105,6 +105,7 @@ def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> 
                 run.do("equilibrium", market_equilibrium, simulated, prices["priced_contracts"], settings.equilibrium)
             if sized.basis:
                 run.do("capital", allocate_capital, sized.basis, prices["priced_layers"])
+                run.book_years = sized.basis.years_to_keep()
         else:
             ranked = run.do("curves", take_curves, simulated, settings) if simulated else None
             steps = ("price", "market", "capital", *settings.gave("equilibrium"))

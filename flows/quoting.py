@@ -1,121 +1,143 @@
-"""Quotes candidate layers against a published run. It reads the warehouse alone, and writes nothing."""
+"""Quotes candidate layers against a published run. It reads the warehouse, and writes nothing."""
 
-import csv
-import io
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
 from catre.errors import Finding, Refusal, refuse_if_critical, some, warning
-from catre.expectations.comparisons import with_comparisons
-from catre.expectations.results import check_quickly
-from catre.expectations.suites import shipped_suites
+from catre.expectations.suites import Suite, own_suites
+from catre.flows.candidates import check_candidates, read_candidates, run_own_suites
+from catre.flows.warming import warming_up
 from catre.settings import Settings, parse_settings
 from catre.settings.inputs import Input
 from catre.settings.names import hint
+from catre.transforms.adjust.known import Known
 from catre.transforms.adjust.labels import Labels, label_inputs
-from catre.transforms.adjust.references import cross_reference
-from catre.transforms.adjust.step import adjust
+from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.adjust.treaties import adjust_treaties
+from catre.transforms.adjust.treaty_references import treaty_references
+from catre.transforms.capital.book_years import from_kept_years
 from catre.transforms.capital.premium import Costing, loss_betas
-from catre.transforms.capital.quote import quote_candidates
-from catre.transforms.covers import is_in_force
-from catre.transforms.data import Frames
+from catre.transforms.capital.quote import Quote, Quoter
 from catre.transforms.hazard.step import fit
+from catre.transforms.price.step import premium_findings
 from catre.transforms.simulate.batches import Threads
 from catre.transforms.simulate.contracts import Cedants, exposure_findings
+from catre.transforms.simulate.kernel import load_kernels
 from catre.transforms.simulate.step import simulation_of
+from catre.units import in_currency
+from catre.warehouse.book_years import stored_book_years
 from catre.warehouse.connection import SHOWN_RUN, reading
-from catre.warehouse.reading.fields import INPUT_FIELDS
-from catre.warehouse.reading.many import read_input
-from catre.warehouse.reading.reader import Table, read_table
-from catre.warehouse.reading.source import Source, fetch
-from catre.warehouse.schema import finite_or_null
+from catre.warehouse.schema import finite_or_null, views
 from catre.warehouse.stored_inputs import stored_input
 
-_MUCH_UNPAID = 0.25
 QUOTE_COLUMNS = (
     "contract_id", "insurer", "inception", "cover", "retention", "limit", "placed", "expected_loss", "method",
     "attach_probability", "pure_premium", "extra_expected_loss", "extra_assets", "default_value", "capital", "claims",
     "capital_cost", "expense", "market_load", "technical_premium", "price_multiple", "adequacy",
-    "nominal_retention", "nominal_limit",
+    "nominal_retention", "nominal_limit", "technical_deposit", "technical_rate_on_line", "nominal_technical_deposit",
+    "written", "expiry", "as_at", "loss_on_line", "exhaust_probability", "premium", "rate_on_line",
+    "expected_reinstatement_premium", "net_premium", "expected_profit", "term_expected_loss", "term_attach_probability",
 )  # fmt: skip
 
 
-def quote_layers(
-    workspace: Path, terms: Mapping[str, object], reading_options: Mapping[str, object], run: int | None = None
-) -> tuple[pl.DataFrame, list[Finding]]:
-    """`reading_options` are an input's settings. Where they name a file, `terms` are given to all its rows."""
-    with reading(workspace, run) as connection:
-        ((written,),) = connection.sql(f"select written_settings from runs where run_id = {SHOWN_RUN}").fetchall()
-        settings = parse_settings(json.loads(written))
-        inputs = {name: stored_input(connection, name) for name in settings.inputs.given()}
-        books = connection.sql("select as_at from capital_summary").fetchall()
-    if not books:
-        raise Refusal("the published run has no book to quote against: it needs treaties and a hazard.", "quote")
-    as_at = books[0][0]
-    table = _candidates(terms, reading_options, as_at.isoformat())
-    labels = Labels(settings)
-    labelled = label_inputs(inputs, labels)
-    candidates = label_inputs({"treaties": table.frame}, labels)
-    adjusted = adjust(labelled, settings, labels, candidates["treaties"]["insurer"].drop_nulls().to_list())
-    fitted = fit(adjusted, settings)
-    hazard = fitted.hazard
-    assert hazard and adjusted.layers is not None  # A run with a book has both.
-    in_force = [day for day in adjusted.layers["inception"].unique() if is_in_force(day, as_at)]
-    book = adjusted.layers.filter(pl.col("inception").is_in(in_force))
-    # Candidates are in dollars of their inception, whatever scale or as_of the treaties input has.
-    plain = settings.model_copy(update={"inputs": settings.inputs.model_copy(update={"treaties": Input(path="quote")})})
-    findings = _validate(table, labelled | candidates, plain, labels, book)
-    layers = adjust_treaties(candidates["treaties"], Input(path="quote"), adjusted.prices, adjusted.rates, findings)
-    cedants = Cedants(hazard, adjusted.shares, settings, fitted.loadings)
-    findings += exposure_findings(cedants, cedants.contracts(layers), layers, adjusted.share_regions)
-    simulation = simulation_of(hazard, settings, Threads(settings.simulation.threads))
-    costing = Costing.of(settings.capital, adjusted.rates, as_at, [])
-    betas = loss_betas(settings.capital, hazard.cells, labels)
-    quotes = quote_candidates(simulation, cedants, book, layers, costing, betas).select(QUOTE_COLUMNS)
-    if (unpaid := quotes.filter(pl.col("default_value") > _MUCH_UNPAID * pl.col("extra_expected_loss"))).height:
-        message = (
-            f"Over {_MUCH_UNPAID:.0%} of the expected loss of {some(unpaid['contract_id'])} falls in years when "
-            "the book defaults. The technical premium does not charge for claims that go unpaid."
+@dataclass(frozen=True)
+class PublishedRun:
+    """A run, loaded once for any number of quotes."""
+
+    run_id: int
+    as_at: date
+    settings: Settings
+    suites: list[Suite]
+    known: Known
+    adjusted: Adjusted
+    quoter: Quoter
+
+    @classmethod
+    def open(cls, workspace: Path, run: int | None = None) -> "PublishedRun":
+        with reading(workspace, run) as connection:
+            query = f"select run_id, written_settings from runs where run_id = {SHOWN_RUN}"
+            ((run_id, written),) = connection.sql(query).fetchall()
+            if not (books := connection.sql("select as_at from capital_summary").fetchall()):
+                raise Refusal(
+                    "the published run has no book to quote against: it needs treaties and a hazard.", "quote"
+                )
+            settings = parse_settings(json.loads(written))
+            with warming_up(load_kernels):
+                inputs = {name: stored_input(connection, name) for name in settings.inputs.given()}
+                kept = stored_book_years(connection)
+                labels = Labels(settings)
+                labelled = label_inputs(inputs, labels)
+                known = Known.of(labelled, settings, labels)
+                with in_currency(settings.model.currency):
+                    adjusted = adjust(labelled, settings, labels, list(known.years_filed or []))
+                    fitted = fit(adjusted, settings)
+        assert fitted.hazard and adjusted.layers is not None  # A run with a book has both.
+        quoter = Quoter(
+            simulation_of(fitted.hazard, settings, Threads(settings.simulation.threads)),
+            Cedants(fitted.hazard, adjusted.shares, settings, fitted.loadings),
+            adjusted.layers,
+            loss_betas(settings.capital, fitted.hazard.cells, labels),
+            settings.capital,
+            None if kept is None else from_kept_years(kept),
         )
-        findings.append(warning("quote", "claims_are_paid", message))
-    return finite_or_null(quotes), findings
+        return cls(run_id, books[0][0], settings, own_suites(workspace), known, adjusted, quoter)
 
+    def quote(
+        self, terms: Mapping[str, object], reading_options: Mapping[str, object], replacing: Sequence[str] = ()
+    ) -> tuple[pl.DataFrame, list[Finding]]:
+        """A row for each candidate contract, added to the book on its own."""
+        with in_currency(self.settings.model.currency):
+            layers, findings = self._layers(terms, reading_options, replacing)
+            quotes = [self._quote(own, replacing) for own in layers.partition_by("contract_id", maintain_order=True)]
+            by_layer = pl.concat(quote.layers for quote in quotes)
+            by_contract = pl.concat(quote.contract for quote in quotes)
+            findings += [finding for quote in quotes for finding in quote.findings] + premium_findings(by_layer)
+            for name, priced in (("priced_layers", by_layer), ("priced_contracts", by_contract)):
+                if any(suite.subject == name for suite in self.suites):
+                    whole = pl.concat([views()[name].conform(None), priced], how="diagonal_relaxed")
+                    findings += run_own_suites(self.suites, name, views()[name].conform(whole))
+        refuse_if_critical(findings)
+        return finite_or_null(by_contract.select(QUOTE_COLUMNS)), findings
 
-def _candidates(terms: Mapping[str, object], reading_options: Mapping[str, object], as_at: str) -> Table:
-    known = [field.name for field in INPUT_FIELDS["treaties"]]
-    if unknown := [name for name in terms if name not in known]:
-        raise Refusal(f"{unknown[0]} is not a term of a treaty.{hint(unknown[0], known)}", "quote")
-    given = {
-        name: ";".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        for name, value in terms.items()
-        if value is not None
-    }
-    written = {name: value for name, value in reading_options.items() if value is not None}
-    options = parse_settings({"inputs": {"treaties": {"path": "quote"} | written}}).inputs.given()["treaties"]
-    if "path" in written:
-        sources = fetch("treaties", options, Path.cwd())
-        return read_input("treaties", sources, options.model_copy(update={"constants": given}))
-    if lacking := [name for name in ("insurer", "retention", "limit") if name not in given]:
-        raise Refusal(f"give the layer's {some(lacking)}, or a file of candidates.", "quote")
-    row, text = {"contract_id": "quote", "inception": as_at} | given, io.StringIO()
-    csv.writer(text).writerows([row.keys(), row.values()])
-    return read_table("treaties", Source("quote", text.getvalue().encode(), ""), options)
+    def _day(self, inception: date) -> date:
+        """The date of the book that a contract joins. A later inception moves it, as it would in a run."""
+        return self.settings.capital.as_at or max(self.as_at, inception)
 
+    def _layers(
+        self, terms: Mapping[str, object], reading_options: Mapping[str, object], replacing: Sequence[str]
+    ) -> tuple[pl.DataFrame, list[Finding]]:
+        adjusted, cedants, book = self.adjusted, self.quoter.cedants, self.quoter.layers
+        if unknown := [name for name in replacing if name not in book["contract_id"]]:
+            message = f'there is no contract "{unknown[0]}" to replace.{hint(unknown[0], book["contract_id"])}'
+            raise Refusal(message, "quote")
+        table = read_candidates(terms, reading_options, self.as_at, self.settings)
+        labelled = label_inputs({"treaties": table.frame}, adjusted.labels)["treaties"]
+        staying = book.filter(~pl.col("contract_id").is_in(replacing))
+        first_day = self._day(min(labelled["inception"].drop_nulls(), default=self.as_at))
+        taken = staying.filter(pl.col("inception") <= first_day, pl.col("end") > first_day)["contract_id"].to_list()
+        findings = check_candidates(table, treaty_references(labelled, self.known, self.settings, staying), taken)
+        refuse_if_critical(findings)
+        findings += run_own_suites(self.suites, "treaties", table.frame, table.cells)
+        refuse_if_critical(findings)
+        # Candidates are in money of their inception, whatever scale or as_of the treaties input has.
+        layers = adjust_treaties(labelled, Input(path="quote"), adjusted.prices, adjusted.rates, findings)
+        alone = cedants.contracts(layers.with_columns(pl.col("net_of").list.head(0), priority=1))
+        if (
+            expired := book.filter(pl.col("contract_id").is_in(replacing), pl.col("end") <= first_day)["contract_id"]
+            .unique()
+            .to_list()
+        ):
+            message = f"{some(sorted(expired))} is no longer in force on {first_day}, so replacing it changes nothing."
+            findings.append(warning("quote", "replaced_is_in_force", message))
+        return layers, findings + exposure_findings(cedants, alone, layers, adjusted.share_regions)
 
-def _validate(table: Table, labelled: Frames, settings: Settings, labels: Labels, book: pl.DataFrame) -> list[Finding]:
-    rows = with_comparisons("treaties", cross_reference(labelled, settings, labels)[0]["treaties"])
-    # Each candidate joins the book alone, so what lies below it is looked for there.
-    below = book.group_by("insurer", "inception").agg(lowest=pl.col("priority").min())
-    is_lone = pl.col("priority") <= pl.col("lowest").fill_null(pl.col("priority"))
-    rows = rows.join(below, on=["insurer", "inception"], how="left", maintain_order="left")
-    rows = rows.with_columns(lone_priority=pl.when(is_lone & (pl.col("priority") > 1)).then(True))
-    findings = table.findings + check_quickly(shipped_suites()["treaties"], rows, table.cells)
-    if (is_taken := rows["contract_id"].is_in(book["contract_id"].to_list())).any():
-        advice = "The book already has a contract with this id. Give the candidate another."
-        findings.append(table.finding("treaties", "contract_id", is_taken, "id_is_new", advice))
-    refuse_if_critical(findings)
-    return findings
+    def _quote(self, layers: pl.DataFrame, replacing: Sequence[str]) -> Quote:
+        day = self._day(layers["inception"][0])
+        return self.quoter.quote(
+            layers, day, Costing.of(self.settings.capital, self.adjusted.rates, day, []), replacing
+        )

@@ -52,6 +52,7 @@ class Run:
     call: Callable[[str, Callable[[], Any]], Any] = call_directly
     views: dict[str, "pl.DataFrame"] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    book_years: "pl.DataFrame | None" = None
     currency: str = "USD"
 
     def do(

@@ -53,7 +53,9 @@ def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | Non
         "years": years,
     }
     added = {"runs": views()["runs"].conform(pl.DataFrame([record])), "quality_results": quality_results(run.findings)}
-    return publish(run.workspace, Version(run.views | added, validated.typed), loaded.settings.warehouse, force)
+    return publish(
+        run.workspace, Version(run.views | added, validated.typed, run.book_years), loaded.settings.warehouse, force
+    )
 
 
 def write_quality_page(run: Run, status: str, run_id: int | None = None) -> None:

@@ -1,7 +1,7 @@
 """Pays for slow first calls while the run is waiting on another process anyway."""
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
@@ -16,7 +16,7 @@ def warm_up() -> None:
 
 
 @contextmanager
-def warming_up() -> Iterator[None]:
+def warming_up(work: Callable[[], None] = warm_up) -> Iterator[None]:
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(warm_up)
+        pool.submit(work)
         yield

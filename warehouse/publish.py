@@ -9,6 +9,7 @@ import polars as pl
 
 from catre.errors import Refusal
 from catre.settings.operations import Warehouse
+from catre.warehouse.book_years import keep_book_years
 from catre.warehouse.connection import WAREHOUSE_FILE, Busy, Connection, require_run, require_warehouse
 from catre.warehouse.schema import views
 from catre.warehouse.stored_inputs import drop_unused_inputs, insert, store_input
@@ -21,6 +22,7 @@ class Version:
 
     views: dict[str, pl.DataFrame]
     inputs: dict[str, pl.DataFrame]
+    book_years: pl.DataFrame | None = None
 
 
 class AlreadyPublished(Exception):
@@ -60,6 +62,7 @@ def _append(connection: Connection, version: Version) -> int:
         if frame.height:
             insert(connection, name, frame, run_id=run_id)
     connection.execute("update store.runs set finished_at = ? where run_id = ?", [now(), run_id])
+    keep_book_years(connection, run_id, version.book_years)
     _make_current(connection, run_id)
     return run_id
 

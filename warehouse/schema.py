@@ -1,7 +1,8 @@
 """The published views and the stored inputs, as declared in the folder `views` and in the reader's fields.
 
 The tables, the SQL comments and the manual all come from these. There, a column is its SQL type and then its meaning
-and unit. `_` describes the view, and `_like` brings in another view's columns, less those in `_without`.
+and unit. `_` describes the view, and `_like` brings in another view's columns, less those in `_without`. `_terms` adds
+terms of a treaty as `catre.terms` declares them.
 """
 
 import re
@@ -49,13 +50,14 @@ def finite_or_null(frame: pl.DataFrame) -> pl.DataFrame:
 @cache
 def views() -> dict[str, View]:
     declared: dict[str, View] = {}
+    terms = {field.name: Column(field.name, field.sql_type, field.meaning) for field in INPUT_FIELDS["treaties"]}
     pages = sorted((files("catre.warehouse") / "views").iterdir(), key=lambda page: page.name)
     text = "\n".join(page.read_text(encoding="utf-8") for page in pages if re.fullmatch(r"\w+\.toml", page.name))
     for name, entries in tomllib.loads(text).items():
         like = declared[entries["_like"]].columns if "_like" in entries else ()
         shared = [column for column in like if column.name not in entries["_without"]]
         own = [Column(column, *text.split(" ", 1)) for column, text in entries.items() if not column.startswith("_")]
-        declared[name] = View(name, entries["_"], (*shared, *own))
+        declared[name] = View(name, entries["_"], (*shared, *own, *(terms[term] for term in entries.get("_terms", []))))
     return declared
 
 

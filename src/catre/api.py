@@ -1,9 +1,13 @@
 """catre from Python. Each function imports what it needs when it is called, so `import catre` is quick."""
 
+import sys
+import warnings
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from catre.errors import Finding
 from catre.units import Unit
 
 if TYPE_CHECKING:
@@ -35,25 +39,59 @@ def sql(query: str, workspace: Folder = ".", *, run: int | None = None) -> "pl.D
     return frame
 
 
+class OpenBook:
+    """A published run, loaded once, so that each quote has only its candidate to pay. `catre.open` gives one."""
+
+    def __init__(self, workspace: Folder, run: int | None) -> None:
+        from catre.flows.quoting import PublishedRun
+
+        self._run = PublishedRun.open(folder(workspace), run)
+
+    @property
+    def run_id(self) -> int:
+        return self._run.run_id
+
+    def quote(
+        self,
+        *,
+        file: Folder | None = None,
+        unit: Unit | None = None,
+        replacing: str | Sequence[str] = (),
+        **terms: object,
+    ) -> "pl.DataFrame":
+        """As `catre.quote`."""
+        names = [replacing] if isinstance(replacing, str) else list(replacing)
+        quotes, findings = self._run.quote(terms, {"path": file and str(file), "unit": unit}, names)
+        _warn_of(findings)
+        return quotes
+
+
+def open(workspace: Folder = ".", *, run: int | None = None) -> OpenBook:
+    """Loads the current run, or `run`, for many quotes. A later run does not change it."""
+    return OpenBook(workspace, run)
+
+
 def quote(
     workspace: Folder = ".",
     *,
     file: Folder | None = None,
     unit: Unit | None = None,
     run: int | None = None,
+    replacing: str | Sequence[str] = (),
     **terms: object,
 ) -> "pl.DataFrame":
     """Prices one layer, given by the columns of `treaties`, or each contract in `file`, against the published book.
 
-    For example, `quote(insurer="industry", retention="20bn", limit=50e6, cover="binary")`.
+    For example, `quote(insurer="industry", retention="20bn", limit=50e6, cover="binary")`. `replacing` names
+    contracts to take out of the book.
     """
-    import warnings
+    return OpenBook(workspace, run).quote(file=file, unit=unit, replacing=replacing, **terms)
 
-    from catre.flows.quoting import quote_layers
 
-    reading = {"path": file and str(file), "unit": unit}
-    quotes, findings = quote_layers(folder(workspace), terms, reading, run)
+def _warn_of(findings: Sequence[Finding]) -> None:
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename == __file__:
+        frame, level = frame.f_back, level + 1
     for finding in findings:
         if finding.is_warning:
-            warnings.warn("\n".join(finding.lines(most=3)), stacklevel=2)
-    return quotes
+            warnings.warn("\n".join(finding.lines(most=3)), stacklevel=level)

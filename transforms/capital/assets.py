@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from catre.errors import Finding, count, skipped_step, some, warning
 from catre.settings.analyses import Capital
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.capital.book import Book
+from catre.transforms.capital.book_years import ask_for_kept_years
 from catre.transforms.capital.distortions import calibrate
 from catre.transforms.capital.premium import Costing, loss_betas
 from catre.transforms.capital.rules import RULES, Rule
@@ -35,6 +37,7 @@ class Basis:
     distortion_parameters: dict[str, float]
     costing: Costing
     means: Callable[[], Weighted]
+    years_to_keep: Callable[[], pl.DataFrame | None]
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,17 @@ def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> 
     table = WeightTable.of(book, losses, rules, parameters, settings)
     means = ask_for_means(simulated.payouts, positions, table, betas)
     return Sized(
-        Outcome(views, findings + _book_findings(book, rules)),
-        Basis(contracts, hazard.cells, betas, table, parameters, costing, means),
+        Outcome(views, findings + _book_findings(book, rules, hazard.samples)),
+        Basis(
+            contracts,
+            hazard.cells,
+            betas,
+            table,
+            parameters,
+            costing,
+            means,
+            ask_for_kept_years(simulated.payouts, positions, betas),
+        ),
     )
 
 
@@ -84,10 +96,11 @@ def _summary(book: Book, costing: Costing) -> pl.DataFrame:
     )
 
 
-def _book_findings(book: Book, rules: dict[str, Rule]) -> list[Finding]:
+def _book_findings(book: Book, rules: dict[str, Rule], samples: int) -> list[Finding]:
     findings = []
-    if book.tail_years < _FEW_TAIL_YEARS:
-        years = count(book.tail_years, "year")
+    periods = len(np.unique(np.flatnonzero(book.level_of_year >= book.first_of_tail) // samples))
+    if periods < _FEW_TAIL_YEARS:
+        years = count(periods, "year" if samples == 1 else "period")
         message = f"The tail has only {years}, so the allocation is noisy. More years would steady it."
         findings.append(warning("capital", "tail_has_years", message))
     if not book.assets:

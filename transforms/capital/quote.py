@@ -1,93 +1,172 @@
-"""What a new contract adds to the book: its expected loss, the assets that it needs, and its technical premium."""
+"""What a new contract does to the book: its expected loss, the assets that it needs, and its technical premium."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from datetime import date
 
-import numpy as np
 import polars as pl
 
-from catre.errors import Refusal
+from catre.errors import Finding, Refusal, some, warning
 from catre.settings.analyses import Capital
-from catre.transforms.capital.book import Book, paid_share
+from catre.transforms.capital.book import Book
+from catre.transforms.capital.book_years import BookYears, ask_for_book_years, betas_differ
 from catre.transforms.capital.premium import Costing, adequacy
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats
+from catre.transforms.data import Floats, ratio
 from catre.transforms.price.exact import exact_figures
-from catre.transforms.price.losses import INCOME, contract_losses, layer_losses, with_prices
-from catre.transforms.simulate.block import Block
+from catre.transforms.price.losses import contract_losses, layer_losses, net_premium, with_prices
+from catre.transforms.price.whole_term import with_whole_terms
 from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.summary import Summary, summarise
 
-
-class _Losses(NamedTuple):
-    """What some contracts pay in each year, on the written line."""
-
-    plain: Floats
-    by_beta: Floats
-    """With each recovery multiplied by its cell's stock-market beta."""
-
-    def figures(self, standard: Capital) -> Floats:
-        """Expected loss, assets, default value, and paid claims weighted by beta."""
-        book = Book.of(self.plain, standard)
-        paid = paid_share(self.plain, book.assets)
-        return np.array([book.expected_loss, book.assets, book.default_value, (self.by_beta * paid).mean()])
+_MUCH_UNPAID = 0.25
 
 
-def quote_candidates(
-    simulation: Simulation,
-    cedants: Cedants,
-    book_layers: pl.DataFrame,
-    candidates: pl.DataFrame,
-    costing: Costing,
-    betas: Floats,
-) -> pl.DataFrame:
-    """A row for each candidate contract, added to the book on its own.
+@dataclass(frozen=True)
+class Quote:
+    layers: pl.DataFrame
+    contract: pl.DataFrame
+    findings: list[Finding]
 
-    Each figure is the difference between the book with it and the book without, over the same simulated years.
-    """
-    hazard, before = simulation.hazard, _losses(simulation, cedants.contracts(book_layers), betas)[0]
-    standard = _standard(before, costing.settings)
-    old, rows = before.figures(standard), []
-    for _, layers in candidates.group_by("contract_id", maintain_order=True):
-        candidate, *book = cedants.contracts(pl.concat([layers, book_layers]))
-        if any(candidate in contract.net_of for contract in book):
-            after, summary = _losses(simulation, [candidate, *book], betas)
-        else:
-            own, summary = _losses(simulation, [candidate], betas)
-            after = _Losses(before.plain + own.plain, before.by_beta + own.by_beta)
-        by_layer = layer_losses(layers, [candidate], exact_figures([candidate], hazard), summary, hazard)
-        priced = with_prices(contract_losses(by_layer, [candidate], summary, hazard))
-        parts = costing.parts(*(after.figures(standard) - old)[:, None])
-        income = by_layer.select((INCOME * pl.col("written")).sum()).to_series().to_numpy()
-        parts["adequacy"] = adequacy(income, parts["technical_premium"])
+
+@dataclass(frozen=True)
+class _Standing:
+    """The book on one day."""
+
+    years: BookYears
+    standard: Capital
+    figures: Floats
+
+
+@dataclass(frozen=True)
+class Quoter:
+    """A published book. Each figure of a quote is the book after it less the book before, over the same years."""
+
+    simulation: Simulation
+    cedants: Cedants
+    layers: pl.DataFrame
+    betas: Floats
+    settings: Capital
+    kept: dict[date, BookYears] | None
+    """The years of the contracts in force that end on each day, where the run stored them."""
+    _standings: dict[tuple[date, ...], _Standing] = field(default_factory=dict)
+
+    def quote(self, layers: pl.DataFrame, day: date, costing: Costing, replacing: Sequence[str]) -> Quote:
+        """For the one contract in `layers`, in the book in force on `day`."""
+        hazard, book = self.simulation.hazard, self._standing(day)
+        candidate, before, after = self._change(layers, day, replacing)
+        added, summary = self._years([candidate, *after])
+        years = book.years.changed(added, self._years(before)[0] if before else None)
+        parts = costing.parts(*(years.figures(book.standard) - book.figures)[:, None])
         parts["extra_assets"], parts["extra_expected_loss"] = parts.pop("assets"), parts.pop("expected_loss")
-        rows.append(priced.with_columns(**parts))
-    return pl.concat(rows)
+        by_layer = layer_losses(layers, [candidate], exact_figures([candidate], hazard), summary, hazard)
+        whole = contract_losses(by_layer, [candidate], summary, hazard)
+        by_layer, whole = map(with_prices, with_whole_terms(by_layer, whole, [candidate], self.simulation))
+        whole = whole.with_columns(**parts, **_for_the_broker(by_layer, parts["technical_premium"]), as_at=day)
+        return Quote(by_layer, whole, _findings(candidate, after, day, whole.row(0, named=True)))
+
+    def _standing(self, day: date) -> _Standing:
+        in_force = self.layers.filter(pl.col("inception") <= day, pl.col("end") > day)
+        key = (*in_force["inception"].unique().sort(), *in_force["end"].unique().sort())
+        if key not in self._standings:
+            years = BookYears.zeros(self.simulation.years)
+            if self.kept is not None:
+                for own in (own for end, own in self.kept.items() if end > day):
+                    years = years.changed(own)
+            elif in_force.height:
+                years = self._years([each for each in self.cedants.contracts(self.layers) if each.is_in_force(day)])[0]
+            standard = _standard(years, self.settings)
+            self._standings[key] = _Standing(years, standard, years.figures(standard))
+        return self._standings[key]
+
+    def _change(
+        self, layers: pl.DataFrame, day: date, replacing: Sequence[str]
+    ) -> tuple[Contract, list[Contract], list[Contract]]:
+        """The candidate, and the contracts in force whose payments it changes, as they were and as they will be."""
+        name, insurer = layers["contract_id", "insurer"].row(0)
+        is_leaving, net_of = pl.col("contract_id").is_in([name, *replacing]), pl.col("net_of")
+        insurers = [insurer, *self.layers.filter(is_leaving)["insurer"]]
+        old = self.layers.filter(pl.col("insurer").is_in(insurers))
+        # The candidate takes the place of a contract that it replaces, where another is net of that one.
+        others = net_of.list.set_difference(list(replacing) or [""])
+        is_passed_on = (others.list.len() < net_of.list.len()) & (pl.col("insurer") == insurer)
+        staying = old.filter(~is_leaving).with_columns(
+            net_of=pl.when(is_passed_on).then(pl.concat_list(others, pl.lit(name))).otherwise(others)
+        )
+        candidate, *rest = self.cedants.contracts(pl.concat([layers, staying], how="vertical_relaxed"))
+        before = [each for each in self.cedants.contracts(old) if each.is_in_force(day)]
+        moved = {each.contract_id for each in [*before, *rest] if _rests_on(each, {name, *replacing})}
+        after = [each for each in rest if each.is_in_force(day) and each.contract_id in moved]
+        return candidate, [each for each in before if each.contract_id in moved], after
+
+    def _years(self, contracts: Sequence[Contract]) -> tuple[BookYears, Summary]:
+        if tail_index(contracts, self.simulation.hazard) <= 1:
+            message = "an unlimited layer on this hazard has an infinite expected loss, so it has no price."
+            raise Refusal(message, "quote")
+        everyone = range(len(contracts))
+        payouts = Payouts(self.simulation, contracts, traced=everyone if betas_differ(self.betas) else ())
+        years = ask_for_book_years(payouts, everyone, self.betas)
+        summary = summarise(payouts)
+        return years(), summary
 
 
-def _standard(losses: _Losses, settings: Capital) -> Capital:
+def _rests_on(contract: Contract, names: set[str]) -> bool:
+    """Whether it is one of these contracts, or one of them inures to it."""
+    return contract.contract_id in names or any(_rests_on(each, names) for each in contract.net_of)
+
+
+def _standard(years: BookYears, settings: Capital) -> Capital:
     """A fixed amount of assets is no standard for a larger book. The share of claims that it leaves unpaid is held."""
     if settings.assets is None:
         return settings
-    book = Book.of(losses.plain, settings)
+    book = Book.of(years.loss, settings)
     if not book.default_value:
         return Capital(default_probability=0)
     return Capital(default_ratio=book.default_value / book.expected_loss)
 
 
-def _losses(simulation: Simulation, contracts: Sequence[Contract], betas: Floats) -> tuple[_Losses, Summary]:
-    if tail_index(contracts, simulation.hazard) <= 1:
-        raise Refusal("an unlimited layer on this hazard has an infinite expected loss, so it has no price.", "quote")
-    everyone, betas_differ = range(len(contracts)), (betas != betas[0]).any()
-    payouts = Payouts(simulation, contracts, traced=everyone if betas_differ else ())
-    asked = payouts.ask("betas", partial(_yearly_by_beta, everyone, betas)) if betas_differ else None
-    summary = summarise(payouts, everyone)
-    return _Losses(summary.book_losses, np.concatenate(asked()) if asked else summary.book_losses * betas[0]), summary
+def _for_the_broker(by_layer: pl.DataFrame, technical_premium: Floats) -> dict[str, Floats]:
+    """The deposit for the placed share whose net premium on the written line is the technical premium.
+
+    A tower's deposit is taken to be spread over its layers as their pure premiums are.
+    """
+    line, pure = pl.col("written"), pl.col("pure_premium")
+    part = pl.when(pure.sum() > 0).then(pure / pure.sum()).otherwise(1 / pl.len())
+    sums = by_layer.select(
+        kept=(part * line * net_premium(pl.col("discount"), pl.col("reinstatement_factor"))).sum(),
+        net=(line * pl.col("net_premium")).sum(),
+        placed_limit=pl.col("placed_limit").sum(),
+        restated_by=pl.col("restated_by").first(),
+        written=(part * line).sum(),
+    )
+    kept, net, placed_limit, restated_by, written = sums.to_numpy().T
+    deposit = ratio(technical_premium, kept)
+    return {
+        "written": written,
+        "adequacy": adequacy(net, technical_premium),
+        "technical_deposit": deposit,
+        "nominal_technical_deposit": deposit / restated_by,
+        "technical_rate_on_line": ratio(deposit, placed_limit),
+    }
 
 
-def _yearly_by_beta(contracts: Sequence[int], betas: Floats, block: Block) -> list[Floats]:
-    paid = block.by_event.of(contracts)
-    return [np.bincount(paid["year"], paid["written"] * betas[paid["cell"]], block.years).astype(float)]
+def _findings(candidate: Contract, after: Sequence[Contract], day: date, figures: dict[str, float]) -> list[Finding]:
+    name, findings = candidate.contract_id, []
+    if above := [each.contract_id for each in after if _rests_on(each, {name})]:
+        message = (
+            f"{name} inures to {some(above)}, which would then pay less. The extra figures and the technical "
+            "premium are net of that. Give it a higher priority if it should not."
+        )
+        findings.append(warning("quote", "candidate_stands_alone", message))
+    if not candidate.is_in_force(day):
+        message = f"{name} is not in force on {day}, the date of the book. It was added to that book as if it were."
+        findings.append(warning("quote", "candidate_is_in_force", message))
+    if figures["default_value"] > _MUCH_UNPAID * figures["extra_expected_loss"] > 0:
+        message = (
+            f"Over {_MUCH_UNPAID:.0%} of the expected loss of {name} falls in years when the book defaults. "
+            "The technical premium does not charge for claims that go unpaid."
+        )
+        findings.append(warning("quote", "claims_are_paid", message))
+    return findings

@@ -19,6 +19,7 @@ class _Parts(NamedTuple):
     by_section: Floats
     by_beta: Floats
     income: Floats
+    net_premium: Floats
 
     def gathered(self, labels: list[str]) -> tuple[list[str], "_Parts"]:
         names, position = np.unique(labels, return_inverse=True)
@@ -31,11 +32,14 @@ class _Parts(NamedTuple):
 def allocate_capital(basis: Basis, priced_layers: pl.DataFrame) -> Outcome:
     names, columns = [contract.contract_id for contract in basis.contracts], basis.table.columns
     means = basis.means()
-    income = dict(
-        sum_by(priced_layers.with_columns(income=INCOME * pl.col("written")), ["contract_id"], "income").rows()
+    lines = priced_layers.select(
+        "contract_id", income=INCOME * pl.col("written"), net=pl.col("net_premium") * pl.col("written")
     )
-    of_contracts = _Parts(means.contracts, means.contracts_by_beta, np.array([income[name] for name in names]))
-    of_cells = _Parts(means.cells, means.cells * basis.loss_betas[:, None, None], np.full(len(basis.cells), np.nan))
+    premiums = {name: both for name, *both in sum_by(lines, ["contract_id"], "income", "net").rows()}
+    of_contracts = _Parts(means.contracts, means.contracts_by_beta, *np.array([premiums[name] for name in names]).T)
+    of_cells = _Parts(
+        means.cells, means.cells * basis.loss_betas[:, None, None], *np.full((2, len(basis.cells)), np.nan)
+    )
     segments = {
         "contract": of_contracts.gathered(names),
         "insurer": of_contracts.gathered([contract.insurer for contract in basis.contracts]),
@@ -75,5 +79,7 @@ def _allocation(basis: Basis, rule: str, names: list[str], parts: _Parts) -> pl.
         alone = parts.by_section[:, :, table.columns["section", rule]]
         error = alone.std(axis=1, ddof=1) / math.sqrt(len(table.sections))
     return pl.DataFrame({"name": names, **priced, "premium_npv": parts.income, "assets_se": error}).with_columns(
-        rule=pl.lit(rule), adequacy=adequacy(parts.income, priced["technical_premium"])
+        rule=pl.lit(rule),
+        net_premium=parts.net_premium,
+        adequacy=adequacy(parts.net_premium, priced["technical_premium"]),
     )

@@ -5,13 +5,15 @@ import os
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from catre import __version__
 from catre.api import folder
-from catre.cli.terminal import Format, complain, say, show_findings, show_quotes, show_rows
+from catre.cli.quotes import show_quotes, with_a_flag_for_each_term
+from catre.cli.terminal import Format, complain, say, show_findings, show_rows
+from catre.units import in_currency
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -26,10 +28,6 @@ class ExportFormat(StrEnum):
     CSV = "csv"
     XLSX = "xlsx"
     EXCEL = "excel"
-
-
-def _term(meaning: str) -> Any:
-    return typer.Option(help=meaning, show_default=False)
 
 
 def _print_version(is_asked: bool) -> None:
@@ -218,44 +216,34 @@ def serve(
 
 
 @app.command()
+@with_a_flag_for_each_term
 def quote(
     context: typer.Context,
     candidates: Annotated[Path | None, typer.Argument(help="A file of candidates, laid out as treaties.")] = None,
     file: Annotated[Path | None, typer.Option(help="The same, as an option.")] = None,
-    insurer: Annotated[str | None, _term("Who buys the layer, or industry.")] = None,
-    retention: Annotated[str | None, _term("Such as 100m.")] = None,
-    limit: Annotated[str | None, _term("Such as 50m, or unlimited.")] = None,
-    cover: Annotated[str | None, _term("first_event (the default), occurrence, aggregate or binary.")] = None,
-    inception: Annotated[str | None, _term("Default: the date of the book.")] = None,
-    premium: Annotated[str | None, _term("The premium offered, to get its adequacy.")] = None,
-    placed: Annotated[str | None, _term("Such as 95%.")] = None,
-    written: Annotated[str | None, _term("The reinsurer's line.")] = None,
-    regions: Annotated[str | None, _term("Separated by semicolons.")] = None,
-    perils: Annotated[str | None, _term("Separated by semicolons.")] = None,
-    reinstatements: Annotated[str | None, _term("A whole number, or unlimited.")] = None,
-    reinstatement_rates: Annotated[str | None, _term("Such as '100%;50%'.")] = None,
-    aggregate_deductible: Annotated[str | None, _term("Such as 10m.")] = None,
-    priority: Annotated[str | None, _term("Lower priorities pay first.")] = None,
-    unit: Annotated[str | None, typer.Option(help="Of amounts with no suffix. Default: dollars.")] = None,
+    replacing: Annotated[
+        list[str] | None, typer.Option(help="A contract to take out of the book. May be given again.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="Of amounts with no suffix, such as millions.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy or mdy, for ambiguous dates.")] = None,
     workspace: Workspace = None,
     style: Style = Format.TABLE,
     run: RunNumber = None,
+    **terms: str | None,
 ) -> None:
     """Price a new layer against the published book. Writes nothing."""
     gc.disable()  # Most of a quote's time is imports, and it is over before garbage could matter.
-    from catre.flows.quoting import quote_layers
-    from catre.warehouse.reading.fields import INPUT_FIELDS
+    from catre.flows.quoting import PublishedRun
 
     if candidates and file:
         raise typer.BadParameter("give one file of candidates.")
-    path = candidates or file
-    terms = {field.name: context.params.get(field.name) for field in INPUT_FIELDS["treaties"]}
+    path, published = candidates or file, PublishedRun.open(_place(context, workspace), run)
     reading = {"path": path and str(path), "unit": unit, "date_order": date_order}
-    quotes, findings = quote_layers(_place(context, workspace), terms, reading, run)
+    quotes, findings = published.quote(terms, reading, replacing or [])
     show_findings(findings)
     if style == Format.TABLE:
-        show_quotes(quotes.to_dicts())
+        with in_currency(published.settings.model.currency):
+            show_quotes(quotes.to_dicts())
     else:
         show_rows(quotes.columns, quotes.rows(), style)
     # Nothing was written, so there is nothing to tidy, and unloading the libraries would take a tenth of the time.

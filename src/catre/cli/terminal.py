@@ -12,7 +12,6 @@ from typing import Any
 
 from catre.errors import Finding
 from catre.reports.spreadsheet_text import as_text
-from catre.units import money
 
 Row = Sequence[Any]
 
@@ -47,17 +46,6 @@ def show_findings(findings: Sequence[Finding]) -> None:
         )
     if lines:
         complain(*dict.fromkeys(lines))
-
-
-def show_quotes(quotes: Iterable[dict[str, Any]]) -> None:
-    amounts = ("expected_loss", "extra_assets", "claims", "capital_cost", "expense", "market_load", "technical_premium")
-    for quote in quotes:
-        size = "unlimited" if quote["nominal_limit"] is None else money(quote["nominal_limit"])
-        layer = f"{size} in excess of {money(quote['nominal_retention'])}, {quote['cover']}"
-        say(f"{quote['contract_id']}: {layer}, for {quote['insurer']} from {quote['inception']}")
-        say(*(f"  {name.replace('_', ' '):<18}{money(quote[name]):>9}" for name in amounts))
-        if quote["adequacy"] is not None:
-            say(f"  {'adequacy':<18}{quote['adequacy']:>9.2f}")
 
 
 def show_rows(columns: Sequence[str], rows: Iterable[Row], style: Format = Format.TABLE) -> None:

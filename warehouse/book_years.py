@@ -1,0 +1,32 @@
+"""The latest run's book by year, kept so that a quote need not draw every cedant's losses again."""
+
+import duckdb
+import polars as pl
+
+from catre.checksum import code_sha256
+from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, literal
+from catre.warehouse.stored_inputs import insert
+
+
+def keep_book_years(connection: Connection, run_id: int, years: pl.DataFrame | None) -> None:
+    connection.execute(
+        """
+        create table if not exists store.book_years (
+            run_id integer, code varchar, "end" date, loss double, by_beta double
+        );
+        delete from store.book_years
+        """
+    )
+    if years is not None:
+        insert(connection, "book_years", years, run_id=run_id, code=code_sha256())
+
+
+def stored_book_years(connection: Connection) -> pl.DataFrame | None:
+    """None unless they are the shown run's, and this very code drew them: other code may draw other years."""
+    try:
+        ((run_id,),) = connection.sql(f"select {SHOWN_RUN}").fetchall()
+        own = f"run_id = {run_id} and code = {literal(code_sha256())}"
+        years = frame_of(connection, f'select "end", loss, by_beta from store.book_years where {own}')
+    except duckdb.CatalogException:
+        return None
+    return years if years.height else None
