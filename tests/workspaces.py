@@ -1,10 +1,12 @@
 """Small workspaces, and ways to run them."""
 
+import os
 import subprocess
 import sys
 import time
 from textwrap import dedent
 
+import psutil
 import pytest
 
 import catre
@@ -25,6 +27,9 @@ SMALL = {
     + "A,industry,2024-01-01,occurrence,100m,50m,20m\nB,industry,2024-01-01,occurrence,150m,100m,15m\n",
 }
 CATRE = [sys.executable, "-P", "-m", "catre"]
+
+on_posix = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals, limits or renames")
+needs_root = pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can act as other users")
 
 
 def make(folder, settings="", options=None, **inputs):
@@ -72,10 +77,27 @@ def edit(path, old, new):
 
 def command(folder, *arguments, **options):
     done = subprocess.run(
-        [*CATRE, *map(str, arguments)], cwd=folder, capture_output=True, text=True, timeout=300, **options
+        [*CATRE, *map(str, arguments)], cwd=folder, capture_output=True, encoding="utf-8", timeout=300, **options
     )
     assert "Traceback" not in done.stderr + done.stdout
     return done
+
+
+def client(folder, read_only, statement="select 1"):
+    """Another process with the warehouse open. It answers each line of input with the number of runs it sees."""
+    script = f"""
+import duckdb, sys
+connection = duckdb.connect("warehouse.duckdb", read_only={read_only})
+connection.sql({statement!r})
+print("open", flush=True)
+for line in sys.stdin:
+    print(connection.sql("select count(*) from runs").fetchall()[0][0], flush=True)
+"""
+    process = subprocess.Popen(
+        [sys.executable, "-c", script], cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
+    assert process.stdout.readline() == "open\n"
+    return process
 
 
 def wait_for(condition, seconds=120):
@@ -84,3 +106,13 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.05)
     return result
+
+
+def wait_until_ended(processes):
+    def is_alive(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    wait_for(lambda: not any(map(is_alive, processes)), 30)

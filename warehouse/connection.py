@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from catre.errors import Refusal, some
+from catre.warehouse.locks import is_open_for_writing
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,12 +25,7 @@ Connection = duckdb.DuckDBPyConnection
 
 
 class Busy(Refusal):
-    """Another client has the warehouse open for writing."""
-
-    def __init__(self, error: duckdb.Error) -> None:
-        holder = re.search(r"held in (.+? \(PID \d+\))", str(error))
-        who = holder[1] if holder else "another connection"
-        super().__init__(f"it is open for writing in {who}. Close that, or open it read-only there.", WAREHOUSE_FILE)
+    """Another program is holding the warehouse. It may be free on a later try."""
 
 
 class NothingPublished(Refusal):
@@ -52,13 +48,18 @@ def identifier(name: str) -> str:
 
 
 def offline_connection() -> Connection:
-    """In memory. It never downloads an extension, and never spills into the workspace."""
+    """An empty database in memory. It never downloads an extension, and never spills into the workspace."""
     return duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""})
 
 
-def opening_refusal(error: duckdb.Error) -> Refusal:
-    if re.search("could not set lock|different configuration|file handle conflict|used by another", str(error), re.I):
-        return Busy(error)
+def opening_refusal(error: duckdb.Error, path: Path) -> Refusal:
+    """Why DuckDB could not open the file at `path`."""
+    # These words are DuckDB's own. The rest of its message comes from the system, in the user's language.
+    holder = re.search(r"(?:held in|already open in)\s+(.+? \(PID \d+\))", str(error))
+    is_held = re.search("could not set lock|different configuration|file handle conflict", str(error), re.I)
+    if holder or is_held or is_open_for_writing(path):
+        who = holder[1] if holder else "another connection"
+        return Busy(f"it is open for writing in {who}. Close that, or open it read-only there.", WAREHOUSE_FILE)
     return Refusal(f"it cannot be opened: {str(error).splitlines()[0]}", WAREHOUSE_FILE)
 
 
@@ -85,7 +86,7 @@ def reading(workspace: Path, run: int | None = None) -> Iterator[Connection]:
             # Attaching opens the file afresh. Connecting would reuse this process's older copy, if it had one open.
             connection.execute(f"attach {literal(path)} as {CATALOG} (read_only); use {CATALOG}")
         except duckdb.Error as error:
-            raise opening_refusal(error) from None
+            raise opening_refusal(error, path) from None
         if not format_version(connection):
             raise NothingPublished(workspace)
         if run is not None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from catre.errors import Refusal
+from catre.warehouse.access import copy_access
 
 UNFINISHED = ".*.partial"
 """Matches what a killed write leaves behind."""
@@ -16,11 +17,14 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> Path:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             write(unfinished)
+            if path.is_file():
+                copy_access(path, unfinished)
             unfinished.replace(path)
         finally:
             unfinished.unlink(missing_ok=True)
     except OSError as error:
-        raise Refusal(f"{path} could not be written: {error.strerror or error}.") from None
+        advice = " If another program has it open, close that." if isinstance(error, PermissionError) else ""
+        raise Refusal(f"{path} could not be written: {error.strerror or error}.{advice}") from None
     return path
 
 

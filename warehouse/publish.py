@@ -34,8 +34,7 @@ def now() -> datetime:
 
 
 def publish(workspace: Path, version: Version, settings: Warehouse, force: bool = False) -> int:
-    """The new run's number. The caller holds `one_writer`."""
-    clear_unpublished(workspace)
+    """Adds a run to the warehouse, and gives its number. The caller must hold `one_writer`."""
     try:
         with replacing(workspace, settings.lock_wait) as connection:
             latest = connection.sql("select arg_max(fingerprint, run_id) from store.runs").fetchall()[0][0]
@@ -45,10 +44,12 @@ def publish(workspace: Path, version: Version, settings: Warehouse, force: bool 
             if settings.keep_runs:
                 _prune(connection, settings.keep_runs)
     except Busy as busy:
+        clear_unpublished(workspace)
         with replacing(workspace, 0, UNPUBLISHED_FILE) as connection:
             _append(connection, version)
         kept = f"Then run again. Until then, this run's results are in {UNPUBLISHED_FILE}."
         raise Refusal(f"{busy.findings[0].message} {kept}", WAREHOUSE_FILE) from None
+    clear_unpublished(workspace)
     return run_id
 
 

@@ -4,6 +4,7 @@ One open reader would lock a writer out of the file itself. With a swap, open re
 see the new, and a run that dies leaves only a copy to be cleared away.
 """
 
+import errno
 import os
 import shutil
 import time
@@ -15,6 +16,7 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from catre.errors import Refusal
+from catre.warehouse.access import copy_access
 from catre.warehouse.connection import (
     CATALOG,
     WAREHOUSE_FILE,
@@ -30,6 +32,10 @@ UNPUBLISHED_FILE = "unpublished.duckdb"
 _LOCK_FILE = ".catre.lock"
 _STORAGE_VERSION = "v1.2.0"
 _RETRY_SECONDS = 0.25
+_OUTSIDE_GROUP = (
+    "it is shared with a group that you are not in, and a new version from you would lock that group out. "
+    "Join the group, or give the file to one of yours with chgrp."
+)
 
 
 @contextmanager
@@ -37,14 +43,15 @@ def one_writer(workspace: Path, on_wait: Callable[[], None] = lambda: None) -> I
     """Lets one process at a time change a workspace. The system frees the lock if that process dies."""
     if "?" in str(workspace.resolve()):
         raise Refusal(f'DuckDB cannot write in a folder whose path has a "?". Rename or move {workspace}.')
-    lock = FileLock(workspace / _LOCK_FILE)
+    # The lock file is empty. Anyone who may run the workspace must be able to open it, whoever made it.
+    lock = FileLock(workspace / _LOCK_FILE, mode=0o666)
     try:
         lock.acquire(timeout=0)
     except Timeout:
         on_wait()
         lock.acquire()
     except OSError as error:
-        raise Refusal(f"{workspace} cannot be written to: {error.strerror}.") from None
+        raise Refusal(f"{workspace} cannot be written to: {error.strerror} ({_LOCK_FILE}).") from None
     try:
         _remove(_staging_path(workspace))
         yield
@@ -70,7 +77,10 @@ def _remove(database: Path) -> None:
 
 @contextmanager
 def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> Iterator[Connection]:
-    """A connection to a copy of the file. If the block ends well, the copy becomes the file."""
+    """A connection to a copy of the file. If the block ends well, the copy becomes the file.
+
+    `patience` is the seconds to wait for another program that is holding the file, before raising `Busy`.
+    """
     path, staged = (workspace / name).resolve(), _staging_path(workspace)
     try:
         with ExitStack() as held:
@@ -79,7 +89,8 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
                 # Closing any handle on a file drops this process's locks on it, so this one stays open to the end.
                 original = held.enter_context(path.open("rb"))
                 with staged.open("wb") as copy:
-                    shutil.copymode(path, staged)
+                    if not copy_access(path, staged):
+                        raise Refusal(_OUTSIDE_GROUP, name)
                     shutil.copyfileobj(original, copy, 1 << 22)
             with offline_connection() as connection:
                 version = "" if staged.exists() else f", storage_version '{_STORAGE_VERSION}'"
@@ -92,10 +103,7 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
                 bring_up_to_date(connection)
                 connection.execute(f"commit; checkpoint {CATALOG}")
             _flush(staged)
-            if os.name == "nt":
-                held.close()  # Windows cannot replace a file that is open.
-            _log_of(path).unlink(missing_ok=True)
-            staged.replace(path)
+            _swap_in(staged, path, held, patience)
         if os.name != "nt":
             _flush(path.parent)
     except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
@@ -103,6 +111,38 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
         raise Refusal(f"it could not be written, and is as it was: {reason}", name) from None
     finally:
         _remove(staged)
+
+
+def _swap_in(staged: Path, path: Path, held: ExitStack, patience: float) -> None:
+    """Windows, and a disk shared from it, cannot replace a file that anyone has open. There this waits its turn."""
+    deadline, copied = time.monotonic() + patience, _state_of(path)
+    if _is_replaced(staged, path):
+        return
+    # Our own hold is in the way too. Without it a writer can get in, and the swap must not undo its work.
+    held.close()
+    while _state_of(path) == copied:
+        if _is_replaced(staged, path):
+            return
+        if time.monotonic() >= deadline:
+            raise Busy("another program has it open, so this system cannot replace it. Close that program.", path.name)
+        time.sleep(_RETRY_SECONDS)
+    raise Busy("another program wrote to it while the new version was being saved. Close that program.", path.name)
+
+
+def _is_replaced(staged: Path, path: Path) -> bool:
+    try:
+        _log_of(path).unlink(missing_ok=True)
+        staged.replace(path)
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EBUSY):
+            return False
+        raise
+    return True
+
+
+def _state_of(database: Path) -> list[tuple[int, int]]:
+    found = [path.stat() for path in (database, _log_of(database)) if path.exists()]
+    return [(file.st_mtime_ns, file.st_size) for file in found if file.st_size]
 
 
 def _flush(path: Path) -> None:
@@ -128,7 +168,7 @@ def _without_writers(path: Path, patience: float) -> ExitStack:
             with duckdb.connect(path) as recovery:
                 recovery.execute("checkpoint")
         except duckdb.Error as error:
-            refusal = opening_refusal(error)
+            refusal = opening_refusal(error, path)
             if not isinstance(refusal, Busy) or time.monotonic() >= deadline:
                 raise refusal from None
             time.sleep(_RETRY_SECONDS)

@@ -1,7 +1,6 @@
 """Real processes, killed, crowded and starved."""
 
 import hashlib
-import resource
 import signal
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import pytest
 import catre
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
-from tests.workspaces import CATRE, command, edit, rows, value, wait_for
+from tests.workspaces import CATRE, client, command, edit, on_posix, rows, value, wait_for, wait_until_ended
 
 WHOLE = "select run_id, count(*), count(expected_loss) from runs left join history.priced_layers using (run_id) group by 1 order by 1"
 
@@ -22,23 +21,6 @@ def start_run(folder):
     return subprocess.Popen(
         [*CATRE, "run", "--direct", "--force"], cwd=folder, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     )
-
-
-def client(folder, read_only, statement="select 1"):
-    """Another process with the warehouse open. It answers each line of input with the number of runs it sees."""
-    script = f"""
-import duckdb, sys
-connection = duckdb.connect("warehouse.duckdb", read_only={read_only})
-connection.sql({statement!r})
-print("open", flush=True)
-for line in sys.stdin:
-    print(connection.sql("select count(*) from runs").fetchall()[0][0], flush=True)
-"""
-    process = subprocess.Popen(
-        [sys.executable, "-c", script], cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    )
-    assert process.stdout.readline() == "open\n"
-    return process
 
 
 @pytest.mark.parametrize("moment", ["simulate", "staged", "staged and written to", "report"])
@@ -58,14 +40,17 @@ def test_a_killed_run_leaves_whole_versions_and_the_next_cleans_up(published, mo
         children = psutil.Process(run.pid).children(recursive=True) if run.poll() is None else []
         run.kill()
     assert rows(published, WHOLE) in ([(1, 2, 2)], [(1, 2, 2), (2, 2, 2)])
-    wait_for(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children))
+    wait_until_ended(children)
     latest = catre.run(published, direct=True, force=True).run_id
     assert rows(published, WHOLE) == [(number, 2, 2) for number in range(1, latest + 1)]
-    assert [path.name for path in published.rglob(".*")] == [".catre.lock"]
+    assert {path.name for path in published.rglob(".*")} <= {".catre.lock"}
 
 
+@on_posix
 @pytest.mark.parametrize("room", [0.5, 1.0])
 def test_a_full_disk_leaves_the_last_version_whole(published, room):
+    import resource
+
     before = (published / "warehouse.duckdb").read_bytes()
 
     def no_room():
@@ -86,6 +71,7 @@ def test_two_runs_at_once_each_publish_a_whole_version(published):
     assert rows(published, WHOLE) == [(1, 2, 2), (2, 2, 2), (3, 2, 2)]
 
 
+@on_posix
 def test_an_open_reader_never_blocks_a_run_and_keeps_its_version(published):
     with (
         client(published, read_only=True) as reader,
