@@ -22,7 +22,7 @@ from catre.warehouse.connection import Busy
 from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.reader import Table, total_dollars
 from catre.warehouse.reading.settings_file import read_settings_file
-from catre.warehouse.reading.source import Sources, fetch, without_credentials
+from catre.warehouse.reading.source import Sources, fetch, without_secrets
 from catre.warehouse.schema import views
 from catre.warehouse.versions import Previous, previous_run
 
@@ -69,10 +69,7 @@ def _digest(*parts: object) -> str:
 
 
 def _shareable(settings: dict[str, Any]) -> str:
-    inputs = {
-        name: options | {"url": without_credentials(options["url"])} if options and options.get("url") else options
-        for name, options in settings.get("inputs", {}).items()
-    }
+    inputs = {name: options and without_secrets(options) for name, options in settings.get("inputs", {}).items()}
     return json.dumps(settings | {"inputs": inputs}, default=str, ensure_ascii=False)
 
 
@@ -112,7 +109,8 @@ def read(loaded: Loaded) -> Read:
             continue
         findings += table.findings
         # The rows are stored with their file's name, so a renamed file is other content.
-        content_id = _digest(name, source.name, source.sha256, options.model_dump(exclude={"url"}, exclude_unset=True))
+        how_read = options.model_dump(exclude={"url", "headers"}, exclude_unset=True)
+        content_id = _digest(name, source.name, source.sha256, how_read)
         rows.append(
             (name, source.name, source.sha256, table.frame.height, total_dollars(name, table.frame), content_id)
         )

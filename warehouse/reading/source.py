@@ -4,16 +4,15 @@ import hashlib
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any
 
 from catre.errors import Finding, Refusal, some
 from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.warehouse.reading.paths import files_named
 
-TRIES = 3
-FIRST_PAUSE_SECONDS = 0.5
-_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_TRIES = 3
+_PAUSE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -29,13 +28,13 @@ class Sources:
     """All the files of an input."""
 
     name: str
-    """Its `path` or `url`."""
+    """The input's `path` or `url`."""
     files: list[Source]
     findings: list[Finding] = field(default_factory=list)
 
     @property
     def sha256(self) -> str:
-        """That of the file which `path` names. For a pattern or a list, that of what `sha256sum` prints for them."""
+        """The checksum of the one file. For a pattern or a list, the checksum of the listing that `sha256sum` gives."""
         if [file.name for file in self.files] == [self.name]:
             return self.files[0].sha256
         return hashlib.sha256("".join(f"{file.sha256}  {file.name}\n" for file in self.files).encode()).hexdigest()
@@ -55,10 +54,20 @@ def without_credentials(url: str) -> str:
     return f"{scheme}://{address.partition('?')[0].partition('#')[0]}{'?…' if '?' in address else ''}"
 
 
+def without_secrets(options: dict[str, Any]) -> dict[str, Any]:
+    """An input's settings in a form that is safe to store and show."""
+    safe = dict(options)
+    if options.get("url"):
+        safe["url"] = without_credentials(options["url"])
+    if options.get("headers"):
+        safe["headers"] = dict.fromkeys(options["headers"], "(hidden)")
+    return safe
+
+
 def fetch(name: str, options: Input, workspace: Path) -> Sources:
     if options.url:
         shown = without_credentials(options.url)
-        return Sources(shown, [_source(shown, _download(name, options.url, options.timeout))])
+        return Sources(shown, [_source(shown, _download(name, options.url, options))])
     paths = [
         path.replace("\\", "/") for path in (options.path if isinstance(options.path, list) else [str(options.path)])
     ]
@@ -84,7 +93,7 @@ def _read_file(name: str, shown: str, path: Path) -> bytes:
     try:
         if not path.is_file():
             raise Refusal(f"{shown} is not a file. Correct the path under [inputs.{name}].", name)
-        for _ in range(TRIES):
+        for _ in range(_TRIES):
             before = path.stat()
             if before.st_size > limits.FILE_BYTES:
                 raise _too_large(name, shown)
@@ -92,53 +101,20 @@ def _read_file(name: str, shown: str, path: Path) -> bytes:
             after = path.stat()
             if (before.st_mtime_ns, before.st_size) == (after.st_mtime_ns, after.st_size):
                 return content
-            time.sleep(FIRST_PAUSE_SECONDS)
+            time.sleep(_PAUSE_SECONDS)
     except (OSError, ValueError, RuntimeError) as error:
         raise Refusal(f"{shown} cannot be read: {getattr(error, 'strerror', None) or error}.", name) from None
     raise Refusal(f"{shown} keeps changing while it is read. Run again once it has been saved.", name)
 
 
-def _download(name: str, url: str, timeout: float) -> bytes:
-    import logging
+def _download(name: str, url: str, options: Input) -> bytes:
+    from catre.warehouse.reading.download import DownloadFailed, download
 
-    import httpx
-
-    # At INFO, httpx logs each url whole.
-    logging.getLogger("httpx").setLevel(logging.WARNING)
     shown = without_credentials(url)
-    for attempt in range(TRIES):
-        time.sleep(FIRST_PAUSE_SECONDS * (2**attempt - 1))
-        try:
-            urlsplit(url)
-            return _download_once(name, url, timeout)
-        except httpx.HTTPStatusError as error:
-            reason = f"the server answered {error.response.status_code} {error.response.reason_phrase}"
-            if error.response.status_code not in _PASSING_STATUSES:
-                break
-        except (httpx.TimeoutException, TimeoutError):
-            reason = f"it took over {timeout:g} seconds (the timeout setting)"
-        except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError):
-            reason = "that is not a valid address"
-            break
-        except httpx.HTTPError as error:
-            # The error's own text may hold the url.
-            reason = f"the connection failed ({type(error).__name__})"
-    raise Refusal(f"{shown} could not be downloaded: {reason}. Check the url under [inputs.{name}].", name)
-
-
-def _download_once(name: str, url: str, timeout: float) -> bytes:
-    import httpx
-
-    deadline = time.monotonic() + timeout
-    content = bytearray()
-    with httpx.stream("GET", url, timeout=timeout, follow_redirects=True) as response:
-        response.raise_for_status()
-        if int(response.headers.get("content-length", 0)) > limits.FILE_BYTES:
-            raise _too_large(name, without_credentials(url))
-        for chunk in response.iter_bytes():
-            content += chunk
-            if len(content) > limits.FILE_BYTES:
-                raise _too_large(name, without_credentials(url))
-            if time.monotonic() > deadline:
-                raise TimeoutError
-    return bytes(content)
+    try:
+        content = download(url, options.headers, options.timeout, limits.FILE_BYTES)
+    except DownloadFailed as reason:
+        raise Refusal(f"{shown} could not be downloaded: {reason}. Check [inputs.{name}].", name) from None
+    if content is None:
+        raise _too_large(name, shown)
+    return content

@@ -1,13 +1,14 @@
 """Settings that say where each input is and how to read it."""
 
 import codecs
+import re
 from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from catre.settings import limits
-from catre.settings.section import Name, Names, Number, Positive, Section, Whole, Year
+from catre.settings.section import Name, Names, Number, Positive, Section, Whole, Year, require_distinct
 from catre.units import Unit
 
 _MONEY = ("events", "premiums", "treaties", "event_losses", "period_losses")
@@ -31,6 +32,20 @@ def _as_text(value: Any) -> Any:
 _Text = Annotated[Name, BeforeValidator(_as_text)]
 
 
+def _check_headers(headers: dict[str, str], url: str) -> None:
+    """No message shows a value, or a faulty name, since either may hold a secret."""
+    for name, value in headers.items():
+        if not re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", name, re.ASCII):
+            raise ValueError('a name in headers has a space or a sign in it; write { User-Agent = "you@example.org" }')
+        if not (value.isascii() and value.isprintable()):
+            raise ValueError(f"the header {name} must be one line of plain ASCII text")
+        if name.lower() in ("accept-encoding", "content-length", "range", "transfer-encoding"):
+            raise ValueError(f"the header {name} could spoil the download; remove it")
+        if name.lower() == "authorization" and re.match(r"\w+://[^/?#]*@", url):
+            raise ValueError("give a login in the url or in the header Authorization, not in both")
+    require_distinct("the header", headers)
+
+
 class Input(Section):
     path: _Text | Annotated[list[Name], Field(min_length=1)] | None = None
     """The file, relative to the workspace; a pattern such as `tables/*.csv`; or a list of either."""
@@ -38,6 +53,8 @@ class Input(Section):
     """An http or https address to download on each run, in place of `path`."""
     timeout: Annotated[Positive, Field(le=3600)] = 60
     """Seconds allowed for each of the three tries at a `url`."""
+    headers: dict[str, Name] = Field(default={}, repr=False)
+    """HTTP headers to send to the `url`, such as `{ User-Agent = "you@example.org" }`. Their values are not stored."""
     unit: Unit = "dollars"
     """The unit of amounts that carry no suffix of their own."""
     scale: Positive = 1
@@ -71,8 +88,9 @@ class Input(Section):
         self.exactly_one("path", "url")
         if self.url and not self.url.lower().startswith(("http://", "https://")):
             raise ValueError("url must start with http:// or https://; use path for a file")
-        if self.gave("timeout") and not self.url:
-            raise ValueError("timeout applies only to a url")
+        if (given := self.gave("timeout", "headers")) and not self.url:
+            raise ValueError(f"{given[0]} applies only to a url")
+        _check_headers(self.headers, self.url or "")
         if both := sorted(set(self.columns) & set(self.constants)):
             raise ValueError(f"{', '.join(both)} is in both columns and constants")
         try:

@@ -88,5 +88,5 @@ def _explain(error: Mapping[str, Any], section: type[Section], path: tuple[str, 
         return f"{place} must be a table of settings, with its name in square brackets above them."
     if error["type"] == "list_type" and isinstance(error["input"], dict):
         return f"write [[{'.'.join(path)}]] with double brackets."
-    shown = "" if path[-1] == "url" else f" = {error['input']!r}"
+    shown = "" if path[-1] == "url" or "headers" in path else f" = {error['input']!r}"
     return f"{place}{shown}: {reason}."
