@@ -66,7 +66,8 @@ class PublishedRun:
                 raise Refusal(
                     "the published run has no book to quote against: it needs treaties and a hazard.", "quote"
                 )
-            settings = parse_settings(json.loads(written))
+            # A quote has no use for the schedule, and an earlier release may have stored one that is now refused.
+            settings = parse_settings(json.loads(written) | {"schedule": None})
             with warming_up(load_kernels):
                 inputs = {name: stored_input(connection, name) for name in settings.inputs.given()}
                 kept = stored_book_years(connection)
