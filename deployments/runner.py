@@ -1,6 +1,6 @@
 """The process that registers a workspace's deployment and starts its scheduled runs.
 
-It leads a process group of its own. When its parent closes its input, or dies, it ends that whole group.
+When its parent stops or dies, it ends itself and every process that it has started.
 """
 
 import hashlib
@@ -8,14 +8,18 @@ import os
 import re
 import signal
 import sys
-import threading
 import time
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
+import psutil
+
+from catre.flows.children import when_parent_leaves
 from catre.flows.start import schedule_of
 
 _GRACE_SECONDS = 5
+_running_when_stopped: list[psutil.Process] = []
 
 
 def deployment_name(workspace: Path) -> str:
@@ -25,18 +29,25 @@ def deployment_name(workspace: Path) -> str:
     )
 
 
-def _end_group() -> None:
+def _descendants() -> list[psutil.Process]:
+    return list(psutil.Process().children(recursive=True))
+
+
+def end_with_descendants() -> None:
+    for process in {*_running_when_stopped, *_descendants()}:
+        with suppress(psutil.Error):
+            process.kill()
     if hasattr(os, "killpg"):
-        os.killpg(0, signal.SIGKILL)
+        os.killpg(0, signal.SIGKILL)  # This also reaches a process whose own parent had already ended.
     os._exit(0)
 
 
-def _stop_with_parent(parent: int) -> None:
-    while os.read(parent, 1):
-        pass
+def _stop() -> None:
+    """Gives Prefect a few seconds to pause the schedule and to record a run that is cut short."""
+    _running_when_stopped.extend(_descendants())
     signal.raise_signal(signal.SIGINT)
     time.sleep(_GRACE_SECONDS)
-    _end_group()
+    end_with_descendants()
 
 
 def _serve(workspace: Path) -> None:
@@ -63,10 +74,10 @@ def _serve(workspace: Path) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=_stop_with_parent, args=[sys.stdin.fileno()], daemon=True).start()
+    when_parent_leaves(_stop)
     try:
         _serve(Path(sys.argv[1]))
     except Exception as error:
         print(f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
     finally:
-        _end_group()
+        end_with_descendants()

@@ -1,22 +1,23 @@
 """Finding or starting the Prefect server that a flow needs. Its start overlaps Prefect's own import."""
 
 import os
+import re
 import socket
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock
 
 from catre.errors import Refusal
+from catre.flows.children import start_child
 from catre.warehouse.reading.source import without_credentials
 
 API_URL = "PREFECT_API_URL"
+_THIS_MACHINE = "127.0.0.1"
 _START_SECONDS = 180
 _TEMPORARY = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0", "PREFECT_API_BLOCKS_REGISTER_ON_START": "0"}
 
@@ -32,21 +33,41 @@ class Server:
 
 
 def quieten_prefect() -> None:
-    """Its logs still reach its server. Call this before Prefect is imported."""
+    """Keeps Prefect's logs off the terminal. They still reach its server. Call this before Prefect is imported."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED", "false")
-    for name in ("no_proxy", "NO_PROXY"):
-        hosts = os.environ.get(name, os.environ.get(name.swapcase(), ""))
-        os.environ[name] = hosts if "127.0.0.1" in hosts else f"{hosts},127.0.0.1".lstrip(",")
 
 
 def free_port(preferred: int = 0) -> int:
-    with socket.socket() as probe:
-        try:
-            probe.bind(("127.0.0.1", preferred))
-        except OSError:
-            probe.bind(("127.0.0.1", 0))
+    """`preferred` if a server could listen on it, or else any port that is free."""
+    # create_server binds as the real server will, so the closing connections of an earlier one do not count.
+    with suppress(OSError):
+        if preferred and not _is_listening(preferred):
+            socket.create_server((_THIS_MACHINE, preferred)).close()
+            return preferred
+    with socket.create_server((_THIS_MACHINE, 0)) as probe:
         return int(probe.getsockname()[1])
+
+
+@contextmanager
+def _past_any_proxy(api_url: str) -> Iterator[None]:
+    """Prefect's client would send even its calls to this machine through a proxy, unless `no_proxy` says otherwise.
+
+    The variable is put back afterwards, because on Windows and macOS it hides the system's proxy from other code.
+    """
+    local = re.match(r"\w+://(?:[^/]*@)?(127\.0\.0\.1|localhost)(?:[:/]|$)", api_url)
+    before = {name: os.environ.get(name) for name in ("no_proxy", "NO_PROXY")}
+    hosts = before["no_proxy"] or before["NO_PROXY"] or ""
+    if local and hosts != "*":
+        os.environ.update(dict.fromkeys(before, f"{hosts},{local[1]}".lstrip(",")))
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 @contextmanager
@@ -56,28 +77,26 @@ def prefect_server(lasting_port: int | None = None) -> Iterator[Server]:
     A Prefect profile is not enough to send a run elsewhere. That takes the variable, set by the user.
     """
     if named := os.environ.get(API_URL):
-        yield Server(named, lambda: _require_reachable(named))
+        with _past_any_proxy(named):
+            yield Server(named, lambda: _require_reachable(named))
         return
     port = lasting_port or free_port()
-    api_url = f"http://127.0.0.1:{port}/api"
-    environment = os.environ | {API_URL: api_url, "PREFECT__SERVER_FINAL": "1"} | ({} if lasting_port else _TEMPORARY)
-    with ExitStack() as stack:
+    api_url = f"http://{_THIS_MACHINE}:{port}/api"
+    with _past_any_proxy(api_url), ExitStack() as stack:
+        environment = os.environ | {API_URL: api_url, "PREFECT__SERVER_FINAL": "1"}
+        environment |= {} if lasting_port else _TEMPORARY
         starting = stack.enter_context(ExitStack())
         try:
             home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
             home.mkdir(parents=True, exist_ok=True)
             # Two servers that create the same database at once both fail.
             starting.enter_context(FileLock(home / "catre-start.lock"))
-        except OSError as error:
+        except (OSError, RuntimeError) as error:  # RuntimeError: this user has no home folder.
             raise Refusal(
                 f"its folder cannot be written to: {error}. Set PREFECT_HOME, or use --direct.", "Prefect"
             ) from None
         log = stack.enter_context(tempfile.TemporaryFile())
-        process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("server_process.py")), str(port)],
-            env=environment, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True,
-        )  # fmt: skip
-        stack.enter_context(process)
+        process = stack.enter_context(start_child("catre.flows.server_process", port, environment, log))
 
         def wait_until_ready() -> None:
             deadline = time.monotonic() + _START_SECONDS
@@ -96,7 +115,8 @@ def prefect_server(lasting_port: int | None = None) -> Iterator[Server]:
 
 def _is_listening(port: int) -> bool:
     with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+        probe.settimeout(0.5)  # Windows takes two seconds to say no.
+        return probe.connect_ex((_THIS_MACHINE, port)) == 0
 
 
 def _require_reachable(api_url: str) -> None:

@@ -1,29 +1,31 @@
-"""A Prefect server on 127.0.0.1 that ends when its parent does, however that dies. Takes the port."""
+"""A Prefect server on 127.0.0.1, as a child process. Its one argument is the port."""
 
+import gc
 import os
 import sys
-import threading
 import time
+
+import uvicorn
+
+from catre.flows.children import when_parent_leaves
 
 _GRACE_SECONDS = 3
 
 
 def main() -> None:
-    import uvicorn
-
+    # Starting makes millions of objects and little garbage, so collecting at the usual pace only slows it.
+    gc.set_threshold(200_000)
     config = uvicorn.Config(
         "prefect.server.api.server:create_app", factory=True, host="127.0.0.1", port=int(sys.argv[1]), log_level="error"
     )
     server = uvicorn.Server(config)
 
-    def stop_with_parent() -> None:
-        while os.read(sys.stdin.fileno(), 1):
-            pass
+    def stop() -> None:
         server.should_exit = True
         time.sleep(_GRACE_SECONDS)
         os._exit(0)
 
-    threading.Thread(target=stop_with_parent, daemon=True).start()
+    when_parent_leaves(stop)
     server.run()
     os._exit(0)
 

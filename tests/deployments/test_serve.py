@@ -1,27 +1,34 @@
-import re
 import signal
 import subprocess
 
 import httpx
 import psutil
 
-from tests.workspaces import CATRE, command, edit, rows, wait_for
+from catre.flows.server import free_port
+from tests.workspaces import CATRE, command, edit, rows, wait_for, wait_until_ended
+
+OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+STOP = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM)
 
 
 def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(published, monkeypatch):
     monkeypatch.delenv("PREFECT_HOME")
     edit(published / "catre.toml", "[simulation]", "[schedule]\ninterval = 5\n[simulation]")
+    port = free_port()
     log = published.with_name("serve.log")
     with (
         log.open("w") as output,
-        subprocess.Popen([*CATRE, "serve"], cwd=published, stdout=output, stderr=output) as serving,
+        subprocess.Popen(
+            [*CATRE, "serve", "--port", str(port)], cwd=published, stdout=output, stderr=output, creationflags=OWN_GROUP
+        ) as serving,
     ):
         try:
             wait_for(lambda: "Published run 2" in log.read_text(), 240)
             edit(published / "treaties.csv", "100m,50m", "100m,70m")
             wait_for(lambda: "Published run 3" in log.read_text())
             edit(published / "treaties.csv", "100m,70m", "100m,-70m")
-            address = re.search(r"UI is at (http://127\.0\.0\.1:\d+)", log.read_text())[1]
+            address = f"http://127.0.0.1:{port}"
+            assert f"UI is at {address}" in log.read_text()
             with httpx.Client(base_url=address, follow_redirects=True) as server:
                 assert "<html" in server.get("/").text
                 failed = {"flow_runs": {"state": {"type": {"any_": ["FAILED"]}}}}
@@ -31,14 +38,15 @@ def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(publ
                 )
             children = psutil.Process(serving.pid).children(recursive=True)
         finally:
-            serving.send_signal(signal.SIGTERM)
+            serving.send_signal(STOP)
     assert serving.returncode == 0
     assert all(words in artifacts for words in ("Published run 3", "# Passed", "# Refused", "row 2, column limit"))
     assert "Traceback" not in log.read_text()
     assert rows(
         published, """select run_id, "limit" from history.priced_contracts where contract_id = 'A' order by 1"""
     ) == [(1, 50e6), (2, 50e6), (3, 70e6)]
-    wait_for(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children), 15)
+    wait_until_ended(children)
+    assert free_port(port) == port
 
 
 def test_serving_needs_a_schedule(published):
