@@ -2,8 +2,9 @@
 
 import logging
 import tempfile
+import traceback
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,7 +28,9 @@ def block_runner(settings: Settings, hazard: Hazard | None) -> Iterator[Runner]:
         import dask
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
-        raise Refusal("workers and scheduler need Dask. Install catre[dask], or remove them.", "[simulation]") from None
+        raise Refusal(
+            "the settings workers and scheduler need Dask. Install catre[dask], or remove the setting.", "[simulation]"
+        ) from None
     with ExitStack() as stack:
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "10GB"}))
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
@@ -51,6 +54,17 @@ def block_runner(settings: Settings, hazard: Hazard | None) -> Iterator[Runner]:
         except (OSError, ValueError, RuntimeError) as error:
             raise Refusal(f"the Dask cluster could not be reached or started: {error}", "[simulation]") from None
         yield DaskRunner(client, Threads(options.threads).threads)
+
+
+class _FailedOnWorker(Exception):
+    """Carries an error from catre's own work back from a worker, apart from the failures of the cluster itself."""
+
+
+def _on_worker(work: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return work(*arguments)
+    except Exception as error:
+        raise _FailedOnWorker(error, traceback.format_exc()) from None
 
 
 def _held(value: Any) -> Any:
@@ -93,13 +107,15 @@ class DaskRunner:
         if len(parts) == 1:
             needed = parts[0].for_years(years.start, years.stop)
             return self.client.submit(
-                Job.run, job, [self._home(needed)[0] if needed is parts[0] else needed], years, pure=False
+                _on_worker, Job.run, job, [self._home(needed)[0] if needed is parts[0] else needed], years, pure=False
             )
         paid = [
-            self.client.submit(_paid, job, held, years, pure=False, workers=worker, allow_other_workers=bool(worker))
+            self.client.submit(
+                _on_worker, _paid, job, held, years, pure=False, workers=worker, allow_other_workers=bool(worker)
+            )
             for held, worker in map(self._home, parts)
         ]
-        return self.client.submit(_measured, job, years, paid, pure=False)
+        return self.client.submit(_on_worker, _measured, job, years, paid, pure=False)
 
     def _home(self, part: Hazard) -> tuple[Any, str | None]:
         if id(part) not in self._homes:
@@ -116,6 +132,11 @@ class DaskRunner:
                     return future.result(timeout=_PATIENCE_SECONDS)
                 except TimeoutError:
                     self.client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+            except _FailedOnWorker as failure:
+                cause, where = failure.args
+                if not isinstance(cause, Refusal):
+                    cause.add_note(f"On a Dask worker:\n{where}")
+                raise cause from None
             except Exception as error:
                 raise Refusal(
                     f"the Dask cluster failed ({type(error).__name__}: {error}). It needs at least one worker, "

@@ -9,6 +9,7 @@ from distributed import Client, LocalCluster
 
 import catre
 from catre.demo.book import generate_book, period_losses
+from catre.flows.cluster import DaskRunner
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.flows.server import free_port
@@ -25,6 +26,12 @@ def differing_views(folder, one, other):
         for name in NUMBERS
         if not catre.sql(f"from {name}", folder, run=one).equals(catre.sql(f"from {name}", folder, run=other))
     ]
+
+
+def cluster_in_this_process(workers):
+    return LocalCluster(
+        processes=False, n_workers=workers, protocol="tcp://", host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
 
 
 def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(published):
@@ -77,6 +84,31 @@ def test_a_worker_killed_mid_run_changes_no_number(published):
         run_workspace(published, False, Killer())
     assert not victims
     assert differing_views(published, 2, 3) == []
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError("ours"), TimeoutError("ours"), catre.Refusal("ours")])
+def test_an_error_in_catres_own_work_is_not_blamed_on_the_cluster(error):
+    class Failing:
+        def pay_part(self, part, years):
+            raise error
+
+    with (
+        cluster_in_this_process(workers=1) as cluster,
+        Client(cluster) as client,
+        pytest.raises(type(error), match="ours") as raised,
+    ):
+        list(DaskRunner(client, 1)(Failing(), ["one part", "another"], [range(10)]))
+    assert "cluster" not in str(raised.value)
+
+
+def test_a_cluster_with_no_worker_is_blamed(monkeypatch):
+    monkeypatch.setattr("catre.flows.cluster._PATIENCE_SECONDS", 0.1)
+    with (
+        cluster_in_this_process(workers=0) as cluster,
+        Client(cluster) as client,
+        pytest.raises(catre.Refusal, match="at least one worker"),
+    ):
+        list(DaskRunner(client, 1)("a job", ["one part", "another"], [range(10)]))
 
 
 def test_a_scheduler_address_that_cannot_work_is_refused(published):
