@@ -50,6 +50,13 @@ def test_sql_prints_a_table_csv_or_json_in_any_locale(published):
     ]
 
 
+@pytest.mark.parametrize("style", ["csv", "json"])
+def test_csv_and_json_are_utf_8_whatever_the_consoles_encoding(published, style):
+    query = "select 'Z' || chr(252) || 'rich ' || chr(26481) as name"
+    done = command(published, "sql", query, "--format", style, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "Zürich 東" in done.stdout
+
+
 def test_diff_rollback_and_runs(published):
     edit(published / "treaties.csv", "100m,50m", "100m,70m")
     catre.run(published, direct=True)

@@ -1,6 +1,7 @@
 """What the commands print. Results go to standard output; progress and warnings to standard error."""
 
 import csv
+import io
 import json
 import math
 import re
@@ -49,6 +50,9 @@ def show_findings(findings: Sequence[Finding]) -> None:
 
 
 def show_rows(columns: Sequence[str], rows: Iterable[Row], style: Format = Format.TABLE) -> None:
+    if style != Format.TABLE and isinstance(sys.stdout, io.TextIOWrapper):
+        # Programs read these, so they must not depend on the console's encoding.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     if style == Format.CSV:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(as_text, columns))
