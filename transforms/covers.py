@@ -8,7 +8,7 @@ Every cover is one rule with different terms. An event whose subject loss is abo
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
@@ -244,10 +244,3 @@ class Contract:
     @property
     def most_payable(self) -> float:
         return sum(layer.share * terms.year_limit for layer, terms in zip(self.layers, self.terms, strict=True))
-
-    def layer_alone(self, at: int) -> "Contract":
-        """A contract whose written line is the whole of what one of this one's layers pays."""
-        # A knockout turns on the lowest layer, so that one stays, with no line.
-        below = [replace(layer, written=0.0) for layer in self.layers if COVERS[self.cover].has_knockout]
-        trigger = sorted(below, key=lambda layer: layer.retention / layer.ceded)[:1]
-        return replace(self, layers=(*trigger, replace(self.layers[at], written=1.0)))

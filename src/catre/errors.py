@@ -10,6 +10,8 @@ Kind = Literal["check", "guess", "left_out", "skipped_step"]
 
 FAULTS_KEPT = 1000
 """Failing rows kept for the report, for each finding. The count of them is always whole."""
+SUM_OF_CEDANTS = "industry_is_the_cedants_sum"
+"""The name of a finding that the report reads, so that it does not call that sum the industry."""
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,12 @@ from scipy import stats
 from catre.transforms.covers import Layer
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.batches import Threads
+from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.net import ceded_losses, net_losses
 from catre.transforms.simulate.payouts import Payouts, Simulation
-from catre.transforms.simulate.ranks import ask_for_tally, exceedance
+from catre.transforms.simulate.ranks import ask_for_curves, ask_for_tally, contract_payments, curve_of
 from catre.transforms.simulate.summary import summarise
+from catre.transforms.simulate.yearly import layer_positions
 from tests.reference import (
     contract,
     dense,
@@ -86,6 +89,30 @@ def test_a_contract_paid_alone_brings_those_that_inure_to_it(book, drawn):
     together = dense(paid_on(as_table(drawn), book))
     for at, each in enumerate(book):
         assert np.array_equal(dense(paid_on(as_table(drawn), [each]))[0], together[at])
+
+
+@settings(max_examples=150)
+@given(contracts(), st.lists(years, min_size=1, max_size=4), st.integers(0, 4))
+def test_a_buyers_net_loss_and_the_books_largest_event_are_taken_event_by_event(book, drawn, first):
+    whole, own = contract("aggregate", Layer(0, math.inf), shares=(1, 0.5)), list(range(len(book)))[first % len(book) :]
+    block = paid_on(as_table(drawn), [*book, whole], buyers=[Buyer(len(book), own)], layered=own)
+    paid = [event_by_event(book, year) for year in drawn]
+    gross = [np.array([losses @ whole.shares for _, losses in year]) for year in drawn]
+    ceded = [sum(year[at][0].sum(axis=0) for at in own) for year in paid]
+    net = [lost - recovered for lost, recovered in zip(gross, ceded, strict=True) if lost.sum()]
+    for found, wanted in (
+        (ceded_losses(block), [each for each in ceded if each.sum() > 1e-9]),
+        (net_losses(np.array([len(book)]), block), net),
+    ):
+        assert found.total == pytest.approx([max(each.sum(), 0) for each in wanted], abs=1e-9)
+        assert found.largest == pytest.approx([each.max(initial=0) for each in wanted], abs=1e-9)
+    written = [sum(np.array([layer.written for layer in book[at].layers]) @ year[at][0] for at in own) for year in paid]
+    assert block.largest_occurrence(np.array(own)) == pytest.approx([each.max(initial=0) for each in written], abs=1e-9)
+    by_layer = np.array([np.concatenate([year[at][0].sum(axis=1) for at in own]) for year in paid]).T
+    kept = block.by_layer
+    for layer, wanted in zip(layer_positions(book, own), by_layer, strict=True):
+        entries = slice(kept.start[layer], kept.end[layer])
+        assert np.bincount(kept.year[entries], kept.paid[entries], len(drawn)) == pytest.approx(wanted, abs=1e-9)
 
 
 def test_fifty_layers_pay_what_numpy_pays_over_every_event():
@@ -166,7 +193,8 @@ def test_adding_a_contract_changes_no_digit_of_another():
 def test_curves_from_two_passes_are_those_of_sorting_every_year(years):
     simulation, periods = Simulation(SEASONAL, years), [period for period in (2, 3, 7, 100, 1000) if period <= years]
     payouts = Payouts(simulation, BOOK)
-    curves = exceedance(payouts, ask_for_tally(payouts), periods)
+    tally = ask_for_tally(payouts, contract_payments, [each.most_payable for each in BOOK])
+    curves = ask_for_curves(payouts, tally, periods)()
     for basis, field in enumerate(("largest", "total")):
         for at, yearly in enumerate(every_year(payouts, field)):
             ranked = np.sort(yearly)[::-1]
@@ -175,6 +203,8 @@ def test_curves_from_two_passes_are_those_of_sorting_every_year(years):
             assert curves.tvar[at, basis] == pytest.approx(
                 np.interp(ranks, places, np.cumsum([0, *ranked])) / ranks, rel=1e-9
             )
+            at_hand = np.array(curve_of(yearly, periods))
+            assert at_hand == pytest.approx(np.array([curves.loss[at, basis], curves.tvar[at, basis]]), rel=1e-9)
     assert (curves.loss >= 0).all()
 
 

@@ -1,7 +1,7 @@
 """What contracts paid in a block of years, by year and by event."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,16 @@ class ByYear(NamedTuple):
     """The total, on the reinsurer's line."""
     largest: Floats
     """The most recovered on one event."""
+
+
+class ByLayer(NamedTuple):
+    """Layer l has the entries from start[l] up to end[l], if its contract was layered: one for each year that paid."""
+
+    start: Longs
+    end: Longs
+    year: Ints
+    paid: Floats
+    """On the placed share."""
 
 
 class Recovery(NamedTuple):
@@ -49,6 +59,22 @@ class ByEvent(NamedTuple):
         return np.concatenate([self.recoveries[self.start[at] : self.end[at]] for at in contracts])
 
 
+class CededYears(NamedTuple):
+    """Buyer b has the entries from start[b] up to end[b]: one for each year in which it recovered anything."""
+
+    start: Longs
+    end: Longs
+    year: Ints
+    total: Floats
+    largest: Floats
+    """The most that it recovered on one event, from all its contracts."""
+    largest_net: Floats
+    """The most that one event cost it after those recoveries."""
+
+
+Entries = TypeVar("Entries", ByYear, ByLayer, ByEvent, CededYears)
+
+
 class Moments(NamedTuple):
     """Sums over years, on the placed share, for each layer or for each contract."""
 
@@ -74,7 +100,9 @@ class Block(NamedTuple):
     first_year: int
     years: int
     by_year: ByYear
+    by_layer: ByLayer
     by_event: ByEvent
+    ceded: CededYears
     layers: Moments
     contracts: Moments
     by_cell: Floats
@@ -84,7 +112,15 @@ class Block(NamedTuple):
     def nbytes(self) -> int:
         return sum(
             array.nbytes
-            for part in (self.by_year, self.by_event, self.layers, self.contracts, [self.by_cell])
+            for part in (
+                self.by_year,
+                self.by_layer,
+                self.by_event,
+                self.ceded,
+                self.layers,
+                self.contracts,
+                [self.by_cell],
+            )
             for array in part
         )
 
@@ -96,6 +132,10 @@ class Block(NamedTuple):
         """What these contracts pay together in each year."""
         paid = self.by_year
         return _yearly(paid, paid.written if is_written else paid.total, contracts, self.years)
+
+    def largest_occurrence(self, contracts: Longs) -> Floats:
+        """The most that these traced contracts pay together on one event of each year, on their written lines."""
+        return _largest_occurrence(self.by_event, contracts, self.years)
 
     def each_yearly(self, contracts: Sequence[int]) -> Floats:
         """What each pays on its placed share, with the axes (contract, year)."""
@@ -115,6 +155,20 @@ def _yearly(paid: ByYear, amounts: Floats, contracts: Longs, years: int) -> Floa
     return totals
 
 
+@compiled
+def _largest_occurrence(paid: ByEvent, contracts: Longs, years: int) -> Floats:
+    last = 0
+    for recovery in paid.recoveries:
+        last = max(last, recovery.occurrence)
+    so_far, largest = np.zeros(last + 1), np.zeros(years)
+    for contract in contracts:
+        for recovery in paid.recoveries[paid.start[contract] : paid.end[contract]]:
+            occurrence, year = np.uint64(recovery.occurrence), np.uint64(recovery.year)
+            so_far[occurrence] += recovery.written
+            largest[year] = max(largest[year], so_far[occurrence])
+    return largest
+
+
 def joined(parts: Sequence[Block]) -> Block:
     """One block from several that cover the same years, and in which no contract was paid twice.
 
@@ -124,14 +178,22 @@ def joined(parts: Sequence[Block]) -> Block:
         parts[0].first_year,
         parts[0].years,
         ByYear(*_end_to_end([part.by_year for part in parts])),
+        ByLayer(*_end_to_end([part.by_layer for part in parts])),
         ByEvent(*_end_to_end([part.by_event for part in parts])),
+        CededYears(*_end_to_end([part.ceded for part in parts])),
         Moments(*np.sum([part.layers for part in parts], axis=0)),
         Moments(*np.sum([part.contracts for part in parts], axis=0)),
         np.sum([part.by_cell for part in parts], axis=0),
     )
 
 
-def _end_to_end(parts: Sequence[ByYear | ByEvent]) -> list[Records]:
+def trimmed(entries: Entries) -> Entries:
+    """Without the room that was not written to. It is a view, and not a copy."""
+    columns: list[Records] = list(entries[2:])
+    return type(entries)._make([entries.start, entries.end, *(each[: entries.end.max(initial=0)] for each in columns)])
+
+
+def _end_to_end(parts: Sequence[ByYear | ByLayer | ByEvent | CededYears]) -> list[Records]:
     start, end, offset = np.zeros_like(parts[0].start), np.zeros_like(parts[0].end), 0
     for part in parts:
         has_entries = part.end > part.start

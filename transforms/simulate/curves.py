@@ -1,14 +1,17 @@
-"""The curves step: exceedance curves."""
+"""The curves step: OEP and AEP curves for each contract, each insurer, each buyer's programme and the whole book."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from catre.settings import Settings
+from catre.transforms.covers import Contract
 from catre.transforms.data import Outcome
+from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.moments import tail_index
-from catre.transforms.simulate.ranks import BASES, exceedance
+from catre.transforms.simulate.ranks import BASES, Curves, ask_for_curves, curve_of
 from catre.transforms.simulate.step import Simulated
 
 RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
@@ -22,16 +25,47 @@ class Ranked:
 
 
 def take_curves(simulated: Simulated, settings: Settings) -> Ranked:
-    simulation, ranked = simulated.simulation, simulated.payouts.contracts
+    payouts, hazard, paid = simulated.payouts, simulated.simulation.hazard, simulated.payouts.contracts
     asked = [settings.layering.return_period] if settings.layering and settings.layering.return_period else []
-    periods = sorted(period for period in {*RETURN_PERIODS, *asked} if period <= simulation.years)
-    found = exceedance(simulated.payouts, simulated.tally, periods)
+    periods = sorted(period for period in {*RETURN_PERIODS, *asked} if period <= simulated.simulation.years)
+    of_buyers = {name: ask_for_curves(payouts, tally, periods) for name, tally in simulated.buyers_tallies.items()}
+    found = ask_for_curves(payouts, simulated.tally, periods)()
+    ranked = paid[: len(simulated.contracts) + len(simulated.insurers)]
     segments = ["contract"] * len(simulated.contracts) + ["insurer"] * (len(simulated.insurers) - 1) + ["industry"]
-    curves = pl.DataFrame({"segment": segments, "name": [contract.contract_id for contract in ranked]})
+    names = pl.DataFrame({"segment": segments, "name": [contract.contract_id for contract in ranked]})
+    curves = _rows(names, periods, _some(found, range(len(ranked))), [[each] for each in ranked], hazard)
+    views = {"exceedance_curves": curves}
+    if buyers := simulated.buyers:
+        gross = [[paid[buyer.gross]] for buyer in buyers]
+        perspectives = {
+            "gross": (_some(found, [buyer.gross for buyer in buyers]), gross),
+            "ceded": (of_buyers["ceded"](), [[paid[at] for at in buyer.contracts] for buyer in buyers]),
+            "net": (of_buyers["net"](), gross),
+        }
+        insurers = pl.DataFrame({"insurer": [paid[buyer.gross].insurer for buyer in buyers]})
+        views["programme_curves"] = pl.concat(
+            _rows(insurers.with_columns(perspective=pl.lit(name)), periods, *each, hazard)
+            for name, each in perspectives.items()
+        ).sort("insurer", maintain_order=True)
+        years = (simulated.summary.book_largest, simulated.summary.book_losses)
+        loss, tvar = np.array([curve_of(each, periods) for each in years]).transpose(1, 0, 2)[:, None]
+        book = [paid[at] for at in simulated.book]
+        views["book_curves"] = _rows(pl.DataFrame({"book": [0]}), periods, Curves(loss, tvar), [book], hazard)
+    is_published = pl.col("return_period").is_in(list(map(float, RETURN_PERIODS)))
+    return Ranked(curves, Outcome({name: view.filter(is_published) for name, view in views.items()}))
+
+
+def _some(curves: Curves, series: Sequence[int]) -> Curves:
+    return Curves(curves.loss[list(series)], curves.tvar[list(series)])
+
+
+def _rows(
+    names: pl.DataFrame, periods: Sequence[float], found: Curves, behind: list[list[Contract]], hazard: Hazard
+) -> pl.DataFrame:
+    """`behind` has the contracts that make up each series. Where their mean is infinite, so is the tvar."""
     for column in (pl.Series("basis", BASES), pl.Series("return_period", periods, pl.Float64, strict=False)):
-        curves = curves.join(column.to_frame(), how="cross", maintain_order="left_right")
-    has_mean = np.array([tail_index([contract], simulation.hazard) > 1 for contract in ranked])
-    tvar = np.where(has_mean[:, None, None], found.tvar, np.nan)
-    curves = curves.with_columns(loss=found.loss.ravel(), tvar=tvar.ravel())
-    published = curves.filter(pl.col("return_period").is_in(list(map(float, RETURN_PERIODS))))
-    return Ranked(curves, Outcome({"exceedance_curves": published}))
+        names = names.join(column.to_frame(), how="cross", maintain_order="left_right")
+    has_mean = np.array([tail_index(contracts, hazard) > 1 for contracts in behind])
+    return names.with_columns(
+        loss=found.loss.ravel(), tvar=np.where(has_mean[:, None, None], found.tvar, np.nan).ravel()
+    )

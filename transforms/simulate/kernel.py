@@ -9,7 +9,8 @@ from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Records
 from catre.transforms.hazard.arrivals import Arrivals
 from catre.transforms.hazard.loss_table import LossTable
-from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByYear, Moments
+from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByLayer, ByYear, CededYears, Moments, trimmed
+from catre.transforms.simulate.ceded import add_up_recoveries
 from catre.transforms.simulate.layers import LayerYears, pay_layer, reinstated_pro_rata, tied_with
 from catre.transforms.simulate.portfolio import FlatContracts, Member, Portfolio
 from catre.transforms.simulate.subjects import (
@@ -43,29 +44,47 @@ def pay(
     portfolio: Portfolio, owners: Sequence[str], tables: Iterable[LossTable], years: int, first_year: int = 0
 ) -> Block:
     """`tables` has one for each of `owners`. Other owners' contracts are left with nothing paid."""
-    flat, paying = portfolio.flat, portfolio.groups_of.keys() & set(owners)
-    # Room for the worst case costs nothing until it is written to.
-    contracts, room = len(flat.members), sum(map(portfolio.contracts_of, paying)) * years + 2
-    start, end, traced_start, traced_end = np.zeros((4, contracts), dtype=np.int64)
-    by_year = ByYear(start, end, np.empty(room, dtype=np.int32), np.empty(room), np.empty(room), np.empty(room))
-    by_event = ByEvent(traced_start, traced_end, np.empty(0, dtype=RECOVERY))
-    block = Block(
-        first_year,
-        years,
-        by_year,
-        by_event,
-        Moments.zeros(len(flat.terms)),
-        Moments.zeros(contracts),
-        np.zeros((contracts, flat.shares.shape[1])),
-    )
+    block = _empty_block(portfolio, owners, first_year, years)
     for owner, table in zip(owners, tables, strict=True):
         if groups := portfolio.groups_of.get(owner):
-            recoveries = _pay_groups(table, flat, groups.start, groups.stop, block)
-            block = block._replace(by_event=by_event._replace(recoveries=recoveries))
-    columns: list[Records] = list(by_year[2:])
+            recoveries = _pay_groups(table, portfolio.flat, groups.start, groups.stop, block)
+            block = block._replace(by_event=block.by_event._replace(recoveries=recoveries))
+        if buyers := portfolio.buyers_of.get(owner):
+            add_up_recoveries(table, portfolio.buyers, np.array(buyers, dtype=np.int64), block)
     return block._replace(
-        by_year=ByYear(start, end, *(column[: end.max()] for column in columns)),
-        by_event=by_event._replace(recoveries=block.by_event.recoveries[: traced_end.max()]),
+        by_year=trimmed(block.by_year),
+        by_layer=trimmed(block.by_layer),
+        by_event=trimmed(block.by_event),
+        ceded=trimmed(block.ceded),
+    )
+
+
+def _empty_block(portfolio: Portfolio, owners: Sequence[str], first_year: int, years: int) -> Block:
+    """With room for the worst case, which costs nothing until it is written to."""
+
+    def entries(series: int, paying: int, amounts: int) -> list[Records]:
+        room = paying * years + 2
+        return [
+            *np.zeros((2, series), dtype=np.int64),
+            np.empty(room, np.int32),
+            *(np.empty(room) for _ in range(amounts)),
+        ]
+
+    flat, paying = portfolio.flat, portfolio.groups_of.keys() & set(owners)
+    contracts, layers = len(flat.members), len(flat.terms)
+    members = np.concatenate([flat.members[:0], *map(portfolio.members_of, paying)])
+    layered = int((members["end_layer"] - members["first_layer"])[members["is_layered"]].sum())
+    buyers = sum(len(portfolio.buyers_of.get(owner, ())) for owner in paying)
+    return Block(
+        first_year,
+        years,
+        ByYear(*entries(contracts, len(members), 3)),
+        ByLayer(*entries(layers, layered, 1)),
+        ByEvent(np.zeros(contracts, dtype=np.int64), np.zeros(contracts, dtype=np.int64), np.empty(0, dtype=RECOVERY)),
+        CededYears(*entries(len(portfolio.buyers.shares), buyers, 3)),
+        Moments.zeros(layers),
+        Moments.zeros(contracts),
+        np.zeros((contracts, flat.shares.shape[1])),
     )
 
 
@@ -82,7 +101,7 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
     subjects, spare = room_for(len(rows)), room_for(len(rows))
     recovered = _Recovered(np.empty(len(rows)), np.empty(len(rows)))
     by_year, by_event = block.by_year, block.by_event
-    end, traced_end = by_year.end.max(), by_event.end.max()
+    end, layered_end, traced_end = by_year.end.max(), block.by_layer.end.max(), by_event.end.max()
     for number in range(first_group, end_group):
         group, shares = flat.groups[number], flat.shares[number]
         if group.smallest_event > _WORTH_SIFTING * smallest:
@@ -104,12 +123,14 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
                 floor = flat.placements[member.first_layer].floor
                 count = keep_above(subjects, count, floor)
             by_year.start[member.contract] = end
+            block.by_layer.start[member.first_layer] = layered_end * member.is_layered
             if member.end_layer > member.first_layer + 1 or member.is_pro_rata:
                 to_run = still_to_run(subjects, count * member.is_pro_rata, table, group.start, group.stop)
                 end = _pay_tower(subjects, count, flat, member, block, recovered, to_run)
             else:
                 end = _pay_single_layer(subjects, count, flat, member, block, recovered)
             by_year.end[member.contract] = end
+            layered_end = max(layered_end, block.by_layer.end[member.end_layer - 1])
             if member.is_split:
                 by_event = _with_room(by_event, traced_end, count if is_single else len(rows))
                 room = by_event.recoveries[traced_end:]
@@ -141,6 +162,7 @@ def _pay_single_layer(
     start, placed, line = out.start[contract], flat.placements[layer].share, flat.placements[layer].written
     years, written = LayerYears(out.year[start:], out.total[start:], out.largest[start:]), out.written[start:]
     year_count = pay_layer(subjects, count, flat, layer, recovered.placed, years, block.layers)
+    _keep_years(years, year_count, member, layer, block.by_layer)
     for at in range(np.uint64(year_count)):
         written[at] = years.paid[at] * line
     own, sums = block.layers, block.contracts
@@ -176,7 +198,9 @@ def _pay_tower(
         placed, line, full = placement.share, placement.written, placement.share * terms.year_limit
         most += placed * min(terms.event_limit, terms.year_limit)
         own_count = keep_above(own, own_count, placement.floor)
-        for at in range(np.uint64(pay_layer(own, own_count, flat, layer, of_layer, years, block.layers))):
+        year_count = pay_layer(own, own_count, flat, layer, of_layer, years, block.layers)
+        _keep_years(years, year_count, member, layer, block.by_layer)
+        for at in range(np.uint64(year_count)):
             year = np.uint64(years.year[at])
             total[year] += years.paid[at]
             written[year] += years.paid[at] * line
@@ -203,6 +227,16 @@ def _pay_tower(
             sums.years_paid[contract] += 1
             sums.years_exhausted[contract] += layers_exhausted[each] == member.end_layer - member.first_layer
     return np.int64(end)
+
+
+@compiled
+def _keep_years(years: LayerYears, count: Count, member: Member, layer: int, out: ByLayer) -> None:
+    """A layered contract's layers go end to end, from the start that its first was given."""
+    if member.is_layered:
+        start = out.start[layer] = out.end[layer - 1] if layer > member.first_layer else out.start[layer]
+        out.end[layer], year, paid = start + count, out.year[start:], out.paid[start:]
+        for at in range(np.uint64(count)):
+            year[at], paid[at] = years.year[at], years.paid[at]
 
 
 @compiled

@@ -12,9 +12,10 @@ from catre.transforms.covers import Contract
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.batches import Job, Measure, Runner, Sums, Threads, added
 from catre.transforms.simulate.block import Block
+from catre.transforms.simulate.ceded import Buyer
 from catre.transforms.simulate.portfolio import lay_out
 
-KEPT_BYTES = 1.2e9
+KEPT_BYTES = 1.5e9
 """Enough for 200 cedants' gross losses and towers over 100,000 years."""
 _BATCHES = 48
 _MOST_BLOCKS_A_BATCH = 16
@@ -35,6 +36,12 @@ class Simulation:
     def parts(self) -> Sequence[Hazard]:
         return self.hazard.by_owners()
 
+    def with_seed(self, seed: int) -> "Simulation":
+        """Other years of the same hazard."""
+        other = replace(self, seed=seed)
+        vars(other)["parts"] = self.parts  # A cluster's workers hold these already.
+        return other
+
     @property
     def batches(self) -> list[range]:
         size = self.hazard.block_years
@@ -45,8 +52,8 @@ class Simulation:
 class Payouts:
     """What some contracts pay in every year of a simulation. An analysis reads them by giving a `Measure`.
 
-    `traced` are the positions of the contracts whose recoveries are wanted by event, and `split` by cell. Up to
-    `kept_bytes` of blocks are kept from the first pass. That changes the time taken, and never a digit.
+    `lay_out` says what `traced`, `split`, `buyers` and `layered` ask for. Up to `kept_bytes` of blocks are kept from
+    the first pass. That changes the time taken, and never a digit.
     """
 
     def __init__(
@@ -56,9 +63,11 @@ class Payouts:
         traced: Collection[int] = (),
         split: Collection[int] = (),
         kept_bytes: float = 0,
+        buyers: Sequence[Buyer] = (),
+        layered: Collection[int] = (),
     ) -> None:
         self.simulation, self.contracts = simulation, contracts
-        portfolio = lay_out(contracts, traced, split)
+        portfolio = lay_out(contracts, traced, split, buyers, layered)
         rolls_up = INDUSTRY in portfolio.groups_of and INDUSTRY not in simulation.hazard.owners
         self._job = Job(simulation.seed, portfolio, rolls_up, (), kept_bytes / simulation.years)
         self._parts = [part for part in simulation.parts if self._job.owners_needed(part)]
@@ -81,6 +90,7 @@ class Payouts:
 
         return result
 
+    @cached_property
     def first_block(self) -> Block:
         years = range(min(self.simulation.hazard.block_years, self.simulation.years))
         return next(self._job.blocks([self._job.pay_part(part, years) for part in self._parts]))

@@ -10,6 +10,7 @@ import numpy as np
 
 from catre.transforms.covers import TIE, Contract, Terms
 from catre.transforms.data import Floats, Ints, Records, records
+from catre.transforms.simulate.ceded import Buyer, FlatBuyers
 
 
 class SubjectGroup(NamedTuple):
@@ -32,6 +33,7 @@ class Member(NamedTuple):
     end_layer: int
     is_traced: bool
     is_split: bool
+    is_layered: bool
     is_pro_rata: bool
 
 
@@ -72,17 +74,26 @@ class FlatContracts(NamedTuple):
 class Portfolio:
     flat: FlatContracts
     groups_of: dict[str, range]
-    """By owner."""
+    buyers: FlatBuyers
+    buyers_of: dict[str, list[int]]
+    """`groups_of` and `buyers_of` are by owner."""
 
-    def contracts_of(self, owner: str) -> int:
+    def members_of(self, owner: str) -> Records:
         groups, own = self.flat.groups, self.groups_of[owner]
-        return int(groups["end_member"][own[-1]] - groups["first_member"][own[0]])
+        return self.flat.members[groups["first_member"][own[0]] : groups["end_member"][own[-1]]]
 
 
-def lay_out(contracts: Sequence[Contract], traced: Collection[int] = (), split: Collection[int] = ()) -> Portfolio:
-    """`traced` are the positions of the contracts whose recoveries are wanted by event, and `split` by cell.
+def lay_out(
+    contracts: Sequence[Contract],
+    traced: Collection[int] = (),
+    split: Collection[int] = (),
+    buyers: Sequence[Buyer] = (),
+    layered: Collection[int] = (),
+) -> Portfolio:
+    """Any contract that inures to these and is not among them is added at the end.
 
-    Any contract that inures to these and is not among them is added at the end.
+    Recoveries are kept by event for the positions in `traced` and for the contracts of `buyers`, by cell for those in
+    `split`, and by layer and year for those in `layered`.
     """
     inuring = _inuring_to(contracts)
     given = set(contracts)
@@ -113,7 +124,8 @@ def lay_out(contracts: Sequence[Contract], traced: Collection[int] = (), split: 
         smallest[own] = _least_from_here(smallest[own])
     layers = [layer for contract in contracts for layer in contract.layers]
     steps, is_traced = [layer.reinstatement_steps for layer in layers], {*traced, *map(position.get, inuring)}
-    is_split = is_traced | set(split)
+    is_traced |= {at for buyer in buyers for at in buyer.contracts}
+    is_split, is_layered = is_traced | set(split), set(layered)
     is_pro_rata = [any(layer.is_pro_rata for layer in contract.layers) for contract in contracts]
     member_spans, inuring_spans = _spans(groups), _spans([leader.net_of for leader in leaders])
     layer_spans, layer_floors = _spans([contract.layers for contract in contracts]), np.concatenate(floors)
@@ -137,7 +149,7 @@ def lay_out(contracts: Sequence[Contract], traced: Collection[int] = (), split: 
         members=records(
             Member,
             [
-                Member(at, *layer_spans[at], at in is_traced, at in is_split, is_pro_rata[at])
+                Member(at, *layer_spans[at], at in is_traced, at in is_split, at in is_layered, is_pro_rata[at])
                 for group in groups
                 for at in group
             ],
@@ -152,7 +164,10 @@ def lay_out(contracts: Sequence[Contract], traced: Collection[int] = (), split: 
         ),
         steps=records(Step, [Step(*step) for each in steps for step in each]),
     )
-    return Portfolio(flat, groups_of)
+    buyers_of: dict[str, list[int]] = {}
+    for at, buyer in enumerate(buyers):
+        buyers_of.setdefault(contracts[buyer.gross].owner, []).append(at)
+    return Portfolio(flat, groups_of, FlatBuyers.of(buyers, contracts), buyers_of)
 
 
 def _inuring_to(contracts: Iterable[Contract]) -> dict[Contract, None]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from catre.errors import Refusal
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records
-from catre.transforms.simulate.block import Block, ByYear
+from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.payouts import Payouts
 
 BASES = ("occurrence", "aggregate")
@@ -31,8 +31,27 @@ _KEPT = np.dtype([("loss", np.float64), ("repeats", np.uint16)])
 Zones = NDArray[np.uint8]
 
 
+class YearlyLosses(NamedTuple):
+    """Series s has the entries from start[s] up to end[s], one for each of a block's years that has a loss."""
+
+    start: Longs
+    end: Longs
+    largest: Floats
+    total: Floats
+
+
+Source = Callable[[Block], YearlyLosses]
+"""The series that are to be ranked, such as each contract's payments or each buyer's net loss."""
+
+
+def contract_payments(block: Block) -> YearlyLosses:
+    """A `Source`."""
+    paid = block.by_year
+    return YearlyLosses(paid.start, paid.end, paid.largest, paid.total)
+
+
 class Bins(NamedTuple):
-    """For each contract. Bin 0 has the largest losses."""
+    """For each series. Bin 0 has the largest losses."""
 
     top: Longs
     """The first 32 bits of the loss at which they start."""
@@ -41,24 +60,26 @@ class Bins(NamedTuple):
 
 @dataclass(frozen=True)
 class Tally:
+    source: Source
     bins: Bins
     counts: Callable[[], Ints]
-    """With the axes (contract, basis, bin)."""
+    """With the axes (series, basis, bin)."""
 
 
-def ask_for_tally(payouts: Payouts) -> Tally:
-    bins = _bins(payouts.first_block().by_year, np.array([contract.most_payable for contract in payouts.contracts]))
-    return Tally(bins, payouts.ask("ranks", partial(_counts, bins)))
+def ask_for_tally(payouts: Payouts, source: Source, most_payable: Sequence[float]) -> Tally:
+    """`most_payable` is a bound on each series' yearly loss, or infinity."""
+    bins = _bins(source(payouts.first_block), np.array(most_payable))
+    return Tally(source, bins, payouts.ask("ranks", partial(_counts, source, bins)))
 
 
-def _bins(sample: ByYear, most_payable: Floats) -> Bins:
-    """A poor guess at the range of a contract's losses costs memory, never accuracy."""
+def _bins(sample: YearlyLosses, most_payable: Floats) -> Bins:
+    """A poor guess at the range of a series' losses costs memory, never accuracy."""
     typical, largest = np.ones((2, len(most_payable)))
-    for contract in range(len(most_payable)):
-        start, end = sample.start[contract], sample.end[contract]
-        if end > start:
-            typical[contract] = np.exp(np.log(sample.largest[start:end]).mean())
-            largest[contract] = sample.total[start:end].max()
+    for series in range(len(most_payable)):
+        own = slice(sample.start[series], sample.end[series])
+        if len(positive := sample.largest[own][sample.largest[own] > 0]):
+            typical[series] = np.exp(np.log(positive).mean())
+            largest[series] = max(sample.total[own].max(), positive.max())
     bounds = np.array([typical / _BEYOND_THE_SAMPLE, np.minimum(largest * _BEYOND_THE_SAMPLE, most_payable)])
     bottom, top = bounds.view(np.int64) >> 32
     doublings = np.maximum((top - bottom) >> _DOUBLING_BITS, _FEWEST_DOUBLINGS - 1) + 1
@@ -72,24 +93,24 @@ def bin_of(bits: int, top: int, per_doubling: int) -> np.uint64:
     return np.uint64(min(max(top - (bits >> 32), 0) * per_doubling >> _DOUBLING_BITS, BINS - 1))
 
 
-def _counts(bins: Bins, block: Block) -> Ints:
+def _counts(source: Source, bins: Bins, block: Block) -> Ints:
     counts = np.zeros((len(bins.top), len(BASES), BINS), dtype=np.int32)
-    _count(block.by_year, bins, counts)
+    _count(source(block), bins, counts)
     return counts
 
 
 @compiled
-def _count(paid: ByYear, bins: Bins, counts: Ints) -> None:
+def _count(paid: YearlyLosses, bins: Bins, counts: Ints) -> None:
     for basis, losses in enumerate((paid.largest, paid.total)):
         bits = losses.view(np.int64)
-        for contract in range(len(counts)):
-            top, per_doubling, own = bins.top[contract], bins.per_doubling[contract], counts[contract, basis]
-            for at in range(np.uint64(paid.start[contract]), np.uint64(paid.end[contract])):
+        for series in range(len(counts)):
+            top, per_doubling, own = bins.top[series], bins.per_doubling[series], counts[series, basis]
+            for at in range(np.uint64(paid.start[series]), np.uint64(paid.end[series])):
                 own[bin_of(bits[at], top, per_doubling)] += 1
 
 
 class _Kept(NamedTuple):
-    """Curve c has the losses from first[c] up to first[c + 1]. Curves go by contract, and then by basis."""
+    """Curve c has the losses from first[c] up to first[c + 1]. Curves go by series, and then by basis."""
 
     first: Ints
     losses: Records
@@ -101,19 +122,20 @@ class _Sifted(NamedTuple):
     kept: list[_Kept]
 
 
-def _sifted(bins: Bins, zones: Zones, zone_count: int, block: Block) -> _Sifted:
+def _sifted(source: Source, bins: Bins, zones: Zones, zone_count: int, block: Block) -> _Sifted:
     sums, first = np.zeros((len(zones), zone_count)), np.zeros(len(zones) + 1, dtype=np.int32)
-    room = np.empty(len(BASES) * len(block.by_year.year), dtype=_KEPT)
-    _sift(block.by_year, bins, zones, sums, _Kept(first, room))
+    losses = source(block)
+    room = np.empty(len(BASES) * len(losses.total), dtype=_KEPT)
+    _sift(losses, bins, zones, sums, _Kept(first, room))
     return _Sifted(sums, [_Kept(first, room[: first[-1]].copy())])
 
 
 @compiled
-def _sift(paid: ByYear, bins: Bins, zones: Zones, sums: Floats, kept: _Kept) -> None:
+def _sift(paid: YearlyLosses, bins: Bins, zones: Zones, sums: Floats, kept: _Kept) -> None:
     for curve in range(len(zones)):
-        contract, size = curve // 2, kept.first[curve]
-        losses = (paid.total if curve % 2 else paid.largest)[paid.start[contract] : paid.end[contract]]
-        top, per_doubling = bins.top[contract], bins.per_doubling[contract]
+        series, size = curve // 2, kept.first[curve]
+        losses = (paid.total if curve % 2 else paid.largest)[paid.start[series] : paid.end[series]]
+        top, per_doubling = bins.top[series], bins.per_doubling[series]
         added = _sift_curve(losses, top, per_doubling, zones[curve], sums[curve], kept.losses[size:])
         kept.first[curve + 1] = size + added
 
@@ -147,13 +169,13 @@ def _sift_curve(losses: Floats, top: int, per_doubling: int, zones: Zones, sums:
 
 
 class Curves(NamedTuple):
-    """Both have the axes (contract, basis, return period)."""
+    """Both have the axes (series, basis, return period)."""
 
     loss: Floats
     tvar: Floats
 
 
-def exceedance(payouts: Payouts, tally: Tally, return_periods: Sequence[float]) -> Curves:
+def ask_for_curves(payouts: Payouts, tally: Tally, return_periods: Sequence[float]) -> Callable[[], Curves]:
     """Over N years the loss at period T is the k-th largest, k = N ÷ T, and tvar is the mean of the k largest."""
     rank = payouts.simulation.years / np.array(return_periods, dtype=float)
     whole, fraction = np.floor(rank).astype(np.int64), rank % 1
@@ -162,15 +184,29 @@ def exceedance(payouts: Payouts, tally: Tally, return_periods: Sequence[float]) 
     is_wanted = np.zeros((len(counts), BINS + 1), dtype=np.uint8)
     np.put_along_axis(is_wanted, bins.reshape(len(counts), -1), 1, axis=1)
     zones = (2 * np.cumsum(is_wanted, axis=1, dtype=np.uint8) - is_wanted)[:, :BINS].copy()
-    sums, kept = payouts.total("ranks", partial(_sifted, tally.bins, zones, int(zones.max()) + 1))
-    at, after, total = np.zeros((3, len(counts), len(rank)))
-    for curve in range(len(counts)):
-        own = np.frombuffer(b"".join([part[first[curve] : first[curve + 1]].tobytes() for first, part in kept]), _KEPT)
-        found = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], own)
-        (at[curve], after[curve]), (total[curve], _) = found
-    loss = at + fraction * (after - at)
-    tvar, shape = np.maximum((total + fraction * after) / rank, loss), (len(tally.bins.top), len(BASES), len(rank))
-    return Curves(loss.reshape(shape), tvar.reshape(shape))
+    sifted = payouts.ask("ranks", partial(_sifted, tally.source, tally.bins, zones, int(zones.max()) + 1))
+
+    def curves() -> Curves:
+        sums, kept = sifted()
+        at, after, total = np.zeros((3, len(counts), len(rank)))
+        for curve in range(len(counts)):
+            own = b"".join([part[first[curve] : first[curve + 1]].tobytes() for first, part in kept])
+            found = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], np.frombuffer(own, _KEPT))
+            (at[curve], after[curve]), (total[curve], _) = found
+        loss = at + fraction * (after - at)
+        tvar, shape = np.maximum((total + fraction * after) / rank, loss), (len(tally.bins.top), len(BASES), len(rank))
+        return Curves(loss.reshape(shape), tvar.reshape(shape))
+
+    return curves
+
+
+def curve_of(losses: Floats, return_periods: Sequence[float]) -> tuple[Floats, Floats]:
+    """The same loss and tvar, for one series whose every year is at hand."""
+    ranked, rank = np.sort(losses)[::-1], len(losses) / np.array(return_periods, dtype=float)
+    whole, fraction = np.floor(rank).astype(np.int64), rank % 1
+    at, after = ranked[whole - 1], ranked[np.minimum(whole, len(ranked) - 1)]
+    loss, total = at + fraction * (after - at), np.array([ranked[:each].sum() for each in whole])
+    return loss, np.maximum((total + fraction * after) / rank, loss)
 
 
 def _at_ranks(

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from catre.errors import Finding
+import numpy as np
+
+from catre.errors import SUM_OF_CEDANTS, Finding, guess
 from catre.settings import Settings
 from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.step import Adjusted
@@ -12,9 +14,11 @@ from catre.transforms.data import Outcome
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.batches import Runner
+from catre.transforms.simulate.ceded import Buyer
 from catre.transforms.simulate.contracts import Cedants, exposure_findings, in_force
+from catre.transforms.simulate.net import ask_for_buyers_tallies
 from catre.transforms.simulate.payouts import KEPT_BYTES, Payouts, Simulation
-from catre.transforms.simulate.ranks import Tally, ask_for_tally
+from catre.transforms.simulate.ranks import Tally, ask_for_tally, contract_payments
 from catre.transforms.simulate.summary import Summary, summarise
 
 
@@ -26,9 +30,15 @@ class Simulated:
     insurers: list[Contract]
     """Each insurer's gross loss, then the industry's."""
     payouts: Payouts
-    """Of the contracts and then the insurers. Where the hazard has several cells, those of the book are traced."""
+    """Of the contracts and then the insurers, and last any buyer's gross loss at other shares. The book is traced
+    and layered."""
+    book: list[int]
+    """The positions of the contracts in force at `[capital] as_at`."""
+    buyers: list[Buyer]
+    """Those contracts by insurer."""
     summary: Summary
     tally: Tally
+    buyers_tallies: dict[str, Tally]
     outcome: Outcome
 
 
@@ -48,13 +58,34 @@ def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, set
         contracts = cedants.contracts(adjusted.layers)
         findings = exposure_findings(cedants, contracts, adjusted.layers, adjusted.share_regions)
         _, book = in_force(contracts, settings.capital.as_at, "capital")
+    if INDUSTRY not in simulation.hazard.owners:
+        message = "The loss table has no rows for industry, so the curves named industry are for its cedants' sum."
+        findings.append(guess("hazard", SUM_OF_CEDANTS, message))
     insurers = _gross_losses(cedants, contracts)
-    traced = book if len(simulation.hazard.cells) > 1 else []
+    paid = [*contracts, *insurers]
+    buyers = _buyers(cedants, paid, len(contracts), book)
     split = [position for position, contract in enumerate(contracts) if (contract.shares > 0).sum() > 1]
-    payouts = Payouts(simulation, [*contracts, *insurers], traced, split, KEPT_BYTES)
-    tally = ask_for_tally(payouts)
-    summary = summarise(payouts, book)
-    return Simulated(simulation, cedants, contracts, insurers, payouts, summary, tally, Outcome(findings=findings))
+    payouts = Payouts(simulation, paid, book, split, KEPT_BYTES, buyers, book)
+    tally = ask_for_tally(payouts, contract_payments, [each.most_payable for each in paid])
+    buyers_tallies = ask_for_buyers_tallies(payouts, buyers) if buyers else {}
+    summary, outcome = summarise(payouts, book), Outcome(findings=findings)
+    return Simulated(
+        simulation, cedants, contracts, insurers, payouts, book, buyers, summary, tally, buyers_tallies, outcome
+    )
+
+
+def _buyers(cedants: Cedants, paid: list[Contract], first_insurer: int, book: list[int]) -> list[Buyer]:
+    """A buyer's gross loss is at the shares of its latest contract in force. Where `paid` lacks that, it gains it."""
+    positions = {paid[at].insurer: at for at in range(first_insurer, len(paid))}
+    contracts_of: dict[str, list[int]] = {}
+    for at in book:
+        contracts_of.setdefault(paid[at].insurer, []).append(at)
+    for insurer, own in contracts_of.items():
+        gross = cedants.gross(insurer, max(paid[at].inception.year for at in own))
+        if not np.array_equal(gross.shares, paid[positions[insurer]].shares, equal_nan=True):
+            positions[insurer] = len(paid)
+            paid.append(gross)
+    return [Buyer(positions[insurer], contracts_of[insurer]) for insurer in sorted(contracts_of)]
 
 
 def _gross_losses(cedants: Cedants, contracts: list[Contract]) -> list[Contract]:

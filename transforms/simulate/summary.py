@@ -22,6 +22,8 @@ class Summary:
     by_cell: Floats
     book_losses: Floats
     """What the book pays in each year, on the reinsurer's lines."""
+    book_largest: Floats
+    """The most that it pays on one event of each year, where its contracts were traced."""
 
 
 class _BlockSummary(NamedTuple):
@@ -29,15 +31,16 @@ class _BlockSummary(NamedTuple):
     contracts: Moments
     by_cell: Floats
     book_losses: list[Floats]
+    book_largest: list[Floats]
 
 
 def summarise(payouts: Payouts, book: Sequence[int] = ()) -> Summary:
     sums = payouts.total("payouts", partial(_summarise, np.array(book, dtype=np.int64)))
-    return Summary(
-        payouts.simulation.years, sums.layers, sums.contracts, sums.by_cell, np.concatenate(sums.book_losses)
-    )
+    losses, largest = np.concatenate(sums.book_losses), np.concatenate(sums.book_largest)
+    return Summary(payouts.simulation.years, sums.layers, sums.contracts, sums.by_cell, losses, largest)
 
 
 def _summarise(book: Longs, block: Block) -> _BlockSummary:
     losses = block.yearly(book, is_written=True) if len(book) else np.zeros(0)
-    return _BlockSummary(block.layers.copy(), block.contracts.copy(), block.by_cell.copy(), [losses])
+    largest = np.minimum(block.largest_occurrence(book), losses) if len(book) else losses
+    return _BlockSummary(block.layers.copy(), block.contracts.copy(), block.by_cell.copy(), [losses], [largest])

@@ -1,39 +1,40 @@
 """What each layer pays in each year, for the analyses that need more than sums."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from catre.transforms.covers import Contract
+from catre.transforms.data import Longs
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.payouts import Payouts, Simulation
 
 
-def layers_alone(contracts: Sequence[Contract]) -> list[Contract]:
-    return [contract.layer_alone(at) for contract in contracts for at in range(len(contract.layers))]
+def layer_positions(contracts: Sequence[Contract], positions: Iterable[int]) -> Longs:
+    """Where the layers of the contracts at these positions stand among the layers of all."""
+    first = np.cumsum([0, *(len(contract.layers) for contract in contracts)])
+    return np.array([layer for at in positions for layer in range(first[at], first[at + 1])], dtype=np.int64)
 
 
-def ask_for_years(payouts: Payouts, positions: Sequence[int]) -> Callable[[], csr_array]:
-    """What the contracts at these positions pay on their written lines, with the axes (contract, year)."""
-    asked = payouts.ask("layers by year", partial(_by_year, positions))
-    return lambda: csr_array(hstack(asked(), format="csr"))
+def kept_layer_years(payouts: Payouts, positions: Iterable[int]) -> csr_array:
+    """What each layer of the layered contracts at these positions pays on its placed share: (layer, year)."""
+    parts = payouts.total("layers by year", partial(_by_year, layer_positions(payouts.contracts, positions)))
+    return csr_array(hstack(parts, format="csr"))
 
 
 def layer_years(simulation: Simulation, contracts: Sequence[Contract]) -> csr_array:
-    """What each layer of these contracts pays on its placed share, with the axes (layer, year)."""
-    layers = layers_alone(contracts)
-    return ask_for_years(Payouts(simulation, layers), range(len(layers)))()
+    """The same for these contracts, on a pass of their own."""
+    everyone = range(len(contracts))
+    return kept_layer_years(Payouts(simulation, contracts, layered=everyone), everyone)
 
 
-def _by_year(positions: Sequence[int], block: Block) -> list[csr_array]:
-    paid = block.by_year
-    start, sizes = paid.start[list(positions)], (paid.end - paid.start)[list(positions)]
+def _by_year(layers: Longs, block: Block) -> list[csr_array]:
+    paid = block.by_layer
+    start, sizes = paid.start[layers], (paid.end - paid.start)[layers]
     first = np.concatenate([[0], np.cumsum(sizes)])
     entries = np.repeat(start - first[:-1], sizes) + np.arange(first[-1])
-    table = csr_array(
-        (paid.written[entries], paid.year[entries], first.astype(np.int32)), shape=(len(sizes), block.years)
-    )
-    table.eliminate_zeros()
-    return [table]
+    return [
+        csr_array((paid.paid[entries], paid.year[entries], first.astype(np.int32)), shape=(len(sizes), block.years))
+    ]

@@ -1,0 +1,87 @@
+"""What a buyer recovers from all its contracts together, and what it keeps, event by event."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from catre.transforms.compiling import compiled
+from catre.transforms.covers import Contract
+from catre.transforms.data import Floats, Ints, Longs
+from catre.transforms.hazard.loss_table import LossTable
+from catre.transforms.simulate.block import Block
+
+
+class Buyer(NamedTuple):
+    """An insurer's programme, as positions among the contracts that are paid."""
+
+    gross: int
+    """The contract that stands for its whole loss."""
+    contracts: list[int]
+
+
+class FlatBuyers(NamedTuple):
+    shares: Floats
+    """Of its owner's loss table, with the axes (buyer, cell)."""
+    first: Longs
+    """Buyer b has the `contracts` from first[b] up to first[b + 1]."""
+    contracts: Longs
+
+    @classmethod
+    def of(cls, buyers: Sequence[Buyer], contracts: Sequence[Contract]) -> "FlatBuyers":
+        shares = np.array([contracts[buyer.gross].shares for buyer in buyers], dtype=float)
+        return cls(
+            np.nan_to_num(shares).reshape(len(buyers), len(contracts[0].shares)),
+            np.cumsum([0, *(len(buyer.contracts) for buyer in buyers)], dtype=np.int64),
+            np.array([at for buyer in buyers for at in buyer.contracts], dtype=np.int64),
+        )
+
+
+@compiled
+def add_up_recoveries(table: LossTable, flat: FlatBuyers, buyers: Longs, block: Block) -> None:
+    """Fills `block.ceded` for the buyers that read this table. Their contracts must have been paid and traced."""
+    paid, traced, out = block.by_year, block.by_event, block.ceded
+    by_occurrence, by_year = np.zeros(len(table.year)), np.zeros(block.years)
+    first_rows, end = _first_rows(table), out.end.max()
+    for buyer in buyers:
+        contracts, shares = flat.contracts[flat.first[buyer] : flat.first[buyer + 1]], flat.shares[buyer]
+        for contract in contracts:
+            for at in range(np.uint64(paid.start[contract]), np.uint64(paid.end[contract])):
+                by_year[np.uint64(paid.year[at])] += paid.total[at]
+            for recovery in traced.recoveries[traced.start[contract] : traced.end[contract]]:
+                by_occurrence[np.uint64(recovery.occurrence)] += recovery.placed
+        out.start[buyer] = end
+        for year in range(block.years):
+            if by_year[year] > 0:
+                largest, largest_net = _largest(table, first_rows[year], first_rows[year + 1], shares, by_occurrence)
+                out.year[end], out.total[end] = year, by_year[year]
+                out.largest[end], out.largest_net[end] = min(largest, by_year[year]), largest_net
+                end, by_year[year] = end + 1, 0.0
+        out.end[buyer] = end
+        for contract in contracts:
+            for recovery in traced.recoveries[traced.start[contract] : traced.end[contract]]:
+                by_occurrence[np.uint64(recovery.occurrence)] = 0.0
+
+
+@compiled
+def _first_rows(table: LossTable) -> Ints:
+    """Year y has the rows from first[y] up to first[y + 1]."""
+    first = np.zeros(table.years + 1, np.int32)
+    for row in range(np.uint64(len(table.loss))):
+        first[np.uint64(table.year[np.uint64(table.occurrence[row])] + 1)] = row + np.uint64(1)
+    for year in range(table.years):
+        first[year + 1] = max(first[year + 1], first[year])
+    return first
+
+
+@compiled
+def _largest(table: LossTable, first: int, end: int, shares: Floats, ceded: Floats) -> tuple[float, float]:
+    """Over the occurrences in these rows, the largest ceded loss and the largest net one."""
+    largest = largest_net = gross = 0.0
+    last = -1
+    for row in range(np.uint64(first), np.uint64(end)):
+        occurrence = table.occurrence[row]
+        gross = gross * (occurrence == last) + shares[np.uint64(table.cell[row])] * table.loss[row]
+        last, recovered = occurrence, ceded[np.uint64(occurrence)]
+        largest, largest_net = max(largest, recovered), max(largest_net, gross - recovered)
+    return largest, largest_net

@@ -1,0 +1,53 @@
+"""Each buyer's ceded and net losses, as series to be ranked."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from catre.transforms.compiling import compiled
+from catre.transforms.data import Longs
+from catre.transforms.simulate.block import Block, ByYear, CededYears
+from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.payouts import Payouts
+from catre.transforms.simulate.ranks import Tally, YearlyLosses, ask_for_tally
+
+
+def ask_for_buyers_tallies(payouts: Payouts, buyers: Sequence[Buyer]) -> dict[str, Tally]:
+    """By perspective."""
+    most_ceded = [sum(payouts.contracts[at].most_payable for at in buyer.contracts) for buyer in buyers]
+    net = partial(net_losses, np.array([buyer.gross for buyer in buyers], dtype=np.int64))
+    return {
+        "ceded": ask_for_tally(payouts, ceded_losses, most_ceded),
+        "net": ask_for_tally(payouts, net, [np.inf] * len(buyers)),
+    }
+
+
+def ceded_losses(block: Block) -> YearlyLosses:
+    return YearlyLosses(block.ceded.start, block.ceded.end, block.ceded.largest, block.ceded.total)
+
+
+def net_losses(gross: Longs, block: Block) -> YearlyLosses:
+    """`gross` is the position of each buyer's whole loss. A year that recovers more than it lost ranks as 0."""
+    sizes = (block.by_year.end - block.by_year.start)[gross]
+    end = np.cumsum(sizes)
+    net = YearlyLosses(end - sizes, end, np.empty(end[-1]), np.empty(end[-1]))
+    _take_off(block.by_year, gross, block.ceded, net)
+    return net
+
+
+@compiled
+def _take_off(paid: ByYear, gross: Longs, ceded: CededYears, net: YearlyLosses) -> None:
+    for buyer in range(len(gross)):
+        own, into = slice(paid.start[gross[buyer]], paid.end[gross[buyer]]), slice(net.start[buyer], net.end[buyer])
+        years, gross_total, gross_largest = paid.year[own], paid.total[own], paid.largest[own]
+        total, largest = net.total[into], net.largest[into]
+        if not len(years):
+            continue
+        place = np.full(years[-1] + 1, -1, np.int32)
+        for at in range(np.uint64(len(years))):
+            place[np.uint64(years[at])], total[at], largest[at] = at, gross_total[at], gross_largest[at]
+        for entry in range(ceded.start[buyer], ceded.end[buyer]):
+            found = place[ceded.year[entry]] if ceded.year[entry] < len(place) else -1
+            if found >= 0:
+                total[found], largest[found] = max(total[found] - ceded.total[entry], 0.0), ceded.largest_net[entry]
