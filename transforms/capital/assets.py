@@ -93,6 +93,7 @@ def _summary(book: Book, costing: Costing) -> pl.DataFrame:
         tail_years=book.tail_years,
         risk_free_rate=costing.risk_free_rate,
         capital_cost_rate=costing.capital_cost,
+        standard=pl.lit(next(iter(costing.settings.gave("assets", "default_ratio")), "default_probability")),
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,19 +15,24 @@ from catre.transforms.adjust.money import MonthlySeries
 from catre.transforms.data import Floats, ratio
 from catre.transforms.hazard.loss_table import Cell
 
+Ratio = TypeVar("Ratio", float, Floats)
+MUCH_UNPAID = 0.25
+"""Where defaults take more than this part of a contract's expected loss, its technical premium misleads."""
+
 
 def frictional_capital_cost(friction: float, tax_rate: float, risk_free_rate: float) -> float:
     """δ, from the friction on capital and the tax on its interest."""
     return (friction + tax_rate * risk_free_rate) / ((1 + risk_free_rate) * (1 - tax_rate))
 
 
-def price_impact(capital_cost: float, capital_to_premium: float) -> float:
-    """Price with costly capital ÷ price without: the paper's Figure 1.
+def price_impact(capital_cost: float, capital_to_premium: Ratio) -> Ratio:
+    """Price with costly capital ÷ price without. `capital_cost` is δ, a fraction a year. Zanjani (2002), Figure 1.
 
     >>> round(price_impact(0.05, 5), 2)
     1.33
     """
-    return 1 / (1 - capital_cost * capital_to_premium)
+    with np.errstate(divide="ignore"):
+        return 1 / (1 - capital_cost * capital_to_premium)
 
 
 @dataclass(frozen=True)
@@ -56,16 +62,16 @@ class Costing:
             "market_load": 0.0 - self.settings.market_premium * beta_claims / growth,
         }
         premium = np.sum(list(parts.values()), axis=0)
-        cost_ratio = ratio(parts["capital_cost"], premium)
+        leverage = ratio(capital, premium)
         return parts | {
             "expected_loss": expected,
             "assets": assets,
             "default_value": default_value,
             "capital": capital,
             "technical_premium": premium,
-            "capital_cost_ratio": cost_ratio,
-            "capital_to_premium": ratio(capital, premium),
-            "price_impact": ratio(np.ones_like(premium), 1 - cost_ratio),
+            "capital_cost_ratio": ratio(parts["capital_cost"], premium),
+            "capital_to_premium": leverage,
+            "price_impact": price_impact(self.capital_cost, leverage),
             "monopoly_premium": premium / (1 + 1 / elasticity) if elasticity else np.full_like(premium, np.nan),
         }
 

@@ -10,7 +10,7 @@ from catre.errors import Finding, Refusal, some, warning
 from catre.settings.analyses import Capital
 from catre.transforms.capital.book import Book
 from catre.transforms.capital.book_years import BookYears, ask_for_book_years, betas_differ
-from catre.transforms.capital.premium import Costing, adequacy
+from catre.transforms.capital.premium import MUCH_UNPAID, Costing, adequacy
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio
 from catre.transforms.price.exact import exact_figures
@@ -20,8 +20,6 @@ from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.summary import Summary, summarise
-
-_MUCH_UNPAID = 0.25
 
 
 @dataclass(frozen=True)
@@ -163,9 +161,9 @@ def _findings(candidate: Contract, after: Sequence[Contract], day: date, figures
     if not candidate.is_in_force(day):
         message = f"{name} is not in force on {day}, the date of the book. It was added to that book as if it were."
         findings.append(warning("quote", "candidate_is_in_force", message))
-    if figures["default_value"] > _MUCH_UNPAID * figures["extra_expected_loss"] > 0:
+    if figures["default_value"] > MUCH_UNPAID * figures["extra_expected_loss"] > 0:
         message = (
-            f"Over {_MUCH_UNPAID:.0%} of the expected loss of {name} falls in years when the book defaults. "
+            f"Over {MUCH_UNPAID:.0%} of the expected loss of {name} falls in years when the book defaults. "
             "The technical premium does not charge for claims that go unpaid."
         )
         findings.append(warning("quote", "claims_are_paid", message))

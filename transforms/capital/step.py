@@ -6,11 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from catre.errors import Finding, some, warning
 from catre.transforms.capital.assets import Basis
-from catre.transforms.capital.premium import adequacy
+from catre.transforms.capital.premium import MUCH_UNPAID, adequacy
+from catre.transforms.capital.weighing import Weighted
 from catre.transforms.capital.weights import WeightTable
-from catre.transforms.data import Floats, Outcome, sum_by
-from catre.transforms.price.losses import INCOME
+from catre.transforms.data import Floats, Outcome, ratio, sum_by
+from catre.transforms.price.losses import INCOME, net_premium
+from catre.units import money
+
+_MUCH_OF_A_BOOK = 0.1
 
 
 class _Parts(NamedTuple):
@@ -59,7 +64,44 @@ def allocate_capital(basis: Basis, priced_layers: pl.DataFrame) -> Outcome:
         )
         for family, parameter in basis.distortion_parameters.items()
     )
-    return Outcome({"capital_allocation": allocation, "distortion_prices": prices})
+    layers = _technical_layers(basis, means, priced_layers.filter(pl.col("contract_id").is_in(names)))
+    views = {"capital_allocation": allocation, "distortion_prices": prices, "technical_layers": layers}
+    return Outcome(views, _unpaid_claims(basis, allocation))
+
+
+def _technical_layers(basis: Basis, means: Weighted, layers: pl.DataFrame) -> pl.DataFrame:
+    """A layer takes the stock-market beta of its contract, since recoveries by peril are not kept by layer."""
+    betas, layer_counts = basis.loss_betas, [len(each.layers) for each in basis.contracts]
+    whole, by_beta = means.contracts.sum(axis=1, keepdims=True), means.contracts_by_beta.sum(axis=1, keepdims=True)
+    beta = np.nan_to_num(ratio(by_beta, whole), nan=betas.mean()).repeat(layer_counts, axis=0)
+    parts = _Parts(means.layers, means.layers * beta, *np.full((2, layers.height), np.nan))
+    priced = [
+        _allocation(basis, rule, layers["contract_id"].to_list(), parts).select("rule", "assets", "technical_premium")
+        for kind, rule in basis.table.columns
+        if kind == "assets"
+    ]
+    deposit = pl.col("technical_premium") / net_premium(pl.col("discount"), pl.col("reinstatement_factor"))
+    return pl.concat(layers.hstack(each) for each in priced).with_columns(
+        technical_deposit=deposit,
+        technical_rate_on_line=pl.when(~pl.col("is_unlimited")).then(deposit / pl.col("placed_limit")),
+        adequacy=pl.when(pl.col("technical_premium") > 0).then(pl.col("net_premium") / pl.col("technical_premium")),
+    )
+
+
+def _unpaid_claims(basis: Basis, allocation: pl.DataFrame) -> list[Finding]:
+    """A standard sets how much may go unpaid. A fixed amount of assets can leave any amount."""
+    book, assets = basis.table.book, basis.costing.settings.assets
+    is_much = pl.col("default_value") > MUCH_UNPAID * pl.col("expected_loss")
+    flattered = allocation.filter(is_much, segment="contract", rule="co_tvar").sort("default_value", descending=True)
+    if assets is None or (flattered.is_empty() and book.default_value <= _MUCH_OF_A_BOOK * book.expected_loss):
+        return []
+    worst = f" For {some(flattered['name'])} it is over {MUCH_UNPAID:.0%}." if flattered.height else ""
+    message = (
+        f"[capital] assets of {money(assets)} leave {book.default_value / book.expected_loss:.0%} of the book's "
+        f"expected claims unpaid.{worst} A technical premium does not charge for unpaid claims, so adequacy looks "
+        "better than the prices are. Raise assets, or give default_probability in its place."
+    )
+    return [warning("capital", "assets_pay_the_claims", message)]
 
 
 def _figures(table: WeightTable, rule: str, by_section: Floats) -> tuple[Floats, Floats, Floats]:

@@ -9,8 +9,9 @@ import numpy as np
 from catre.transforms.capital.weights import WeightTable
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.simulate.block import Block, ByEvent, ByYear
+from catre.transforms.simulate.block import Block, ByEvent, ByLayer
 from catre.transforms.simulate.payouts import Payouts
+from catre.transforms.simulate.yearly import layer_positions
 
 
 class Weighted(NamedTuple):
@@ -20,11 +21,15 @@ class Weighted(NamedTuple):
     cells: Floats
     contracts_by_beta: Floats
     """The contracts again, with each recovery multiplied by its cell's stock-market beta."""
+    layers: Floats
+    """The contracts' layers, each for a line of 100%."""
 
 
 def ask_for_means(payouts: Payouts, book: list[int], table: WeightTable, betas: Floats) -> Callable[[], Weighted]:
     """For the contracts at these positions. Sections add up to the mean, and each rule to the assets."""
-    asked = payouts.ask("capital", partial(_weigh, np.array(book), table, betas))
+    asked = payouts.ask(
+        "capital", partial(_weigh, np.array(book), layer_positions(payouts.contracts, book), table, betas)
+    )
 
     def means() -> Weighted:
         sums, years = asked(), table.book.years
@@ -34,27 +39,31 @@ def ask_for_means(payouts: Payouts, book: list[int], table: WeightTable, betas: 
     return means
 
 
-def _weigh(book: Longs, table: WeightTable, betas: Floats, block: Block) -> Weighted:
+def _weigh(book: Longs, layers: Longs, table: WeightTable, betas: Floats, block: Block) -> Weighted:
     weights, sections = table.rows(block.first_year, block.years), len(table.sections) or 1
     section = ((block.first_year + np.arange(block.years)) % sections).astype(np.int32)
-    by_contract, by_cell = (np.zeros((len(parts), sections, weights.shape[1])) for parts in (book, betas))
-    _weigh_years(block.by_year, book, section, weights, by_contract)
+    by_contract, by_cell, by_layer = (
+        np.zeros((len(parts), sections, weights.shape[1])) for parts in (book, betas, layers)
+    )
+    paid = block.by_year
+    _weigh_years(ByLayer(paid.start, paid.end, paid.year, paid.written), book, section, weights, by_contract)
+    _weigh_years(block.by_layer, layers, section, weights, by_layer)
     if len(betas) == 1:
-        return Weighted(by_contract, by_contract.sum(axis=0, keepdims=True), by_contract * betas[0])
+        return Weighted(by_contract, by_contract.sum(axis=0, keepdims=True), by_contract * betas[0], by_layer)
     betas_differ = bool((betas != betas[0]).any())
-    sums = Weighted(by_contract, by_cell, by_contract * (0 if betas_differ else betas[0]))
+    sums = Weighted(by_contract, by_cell, by_contract * (0 if betas_differ else betas[0]), by_layer)
     _weigh_events(block.by_event, book, section, weights, betas if betas_differ else betas[:0], sums)
     return sums
 
 
 @compiled
-def _weigh_years(paid: ByYear, book: Longs, section: Ints, weights: Floats, sums: Floats) -> None:
-    for contract in range(np.uint64(len(book))):
-        for at in range(np.uint64(paid.start[book[contract]]), np.uint64(paid.end[book[contract]])):
-            year, amount = np.uint64(paid.year[at]), paid.written[at]
+def _weigh_years(paid: ByLayer, series: Longs, section: Ints, weights: Floats, sums: Floats) -> None:
+    for each in range(np.uint64(len(series))):
+        for at in range(np.uint64(paid.start[series[each]]), np.uint64(paid.end[series[each]])):
+            year, amount = np.uint64(paid.year[at]), paid.paid[at]
             part = np.uint64(section[year])
             for column in range(np.uint64(weights.shape[1])):
-                sums[contract, part, column] += amount * weights[year, column]
+                sums[each, part, column] += amount * weights[year, column]
 
 
 @compiled
