@@ -1,4 +1,4 @@
-"""Settings of the market, equilibrium and capital steps."""
+"""Settings of the market, equilibrium, capital and optimise steps."""
 
 from datetime import date
 from typing import Annotated
@@ -8,6 +8,7 @@ from pydantic import Field
 from catre.settings.section import Label, Name, Names, NonNegative, Number, Positive, Probability, Section, Whole
 
 Rate = Annotated[Number, Field(ge=0, lt=1)]
+TAIL_RETURN_PERIOD = 100
 
 
 class Market(Section):
@@ -65,3 +66,12 @@ class Capital(Section):
         self.together("friction", "tax_rate")
         self.at_most_one("capital_cost", "friction")
         self.together("loss_beta", "market_premium")
+
+
+class Optimise(Section):
+    return_period: Annotated[Number, Field(gt=1)] = TAIL_RETURN_PERIOD
+    """The book's risk is its aggregate tvar at this many years."""
+    tvar_limit: NonNegative | None = None
+    """The most risk that the chosen lines may carry, in the workspace's currency. Default: that of today's lines."""
+    most_growth: Positive = 2
+    """A layer with no `max_written` may grow to this many times today's line, and to at most 100%."""

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from catre.settings import limits
-from catre.settings.analyses import Capital, Equilibrium, Market
+from catre.settings.analyses import Capital, Equilibrium, Market, Optimise
 from catre.settings.inputs import Inputs
 from catre.settings.model import FrequencyPool, GivenCell, Loading, Model, Relabel, SeverityPool, SimulationSettings
 from catre.settings.operations import Schedule, Warehouse
@@ -31,6 +31,7 @@ class Settings(Section):
     market: Market = Field(default_factory=Market)
     equilibrium: Equilibrium | None = None
     capital: Capital = Field(default_factory=Capital)
+    optimise: Optimise | None = None
     layering: Layering | None = None
     bond_mix: BondMix | None = None
     schedule: Schedule | None = None

@@ -1,0 +1,23 @@
+"""What each buyer's programme costs, and what it leaves the buyer with."""
+
+import numpy as np
+import polars as pl
+
+from catre.transforms.data import Outcome
+from catre.transforms.simulate.moments import mean_and_sd, tail_index
+from catre.transforms.simulate.step import Simulated
+
+
+def summarise_programmes(simulated: Simulated, priced_contracts: pl.DataFrame) -> Outcome:
+    """Losses are means over the years (AAL), so that gross less ceded is net. One unknown premium voids the total."""
+    paid, summary = simulated.payouts.contracts, simulated.summary
+    indices = np.array([tail_index([each], simulated.simulation.hazard) for each in paid])
+    means, _ = mean_and_sd(summary.contracts.first(len(paid)), summary.years, indices)
+    premiums = priced_contracts.select("premium", "expected_reinstatement_premium").to_numpy()
+    rows = [
+        (paid[gross].insurer, len(own), means[gross], means[own].sum(), *premiums[own].sum(axis=0))
+        for gross, own in simulated.buyers
+    ]
+    columns = ["insurer", "contracts", "gross_loss", "ceded_loss", "premium", "expected_reinstatement_premium"]
+    programmes = pl.DataFrame(rows, columns, orient="row")
+    return Outcome({"programme_summary": programmes.with_columns(net_loss=pl.col("gross_loss") - pl.col("ceded_loss"))})

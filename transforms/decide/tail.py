@@ -1,0 +1,24 @@
+"""The years behind a tvar."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from catre.transforms.covers import TIE
+from catre.transforms.data import Floats, Longs
+
+
+class Tail(NamedTuple):
+    """The tvar is Σ weight × loss over these years. Those that tie at the tail's edge share its last places."""
+
+    years: Longs
+    weights: Floats
+
+    @classmethod
+    def of(cls, losses: Floats, return_period: float) -> "Tail":
+        size = len(losses) / return_period
+        edge = np.partition(losses, -int(np.ceil(size)))[-int(np.ceil(size))]
+        years = np.flatnonzero((losses >= edge * (1 - TIE)) & (losses > 0))
+        is_beyond = losses[years] > edge * (1 + TIE)
+        at_the_edge = (size - is_beyond.sum()) / max((~is_beyond).sum(), 1)
+        return cls(years, np.where(is_beyond, 1, at_the_edge) / size)
