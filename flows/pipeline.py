@@ -8,8 +8,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from catre.errors import Refusal, count, refuse_if_critical, skipped_step
-from catre.expectations.quality_report import verdict
+from catre.expectations.quality_report import quality_results, verdict
 from catre.flows.cluster import block_runner
+from catre.flows.in_memory import Priced
 from catre.flows.intake import Loaded, Validated, load, read, validate_inputs
 from catre.flows.record import Progress, Run, RunResult, call_directly
 from catre.flows.release import publish_run, validate_outputs, write_pages, write_quality_page
@@ -19,6 +20,9 @@ from catre.settings import SETTINGS_FILE, Settings
 from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
+from catre.transforms.decide.lines import choose_lines
+from catre.transforms.decide.programmes import summarise_programmes
+from catre.transforms.decide.tail_events import ask_for_tail_events
 from catre.transforms.hazard.step import Fitted, fit
 from catre.transforms.market.equilibrium import market_equilibrium
 from catre.transforms.market.step import estimate_market, gather_programmes
@@ -54,14 +58,24 @@ def run_workspace(
             except AlreadyPublished:
                 return _unchanged(previous_run(workspace))
         is_reported = not run.do("report", write_pages, run, run_id).findings
-    with in_currency(run.currency):
-        summary = [f"Published run {run_id}. Data quality: {verdict(run.findings).lower()}.", *headlines(run.views)]
+    summary = _summary(run, f"Published run {run_id}. ")
     if is_reported:
         summary += [
             f"Report: {page_path(workspace, REPORT_PAGE)}",
             f"Data quality: {page_path(workspace, QUALITY_PAGE)}",
         ]
     return RunResult(run_id, True, verdict(run.findings), summary, run.findings)
+
+
+def price_in_memory(loaded: Loaded) -> Priced:
+    """The same steps, up to the one that would publish."""
+    run = Run(Path.cwd(), now(), Progress())
+    _, adjusted, fitted = _prepare(run, loaded, warming_up())
+    _model(run, loaded.settings, adjusted, fitted)
+    run.do("validate outputs", validate_outputs, run.views, loaded)
+    refuse_if_critical(run.findings)
+    found = run.views | {"quality_results": quality_results(run.findings)}
+    return Priced(found, run.findings, _summary(run))
 
 
 def check_workspace(workspace: Path, progress: Progress) -> RunResult:
@@ -98,17 +112,22 @@ def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> 
         if simulated and adjusted.layers is not None:
             sized = run.do("assets", size_assets, simulated, adjusted, settings.capital)
             programmes = run.do("programmes", gather_programmes, simulated, adjusted.layers)
+            tail_events = ask_for_tail_events(simulated, settings.optimise)
             ranked = run.do("curves", take_curves, simulated, settings)
+            run.do("tail events", tail_events)
             prices = run.do("price", price, simulated, adjusted.layers, fitted.fit, adjusted.catalogue).views
+            run.do("net", summarise_programmes, simulated, prices["priced_contracts"])
             run.do("market", estimate_market, programmes, simulated, adjusted, adjusted.layers, prices, settings.market)
             if settings.equilibrium:
                 run.do("equilibrium", market_equilibrium, simulated, prices["priced_contracts"], settings.equilibrium)
             if sized.basis:
                 run.do("capital", allocate_capital, sized.basis, prices["priced_layers"])
                 run.book_years = sized.basis.years_to_keep()
+            if settings.optimise:
+                run.do("optimise", choose_lines, simulated, prices["priced_layers"], settings.optimise)
         else:
             ranked = run.do("curves", take_curves, simulated, settings) if simulated else None
-            steps = ("price", "market", "capital", *settings.gave("equilibrium"))
+            steps = ("price", "market", "capital", *settings.gave("equilibrium", "optimise"))
             run.findings += [
                 skipped_step(step, "treaties and a hazard", step in settings.model_fields_set) for step in steps
             ]
@@ -117,7 +136,7 @@ def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> 
             run.do("layering", design_layers, settings.layering, simulated, curves, adjusted.layers)
         if settings.bond_mix:
             run.do("bond mix", mix_collateral, settings.bond_mix, simulated, settings.capital.as_at)
-    absent = [step for step in ("equilibrium", "layering", "bond_mix") if not settings.gave(step)]
+    absent = [step for step in ("equilibrium", "optimise", "layering", "bond_mix") if not settings.gave(step)]
     run.findings += [skipped_step(step, f"[{step}] in {SETTINGS_FILE}") for step in absent]
     return simulated.simulation.years if simulated else None
 
@@ -132,6 +151,11 @@ def _reporting_refusals(run: Run) -> Iterator[None]:
             write_quality_page(run, "Nothing was published. Any earlier run is still current.")
             refusal.add_note(f"Data quality: {page_path(run.workspace, QUALITY_PAGE)}")
         raise
+
+
+def _summary(run: Run, opening: str = "") -> list[str]:
+    with in_currency(run.currency):
+        return [f"{opening}Data quality: {verdict(run.findings).lower()}.", *headlines(run.views)]
 
 
 def _unchanged(previous: Previous | None) -> RunResult:

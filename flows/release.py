@@ -51,6 +51,7 @@ def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | Non
         "written_settings": loaded.written_settings,
         "fingerprint": loaded.fingerprint,
         "years": years,
+        "currency": run.currency,
     }
     added = {"runs": views()["runs"].conform(pl.DataFrame([record])), "quality_results": quality_results(run.findings)}
     return publish(

@@ -2,10 +2,10 @@
 
 import os
 
-from catre.api import open, quote, run, sql
+from catre.api import open, price, quote, run, sql
 from catre.errors import Refusal
 
-__all__ = ["Refusal", "__version__", "open", "quote", "run", "sql"]
+__all__ = ["Refusal", "__version__", "open", "price", "quote", "run", "sql"]
 __version__ = "0.2.0"
 
 # Treaty data is confidential. These must be set before Prefect or Great Expectations is imported.

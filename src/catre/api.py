@@ -2,10 +2,10 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from catre.errors import Finding
 from catre.units import Unit
@@ -13,6 +13,7 @@ from catre.units import Unit
 if TYPE_CHECKING:
     import polars as pl
 
+    from catre.flows.in_memory import Priced
     from catre.flows.record import RunResult
 
 Folder = str | PathLike[str]
@@ -37,6 +38,25 @@ def sql(query: str, workspace: Folder = ".", *, run: int | None = None) -> "pl.D
     with querying(folder(workspace), query, run) as result:
         frame: pl.DataFrame = result.pl()
     return frame
+
+
+def price(*, settings: Mapping[str, Any] | None = None, **inputs: object) -> "Priced":
+    """Validates and prices as a run does, with no workspace, and writes nothing.
+
+    Each input, such as `treaties` or `event_losses`, is a Polars or pandas frame, or a path. `settings` are laid out
+    as in catre.toml. The result has each view by its name, and `findings`.
+    """
+    from catre.expectations.engine_client import engine
+
+    engine()
+    from catre.flows.in_memory import load_frames
+    from catre.flows.pipeline import price_in_memory
+
+    result = price_in_memory(
+        load_frames({name: each for name, each in inputs.items() if each is not None}, settings or {})
+    )
+    _warn_of(result.findings)
+    return result
 
 
 class OpenBook:

@@ -1,0 +1,115 @@
+"""Data frames as inputs, and views as data frames: what `catre.price` puts in place of a workspace."""
+
+import hashlib
+import io
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from catre.errors import Finding, Refusal
+from catre.flows.intake import Loaded
+from catre.settings import parse_settings
+from catre.settings.inputs import Inputs
+from catre.settings.names import hint
+from catre.transforms.data import Frames, Outcome
+from catre.warehouse.reading.source import Source, Sources, fetch
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FOR_A_WORKSPACE = ("schedule", "warehouse")
+
+
+@dataclass(frozen=True, eq=False)
+class Priced(Mapping[str, pl.DataFrame]):
+    """Every view by its name, as a Polars frame. A view whose step did not run is empty."""
+
+    views: Frames = field(repr=False)
+    findings: list[Finding] = field(repr=False)
+    """Each check, warning and guess. The view `quality_results` has the same."""
+    summary: list[str]
+    """The lines that `catre run` would print."""
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if name not in self.views:
+            raise KeyError(f"there is no view {name}.{hint(name, self.views)}")
+        return self.views[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.views)
+
+    def __len__(self) -> int:
+        return len(self.views)
+
+
+def load_frames(inputs: Mapping[str, object], written: Mapping[str, Any]) -> Loaded:
+    """`written` is laid out as catre.toml is. A frame is read as a Parquet file with its columns would be."""
+    if unknown := [name for name in inputs if name not in Inputs.model_fields]:
+        raise Refusal(f"{unknown[0]} is not an input.{hint(unknown[0], Inputs.model_fields)}", "catre.price")
+    if unused := [name for name in _FOR_A_WORKSPACE if name in written]:
+        raise Refusal(f"[{unused[0]}] applies only to a workspace. Remove it from the settings.", "catre.price")
+    sections, frames = dict(written.get("inputs", {})), dict[str, Sources]()
+    for name, given in inputs.items():
+        if {"path", "url"} & set(sections.get(name, {})):
+            raise Refusal(f"{name} is given both as an argument and in the settings. Keep one.", "catre.price")
+        if (path := _as_paths(given)) is None:
+            content, path = _as_parquet(name, given), name
+            frames[name] = Sources(name, [Source(name, content, hashlib.sha256(content).hexdigest())])
+        sections[name] = {**sections.get(name, {}), "path": path}
+    settings = parse_settings({**written, "inputs": sections})
+    given_inputs = settings.inputs.given().items()
+    sources = {name: frames.get(name) or fetch(name, options, Path.cwd()) for name, options in given_inputs}
+    return Loaded(settings, "", "", sources, [], None, "", Outcome())
+
+
+def _as_paths(given: object) -> str | list[str] | None:
+    if isinstance(given, str | PathLike):
+        return str(fspath(given))
+    if isinstance(given, list | tuple) and all(isinstance(each, str | PathLike) for each in given):
+        return [str(fspath(each)) for each in given]
+    return None
+
+
+def _as_parquet(name: str, given: object) -> bytes:
+    if isinstance(given, pl.DataFrame | pl.LazyFrame):
+        frame = given.lazy().collect()
+    else:
+        import pandas as pd
+
+        if not isinstance(given, pd.DataFrame):
+            raise Refusal(f"give a Polars or pandas data frame, or a path, and not a {type(given).__name__}.", name)
+        frame = _from_pandas(name, given)
+    lists = pl.selectors.list()
+    content = io.BytesIO()
+    try:
+        frame.with_columns(lists.cast(pl.List(pl.String)).list.join(";")).write_parquet(content, compression="lz4")
+    except pl.exceptions.PolarsError:
+        raise Refusal("it has a column that is neither text, numbers nor dates. Remove it.", name) from None
+    return content.getvalue()
+
+
+def _from_pandas(name: str, frame: "pd.DataFrame") -> pl.DataFrame:
+    """An index with a name is a column. A column of mixed types, such as 1 and "unlimited", is read as text."""
+    import pandas as pd
+
+    levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
+    frame = frame.reset_index(levels) if levels else frame
+    if len(set(map(str, frame.columns))) < len(frame.columns):
+        raise Refusal("two of its columns have the same name. Rename one.", name)
+
+    def as_text(value: object) -> str | None:
+        if isinstance(value, list | tuple):
+            return ";".join(map(str, value))
+        return None if pd.isna(value) is True else str(value)
+
+    columns = {}
+    for header, column in frame.items():
+        is_plain = column.dtype != object and not isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype)
+        columns[str(header)] = (
+            pl.from_pandas(column) if is_plain else pl.Series(list(map(as_text, column)), dtype=pl.String)
+        )
+    return pl.DataFrame(columns)
