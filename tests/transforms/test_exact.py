@@ -156,7 +156,7 @@ def test_a_figure_that_cannot_reach_its_accuracy_is_not_given():
 
 def test_the_check_against_the_analytic_mean_catches_a_faulty_transform(monkeypatch):
     true_tail = compound.compound_tail
-    monkeypatch.setattr(compound, "compound_tail", lambda rates, points: true_tail(rates, points) * 1.001)
+    monkeypatch.setattr(compound, "compound_tail", lambda *arguments: true_tail(*arguments) * 1.001)
     assert only("occurrence", Layer(10, 10, reinstatements=1), MATA) is None
 
 
@@ -214,6 +214,7 @@ def test_a_second_event_warranty_gets_its_true_price_and_no_exact_figure_that_le
         year_limit=st.sampled_from([4, 30, 45, math.inf]),
         is_all_or_nothing=st.booleans(),
         is_first_event_only=st.booleans(),
+        skipped_events=st.sampled_from([0, 0, 0, 1]),
     )
 )
 def test_any_mix_of_terms_is_priced_as_it_is_simulated_or_is_not_priced_exactly(terms):

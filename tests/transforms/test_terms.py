@@ -29,7 +29,7 @@ HAZARDS = [
 def test_each_exact_figure_for_any_mix_of_terms_is_what_the_simulation_gives(book, hazard):
     ((figures,),), (layer,) = exact_figures(book, hazard), book[0].layers
     is_promised = not layer.is_pro_rata and (layer.nth_event == 1 or book[0].cover == "binary")
-    assert bool(pricer_for(book[0], layer, book[0].terms[0])) == is_promised
+    assert bool(pricer_for(book[0], layer, book[0].terms[0], is_clustered=False)) == is_promised
     sums = summary_of(Simulation(hazard, YEARS), book).layers
     if figures is None:
         assert not is_promised or sums.years_paid[0] == 0

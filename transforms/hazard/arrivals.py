@@ -28,9 +28,9 @@ class Arrivals(NamedTuple):
         guide = np.array([np.searchsorted(row, slices, side="right") for row in cumulative], dtype=np.int32)
         return cls(np.concatenate([[0], np.cumsum(running[:, -1])]), cumulative, guide)
 
-    def draw(self, generator: np.random.Generator, years: int) -> tuple[Ints, Floats, Ints]:
-        """Each event's year, time and source."""
-        count = int(generator.poisson(self.quarter_ends[-1] * years))
+    def draw(self, generator: np.random.Generator, years: int, factor: float = 1.0) -> tuple[Ints, Floats, Ints]:
+        """Each event's year, time and source, with every rate multiplied by `factor`."""
+        count = int(generator.poisson(self.quarter_ends[-1] * years * factor))
         year, time = _times(exponentials(generator, count + 1), years, self.quarter_ends)
         if self.cumulative.shape[1] == 1:
             return year, time, np.zeros(count, np.int32)

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import compress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from catre.settings.model import FAMILY_PARAMETERS, GivenCell
 from catre.settings.names import INDUSTRY
-from catre.transforms.data import Flags, Floats
+from catre.transforms.data import Floats
 from catre.transforms.hazard.arrivals import Arrivals
 from catre.transforms.hazard.cell_distribution import CellDistribution, SeverityGroup
+from catre.transforms.hazard.clustering import ClusteredArrivals, Clustering
+from catre.transforms.hazard.footprints import Footprints
 from catre.transforms.hazard.loss_table import Cell, LossTable, one_row_each, years_in_a_block
+from catre.transforms.hazard.protocols import SubjectDistribution
 from catre.transforms.hazard.sampling import stream
 from catre.units import dollars_in
 
@@ -25,23 +27,36 @@ _LARGEST_LOSS = 1e100
 class CellHazard:
     """A `Hazard` of the industry's losses. Arrays lead with an axis of draws: one, or many for a bootstrap."""
 
-    cells: tuple[Cell, ...]
+    homes: tuple[Cell, ...]
+    """The cells that have a rate and a severity."""
     rates: Floats
-    """Expected events, with the axes (draw, cell, quarter)."""
+    """Expected events, with the axes (draw, home, quarter)."""
     groups: tuple[SeverityGroup, ...]
     cap: float = math.inf
+    clustering: Clustering = field(default_factory=Clustering)
+    footprints: Footprints | None = None
+    """None where each event's whole loss stays in its home."""
 
     owners = (INDUSTRY,)
     periods = None
     samples = 1
 
     @property
+    def cells(self) -> tuple[Cell, ...]:
+        return self.footprints.cells if self.footprints else self.homes
+
+    @property
     def block_years(self) -> int:
-        return years_in_a_block(float(self.rates[0].sum()))
+        rows = self.rates[0].sum(axis=1) @ self.footprints.rows_an_event if self.footprints else 0
+        return years_in_a_block(float(self.rates[0].sum()), float(rows))
 
     @cached_property
-    def _arrivals(self) -> Arrivals:
-        return Arrivals.of(self.rates[0])
+    def _footprints(self) -> Footprints:
+        return self.footprints or Footprints.at_home(self.homes)
+
+    @cached_property
+    def _arrivals(self) -> Arrivals | ClusteredArrivals:
+        return self.clustering.arrivals([home.peril for home in self.homes], self.rates[0])
 
     def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
         generator = stream(seed, block)
@@ -54,7 +69,11 @@ class CellHazard:
                 is_member = np.isin(cell, group.members)
                 members = np.searchsorted(group.members, cell[is_member]).astype(np.int32)
                 loss[is_member] = group.distribution.draw(generator, members)
-        yield one_row_each(years, year, time, cell, np.minimum(loss, min(self.cap, _LARGEST_LOSS), out=loss))
+        np.minimum(loss, min(self.cap, _LARGEST_LOSS), out=loss)
+        if self.footprints:
+            yield LossTable(years, year, time, *self.footprints.draw(generator, cell, loss))
+        else:
+            yield one_row_each(years, year, time, cell, loss)
 
     def event_ids(self, seed: int, block: int, years: int) -> None:
         return None
@@ -68,34 +87,38 @@ class CellHazard:
     def tail_index(self, shares: Floats) -> float:
         if math.isfinite(self.cap):
             return math.inf
+        if self.footprints:
+            shares = np.bincount(self.footprints.home, self.footprints.spread @ shares).astype(float)
         counts = (shares > 0) & (self.rates[0].sum(axis=1) > 0)
         indices = [group.distribution.tail_index()[0, counts[group.members]] for group in self.groups]
         return float(min(index.min(initial=math.inf) for index in indices))
 
-    def subject_distribution(self, owner: str, shares: Floats) -> CellDistribution:
+    def is_clustered(self, shares: Floats) -> bool:
+        return self.clustering.reaches(self.cells, shares)
+
+    def subject_distribution(self, owner: str, shares: Floats) -> SubjectDistribution:
+        if self.footprints or self.is_clustered(shares):
+            return self.by_source(shares)
         return CellDistribution(self.rates, self.groups, self.cap, shares)
 
+    def by_source(self, shares: Floats, is_rough: bool = False) -> SubjectDistribution:
+        """With only the sources that reach the subject loss. Where it `is_rough`, similar footprints are merged."""
+        subject = self.clustering.distribution(self.cells, shares, partial(self._poisson_distribution, is_rough))
+        assert subject  # Every family has a closed form.
+        return subject
+
+    def _poisson_distribution(self, is_rough: bool, shares: Floats) -> CellDistribution:
+        home, chance, share, split = self._footprints.sources(shares, is_rough)
+        groups = tuple(own for group in self.groups if (own := group.among(home)))
+        return CellDistribution(self.rates[:, home] * chance[:, None], groups, self.cap, share, split)
+
     def with_rates_times(self, factors: Floats) -> "CellHazard":
-        """`factors` has one for each cell."""
+        """`factors` has one for each home."""
         return replace(self, rates=self.rates * factors[:, None])
 
-    def only(self, is_kept: Flags) -> "CellHazard":
-        """The same hazard in some of its cells."""
-        position, groups = np.cumsum(is_kept) - 1, []
-        for group in self.groups:
-            if (kept := is_kept[group.members]).any():
-                parameters = {name: value[:, kept] for name, value in group.parameters.items()}
-                groups.append(SeverityGroup(group.family, position[group.members[kept]], parameters))
-        cells = tuple(compress(self.cells, is_kept))
-        return replace(self, cells=cells, rates=self.rates[:, is_kept], groups=tuple(groups))
-
-    def each_draw(self) -> Iterator["CellHazard"]:
-        for draw in range(len(self.rates)):
-            groups = tuple(
-                replace(group, parameters={name: value[draw : draw + 1] for name, value in group.parameters.items()})
-                for group in self.groups
-            )
-            yield replace(self, rates=self.rates[draw : draw + 1], groups=groups)
+    def in_draw(self, draw: int) -> "CellHazard":
+        groups = tuple(own for group in self.groups if (own := group.in_draw(draw)))
+        return replace(self, rates=self.rates[draw : draw + 1], groups=groups, clustering=self.clustering.in_draw(draw))
 
 
 def given_hazard(given: Sequence[GivenCell], cells: Sequence[Cell], cap: float = math.inf) -> CellHazard:

@@ -64,6 +64,9 @@ class EventDistribution:
     def possible_amounts(self) -> Floats | None:
         return self.certain_amounts
 
+    def by_cell(self, by_source: Floats) -> Floats:
+        return by_source
+
 
 def event_distribution(
     rate: Floats, cells: int, event: Ints, cell: Ints, exposure: Floats, alpha: Floats, beta: Floats

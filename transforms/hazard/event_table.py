@@ -6,22 +6,25 @@ with Z a standard normal for the occurrence and Z(row) one for the row, the row'
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from catre.errors import Refusal
+from catre.errors import Refusal, some
 from catre.settings import SETTINGS_FILE
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Records, record_type
 from catre.transforms.hazard.arrivals import Arrivals
 from catre.transforms.hazard.beta_quantiles import CERTAIN, BetaQuantiles, beta_quantiles, in_steps, logit_at
+from catre.transforms.hazard.clustering import ClusteredArrivals, Clustering
 from catre.transforms.hazard.event_distribution import EventDistribution, event_distribution
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell, LossTable, years_in_a_block
+from catre.transforms.hazard.protocols import SubjectDistribution
 from catre.transforms.hazard.sampling import exponentiate, standard_normals, stream
 from catre.transforms.hazard.table_columns import TableNames, distinct, floats, positions
 
@@ -53,16 +56,17 @@ class OwnerRows(NamedTuple):
 
 @dataclass(frozen=True)
 class EventTable:
-    """A `Hazard`. Events are independent Poisson processes, uniform over the year."""
+    """A `Hazard`. Events are uniform over the year, and are independent Poisson processes but for `clustering`."""
 
     cells: tuple[Cell, ...]
     rate: Floats
     """Of each event, a year."""
-    arrivals: Arrivals
+    arrivals: Arrivals | ClusteredArrivals
     tables: dict[str, OwnerRows]
     quantiles: BetaQuantiles
     block_years: int
     ids: pl.Series
+    clustering: Clustering
 
     periods = None
     samples = 1
@@ -98,7 +102,13 @@ class EventTable:
     def tail_index(self, shares: Floats) -> float:
         return math.inf
 
-    def subject_distribution(self, owner: str, shares: Floats) -> EventDistribution | None:
+    def is_clustered(self, shares: Floats) -> bool:
+        return self.clustering.reaches(self.cells, shares)
+
+    def subject_distribution(self, owner: str, shares: Floats) -> SubjectDistribution | None:
+        return self.clustering.distribution(self.cells, shares, partial(self._poisson_distribution, owner))
+
+    def _poisson_distribution(self, owner: str, shares: Floats) -> EventDistribution | None:
         tables = [self.tables[owner]] if owner in self.tables else self.tables.values()
         rows = np.concatenate([table.rows[shares[table.rows["cell"]] > 0] for table in tables])
         exposure = rows["exposure"] * shares[rows["cell"]]
@@ -145,7 +155,9 @@ def _losses(
     return cell, exposure / (1 + exponentiate(minus_logit))
 
 
-def event_table(table: pl.DataFrame, loadings: Loadings) -> EventTable:
+def event_table(
+    table: pl.DataFrame, loadings: Loadings, clustering_of: Callable[[Sequence[Cell]], Clustering] | None = None
+) -> EventTable:
     """Takes `event_id`, `rate`, `loss`, `sd`, `exposure`, `correlated_share`, `peril`, `region` and `insurer`."""
     names, event_ids = TableNames.of(table), distinct(table, "event_id").to_series().to_list()
     event, cell, owner = positions(table["event_id"], event_ids), names.cell(table), names.owner(table)
@@ -170,15 +182,37 @@ def event_table(table: pl.DataFrame, loadings: Loadings) -> EventTable:
     for name in EventLoss._fields:
         rows[name] = columns[name][order]
     of_owners = np.split(rows, np.cumsum(np.bincount(owner))[:-1])
+    clustering = clustering_of(names.cells) if clustering_of else Clustering()
+    perils = _clustered_perils(clustering, names.cells, cell, event, event_ids) if clustering.variances else []
     return EventTable(
         names.cells,
         rate,
-        Arrivals.of(np.repeat(rate[:, None] / 4, 4, axis=1)),
+        clustering.arrivals(perils, np.repeat(rate[:, None] / 4, 4, axis=1)),
         {name: OwnerRows(at, of_owners[at]) for at, name in enumerate(names.owners)},
         beta_quantiles(alpha_steps[is_uncertain], beta_steps[is_uncertain]),
         years_in_a_block(float(rate.sum()), float(rate[event].sum())),
         pl.Series(event_ids),
+        clustering,
     )
+
+
+def _clustered_perils(
+    clustering: Clustering, cells: Sequence[Cell], cell: Ints, event: Ints, event_ids: list[str]
+) -> list[str]:
+    """The peril whose yearly factor each event takes, or an empty name where it takes none."""
+    names, of_cell = np.unique(
+        [peril if peril in clustering.variances else "" for peril, _ in cells], return_inverse=True
+    )
+    of_event = np.empty(len(event_ids), dtype=np.int64)
+    of_event[event] = of_cell[cell]
+    if len(mixed := event[of_event[event] != of_cell[cell]]):
+        perils = sorted({cells[at].peril for at in cell[event == mixed[0]]})
+        raise Refusal(
+            f"event {event_ids[mixed[0]]} has rows of several perils ({some(perils)}), and [model] clustering draws a "
+            "factor for each peril on its own. An event has one rate: gather its perils into one with [perils].",
+            SETTINGS_FILE,
+        )
+    return list(names[of_event].tolist())
 
 
 def _event_rates(row_rates: Floats, factors: Floats, event: Ints, event_ids: list[str]) -> Floats:

@@ -1,10 +1,11 @@
 """The severity families: how each is fitted by maximum likelihood, and the distribution that it stands for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import erfcx, log_ndtr
 
 from catre.transforms.data import Flags, Floats
@@ -34,7 +35,18 @@ class Family:
     fit: Callable[[Floats, float], Fit]
     """Takes losses in dollars, a row per sample, and the threshold."""
     distribution: Callable[[Parameters], Severity]
+    fitted_parameters: int = 2
     needs_threshold: bool = False
+    is_candidate: bool = True
+    """Whether `best` may choose it."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The family that prices each of several samples, and each family's parameters for them all."""
+
+    family: NDArray[np.str_]
+    parameters: Mapping[str, Parameters]
 
 
 def fit_lognormal(losses: Floats, threshold: float) -> Fit:
@@ -114,12 +126,44 @@ def _lognormal(given: Parameters) -> Severity:
 
 
 FAMILIES = {
-    "lognormal": Family(fit_lognormal, _lognormal),
+    "lognormal": Family(fit_lognormal, _lognormal, is_candidate=False),
     "truncated_lognormal": Family(fit_truncated_lognormal, _lognormal),
     "pareto": Family(
         fit_pareto,
         lambda given: GeneralizedPareto(1 / given["alpha"], given["threshold"] / given["alpha"], given["threshold"]),
+        fitted_parameters=1,
         needs_threshold=True,
     ),
     "generalized_pareto": Family(fit_generalized_pareto, lambda given: GeneralizedPareto(**given)),
 }
+CANDIDATES = [name for name, family in FAMILIES.items() if family.is_candidate]
+
+
+def fit_families(names: Iterable[str], losses: Floats, threshold: float) -> dict[str, Fit]:
+    """Those of these families that the threshold allows."""
+    allowed = [name for name in names if threshold or not FAMILIES[name].needs_threshold]
+    return {name: FAMILIES[name].fit(losses, threshold) for name in allowed}
+
+
+def aic(family: str, fit: Fit, losses: int, threshold: float) -> Floats:
+    """Akaike's criterion, 2k − 2 ln L, with densities per dollar. NaN where the fit did not converge.
+
+    L is given that a loss reaches the threshold, so that the plain lognormal, which ignores it, can be compared.
+    """
+    parameters = {name: value[None] for name, value in fit.parameters.items()}
+    with np.errstate(all="ignore"):
+        kept = FAMILIES[family].distribution(parameters).survival(np.array([threshold]))[0]
+        likelihood = losses * (fit.mean_log_likelihood - np.log(kept))
+    return np.where(fit.is_converged, 2 * FAMILIES[family].fitted_parameters - 2 * likelihood, np.nan)
+
+
+def can_be_best(family: str, fit: Fit) -> Flags:
+    """A negative shape would put an end to the losses just above the largest seen, and price higher layers at 0."""
+    return np.asarray(fit.is_converged & FAMILIES[family].is_candidate & (fit.parameters.get("shape", 0) >= 0))
+
+
+def best_of(fits: Mapping[str, Fit], losses: int, threshold: float) -> Choice:
+    """For each sample, the candidate with the lowest AIC."""
+    scores = [np.where(can_be_best(name, fit), aic(name, fit, losses, threshold), np.inf) for name, fit in fits.items()]
+    family = np.array(list(fits))[np.argmin(scores, axis=0)]
+    return Choice(family, {name: fit.parameters for name, fit in fits.items()})

@@ -15,6 +15,11 @@ _EVENTS = 2**28
 Keys = NDArray[np.uint64]
 
 
+def time_of_year(month: pl.Expr, day: pl.Expr) -> pl.Expr:
+    """Both count from 0. It is the rule for a contract's start, so an event on the day of inception is its first."""
+    return (month + (day / pl.lit(_DAYS_IN_MONTH).gather(month)).clip(upper_bound=0.999)) / 12
+
+
 def occurrences_of(table: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     """The `year` and `time` of each occurrence in calendar order, and each row's position among them."""
     event = pl.col("event_id")
@@ -28,9 +33,7 @@ def occurrences_of(table: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     is_ord = "period_weight" in table.columns and not table["period_weight"].null_count()
     if not is_ord and dated["event"].is_duplicated().any():
         dated = dated.with_columns(pl.col("date", "first").min().over("event"))
-    month, day = pl.col("date") // 32, pl.col("date") % 32
-    # The same rule as a contract's start, so that an event on the day of inception is the contract's first.
-    time = (month + (day / pl.lit(_DAYS_IN_MONTH).gather(month)).clip(upper_bound=0.999)) / 12
+    time = time_of_year(pl.col("date") // 32, pl.col("date") % 32)
     dated = dated.with_columns(year=pl.col("event") // _EVENTS, time=time)
     occurrences = dated.filter(pl.col("first") == pl.int_range(pl.len())).sort("year", "date", "first")
     position = np.empty(len(keys), dtype=np.int32)

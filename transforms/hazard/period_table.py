@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from catre.settings.names import INDUSTRY
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records, categories, record_type
 from catre.transforms.hazard.loadings import Loadings
@@ -68,6 +67,9 @@ class PeriodTable:
 
     def tail_index(self, shares: Floats) -> float:
         return math.inf
+
+    def is_clustered(self, shares: Floats) -> bool:
+        return False
 
     def subject_distribution(self, owner: str, shares: Floats) -> None:
         return None
@@ -153,10 +155,3 @@ def coded(column: pl.Series) -> tuple[pl.Series, pl.Series]:
         text = column.cast(pl.String)
         column = text.cast(pl.Enum(text.unique(maintain_order=True)))
     return categories(column), column.to_physical()
-
-
-def history_table(events: pl.DataFrame, year: pl.Expr, years: int) -> PeriodTable:
-    """The adjusted catalogue as a period table, so that contracts can be replayed through it."""
-    date = pl.col("date").dt
-    dated = events.with_columns(year=year, month=date.month(), day=date.day(), event_id=pl.int_range(pl.len()))
-    return period_table(dated.with_columns(insurer=pl.lit(INDUSTRY)), years, Loadings())

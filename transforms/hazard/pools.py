@@ -7,13 +7,14 @@ import polars as pl
 
 from catre.errors import Finding, Refusal, some, warning
 from catre.settings import SETTINGS_FILE, Settings
+from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.data import Longs
 from catre.transforms.hazard.loss_table import Cell
 
 
 def frequency_pools(
-    events: pl.DataFrame, settings: Settings, labels: Labels, findings: list[Finding]
+    catalogue: Catalogue, settings: Settings, labels: Labels, findings: list[Finding]
 ) -> tuple[list[Cell], Longs]:
     """The cells that have a rate above 0, and the pool of each of their quarters."""
     pools: dict[tuple[Cell, int], object] = {}
@@ -25,10 +26,9 @@ def frequency_pools(
                 raise Refusal(message, SETTINGS_FILE)
             kept_apart = "region" in pool.separate and region, "quarter" in pool.separate and quarter
             pools[cell, quarter] = number, *kept_apart
-    seen = {
-        (Cell(peril, region), quarter)
-        for peril, region, quarter in events.select("peril", "region", pl.col("date").dt.quarter()).unique().rows()
-    }
+    event, quarters = np.nonzero(catalogue.quarters)
+    dated = catalogue.events[event].select("peril", "region", quarter=pl.Series(quarters + 1))
+    seen = {(Cell(peril, region), quarter) for peril, region, quarter in dated.unique().rows()}
     struck = {pools[key] for key in seen if key in pools}
     cells = sorted({cell for cell, _ in seen} | {cell for (cell, _), pool in pools.items() if pool in struck})
     if empty := sorted({f"{cell.peril} in {cell.region}" for cell, _ in pools if cell not in cells}):

@@ -1,22 +1,31 @@
 """The fit step: whichever hazard the workspace gives, with its loadings."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import polars as pl
 
 from catre.errors import Finding, Refusal, skipped_step, some, warning
 from catre.settings import SETTINGS_FILE, Settings, limits
+from catre.settings.model import Model
+from catre.transforms.adjust.catalogue import Catalogue
+from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.loss_tables import with_years
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
 from catre.transforms.hazard.cells import given_hazard
+from catre.transforms.hazard.clustering import Clustering
 from catre.transforms.hazard.event_table import event_table
 from catre.transforms.hazard.fitting import FittedHazard, fit_hazard
+from catre.transforms.hazard.footprints import event_rows
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.hazard.period_table import period_table
 from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.hazard.yearly_counts import by_peril, frequency_views, peril_frequencies
 
 NEEDS_A_HAZARD = "a hazard: an events, event_losses or period_losses input, or [[hazard]]"
 
@@ -33,14 +42,15 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
     findings: list[Finding] = []
     views: Frames = {}
     labels, loadings, fitted = adjusted.labels, Loadings.of(settings.loading, adjusted.labels), None
+    clustering_of = partial(_given_clustering, settings.model, labels)
     hazard: Hazard
     if settings.hazard:
         cells = [Cell(labels.peril(cell.peril), labels.region(cell.region)) for cell in settings.hazard]
         given = given_hazard(settings.hazard, cells, settings.model.severity_cap or math.inf)
-        hazard = given = given.with_rates_times(loadings.on_rates(cells))
+        hazard = given = replace(given.with_rates_times(loadings.on_rates(cells)), clustering=clustering_of(cells))
         _limit_rate(given.rates.sum(), SETTINGS_FILE)
     elif "event_losses" in adjusted.loss_tables:
-        hazard = events = event_table(adjusted.loss_tables["event_losses"], loadings)
+        hazard = events = event_table(adjusted.loss_tables["event_losses"], loadings, clustering_of)
         _limit_rate(events.rate.sum(), "event_losses")
     elif options := settings.inputs.period_losses:
         table, periods, samples = with_years(adjusted.loss_tables["period_losses"], options, findings)
@@ -54,7 +64,32 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
     if settings.loading:
         findings += loadings.check(hazard.cells, {*hazard.owners, *adjusted.shares.years_filed})
         views["loadings"] = loadings.view()
-    return Fitted(hazard, fitted, loadings, Outcome(views, findings + _infinite_moments(hazard)))
+    if adjusted.catalogue and adjusted.catalogue.events.height:
+        views["event_footprints"] = event_rows(adjusted.catalogue)
+        views |= {} if fitted else _history_alone(adjusted.catalogue, settings.model, labels)
+    return Fitted(hazard, fitted, loadings, Outcome(views, findings + _idle(settings) + _infinite_moments(hazard)))
+
+
+def _given_clustering(model: Model, labels: Labels, cells: Sequence[Cell]) -> Clustering:
+    variances = by_peril(model, "clustering", [cell.peril for cell in cells], labels)
+    return Clustering.of({peril: float(variance) for peril, variance in variances.items()})
+
+
+def _history_alone(catalogue: Catalogue, model: Model, labels: Labels) -> Frames:
+    """The tests of a catalogue that stands beside a given hazard. Nothing in the model comes from it."""
+    frequencies = peril_frequencies(catalogue, model.model_copy(update={"clustering": 0}), labels)
+    unmodelled = pl.selectors.matches("^(modelled_.*|trend_year)$")
+    views = frequency_views(frequencies, catalogue, model)
+    return {name: view.with_columns(pl.when(False).then(unmodelled)) for name, view in views.items()}
+
+
+def _idle(settings: Settings) -> list[Finding]:
+    model, idle = settings.model, []
+    if model.trend_year and not any(model.values_of("frequency_trend")):
+        idle.append("[model] trend_year has no effect, since frequency_trend is 0.")
+    if model.footprints == "historical" and not settings.is_hazard_fitted:
+        idle.append("[model] footprints changes only the market's past losses, since the hazard is not fitted.")
+    return [warning(SETTINGS_FILE, "settings_have_an_effect", message) for message in idle]
 
 
 def _limit_rate(rate: float, subject: str) -> None:

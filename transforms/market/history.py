@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
+from catre.settings import Settings
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.data import Floats, Longs
-from catre.transforms.hazard.loss_table import Cell
-from catre.transforms.hazard.period_table import history_table
+from catre.transforms.hazard.footprints import event_rows
+from catre.transforms.hazard.history_table import all_years, history_table
 from catre.transforms.market.recoveries import DatedLosses, dated_recoveries
 from catre.transforms.price.replay import has_shares, unloaded_contracts
 from catre.transforms.simulate.contracts import Cedants
@@ -27,6 +29,23 @@ def first_day(quarter: int) -> date:
 @dataclass(frozen=True)
 class History:
     catalogue: Catalogue
+    is_spread: bool = False
+    """Whether an event's loss is in the regions that it struck, or wholly in the largest of them."""
+
+    @classmethod
+    def of(cls, catalogue: Catalogue, settings: Settings) -> "History":
+        return cls(catalogue, settings.model.footprints == "historical")
+
+    @cached_property
+    def _rows(self) -> pl.DataFrame:
+        return event_rows(self.catalogue, self.is_spread)
+
+    @property
+    def regions(self) -> list[str]:
+        return self._rows["region"].unique().sort().to_list()
+
+    def _by_event(self, by_row: Floats) -> Floats:
+        return np.bincount(self._rows["event"].to_numpy(), by_row, self.catalogue.events.height).astype(float)
 
     def by_quarter(self, amounts: Floats) -> Floats:
         """Adds up an amount for each event into the quarters of the catalogue's window."""
@@ -36,8 +55,8 @@ class History:
 
     def losses(self, column: str, kinds: Sequence[str]) -> Floats:
         """Dollars lost to each region or peril: shape (kinds, quarters)."""
-        events = self.catalogue.events
-        losses = [self.by_quarter((events["loss"] * (events[column] == kind)).to_numpy()) for kind in kinds]
+        rows = self._rows
+        losses = [self.by_quarter(self._by_event((rows["loss"] * (rows[column] == kind)).to_numpy())) for kind in kinds]
         return np.reshape(losses, (len(kinds), self.catalogue.years * 4))
 
     def before(self, by_quarter: Floats, quarters: Longs, lags: range) -> Floats:
@@ -51,12 +70,10 @@ class History:
         events = self.catalogue.events
         if events.is_empty():
             return np.zeros(0)
-        table = history_table(events, pl.lit(0), 1)
+        table = history_table(self.catalogue, self.is_spread)
         contracts = unloaded_contracts(cedants, table, layers)
         if not all(map(has_shares, contracts)):
             return np.full(events.height, np.nan)
-        cell_of = {cell: position for position, cell in enumerate(table.cells)}
-        cells = np.array([cell_of[Cell(*cell)] for cell in events["peril", "region"].rows()], dtype=np.int32)
-        event = np.arange(events.height, dtype=np.int32)
-        rows = DatedLosses(events["date"].to_numpy(), event, cells, events["loss"].to_numpy())
-        return np.bincount(event, dated_recoveries(contracts, rows), events.height).astype(float)
+        past = all_years(table)
+        rows = DatedLosses(events["date"].to_numpy()[past.occurrence], past.occurrence, past.cell, past.loss)
+        return self._by_event(dated_recoveries(contracts, rows))

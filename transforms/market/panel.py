@@ -79,7 +79,7 @@ def market_panel(
 
     insurer_funds = reinsurer_funds = np.full(programmes.height, np.nan)
     if history:
-        regions = history.catalogue.events["region"].unique().sort().to_list()
+        regions = history.regions
         lost = history.before(history.losses("region", regions), quarters, _FUNDS_LAGS)
         paid = history.before(history.by_quarter(history.payments(cedants, layers)), quarters, _FUNDS_LAGS)
         insurer_funds = 0.0 - (lost.T * shares_of(programmes, cedants, regions)).sum(axis=1) / BILLION

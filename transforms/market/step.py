@@ -43,7 +43,7 @@ def estimate_market(
     cedants, rows = simulated.cedants, programme_rows(risks.programmes, prices["priced_contracts"])
     insurer_variance = gross_variances(simulated, risks.programmes)
     rows = rows.with_columns(insurer_variance=insurer_variance, **risks.measures(rows["quantity"].to_numpy()))
-    history = History(adjusted.catalogue) if adjusted.catalogue else None
+    history = History.of(adjusted.catalogue, cedants.settings) if adjusted.catalogue else None
     event = _studied_event(history, settings)
     indexed = _indexed(rows, adjusted, settings)
     panel = market_panel(rows, cedants, layers, history)

@@ -1,24 +1,19 @@
-"""Exact figures for a layer with annual terms, whose year is a compound Poisson sum S.
+"""Exact figures for a layer whose year is a sum S over events: compound Poisson, or mixed by clustering.
 
 Each event's payment is spread on a grid so that its mean is kept. The rate at which that payment exceeds each grid
-point is then the layer's expected loss in that band ÷ the step, s(j), and the generating function of P(S > j·step) is
-
-    (1 − exp(−(1 − z)·s(z))) ÷ (1 − z)
-
-One FFT inverts it. Working with the tail keeps a remote layer's relative accuracy, and only the grid up to the most
-that the year can pay is needed. The grid is halved until the figures stop moving.
+point is then the layer's expected loss in that band ÷ the step, s(j), from which `generating` gives P(S > j·step).
+Only the grid up to the most that the year can pay is needed. It is halved until the figures stop moving.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from catre.transforms.covers import TIE, Contract, Layer, Terms
 from catre.transforms.data import Floats
+from catre.transforms.hazard.clustering import Clusters
 from catre.transforms.hazard.protocols import SubjectDistribution
 from catre.transforms.price.event_payment import (
     chance_above,
@@ -28,14 +23,15 @@ from catre.transforms.price.event_payment import (
     yearly_payments,
 )
 from catre.transforms.price.figures import LayerFigures, Pricer
+from catre.transforms.price.generating import compound_tail
 
 TOLERANCE = 1e-4
 """The relative error that a figure must be under to be called exact."""
 _SETTLED = TOLERANCE / 2
 _MEAN_CHECK = 1e-7
 _NEAR_ENOUGH_TO_BOOTSTRAP = 0.01
-_TILT = 18.0
-"""Damping over the FFT's length, so that what wraps round is e^−18 of what is there."""
+_NEVER = 40
+"""A chance of e^−40 is none."""
 _FIRST_BANDS = 12
 _FINER_THAN_A_SKETCH = 16
 _MOST_BANDS = 2**20
@@ -46,7 +42,7 @@ _SPARE_BANDS = 3
 
 @dataclass(frozen=True)
 class _Problem:
-    subject: SubjectDistribution
+    subject: Clusters
     terms: Terms
     steps: list[tuple[float, float]]
     mean: Floats
@@ -69,31 +65,20 @@ def _in_season(contract: Contract, subject: SubjectDistribution) -> SubjectDistr
 
 
 def _problem(subject: SubjectDistribution, terms: Terms, steps: list[tuple[float, float]]) -> tuple[_Problem, Floats]:
-    yearly, means = subject.rates.sum(axis=2), mean_payments(subject, terms)
-    mean = (yearly * means).sum(axis=1)
+    """With E[S] by source, for the first draw."""
+    clusters, yearly, means = Clusters.of(subject), subject.rates.sum(axis=2), mean_payments(subject, terms)
+    mean, variances = (yearly * means).sum(axis=1), clusters.variances
     square = float((yearly * square_payments(subject, terms, means))[0].sum() + mean[0] ** 2)
-    rate = (yearly * chance_above(subject, terms.attachment)).sum(axis=1)
+    if variances.any():
+        square += float((variances * clusters.totals(yearly * means) ** 2)[:, 0].sum())
+    rates = clusters.totals(yearly * chance_above(subject, terms.attachment))
     # A hundred reinstatements are as good as unlimited ones, and would need a hundred times the grid.
-    unreachable = (rate.max() + 12 * math.sqrt(rate.max()) + 30) * terms.event_limit
+    busiest = (rates * (1 + np.sqrt(2 * _NEVER * variances) + _NEVER * variances)).sum(axis=0).max()
+    unreachable = (busiest + 12 * math.sqrt(busiest) + 30) * terms.event_limit
     steps = [(bound if bound < unreachable else math.inf, slope) for bound, slope in steps]
     year_limit = terms.year_limit if terms.year_limit < unreachable else math.inf
-    return _Problem(subject, terms, steps, mean, square, -math.expm1(-rate[0]), year_limit), (yearly * means)[0]
-
-
-@lru_cache(maxsize=32)
-def _transform_grid(length: int) -> tuple[Floats, NDArray[np.complex128]]:
-    """The damping on each point, and 1 − z at each frequency."""
-    damping = np.exp(-_TILT / length * np.arange(length // 2))
-    return damping, -np.expm1(-(_TILT + 2j * np.pi * np.arange(length // 2 + 1)) / length)
-
-
-def compound_tail(exceedance_rates: Floats, points: int) -> Floats:
-    """P(S > j) for j below `points`, from the yearly rate of payments above each j. The first axis is draws."""
-    length = 2 ** math.ceil(math.log2(2 * points))
-    damping, one_less_z = _transform_grid(length)
-    rates = np.fft.rfft(exceedance_rates * damping[: exceedance_rates.shape[1]], length)
-    tail = np.fft.irfft(-np.expm1(-one_less_z * rates) / one_less_z, length)
-    return tail[:, :points] / damping[:points]
+    chance = float(clusters.chance_of_any(rates)[0])
+    return _Problem(clusters, terms, steps, mean, square, chance, year_limit), (yearly * means)[0]
 
 
 def _points(problem: _Problem, step: float) -> int:
@@ -101,17 +86,21 @@ def _points(problem: _Problem, step: float) -> int:
 
 
 def _rates(problem: _Problem, step: float, spare: int = 1) -> Floats:
-    """s(j), up to `spare` times the spare bands past the top. A payment beyond the grid counts as its last point."""
+    """s(j) with the axes (part, draw, band), up to `spare` times the spare bands past the top.
+
+    A payment beyond the grid counts as its last point.
+    """
     terms, points = problem.terms, math.ceil(problem.top / step) + (_SPARE_BANDS + 1) * spare
     bands = math.ceil(min(points, terms.event_limit / step * (1 - TIE)))
-    return yearly_payments(problem.subject, terms, np.minimum(step * np.arange(bands + 1), terms.event_limit)) / step
+    edges = np.minimum(step * np.arange(bands + 1), terms.event_limit)
+    return np.array([yearly_payments(part, terms, edges) for part in problem.subject.parts]) / step
 
 
 def _tail(problem: _Problem, step: float, rates: Floats | None = None) -> tuple[Floats, Floats]:
     """The tail of S on a grid, and the rates behind it."""
     points = _points(problem, step)
-    rates = (_rates(problem, step) if rates is None else rates)[:, :points]
-    return compound_tail(rates, points), rates
+    rates = (_rates(problem, step) if rates is None else rates)[..., :points]
+    return compound_tail(rates, problem.subject.variances, points), rates
 
 
 def _grids(problem: _Problem) -> Iterator[tuple[float, Floats, Floats]]:
@@ -119,9 +108,10 @@ def _grids(problem: _Problem) -> Iterator[tuple[float, Floats, Floats]]:
     step = _first_step(problem) / _FINER_THAN_A_SKETCH
     if problem.top / step <= _MOST_BANDS:
         finest = _rates(problem, step, spare=4)
-        finest = np.concatenate([finest, np.zeros((1, -finest.shape[1] % 4))], axis=1)
+        finest = np.concatenate([finest, np.zeros((len(finest), 1, -finest.shape[2] % 4))], axis=2)
         for merged in (4, 2, 1):
-            yield step * merged, *_tail(problem, step * merged, finest.reshape(1, -1, merged).sum(axis=2) / merged)
+            rates = finest.reshape(len(finest), 1, -1, merged).sum(axis=3) / merged
+            yield step * merged, *_tail(problem, step * merged, rates)
     while problem.top / (step := step / 2) <= _MOST_BANDS:
         yield step, *_tail(problem, step)
 
@@ -166,16 +156,20 @@ def _from_one_side(tail: Floats, point: float, side: int, is_lattice: bool) -> f
 def _keeps_the_mean(problem: _Problem, tail: Floats, rates: Floats, step: float) -> bool:
     """Rebuilds E[S] from the FFT's answer, and holds it to the analytic mean.
 
-    The part beyond the grid is Σ j · rate(j) · P(S > n − j), by Mecke's formula for a Poisson process.
+    The part beyond the grid is Σ j · rate(j) · P(S > n − j), by Mecke's formula for a Poisson process. Under
+    clustering, that S is the rest of a year in which the event's own peril is known to have struck.
     """
-    terms, points, bands = problem.terms, tail.shape[1], rates.shape[1]
+    terms, points, bands = problem.terms, tail.shape[1], rates.shape[2]
     reach = min(terms.event_limit, bands * step)
     analytic = problem.mean[0]
     if reach < terms.event_limit * (1 - 1e-9):
         analytic = yearly_payments(problem.subject, terms, np.array([0, reach]))[0, 0]
     last, sizes = points - 1, np.arange(1, bands + 1)
     within = tail[0, :last].sum() - last * tail[0, last]
-    beyond = (sizes * -np.diff(rates[0], append=0) * np.append(tail[0], 1)[last - sizes]).sum()
+    beyond, variances = 0.0, problem.subject.variances
+    for part, own in enumerate(rates[:, 0]):
+        rest = compound_tail(rates, variances, points, struck=part) if variances[part, 0] else tail
+        beyond += (sizes * -np.diff(own, append=0) * np.append(rest[0], 1)[last - sizes]).sum()
     return bool(abs((within + beyond) * step - analytic) <= _MEAN_CHECK * analytic)
 
 
@@ -209,7 +203,7 @@ def _lattice_step(problem: _Problem) -> float | None:
 
 
 def _layer_figures(contract: Contract, layer: Layer, terms: Terms, subject: SubjectDistribution) -> LayerFigures | None:
-    problem, by_cell = _problem(_in_season(contract, subject), terms, layer.reinstatement_steps)
+    problem, by_source = _problem(_in_season(contract, subject), terms, layer.reinstatement_steps)
     if not problem.chance_of_any:
         figures = np.zeros(5)
     elif not problem.top:
@@ -225,7 +219,7 @@ def _layer_figures(contract: Contract, layer: Layer, terms: Terms, subject: Subj
         return None
     mean, factor, sd, attach, exhaust = np.where(np.isfinite(figures), figures, np.nan)
     is_linear = not terms.in_use & {"year_deductible", "year_limit"}
-    return LayerFigures(mean, sd, attach, exhaust, factor, by_cell, is_linear)
+    return LayerFigures(mean, sd, attach, exhaust, factor, subject.by_cell(by_source), is_linear)
 
 
 def _refine(problem: _Problem) -> Floats | None:
@@ -263,7 +257,7 @@ COMPOUND = Pricer(
     takes=frozenset(
         {"franchise", "event_deductible", "event_limit", "is_all_or_nothing", "year_deductible", "year_limit"}
     )
-    | {"reinstatement_rates", "short_term"},
+    | {"reinstatement_rates", "short_term", "clustering"},
     needs=frozenset(),
     figures=_layer_figures,
     means=_means,

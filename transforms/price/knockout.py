@@ -41,7 +41,7 @@ def knockout_values(simulation: Simulation, contracts: Sequence[Contract], exact
 def _exact_loss(contract: Contract, hazard: Hazard) -> float:
     subject, loss = hazard.subject_distribution(contract.owner, contract.shares), 0.0
     for layer, terms in zip(contract.layers, contract.terms, strict=True):
-        pricer = pricer_for(contract, layer, terms)
+        pricer = pricer_for(contract, layer, terms, hazard.is_clustered(contract.shares))
         assert pricer and subject  # The whole contract had an exact figure.
         with np.errstate(invalid="ignore", over="ignore"):
             loss += layer.share * pricer.means(contract, terms, subject, np.nan)[0]

@@ -1,30 +1,80 @@
-"""Replays the catalogue through the contracts, for their burning cost."""
+"""Replays the catalogue through the contracts, for their burning cost.
 
+Each contract meets its own contract years: one from 1 July meets July to the next June, and the last wraps round to
+the catalogue's first months. Each event strikes the regions that it really struck.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import polars as pl
 
+from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.catalogue import Catalogue
-from catre.transforms.covers import Contract
-from catre.transforms.data import Floats
+from catre.transforms.covers import TIE, Contract
+from catre.transforms.data import Floats, Longs
+from catre.transforms.hazard.history_table import all_years, history_table
 from catre.transforms.hazard.loadings import Loadings
-from catre.transforms.hazard.period_table import history_table
+from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.contracts import Cedants
-from catre.transforms.simulate.moments import layer_totals
-from catre.transforms.simulate.payouts import Payouts, Simulation
+from catre.transforms.simulate.kernel import pay
+from catre.transforms.simulate.portfolio import lay_out
+
+_CONTRACTS_AT_ONCE = 1000
 
 
 def burning_costs(catalogue: Catalogue, cedants: Cedants, layers: pl.DataFrame) -> Floats:
     """Each layer's mean payment over the catalogue's years. NaN for an insurer with no share of the industry's loss."""
     if catalogue.events.is_empty():
         return np.zeros(layers.height)
-    history = history_table(catalogue.events, pl.col("date").dt.year() - catalogue.first_year, catalogue.years)
+    history = history_table(catalogue)
     contracts = unloaded_contracts(cedants, history, layers)
-    totals = Payouts(Simulation(history, history.periods), contracts).total("history", layer_totals)
-    is_known = [has_shares(contract) for contract in contracts for _ in contract.layers]
-    return np.where(is_known, totals / history.periods, np.nan)
+    paid = replayed([contract for contract in contracts if has_shares(contract)], all_years(history))
+    return np.concatenate([paid.get(each, np.full(len(each.layers), np.nan)) for each in contracts]) / history.periods
+
+
+def replayed(contracts: Sequence[Contract], history: LossTable) -> dict[Contract, Floats]:
+    """What each layer of each contract pays over all the years."""
+    paid: dict[Contract, Floats] = {}
+    starting: dict[float, list[Contract]] = {}
+    for contract in contracts:
+        if not contract.net_of:
+            starting.setdefault(contract.season.start, []).append(contract)
+    for start, alike in starting.items():
+        table, _ = _by_contract_year(history, start)
+        for group in (alike[at : at + _CONTRACTS_AT_ONCE] for at in range(0, len(alike), _CONTRACTS_AT_ONCE)):
+            totals = pay(lay_out(group), [INDUSTRY], [table], table.years).layers.total
+            paid |= zip(group, np.split(totals, np.cumsum([len(each.layers) for each in group])), strict=False)
+
+    # A contract that inures may start on another day, and so has contract years of its own.
+    @cache
+    def recoveries(contract: Contract) -> tuple[Floats, Floats]:
+        """By row of the history, and by layer."""
+        relief = sum(recoveries(each)[0] for each in contract.net_of)
+        net = np.maximum(contract.shares[history.cell] * history.loss - relief, 0)
+        table, row = _by_contract_year(history._replace(loss=net), contract.season.start)
+        alone = replace(contract, shares=(contract.shares > 0).astype(float), net_of=())
+        block = pay(lay_out([alone], traced=[0]), [INDUSTRY], [table], table.years)
+        traced = block.by_event.of([0])
+        return np.bincount(row[traced["row"]], traced["placed"], len(net)).astype(float), block.layers.total
+
+    return paid | {contract: recoveries(contract)[1] for contract in contracts if contract.net_of}
+
+
+def _by_contract_year(history: LossTable, start: float) -> tuple[LossTable, Longs]:
+    """The table with each event before `start` moved to the year before, and the row that each of its rows was.
+
+    The kernel reads a year as a circle, and so meets those events last, as the contract did.
+    """
+    year = ((history.year - (history.time < start - TIE)) % history.years).astype(np.int32)
+    order = np.lexsort((history.time, year))
+    occurrence = np.argsort(order).astype(np.int32)[history.occurrence]
+    row = np.argsort(occurrence, kind="stable")
+    rows = occurrence[row], history.cell[row], history.loss[row]
+    return LossTable(history.years, year[order], history.time[order], *rows), row
 
 
 def unloaded_contracts(cedants: Cedants, hazard: Hazard, layers: pl.DataFrame) -> list[Contract]:

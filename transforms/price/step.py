@@ -10,8 +10,10 @@ from catre.errors import Finding, some, warning
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Outcome, ratio
+from catre.transforms.hazard.bootstrap import bootstrap
 from catre.transforms.hazard.fitting import FittedHazard
 from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.price.backtest import backtest_findings, burning_cost_p_values
 from catre.transforms.price.compound import TOLERANCE
 from catre.transforms.price.exact import Exact, exact_figures, pricer_for
 from catre.transforms.price.knockout import knockout_values
@@ -34,13 +36,17 @@ def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, 
     if catalogue:
         by_layer = by_layer.with_columns(burning_cost=burning_costs(catalogue, simulated.cedants, layers))
     by_contract = contract_losses(by_layer, contracts, summary, hazard)
+    if catalogue:
+        p_values = burning_cost_p_values(simulation, contracts, by_layer["burning_cost"].to_numpy(), catalogue.years)
+        by_layer = by_layer.with_columns(burning_cost_p_value=p_values[0])
+        by_contract = by_contract.with_columns(burning_cost_p_value=p_values[1])
     by_layer, by_contract = with_whole_terms(by_layer, by_contract, contracts, simulation)
     if hazard.samples > 1:
         by_layer, by_contract = with_errors_by_period(by_layer, by_contract, contracts, simulation)
     expected = by_contract["expected_loss"].to_numpy()
     by_contract = by_contract.with_columns(knockout_value=knockout_values(simulation, contracts, exact, expected))
     if fit:
-        means = bootstrap_means(fit.bootstrap(seed), contracts, exact, by_layer["expected_loss"].to_numpy(), seed)
+        means = bootstrap_means(bootstrap(fit, seed), contracts, exact, by_layer["expected_loss"].to_numpy(), seed)
         by_layer = _with_interval(by_layer, means)
         by_contract = _with_interval(by_contract, np.add.reduceat(means, first_layers(contracts)))
     else:
@@ -52,7 +58,8 @@ def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, 
         "priced_contracts": with_prices(by_contract),
         "contract_exposure": _exposure(contracts, exact, expected, summary, hazard),
     }
-    return Outcome(views, _findings(by_layer, contracts, summary.years) + premium_findings(by_layer))
+    findings = _findings(by_layer, contracts, hazard, summary.years) + backtest_findings(by_layer, by_contract)
+    return Outcome(views, findings + premium_findings(by_layer))
 
 
 def _with_interval(losses: pl.DataFrame, means: Floats) -> pl.DataFrame:
@@ -89,9 +96,13 @@ def _exposure(
     )
 
 
-def _findings(by_layer: pl.DataFrame, contracts: Sequence[Contract], years: int) -> list[Finding]:
+def _findings(by_layer: pl.DataFrame, contracts: Sequence[Contract], hazard: Hazard, years: int) -> list[Finding]:
     has_pricer = pl.Series(
-        [bool(pricer_for(each, *layer)) for each in contracts for layer in zip(each.layers, each.terms, strict=True)]
+        [
+            bool(pricer_for(each, *layer, hazard.is_clustered(each.shares)))
+            for each in contracts
+            for layer in zip(each.layers, each.terms, strict=True)
+        ]
     )
     # The exact spread stands in where a remote layer was never hit and its simulated one is 0.
     error = pl.max_horizontal("simulated_loss_se", pl.col("loss_sd") / math.sqrt(years)).fill_nan(None)

@@ -10,7 +10,8 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.price.exact import Exact, pricer_for
-from catre.transforms.price.figures import LayerFigures
+from catre.transforms.price.figures import LayerFigures, Pricer
+from catre.transforms.price.first_event import FIRST_EVENT
 from catre.transforms.simulate.kernel import pay
 from catre.transforms.simulate.portfolio import lay_out
 
@@ -24,25 +25,40 @@ def bootstrap_means(
     draws: CellHazard, contracts: Sequence[Contract], exact: Exact, expected: Floats, seed: int
 ) -> Floats:
     """Each layer's expected loss, with the axes (layer, refit). `draws` starts with the fit itself."""
-    inexact = [contract for contract, figures in zip(contracts, exact, strict=True) if None in figures]
-    simulated = _simulated_means(draws, inexact, seed)
-    published = _by_contract(expected, contracts)
+    pricers = {each: _pricers(each, figures) for each, figures in zip(contracts, exact, strict=True)}
+    simulated = _simulated_means(draws, [each for each in contracts if None in pricers[each]], seed)
+    published, fit = _by_contract(expected, contracts), draws.in_draw(0)
 
     def of_contract(contract: Contract, figures: list[LayerFigures | None]) -> list[Floats]:
-        is_exposed, rows = contract.shares > 0, []
-        subject = draws.only(is_exposed).subject_distribution(contract.owner, contract.shares[is_exposed])
+        subject, rows = draws.by_source(contract.shares, is_rough=True), []
         for at, (layer, terms, figure) in enumerate(zip(contract.layers, contract.terms, figures, strict=True)):
-            if figure and (pricer := pricer_for(contract, layer, terms)):
-                with np.errstate(invalid="ignore"):
-                    means = pricer.means(contract, terms, subject, figure.mean)
-                    # Scaling to the published figure takes out the coarse grid's error, and applies `placed`.
-                    rows.append(means[1:] * (published[contract][at] / means[0] if means[0] else 0))
-            else:
+            if (pricer := pricers[contract][at]) is None:
                 rows.append(simulated[contract][at])
+                continue
+            if figure and draws.footprints and pricer is not FIRST_EVENT:
+                # The grid is judged by the figure that the merged footprints would give on a fine one.
+                with np.errstate(invalid="ignore", over="ignore"):
+                    figure = pricer.figures(contract, layer, terms, fit.by_source(contract.shares, True)) or figure
+            with np.errstate(invalid="ignore"):
+                means = pricer.means(contract, terms, subject, figure.mean if figure else np.nan)
+                # Scaling to an exact figure takes out the errors of the grid and of merging, and applies `placed`.
+                scale = (published[contract][at] / means[0] if means[0] else 0) if figure else layer.share
+                rows.append(means[1:] * scale)
         return rows
 
     with ThreadPoolExecutor(_THREADS) as pool:
         return np.concatenate(list(pool.map(of_contract, contracts, exact)))
+
+
+def _pricers(contract: Contract, figures: list[LayerFigures | None]) -> list[Pricer | None]:
+    """For each layer's refits. None where they must be simulated.
+
+    A first-event layer is simulated under clustering, but its pricer's integral is ample for an interval.
+    """
+    found = [
+        pricer_for(contract, *layer, is_clustered=False) for layer in zip(contract.layers, contract.terms, strict=True)
+    ]
+    return [pricer if figure or pricer is FIRST_EVENT else None for pricer, figure in zip(found, figures, strict=True)]
 
 
 def _by_contract(by_layer: Floats, contracts: Sequence[Contract]) -> dict[Contract, Floats]:
@@ -57,7 +73,7 @@ def _simulated_means(draws: CellHazard, contracts: Sequence[Contract], seed: int
     portfolio, owners, years = lay_out(contracts), draws.owners, _YEARS_A_DRAW
     totals = [
         pay(portfolio, owners, refit.loss_tables(seed, draw, years, owners), years).layers.total
-        for draw, refit in enumerate(list(draws.each_draw())[1:])
+        for draw, refit in enumerate(map(draws.in_draw, range(1, len(draws.rates))))
     ]
     return _by_contract(np.array(totals).T / years, contracts)
 

@@ -52,7 +52,7 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
         risks = ProgrammeRisks.ask(Payouts(simulation, cedants.contracts(current)), programmes)
         quantity = whole["quantity"].to_numpy() * placed
         rows = whole.with_columns(quantity=quantity, **risks.measures(quantity))
-        panel = market_panel(rows, cedants, current, History(adjusted.catalogue))
+        panel = market_panel(rows, cedants, current, History.of(adjusted.catalogue, settings))
         before, (placed, multiple) = placed, _equilibrium(panel, whole["quantity"].to_numpy(), shocks)
         if np.abs(placed / before - 1).max() < _SETTLED:
             break

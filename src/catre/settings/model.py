@@ -1,8 +1,9 @@
 """Settings of the catalogue, the hazard and the simulation."""
 
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from catre.settings import limits
 from catre.settings.names import NATIONAL
@@ -18,6 +19,7 @@ from catre.settings.section import (
     Section,
     Whole,
     Year,
+    require_distinct,
 )
 from catre.units import Unit
 
@@ -30,6 +32,23 @@ FAMILY_PARAMETERS: dict[str, tuple[str, ...]] = {
 FamilyName = Literal["lognormal", "truncated_lognormal", "pareto", "generalized_pareto"]
 Growth = Annotated[Number, Field(gt=-0.5, lt=0.5)]
 Quarters = Annotated[list[Annotated[Whole, Field(ge=1, le=4)]], Field(min_length=1)]
+BEST = "best"
+FITTED = "fitted"
+FittedOrGiven = float | Literal["fitted"]
+ByPeril = FittedOrGiven | dict[Label, FittedOrGiven]
+
+
+def _fitted_or_between(low: float, high: float, meaning: str, value: Any) -> Any:
+    for each in value.values() if isinstance(value, dict) else [value]:
+        if each != FITTED and not (type(each) in (int, float) and low <= each <= high):
+            raise ValueError(f'give "fitted", or {meaning} from {low} to {high}, for all perils or in a table by peril')
+    if isinstance(value, dict):
+        require_distinct("the peril", value)
+    return value
+
+
+Trend = Annotated[ByPeril, BeforeValidator(partial(_fitted_or_between, -1, 1, "a yearly growth (0.02 is 2%)"))]
+Variance = Annotated[ByPeril, BeforeValidator(partial(_fitted_or_between, 0, 100, "a variance"))]
 
 
 class Model(Section):
@@ -51,16 +70,51 @@ class Model(Section):
     """Real growth of exposure, as a fraction a year: one number, or one per region."""
     exposure_basis: Literal["base_year", "inception"] = "base_year"
     """Whose exposure a contract is priced against."""
-    severity: FamilyName = "lognormal"
-    """The fitted family that prices."""
+    severity: Literal[FamilyName, "best"] = "lognormal"
+    """The fitted family that prices. `best` takes the one with the lowest AIC for each pool."""
     severity_cap: Positive | None = None
     """The largest industry loss that a modelled event can have, in dollars."""
     pooled_cells_only: bool = False
     """Leave out events that no `[[frequency_pool]]` covers."""
+    footprints: Literal["largest_region", "historical"] = "largest_region"
+    """Whether a modelled event's loss all falls in one region, or is spread over regions as a past event's was."""
+    frequency_trend: Trend = 0
+    """The growth of ln rate a year, or `"fitted"`: one value, or a table by peril, in which any left out has 0."""
+    trend_year: Year | None = None
+    """The year whose rates a trend prices at. Default: `base_year`, or else the last year."""
+    clustering: Variance = 0
+    """The variance of a yearly factor on a peril's rates, or `"fitted"`: one value, or a table by peril."""
+
+    def values_of(self, setting: str) -> list[FittedOrGiven]:
+        """All that `frequency_trend` or `clustering` gives, to whichever perils."""
+        value = getattr(self, setting)
+        return list(value.values()) if isinstance(value, dict) else [value]
 
     def check(self) -> None:
         if self.first_year and self.last_year and self.first_year > self.last_year:
             raise ValueError("first_year is after last_year")
+
+    def check_unfitted(self, sources: list[str], has_events: bool) -> None:
+        """Refuses what cannot apply where the hazard comes from these sections, or from none, and is not fitted."""
+        reason = f"{sources[0]} gives the hazard" if sources else "there is no hazard"
+        clustering = self.values_of("clustering")
+        if any(clustering) and "[inputs.period_losses]" in sources:
+            raise ValueError(
+                "[model] clustering cannot apply to a period loss table, whose years are used as they stand; remove it"
+            )
+        if any(clustering) and not sources:
+            raise ValueError(f"[model] clustering cannot apply, since {reason}; remove it")
+        needs_a_fit = {
+            "frequency_trend": any(self.values_of("frequency_trend")),
+            "trend_year": self.trend_year,
+            'clustering = "fitted"': FITTED in clustering,
+            'footprints = "historical"': self.footprints == "historical" and not has_events,
+        }
+        if given := [name for name, is_given in needs_a_fit.items() if is_given]:
+            raise ValueError(
+                f"[model] {' and '.join(given)} can apply only to a hazard that is fitted to an events input, but "
+                f"{reason}; remove {'them' if len(given) > 1 else 'it'}"
+            )
 
 
 class SimulationSettings(Section):

@@ -65,6 +65,8 @@ class Settings(Section):
                 "[[loading]] rate cannot apply to a period loss table, whose years are used as they stand; "
                 "give a loss factor instead"
             )
+        if not self.is_hazard_fitted:
+            self.model.check_unfitted(sources, "events" in inputs)
         if self.model.pooled_cells_only and not self.frequency_pool:
             raise ValueError("[model] pooled_cells_only needs a [[frequency_pool]]")
         if self.exchange_rates.get(self.model.currency, 1) != 1:

@@ -1,0 +1,132 @@
+"""Footprints: how an event's loss is spread over regions.
+
+An event starts in the cell of its largest region, its home, and takes the footprint of one of that cell's past events.
+Marking a Poisson process splits it into independent ones, so each footprint is a source of events in its own right.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
+
+from catre.errors import Finding, some, warning
+from catre.transforms.adjust.catalogue import Catalogue
+from catre.transforms.data import Floats, Ints, Longs, sum_by
+from catre.transforms.hazard.loss_table import Cell
+from catre.transforms.hazard.sampling import uniforms
+
+_MUCH_MOVED = 0.02
+_ROUGH_STEP = math.log(1.5)
+
+
+class Sources(NamedTuple):
+    """The kinds of event that can reach a subject loss. Each array has an entry for each."""
+
+    home: Longs
+    chance: Floats
+    """That an event of its home is of this kind."""
+    share: Floats
+    """The subject loss for each dollar of the event's whole loss."""
+    split: csr_array
+    """The part of that subject loss which falls in each cell, with the axes (source, cell)."""
+
+
+@dataclass(frozen=True)
+class Footprints:
+    cells: tuple[Cell, ...]
+    """Every cell that is struck. Some may be no event's home."""
+    home: Longs
+    """Of each footprint, in rising order, as a position among the hazard's homes."""
+    chance: Floats
+    """That an event of its home takes each footprint."""
+    spread: csr_array
+    """The fraction of the loss in each cell, with the axes (footprint, cell)."""
+
+    @classmethod
+    def at_home(cls, homes: Sequence[Cell]) -> "Footprints":
+        """Each event's whole loss stays in its own cell."""
+        each, whole = np.arange(len(homes)), np.ones(len(homes))
+        return cls(tuple(homes), each, whole, csr_array((whole, (each, each))))
+
+    @classmethod
+    def of(cls, catalogue: Catalogue, homes: Sequence[Cell]) -> "Footprints":
+        """A past event's footprint has a chance in proportion to its loss. Those of one region are all the same."""
+        rows, position = event_rows(catalogue), {cell: at for at, cell in enumerate(homes)}
+        cells = sorted({*homes, *(Cell(*cell) for cell in rows["peril", "region"].unique().rows())})
+        column = {cell: at for at, cell in enumerate(cells)}
+        cell = np.array([column[Cell(*cell)] for cell in rows["peril", "region"].rows()])
+        home = np.array([position[Cell(*cell)] for cell in catalogue.events["peril", "region"].rows()])
+        event, loss = rows["event"].to_numpy().astype(np.int64), rows["loss"].to_numpy()
+        whole, is_wide = np.bincount(event, loss), np.bincount(event) > 1
+        at_home = np.bincount(home, whole * ~is_wide, len(homes))
+        at_home[np.bincount(home, minlength=len(homes)) == 0] = 1
+        # The footprints are one for each home, and then one for each event. Those with no weight are dropped.
+        homes_of, weight = np.append(np.arange(len(homes)), home), np.append(at_home, whole * is_wide)
+        entries = np.append(np.arange(len(homes)), len(homes) + event), np.append([column[at] for at in homes], cell)
+        spread = csr_array((np.append(np.ones(len(homes)), loss / whole[event]), entries))
+        kept = np.argsort(homes_of, kind="stable")
+        kept = kept[weight[kept] > 0]
+        return cls(tuple(cells), homes_of[kept], (weight / np.bincount(homes_of, weight)[homes_of])[kept], spread[kept])
+
+    @cached_property
+    def rows_an_event(self) -> Floats:
+        """The mean number of cells that an event of each home strikes."""
+        return np.bincount(self.home, self.chance * np.diff(self.spread.indptr)).astype(float)
+
+    def draw(self, generator: np.random.Generator, home: Ints, loss: Floats) -> tuple[Ints, Ints, Floats]:
+        """The occurrence, cell and loss of each row, for events with these homes and whole losses."""
+        bounds = np.searchsorted(self.home, np.arange(self.home[-1] + 2))
+        # Each home's chances add up to 1, so those of home h run from h to h + 1, but for a rounding.
+        footprint = np.searchsorted(np.cumsum(self.chance), home + uniforms(generator, len(home)))
+        footprint = np.clip(footprint, bounds[home], bounds[home + 1] - 1)
+        first, rows = self.spread.indptr[footprint], np.diff(self.spread.indptr)[footprint]
+        occurrence = np.repeat(np.arange(len(home), dtype=np.int32), rows)
+        entry = (first + rows - np.cumsum(rows))[occurrence] + np.arange(len(occurrence))
+        return occurrence, self.spread.indices[entry].astype(np.int32), loss[occurrence] * self.spread.data[entry]
+
+    def sources(self, shares: Floats, is_rough: bool = False) -> Sources:
+        """For a subject loss with these shares of each cell. A home's footprints that give one share are one source.
+
+        Where it `is_rough`, so are those whose shares are within half as much again, which take their mean.
+        """
+        spread = self.spread
+        footprint = np.repeat(np.arange(len(self.home)), np.diff(spread.indptr))
+        subject = spread.data * shares[spread.indices]
+        footprint, cell, subject = footprint[subject > 0], spread.indices[subject > 0], subject[subject > 0]
+        reaching, of_entry = np.unique(footprint, return_inverse=True)
+        share, chance = np.bincount(of_entry, subject), self.chance[reaching]
+        size = np.floor(np.log(share) / _ROUGH_STEP) if is_rough else share
+        kinds, source = np.unique(self.home[reaching] + 1j * size, return_inverse=True)
+        chances = np.bincount(source, chance).astype(float)
+        weight = chance / chances[source]
+        split = csr_array(
+            ((weight / share)[of_entry] * subject, (source[of_entry], cell)), shape=(len(kinds), len(self.cells))
+        )
+        return Sources(kinds.real.astype(np.int64), chances, np.bincount(source, weight * share).astype(float), split)
+
+
+def event_rows(catalogue: Catalogue, is_spread: bool = True) -> pl.DataFrame:
+    """Each event's `loss` in each `region` that it struck, in order of `event`; or else all in its `home` region."""
+    events = catalogue.events.with_row_index("event").with_columns(home="region")
+    if not is_spread:
+        return events
+    rows = catalogue.footprints.filter(pl.col("loss") > 0).cast({"event": pl.UInt32})
+    return rows.join(events.drop("region", "loss", "nominal_loss"), on="event", maintain_order="left")
+
+
+def moved_losses(catalogue: Catalogue) -> list[Finding]:
+    """Says which regions lose much of their past loss to others, when an event goes wholly to its largest region."""
+    rows = event_rows(catalogue).with_columns(moved=pl.col("loss") * (pl.col("region") != pl.col("home")))
+    parts = sum_by(rows, ["region"], "loss", "moved").select("region", part=pl.col("moved") / pl.col("loss"))
+    parts = parts.filter(pl.col("part") > _MUCH_MOVED).sort("part", descending=True, maintain_order=True)
+    message = (
+        "Each event is modelled as if all of its loss fell in its largest region. That moves "
+        f"{some(f'{part:.0%} of the past loss in {region}' for region, part in parts.rows())} to other regions, and "
+        'misprices cover there. Set [model] footprints = "historical" to spread events as they were spread.'
+    )
+    return [warning("hazard", "events_stay_in_one_region", message)] if parts.height else []
