@@ -37,7 +37,7 @@ def end_with_descendants() -> None:
     for process in {*_running_when_stopped, *_descendants()}:
         with suppress(psutil.Error):
             process.kill()
-    if hasattr(os, "killpg"):
+    if sys.platform != "win32":
         os.killpg(0, signal.SIGKILL)  # This also reaches a process whose own parent had already ended.
     os._exit(0)
 

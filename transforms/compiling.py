@@ -11,12 +11,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    # numba names its cache after the function, and sees no change in what that calls. After an upgrade it would
-    # run old code, or fail on a class that has gone.
+    # numba names its cache after the function, and does not notice a change in other functions that it calls. With
+    # the code's checksum in the name, an upgrade can never run a kernel that was compiled from the old code.
     function.__qualname__ += f"_{code_sha256('transforms')[:10]}"
     try:
         return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # There is no folder that it can write to.
+    except RuntimeError:  # There is no folder that it can write to, so each process compiles afresh.
         return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
 
 

@@ -1,4 +1,4 @@
-"""A checksum of catre's own code and the data shipped with it, which moves even where the version does not."""
+"""A checksum of catre's own code and the data shipped with it, which changes even where the version does not."""
 
 import hashlib
 from collections.abc import Iterator
@@ -7,12 +7,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 MAPPED_FOLDERS = ("deployments", "expectations", "flows", "reports", "transforms", "warehouse")
-"""A wheel has these inside the package. An editable install leaves them where they are in the repository."""
+"""A wheel has these inside the package. A plain editable install leaves them where they are in the repository."""
 
 
 @cache
 def code_sha256(part: str = "") -> str:
-    """Of every file of the package, or of one folder such as `transforms`. The same in any kind of install."""
+    """The checksum of the whole package, or of one folder such as `transforms`. Any install gives the same."""
     folders = {f"{name}/": _folder(f"catre.{name}") for name in ([part] if part else MAPPED_FOLDERS)}
     if not part:
         folders[""] = _folder("catre")

@@ -67,7 +67,7 @@ def test_the_runner_ends_its_grandchildren_on_a_system_without_process_groups():
     script = f"""
 import os, subprocess, sys
 from catre.deployments.runner import end_with_descendants
-vars(os).pop("killpg", None)
+os.killpg = lambda group, signal: None
 subprocess.Popen([sys.executable, "-c", {starter!r}])
 sys.stdin.read()
 end_with_descendants()

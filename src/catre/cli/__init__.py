@@ -18,6 +18,9 @@ def main() -> None:
     gc.set_threshold(200_000)
     # Polars' allocator otherwise holds freed memory for a second or two, which adds a fifth to a large file's peak.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:100,muzzy_decay_ms:0")
+    # A container's user may have no home, and libraries fail on looking for one. With this they just keep no cache.
+    if os.path.expanduser("~") == "~":  # noqa: PTH111
+        os.environ["HOME"] = os.devnull
     try:
         app(prog_name="catre")
     except Refusal as refusal:
@@ -29,4 +32,4 @@ def main() -> None:
         complain(f"catre failed: {type(error).__name__}: {error}", "Set CATRE_DEBUG=1 to see where.")
         sys.exit(1)
     finally:
-        gc.freeze()
+        gc.freeze()  # The process is ending, so a last search for garbage would only delay it.
