@@ -1,18 +1,24 @@
 import os
 import shutil
 import tempfile
+from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 import catre  # Importing it turns off all telemetry, before Prefect or Great Expectations can load.
 from catre.demo.workspace import write_demo
+from catre.expectations.engine_client import Engine
+from tests.remembered import remembering
 from tests.workspaces import SMALL, make
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+Engine.validate = remembering(Engine.validate)
 
 os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = _prefect_home = tempfile.mkdtemp(prefix="catre-tests-")
@@ -22,23 +28,46 @@ def pytest_unconfigure():
     shutil.rmtree(_prefect_home, ignore_errors=True)
 
 
+def _published_once(tmp_path_factory, name, write):
+    """Under `pytest -n`, the first worker to want a workspace runs it, and the others use that one."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "warehouse.duckdb").exists():
+            write(folder)
+            catre.run(folder, direct=True)
+    return folder
+
+
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """The demo, published once. Tests must not change it."""
-    folder = tmp_path_factory.mktemp("demo") / "catre-demo"
-    write_demo(folder, lambda message: None)
-    catre.run(folder, direct=True)
-    return folder
+    return _published_once(tmp_path_factory, "catre-demo", lambda folder: write_demo(folder, lambda message: None))
 
 
 @pytest.fixture(scope="session")
 def _small(tmp_path_factory):
-    folder = make(tmp_path_factory.mktemp("small"), **SMALL)
-    catre.run(folder, direct=True)
-    return folder
+    return _published_once(tmp_path_factory, "small", lambda folder: make(folder, **SMALL))
 
 
 @pytest.fixture
 def published(_small, tmp_path):
     """A small workspace with run 1 published, for the test to do as it likes with."""
     return shutil.copytree(_small, tmp_path / "workspace")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium from the path, or else the one that `playwright install chromium` fetched."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        places = [
+            *map(shutil.which, ("chromium", "chromium-browser", "google-chrome")),
+            playwright.chromium.executable_path,
+        ]
+        path = next((place for place in places if place and Path(place).exists()), None)
+        if path is None:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=path, args=quiet)

@@ -1,24 +1,10 @@
 """The pages, in real Chromium."""
 
-import shutil
 from contextlib import contextmanager
-
-import pytest
-from playwright.sync_api import sync_playwright
 
 from tests.workspaces import SMALL, TERMS, priced, rows
 
 MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}'"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-        if path is None:
-            pytest.skip("Chromium is not installed")
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-        yield playwright.chromium.launch(executable_path=path, args=quiet)
 
 
 @contextmanager

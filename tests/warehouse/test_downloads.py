@@ -11,6 +11,7 @@ from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from ipaddress import ip_address
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -130,13 +131,11 @@ def test_an_oddly_written_url_is_shown_without_its_secret(url):
     assert "hunter2" not in source.without_credentials(url)
 
 
-def test_prefect_keeps_no_credential_of_a_download_that_worked_or_failed(published, server, tmp_path_factory):
-    home = tmp_path_factory.mktemp("prefect")
+def test_prefect_keeps_no_credential_of_a_download_that_worked_or_failed(published, server):
+    home = Path(os.environ["PREFECT_HOME"])
     for reply, code in (((200, RATES), 0), ((404, b""), 1)):
         server.replies = [reply]
-        done = subprocess.run(
-            [*CATRE, "run"], cwd=published, env=os.environ | {"PREFECT_HOME": str(home)}, capture_output=True
-        )
+        done = subprocess.run([*CATRE, "run"], cwd=published, capture_output=True)
         assert done.returncode == code
     kept = done.stdout + done.stderr + b"".join(path.read_bytes() for path in home.glob("**/*") if path.is_file())
     assert b"rates.csv" in kept.removeprefix(done.stdout + done.stderr)
