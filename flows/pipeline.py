@@ -20,6 +20,7 @@ from catre.settings import SETTINGS_FILE, Settings
 from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
+from catre.transforms.data import Frames
 from catre.transforms.decide.lines import choose_lines
 from catre.transforms.decide.programmes import summarise_programmes
 from catre.transforms.decide.tail_events import ask_for_tail_events
@@ -74,8 +75,7 @@ def price_in_memory(loaded: Loaded) -> Priced:
     _model(run, loaded.settings, adjusted, fitted)
     run.do("validate outputs", validate_outputs, run.views, loaded)
     refuse_if_critical(run.findings)
-    found = run.views | {"quality_results": quality_results(run.findings)}
-    return Priced(found, run.findings, _summary(run))
+    return Priced(_with_quality(run), run.findings, _summary(run))
 
 
 def check_workspace(workspace: Path, progress: Progress) -> RunResult:
@@ -155,7 +155,11 @@ def _reporting_refusals(run: Run) -> Iterator[None]:
 
 def _summary(run: Run, opening: str = "") -> list[str]:
     with in_currency(run.currency):
-        return [f"{opening}Data quality: {verdict(run.findings).lower()}.", *headlines(run.views)]
+        return [f"{opening}Data quality: {verdict(run.findings).lower()}.", *headlines(_with_quality(run))]
+
+
+def _with_quality(run: Run) -> Frames:
+    return run.views | {"quality_results": quality_results(run.findings)}
 
 
 def _unchanged(previous: Previous | None) -> RunResult:

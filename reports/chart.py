@@ -1,11 +1,12 @@
 """The parts that every chart shares. A chart is a Vega-Lite specification, held as plain data."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
-from catre.units import money
+from catre.units import currency_sign, money
 
 Spec = dict[str, Any]
 Views = dict[str, pl.DataFrame]
@@ -15,8 +16,9 @@ PALETTE = [ACCENT, WARM, "#2e8b57", "#8e5bb5", "#c9a227", "#5fb3c9", "#b23a5b", 
 CHOICE = "choice"
 """The parameter that a chart's drop-down list sets."""
 
-_MONEY_LABEL = "abs(datum.value) < 1000 ? format(datum.value, '$~g') : " + (
-    "replace(replace(replace(format(datum.value, '$~s'), 'G', 'bn'), 'M', 'm'), 'T', 'tn')"
+_MONEY_LABEL = (
+    "(datum.value < 0 ? '-' : '') + {sign} + (abs(datum.value) < 1000 ? format(abs(datum.value), '~g') : "
+    "replace(replace(replace(format(abs(datum.value), '~s'), 'G', 'bn'), 'M', 'm'), 'T', 'tn'))"
 )
 _LOG_TICKS = [step * 10.0**power for power in range(-3, 14) for step in (1, 3)]
 _CONFIG = {
@@ -57,7 +59,13 @@ def number(name: str, title: str, log: bool = False, **axis: Any) -> Spec:
 
 
 def dollars(name: str, title: str, log: bool = False) -> Spec:
-    return number(name, title, log, labelExpr=_MONEY_LABEL, labelOverlap=True, labelSeparation=6)
+    """An axis of amounts, in the run's currency."""
+    labels = _MONEY_LABEL.format(sign=json.dumps(currency_sign(), ensure_ascii=False))
+    return number(name, title, log, labelExpr=labels, labelOverlap=True, labelSeparation=6)
+
+
+def return_periods() -> Spec:
+    return number("return_period", "Return period, years", log=True, values=[2, 5, 10, 25, 100, 250, 1000])
 
 
 def label(name: str, title: str | None = None, **more: Any) -> Spec:

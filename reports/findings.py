@@ -4,67 +4,82 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from catre.errors import count, some
+from catre.errors import SUM_OF_CEDANTS, count, some
 from catre.reports.chart import Views
+from catre.reports.in_force import SHOWN_RULE, BookInForce
 from catre.reports.market_charts import MAIN_MODEL
-from catre.units import money
+from catre.reports.price_warnings import warning_lines
+from catre.units import money, percent
 
-SHOWN_RULE = "co_tvar"
-"""The allocation rule behind the adequacy that the report shows."""
+_SCENARIO_LOSS = 10e9
+_MUCH_UNPAID = 0.1
 
 
 def plain_findings(views: Views) -> list[str]:
-    return [*_prices(views), *_hazard(views), *_capital(views), *_market(views), *_structure(views)]
+    book = BookInForce.of(views)
+    of_the_book = (
+        [*_prices(views, book), *_uncertainty(views, book), *_tail(views), *_capital(views, book), *_adequacy(views)]
+        if book
+        else []
+    )
+    return [*of_the_book, *_lines(views), *_hazard(views), *_market(views), *_layering(views), *_collateral(views)]
 
 
 def headlines(views: Views) -> list[str]:
     """The few lines that a run prints."""
-    lines = []
-    if (contracts := views["priced_contracts"]).height:
-        priced = contracts.drop_nulls("price_multiple")
-        line = f"{count(contracts.height, 'contract')} priced"
-        if not contracts["expected_loss"].null_count():
-            line += f", with an expected loss of {money(float(contracts['expected_loss'].sum()))} in all"
-        if priced.height:
-            line += f"; premiums are {_overall_multiple(priced):.2f} times expected loss"
-        lines.append(f"{line}.")
-    for book in views["capital_summary"].to_dicts():
-        lines.append(
-            f"The book at {book['as_at']}, {count(book['contracts'], 'contract')}, "
-            f"needs {money(book['assets'])} of assets."
-        )
-    if (fits := views["estimate_fits"]).height:
-        estimated = fits.filter("is_converged")["model"].n_unique()
+    book, fits = BookInForce.of(views), views["estimate_fits"]
+    lines = [*warning_lines(views), *([*_prices(views, book), *_capital(views, book)] if book else []), *_lines(views)]
+    if estimated := fits.filter("is_converged")["model"].n_unique():
         lines.append(f"{estimated} of {fits['model'].n_unique()} market models estimated.")
-    if (layers := views["layering_summary"].filter(scenario="base")).height:
-        cost = money(float(layers["service_cost"].sum()))
-        lines.append(f"The cheapest layering of {count(layers.height, 'programme')} costs {cost} over expected loss.")
-    for mix in views["collateral_summary"].filter("is_converged").to_dicts():
-        lines.append(f"Bonds are {mix['bond_share']:.0%} of the best mix of collateral.")
-    return lines
+    return [*lines, *_layering(views), *_collateral(views)]
 
 
-def _overall_multiple(priced: pl.DataFrame) -> float:
-    return float((priced["price_multiple"] * priced["expected_loss"]).sum()) / float(priced["expected_loss"].sum())
+def is_industry_a_sum(views: Views) -> bool:
+    return SUM_OF_CEDANTS in views["quality_results"]["expectation"]
 
 
-def _prices(views: Views) -> Iterator[str]:
-    if (contracts := views["priced_contracts"]).is_empty():
-        return
-    loss = pl.col("expected_loss")
-    finite = contracts.drop_nulls("expected_loss")
-    others = contracts.height - finite.height
-    unpriced = f" Another {others:,} {'has' if others == 1 else 'have'} no finite expected loss." if others else ""
-    verb = "is" if finite.height == 1 else "are"
-    total = money(finite.select(loss.sum()).item())
-    yield f"{count(finite.height, 'contract')} {verb} expected to pay {total} in all.{unpriced}"
-    if (priced := contracts.drop_nulls("price_multiple")).height:
-        cheap = int((priced["price_multiple"] < 1).sum())
-        below = (
-            f"{f'{cheap:,}' if cheap else 'None'} of {priced.height:,} {'is' if cheap < 2 else 'are'} priced below it"
+def _prices(views: Views, book: BookInForce) -> Iterator[str]:
+    contracts, priced = book.contracts, views["priced_contracts"].height
+    yield (
+        f"{count(priced, 'contract')} priced"
+        + (f", of which {contracts.height:,} {_is(contracts.height)}" if contracts.height < priced else ",")
+        + f" in force on {book.day}."
+    )
+    if infinite := contracts["expected_loss"].null_count():
+        yield f"The book in force has no finite expected loss, because of {count(infinite, 'unlimited contract')}."
+    elif book.has_lines:
+        yield (
+            f"The book in force is expected to pay {money(book.on_lines('expected_loss'))} a year on the written "
+            f"lines. The whole of the placed layers would pay {money(float(contracts['expected_loss'].sum()))}."
         )
-        yield f"Premiums are {_overall_multiple(priced):.2f} times expected loss. {below}."
-    if (bounded := contracts.filter(loss > 0).drop_nulls("expected_loss_high")).height:
+    else:
+        yield f"The book in force is expected to pay {money(book.on_lines('expected_loss'))} a year."
+    rated = contracts.drop_nulls("price_multiple")
+    up_front = pl.col("premium_npv") * (1 - pl.col("ceding_commission").fill_null(0))
+    premium, loss = (
+        book.layers.join(rated, on="contract_id", how="semi")
+        .select("written", "expected_loss", premium=up_front + pl.col("expected_reinstatement_premium"))
+        .select((pl.col("premium", "expected_loss") * pl.col("written")).sum())
+        .row(0)
+    )
+    if loss:
+        which = (
+            "Its premiums" if rated.height == contracts.height else f"Over the {rated.height:,} with a price, premiums"
+        )
+        cheap = int((rated["price_multiple"] < 1).sum())
+        yield (
+            f"{which} are {premium / loss:.2f} times expected loss{' on those lines' if book.has_lines else ''}. "
+            f"{f'{cheap:,}' if cheap else 'None'} of {rated.height:,} {_is(cheap)} priced below it."
+        )
+
+
+def _is(number: int) -> str:
+    return "is" if number < 2 else "are"
+
+
+def _uncertainty(views: Views, book: BookInForce) -> Iterator[str]:
+    loss = pl.col("expected_loss")
+    if (bounded := book.contracts.filter(loss > 0).drop_nulls("expected_loss_high")).height:
         low, high = bounded.select((pl.col("expected_loss_low", "expected_loss_high") / loss).median()).row(0)
         yield (
             f"The hazard rests on {count(views['adjusted_events'].height, 'event')}, so these figures are uncertain: "
@@ -73,49 +88,110 @@ def _prices(views: Views) -> Iterator[str]:
         )
 
 
-def _hazard(views: Views) -> Iterator[str]:
-    curve = views["exceedance_curves"].filter(segment="industry", basis="occurrence")
-    rarest = curve.filter(pl.col("return_period") <= 100).top_k(1, by="return_period")
-    for period, loss in rarest["return_period", "loss"].rows():
-        yield f"Once in {period} years, one event costs the industry {money(loss)} or more."
+def once_in_a_century(curves: pl.DataFrame, basis: str) -> list[tuple[int, float]]:
+    """The return period and the loss, or the rarest short of that where the years are fewer. Empty with no curve."""
+    rarest = curves.filter(pl.col("return_period") <= 100, basis=basis).top_k(1, by="return_period")
+    return rarest["return_period", "loss"].rows()
 
 
-def _capital(views: Views) -> Iterator[str]:
-    for book in views["capital_summary"].to_dicts():
-        chance = book["default_probability"]
-        default = f"would fall short once in {1 / chance:,.0f} years" if chance else "would cover every simulated year"
-        which = f"The book in force on {book['as_at']} ({count(book['contracts'], 'contract')})"
-        yield f"{which} needs {money(book['assets'])} of assets, which {default}."
-    if (rated := views["capital_allocation"].filter(rule=SHOWN_RULE, segment="contract").drop_nulls("adequacy")).height:
-        short = rated.filter(pl.col("adequacy") < 1).sort(pl.col("premium_npv") - pl.col("technical_premium"))
-        if short.is_empty():
-            yield "Every contract in that book with a premium earns the cost of the capital that it uses."
-        else:
-            verb = "earns" if short.height == 1 else "earn"
+def _tail(views: Views) -> Iterator[str]:
+    largest, totals = (once_in_a_century(views["book_curves"], basis) for basis in ("occurrence", "aggregate"))
+    for (period, event), (_, year) in zip(largest, totals, strict=True):
+        if year:
             yield (
-                f"{short.height:,} of {count(rated.height, 'contract')} in that book {verb} less than "
-                f"the cost of claims and capital. The furthest short: {some(short['name'][:3])}."
+                f"Once in {period} years, one event costs the book {money(event)} or more (OEP). "
+                f"As often, a year costs it {money(year)} or more (AEP)."
             )
+    if (events := views["book_events"].head(5)).height:
+        which = f"{events.height} events make" if events.height > 1 else "One event makes"
+        yield (
+            f"{which} up {float(events['share'].sum()):.0%} of the book's mean loss in its worst "
+            f"1-in-{events['return_period'][0]:g} years (TVaR): {some(events['event_id'])}."
+        )
+
+
+def _capital(views: Views, book: BookInForce) -> Iterator[str]:
+    for capital in views["capital_summary"].to_dicts():
+        chance, assets = capital["default_probability"], money(capital["assets"])
+        default = "would cover every simulated year"
+        if chance:
+            how_often = f"once in {1 / chance:,.0f} years" if chance < 0.2 else f"in {chance:.0%} of years"
+            default = f"would fall short {how_often}"
+        if capital["default_value"] > _MUCH_UNPAID * capital["expected_loss"]:
+            default += f" and leave {capital['default_value'] / capital['expected_loss']:.0%} of expected claims unpaid"
+        holds = {"assets": "is given", None: "holds"}.get(capital["standard"], "needs")
+        subject = "On the written lines, the book" if book.has_lines else "The book"
+        yield f"{subject} {holds} {assets} of assets, which {default}."
+
+
+def _adequacy(views: Views) -> Iterator[str]:
+    rated = views["capital_allocation"].filter(rule=SHOWN_RULE, segment="contract").drop_nulls("adequacy")
+    income = pl.coalesce("net_premium", "premium_npv")
+    short = rated.filter(pl.col("adequacy") < 1).sort(income - pl.col("technical_premium"), "name")
+    with_all_claims = pl.min_horizontal("expected_loss", pl.col("technical_premium") + pl.col("default_value"))
+    flattered = rated.filter(pl.col("adequacy") >= 1, income < with_all_claims)
+    if short.height:
+        yield (
+            f"{short.height:,} of {count(rated.height, 'contract')} {'earns' if short.height == 1 else 'earn'} less "
+            f"than the cost of claims and capital. The furthest short: {some(short['name'][:3])}."
+        )
+    elif rated.height and flattered.is_empty():
+        yield "Every contract whose adequacy is known earns the cost of its claims and of the capital that it uses."
+    if flattered.height:
+        yield (
+            f"For {some(flattered['name'])}, the premium is below the expected loss. Adequacy is above 1 only because "
+            "the book would leave some of those claims unpaid."
+        )
+
+
+def _lines(views: Views) -> Iterator[str]:
+    for best in views["optimise_summary"].to_dicts():
+        chosen, today = money(best["optimal_tvar"]), money(best["tvar"])
+        fresh = f", and {money(best['fresh_tvar'])} on fresh years" if best["fresh_tvar"] is not None else ""
+        yield (
+            f"The best lines would earn {money(best['optimal_expected_profit'])} a year, against "
+            f"{money(best['expected_profit'])} today. Their 1-in-{best['return_period']:g} TVaR is {chosen}, "
+            f"{'as today' if chosen == today else f'against {today}'}{fresh}."
+        )
+
+
+def _hazard(views: Views) -> Iterator[str]:
+    who = "the cedants together" if is_industry_a_sum(views) else "the industry"
+    for period, loss in once_in_a_century(views["exceedance_curves"].filter(segment="industry"), "occurrence"):
+        if loss:
+            yield f"Once in {period} years, one event costs {who} {money(loss)} or more, before reinsurance."
 
 
 def _market(views: Views) -> Iterator[str]:
-    fits = views["estimate_fits"].filter(model=MAIN_MODEL)
-    scenarios = views["loss_scenarios"].filter(model=MAIN_MODEL, loss=10e9).drop_nulls()
-    for worst in scenarios.top_k(1, by="price_change").to_dicts() if fits["note"].is_null().all() else []:
+    scenarios = views["loss_scenarios"].filter(loss=_SCENARIO_LOSS).drop_nulls("price_change")
+    is_sound = views["estimate_fits"].filter(model=MAIN_MODEL)["note"].is_null().all()
+    for main in scenarios.filter(model=MAIN_MODEL).drop_nulls().top_k(int(is_sound), by="price_change").to_dicts():
+        others = scenarios.filter(pl.col("model").str.starts_with("response"), region=main["region"])["price_change"]
+        spread = ""
+        if others.len() > 1:
+            low, high = others.sort().gather([0, -1])
+            spread = f" {others.len()} regressions of past prices on past losses give from {low:+.0%} to {high:+.0%}."
         yield (
-            f"A $10bn catastrophe in {worst['region']} would move next year's prices by {worst['price_change']:+.0%} "
-            f"(from {worst['price_change_low']:+.0%} to {worst['price_change_high']:+.0%}), "
-            f"and the cover bought by {worst['quantity_change']:+.0%}."
+            f"How a {money(_SCENARIO_LOSS)} catastrophe in {main['region']} would move next year's prices depends on "
+            f"the model. The model of supply and demand gives {main['price_change']:+.0%} (a 95% interval of "
+            f"{main['price_change_low']:+.0%} to {main['price_change_high']:+.0%}).{spread}"
         )
 
 
-def _structure(views: Views) -> Iterator[str]:
-    if (summary := views["layering_summary"].filter(scenario="base")).height:
-        best, alone = summary.select(pl.col("service_cost", "single_provider_cost").sum()).row(0)
+def _layering(views: Views) -> Iterator[str]:
+    """The industry's programme covers its members' losses again, so the two are never added."""
+    summary = views["layering_summary"].filter(scenario="base")
+    members = summary.filter(pl.col("insurer") != "industry")
+    if (shown := members if members.height else summary).height:
+        best, alone = shown.select(pl.col("service_cost", "single_provider_cost").sum()).row(0)
+        whose = f"the programmes of {count(members.height, 'insurer')}" if members.height else "the programme"
         yield (
-            f"Giving each layer to its cheapest provider costs {money(best)} over expected loss, "
-            f"against {money(alone)} from one provider alone."
+            f"With each layer given to its cheapest provider, {whose} would cost {money(best)} over expected loss, "
+            f"against {money(alone)} with a single provider{' each' if members.height > 1 else ''}."
         )
+
+
+def _collateral(views: Views) -> Iterator[str]:
     for mix in views["collateral_summary"].to_dicts():
         if not mix["is_converged"]:
             yield "The search for the best mix of bonds and reinsurance did not converge, so none is shown."
@@ -123,7 +199,7 @@ def _structure(views: Views) -> Iterator[str]:
         if (threshold := mix["threshold_advantage"]) is None:
             when = ""
         elif threshold < 0.005:
-            when = " They pay with any cost advantage at all."
+            when = " Some are worth issuing with almost any advantage in cost."
         else:
-            when = f" They pay once they are {threshold:.0%} cheaper to hold."
-        yield f"Catastrophe bonds are {mix['bond_share']:.0%} of the best mix of collateral.{when}"
+            when = f" Some are worth issuing once they are {threshold:.0%} cheaper to hold."
+        yield f"Catastrophe bonds are {percent(mix['bond_share'])} of the best mix of collateral.{when}"

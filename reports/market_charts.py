@@ -14,17 +14,16 @@ _MOST_POINTS = 1500
 
 
 def market_charts(views: Views) -> Iterator[Chart]:
-    if (index := views["market_index"]).height > 4:
-        caption = "Over the programmes in force in each quarter. Dashed lines mark the largest catastrophes."
-        yield Chart(
-            "Price",
-            caption,
-            _index(index, views["adjusted_events"], number("price_multiple", "Premium ÷ expected loss")),
-        )
-        caption = "Expected loss ceded, scaled up by the insurers' market share to the whole market."
-        yield Chart(
-            "Quantity", caption, _index(index, views["adjusted_events"], dollars("quantity", "Expected loss ceded"))
-        )
+    """One year's renewals are a book, and show nothing of how a market moves."""
+    index, events, quarters = views["market_index"], views["adjusted_events"], views["market_panel"]["quarter"].sort()
+    if quarters.len() and (quarters[-1] - quarters[0]).days >= 365:
+        marks = " Dashed lines mark the largest catastrophes." if events.height else ""
+        if index["price_multiple"].count():
+            height = number("price_multiple", "Premium ÷ expected loss")
+            yield Chart("Price", f"Over the programmes in force in each quarter.{marks}", _index(index, events, height))
+        if index["quantity"].count():
+            caption = "Expected loss ceded, scaled up by the insurers' market share to the whole market."
+            yield Chart("Quantity", caption, _index(index, events, dollars("quantity", "Expected loss ceded")))
     estimates = views["estimates"]
     if (slopes := estimates.filter(model=MAIN_MODEL, term="ln_quantity")).height:
         yield _supply_and_demand(views["market_panel"], dict(slopes["equation", "estimate"].rows()))
@@ -105,7 +104,7 @@ def _coefficients(estimates: pl.DataFrame) -> Chart:
         low=(pl.col("estimate") - margin).round_sig_figs(4),
         high=(pl.col("estimate") + margin).round_sig_figs(4),
     )
-    down, title = label("name", sort=None, axis={"labelLimit": 220}), "Coefficient (response models: % per $bn)"
+    down, title = label("name", sort=None, axis={"labelLimit": 220}), "Coefficient (response models: % per billion)"
     tooltip = tips(estimate="Estimate", low="Low", high="High")
     layers = [
         mark("rule", {"x": {"datum": 0, "type": "quantitative"}}, color=GREY),

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from catre.reports.chart import INK, Chart, Views, chosen, data, dollars, label, mark, number, tips
+from catre.reports.chart import INK, Chart, Views, chosen, data, dollars, label, mark, number, return_periods, tips
+from catre.reports.in_force import BookInForce, is_in_force
 
 _MOST_TOWERS = 40
 _MOST_CONTRACTS = 60
@@ -36,13 +37,12 @@ def _tower(layers: pl.DataFrame, across: str) -> dict[str, object]:
 
 
 def contract_charts(views: Views) -> Iterator[Chart]:
-    if views["priced_layers"].is_empty():
+    if not (book := BookInForce.of(views)):
         return
     top = pl.col("retention") + pl.col("limit")
     highest = pl.coalesce(top, 2 * pl.max_horizontal("retention", "expected_loss")).max().over("insurer")
     layers = views["priced_layers"].with_columns(top=top.fill_null(1.2 * highest))
-    is_latest = pl.col("inception").dt.offset_by("1y") > pl.col("inception").max()
-    current = layers.filter(is_latest & (pl.col("insurer") != "industry"))
+    current = layers.filter(is_in_force(book.day), pl.col("insurer") != "industry")
     current = current.with_columns(order=pl.struct(-pl.col("top").max().over("insurer"), "insurer").rank("dense"))
     if (insurers := current["insurer"].n_unique()) > 1:
         which = f"The {_MOST_TOWERS} tallest of {insurers:,}. " if insurers > _MOST_TOWERS else ""
@@ -50,6 +50,8 @@ def contract_charts(views: Views) -> Iterator[Chart]:
         yield Chart(
             "Towers in force", caption, _tower(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer"), is_wide=True
         )
+    if insurers > 1 and layers["contract_id"].n_unique() == layers["insurer"].n_unique():
+        return
     layers = layers.with_columns(order=pl.struct("inception", "contract_id").rank("dense"))
     is_shown = pl.col("order").rank("dense", descending=True).over("insurer") <= _MOST_CONTRACTS
     shown = layers.filter(is_shown)
@@ -74,7 +76,7 @@ def hazard_charts(views: Views) -> Iterator[Chart]:
         yield Chart("The seasons", "Fitted rates, over all regions.", {"data": data(seasons), **mark("bar", encoding)})
     if (losses := views["exceedance_curves"]).height:
         encoding = {
-            "x": number("return_period", "Return period, years", log=True, values=[2, 5, 10, 25, 100, 250, 1000]),
+            "x": return_periods(),
             "y": dollars("loss", "Loss, before reinsurance"),
             "color": label("basis"),
             "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond"),
@@ -86,7 +88,10 @@ def hazard_charts(views: Views) -> Iterator[Chart]:
         }
         names = losses.sort("segment", "name")["name"].unique(maintain_order=True).to_list()
         yield Chart(
-            "Exceedance curves", "The year's largest event (occurrence), and its total (aggregate).", spec, names
+            "Exceedance curves",
+            "The year's largest event (occurrence, OEP), and its total (aggregate, AEP).",
+            spec,
+            names,
         )
 
 

@@ -53,7 +53,7 @@ def layering_charts(views: Views) -> Iterator[Chart]:
 
     envelope = along(bands.join(costs, on=["scenario", "provider"]), "envelope")
     lines = along(costs.with_columns(attachment=0.0, exhaustion=top), "line")
-    height = number("cost", "Cost per dollar of cover", format="~%")
+    height = number("cost", "Cost, as a share of the cover", format="~%")
     height["scale"] = {"domain": [0, 1.6 * envelope["cost"].to_numpy().max() or 1]}
     encoding = {
         "x": dollars("height", "Height in the programme"),

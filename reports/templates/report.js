@@ -3,21 +3,26 @@
 function contractTable(table) {
   const FIRST = 15, MORE = 200, ON_PAPER = 100;
   const body = table.tBodies[0], more = document.getElementById("more"), search = document.getElementById("search");
+  const allYears = document.getElementById("all-years");
   const rows = [...body.rows].map((row) => ({
     row,
+    isInForce: "inForce" in row.dataset,
     text: [...row.cells].slice(0, 4).map((cell) => cell.textContent).join(" ").toLowerCase(),
   }));
   let most = FIRST;
 
   // Only the rows on show are in the page, which keeps thousands of contracts quick.
   function show() {
-    const matching = rows.filter(({ text }) => text.includes(search.value.trim().toLowerCase()));
+    const found = rows.filter(({ text }) => text.includes(search.value.trim().toLowerCase()));
+    const matching = found.filter(({ isInForce }) => isInForce || allYears?.checked);
     const shown = matching.slice(0, most).map(({ row }) => Object.assign(row, { hidden: false }));
     body.replaceChildren(...shown);
     more.hidden = shown.length === matching.length;
     const [some, all] = [shown, matching].map(({ length }) => length.toLocaleString("en-US"));
     const words = search.value.trim() && ` that match “${search.value.trim()}”`;
-    document.getElementById("shown").textContent = `Showing ${some} of ${all}${words}`;
+    const which = allYears && !allYears.checked ? " in force" : "", hidden = found.length - matching.length;
+    const others = words && hidden ? `; ${hidden.toLocaleString("en-US")} more not in force` : "";
+    document.getElementById("shown").textContent = `Showing ${some} of ${all}${which}${words}${others}`;
   }
 
   function sortBy(header) {
@@ -36,6 +41,7 @@ function contractTable(table) {
 
   for (const header of table.tHead.rows[0].cells) header.addEventListener("click", () => sortBy(header));
   search.addEventListener("input", show);
+  allYears?.addEventListener("change", show);
   more.addEventListener("click", () => { most += MORE; show(); });
   let onScreen = most;
   addEventListener("beforeprint", () => { onScreen = most; most = Math.max(most, ON_PAPER); show(); });

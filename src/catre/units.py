@@ -35,8 +35,8 @@ def dollars_in(unit: Unit) -> float:
     return float(10 ** UNIT_POWERS[unit])
 
 
-def money(dollars: float | None) -> str:
-    """An amount to three figures, as the trade writes it.
+def money(dollars: float | None, figures: int = 3) -> str:
+    """An amount to a few significant figures, as the trade writes it.
 
     >>> money(41_785_691), money(-999_600), money(12.5)
     ('$41.8m', '-$1m', '$12.5')
@@ -45,9 +45,20 @@ def money(dollars: float | None) -> str:
         return "n/a"
     if math.isinf(dollars):
         return "unlimited"
-    size = float(f"{abs(dollars):.3g}")
+    size = float(f"{abs(dollars):.{figures}g}")
     sign = ("-" if dollars < 0 else "") + currency_sign()
     for unit, suffix in ((1e12, "tn"), (BILLION, "bn"), (MILLION, "m"), (1e3, "k")):
         if size >= unit:
-            return f"{sign}{size / unit:,g}{suffix}"
-    return f"{sign}{size:g}"
+            return f"{sign}{size / unit:,.{max(figures, 6)}g}{suffix}"
+    return f"{sign}{size:.{max(figures, 6)}g}"
+
+
+def percent(fraction: float | None) -> str:
+    """To three figures.
+
+    >>> percent(0.16755), percent(1), percent(1e-9)
+    ('16.8%', '100%', '<0.001%')
+    """
+    if fraction is None or math.isnan(fraction):
+        return "n/a"
+    return "<0.001%" if 0 < fraction < 1e-5 else f"{float(f'{100 * fraction:.3g}'):,g}%"

@@ -8,12 +8,18 @@ from catre.warehouse.schema import views
 from tests.workspaces import rows, value, warnings_of
 
 
-def test_the_demo_is_the_papers_size_is_labelled_as_generated_and_fills_every_view(demo):
+def test_the_demo_is_the_papers_size_is_labelled_as_generated_and_fills_the_views_of_a_market(demo):
     assert "GENERATED" in (demo / "catre.toml").read_text(encoding="utf-8")
     size = "select (select max(years) from frequency_estimates), count(distinct insurer), count(*) from priced_contracts where insurer <> 'industry'"
     assert rows(demo, size) == [(46, 37, pytest.approx(490, abs=10))]
     assert rows(demo, "select count(distinct cover), max(reinstatements), max(layer) from priced_layers") == [(4, 1, 3)]
-    assert [name for name in views() if not value(demo, f"select count(*) from {name}")] == ["loadings"]
+    assert [name for name in views() if not value(demo, f"select count(*) from {name}")] == [
+        "loadings",
+        "book_events",
+        "optimal_lines",
+        "optimise_summary",
+        "efficient_frontier",
+    ]
     assert warnings_of(demo) == {}
 
 

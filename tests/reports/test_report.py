@@ -1,5 +1,6 @@
 """The pages, in real Chromium."""
 
+import re
 from contextlib import contextmanager
 
 from tests.workspaces import SMALL, TERMS, priced, rows
@@ -22,7 +23,7 @@ def opened(browser, path):
 
 def test_the_demos_report_draws_every_chart_and_its_table_sorts_and_searches(browser, demo):
     with opened(browser, demo / "reports" / "report.html") as page:
-        assert page.locator(".chart svg.marks").count() == page.locator("figure").count() == 12
+        assert page.locator(".chart svg.marks").count() == page.locator("figure").count() >= 13
         for choice in page.locator("figure select").all():
             chart = choice.locator("xpath=ancestor::figure").locator(".chart").element_handle()
             before = chart.inner_html()
@@ -31,6 +32,9 @@ def test_the_demos_report_draws_every_chart_and_its_table_sorts_and_searches(bro
                 "([chart, before]) => chart.querySelector('svg') && chart.innerHTML !== before", arg=[chart, before]
             )
         assert "A generated market" in page.locator("header").inner_text()
+        assert page.locator("#shown").inner_text() == "Showing 15 of 22 in force"
+        page.check("#all-years")
+        assert page.locator("#shown").inner_text() == "Showing 15 of 488"
         page.fill("#search", "ilw")
         assert page.locator("#contract-table tbody td:first-child").all_inner_texts() == ["ILW-2008"]
         page.fill("#search", "")
@@ -58,7 +62,13 @@ def test_markup_in_a_name_is_shown_as_text_and_an_empty_section_says_what_would_
         page.locator("#contracts-0 .mark-rect path").first.hover()
         assert MARKUP in page.locator("#vg-tooltip-element").inner_text()
         assert page.locator("img").count() == 0
-        assert "[layering]" in page.locator("#layering").inner_text()
+        assert "[layering]" in page.locator("#unused").inner_text()
+        assert page.locator("#layering, #market, #collateral").count() == 0
+        page.get_by_role("link", name=MARKUP).click()
+        page.wait_for_selector("#sheets[data-drawn] .sheet")
+        assert page.locator(".sheet h1").inner_text() == MARKUP
+        assert page.locator(".sheet figcaption").inner_text().startswith(MARKUP)
+        assert page.locator("img").count() == 0
 
 
 def test_thousands_of_contracts_stay_readable_on_screen_and_on_paper(browser, tmp_path):
@@ -86,3 +96,34 @@ def test_a_price_just_short_of_expected_loss_is_not_rounded_up_to_it(browser, tm
     with opened(browser, tmp_path / "reports" / "report.html") as page:
         page.fill("#search", "A industry")
         assert "<1.00" in page.locator("#contract-table tbody td").all_inner_texts()
+
+
+def test_a_book_in_euros_has_its_warnings_first_and_a_sheet_that_prints_on_one_page(browser, tmp_path):
+    head = "contract_id,insurer,inception,cover,retention,limit,premium,written,reinstatements,reinstatement_time,brokerage\n"
+    tower = "".join(
+        f"T,industry,2024-01-01,occurrence,{100 + 12.25 * at}m,12.25m,3m,0.1,2,pro_rata,10%\n" for at in range(60)
+    )
+    settings = '[model]\ncurrency = "EUR"\n' + SMALL["settings"] + "[optimise]\n[capital]\nassets = 1000\n"
+    priced(tmp_path, settings, treaties=head + tower + "Q,industry,2024-01-01,occurrence,1bn,1m,1k,0.5,0,,\n")
+    with opened(browser, tmp_path / "reports" / "report.html") as page:
+        assert "assets of €1k" in page.locator("header #price-warnings").inner_text()
+        assert page.locator("#book .chart svg.marks").count() == 2
+        assert "today's lines" in page.locator("#book-1").text_content()
+        assert page.locator("#lines-to-grow, #lines-to-cut").count() == 2
+        assert "€" in page.locator("#book-0").text_content()
+        assert not re.search(r"\$|dollar", page.locator("main").inner_text())
+        page.get_by_role("button", name="Open the sheets").click()
+        page.wait_for_selector("#sheets[data-drawn] .sheet")
+        words = page.locator(".sheet").first.inner_text()
+        for wanted in (
+            "€12.25m xs €112.25m",
+            "2 at 100%, pro rata as to amount and time",
+            "Brokerage\t10%",
+            "can move a price",
+        ):
+            assert wanted in words
+        assert page.locator(".sheet svg.marks").count() == 4
+        for paper in ("A4", "Letter"):
+            assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 2
+        page.get_by_role("link", name="Back to the report").click()
+        page.wait_for_selector("#contract-table")

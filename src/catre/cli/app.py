@@ -83,14 +83,13 @@ def demo(
     book: Annotated[bool, typer.Option("--book", help="A reinsurer's book, with a table for each cedant.")] = False,
 ) -> None:
     """Write a generated market or book as a workspace, run it, and print the headline results."""
-    from catre.demo.workspace import BOOK_QUERY, HEADLINE_QUERY, write_demo, write_demo_book
+    from catre.demo.workspace import HEADLINE_QUERY, write_demo, write_demo_book
 
     place = _place(context, directory, workspace, default="catre-book" if book else "catre-demo")
     (write_demo_book if book else write_demo)(place, complain)
     _run(place, direct, force=False)
     if book:
-        _show_query(place, "The book is generated, not real. On the reinsurer's written lines:", BOOK_QUERY)
-        _show_query(place, "Its largest contracts, each in whole:", HEADLINE_QUERY)
+        _show_query(place, "The book is generated, not real. Its largest contracts, each in whole:", HEADLINE_QUERY)
     else:
         _show_query(place, "The market is generated, not real. Its largest contracts in force:", HEADLINE_QUERY)
     say("", f'Try: catre sql --workspace "{place}" "from priced_contracts limit 5"')

@@ -8,7 +8,7 @@ import typer
 
 from catre.cli.terminal import say
 from catre.terms import TERMS
-from catre.units import money
+from catre.units import money, percent
 
 _NOT_FOR_A_QUOTE = ("provider", "min_written", "max_written")
 _DEFAULTS = {"contract_id": " Default: quote.", "inception": " Default: the date of the book."}
@@ -27,10 +27,6 @@ def with_a_flag_for_each_term(command: Callable[..., None]) -> Callable[..., Non
     return command
 
 
-def _percent(share: float | None) -> str:
-    return "n/a" if share is None else f"{100 * share:.3g}%"
-
-
 def _section(heading: str, figures: dict[str, str]) -> None:
     say(f"  {heading}", *(f"    {name:<28}{value:>9}" for name, value in figures.items()))
 
@@ -42,16 +38,16 @@ def show_quotes(quotes: Iterable[dict[str, Any]]) -> None:
         say(f"{quote['contract_id']}: {layer}, for {quote['insurer']} from {quote['inception']} to {quote['expiry']}")
         whole = {
             "expected loss": money(quote["expected_loss"]),
-            "loss on line": _percent(quote["loss_on_line"]),
-            "chance of attaching": _percent(quote["attach_probability"]),
+            "loss on line": percent(quote["loss_on_line"]),
+            "chance of attaching": percent(quote["attach_probability"]),
             "technical deposit": money(quote["technical_deposit"]),
-            "technical rate on line": _percent(quote["technical_rate_on_line"]),
+            "technical rate on line": percent(quote["technical_rate_on_line"]),
         }
         if quote["term_expected_loss"] != quote["expected_loss"]:
             whole["expected loss over term"] = money(quote["term_expected_loss"])
         if quote["nominal_technical_deposit"] != quote["technical_deposit"]:
             whole["deposit at inception prices"] = money(quote["nominal_technical_deposit"])
-        _section(f"For the whole layer, {_percent(quote['placed'])} placed:", whole)
+        _section(f"For the whole layer, {percent(quote['placed'])} placed:", whole)
         amounts = (
             "extra_expected_loss",
             "extra_assets",
@@ -64,4 +60,4 @@ def show_quotes(quotes: Iterable[dict[str, Any]]) -> None:
         line = {name.replace("_", " "): money(quote[name]) for name in amounts}
         if quote["adequacy"] is not None:
             line["adequacy"] = f"{quote['adequacy']:.2f}"
-        _section(f"For the line of {_percent(quote['written'])}, in the book of {quote['as_at']}:", line)
+        _section(f"For the line of {percent(quote['written'])}, in the book of {quote['as_at']}:", line)

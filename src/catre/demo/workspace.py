@@ -14,11 +14,6 @@ HEADLINE_QUERY = """
     from priced_contracts c join capital_allocation a on a.name = c.contract_id
     where segment = 'contract' and rule = 'co_tvar' order by c.expected_loss desc limit 5
 """
-BOOK_QUERY = """
-    select contracts, round(expected_loss / 1e6, 1) as expected_loss_m, round(assets / 1e6, 1) as assets_m,
-        default_probability
-    from capital_summary
-"""
 _WORLD_SEED, _MARKET_SEED = 2, 4
 _BOOK_CEDANTS, _BOOK_EVENTS = 10, 5000
 

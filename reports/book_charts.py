@@ -1,0 +1,97 @@
+"""The book's own section: its figures, its curves, its frontier, and the lines to grow and to cut."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from catre.reports.chart import ACCENT, INK, WARM, Chart, Views, data, dollars, label, mark, return_periods, tips
+from catre.reports.findings import once_in_a_century
+from catre.reports.in_force import BookInForce
+from catre.reports.slip_words import layer_in_words
+from catre.units import money
+
+BASIS_NAMES = {"occurrence": "largest event (OEP)", "aggregate": "year's total (AEP)"}
+_MOST_ROWS = 10
+_MOVED = 5e-5
+
+
+def book_figures(views: Views, book: BookInForce) -> dict[str, str]:
+    """All on the written lines."""
+    amounts = {
+        "Deposit premium": book.on_lines("premium"),
+        "Net premium": book.on_lines("net_premium"),
+        "Expected loss (AAL)": book.on_lines("expected_loss"),
+        "Expected profit": book.on_lines("expected_profit"),
+    }
+    for basis, name in (("occurrence", "event (OEP)"), ("aggregate", "year (AEP)")):
+        amounts |= {f"1-in-{period} {name}": loss for period, loss in once_in_a_century(views["book_curves"], basis)}
+    return {name: money(amount) for name, amount in amounts.items() if amount is not None}
+
+
+def book_charts(views: Views) -> Iterator[Chart]:
+    if (curves := views["book_curves"]).height:
+        encoding = {
+            "x": return_periods(),
+            "y": dollars("loss", "Loss to the book"),
+            "color": label("basis"),
+            "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond (TVaR)"),
+        }
+        values = data(curves.with_columns(pl.col("basis").replace(BASIS_NAMES)), "loss", "tvar")
+        yield Chart(
+            "The book's curves", "On the written lines.", {"data": values, **mark("line", encoding, point=True)}
+        )
+    for best in views["optimise_summary"].to_dicts():
+        yield _frontier(views["efficient_frontier"], best)
+
+
+def _frontier(frontier: pl.DataFrame, best: dict[str, Any]) -> Chart:
+    position = {
+        "x": dollars("tvar", f"1-in-{best['return_period']:g} aggregate TVaR"),
+        "y": dollars("expected_profit", "Expected profit"),
+        "tooltip": tips(tvar_text="TVaR", expected_profit_text="Expected profit"),
+    }
+    points = pl.DataFrame(
+        {
+            "lines": ["today's lines", "chosen lines"],
+            "tvar": [best["tvar"], best["optimal_tvar"]],
+            "expected_profit": [best["expected_profit"], best["optimal_expected_profit"]],
+        }
+    )
+    kinds = points["lines"].to_list()
+    marked = position | {
+        "color": label("lines", scale={"domain": kinds, "range": [WARM, INK]}),
+        "shape": label("lines", scale={"domain": kinds, "range": ["diamond", "circle"]}),
+    }
+    layers = [
+        {"data": data(frontier, "tvar", "expected_profit"), **mark("line", position, color=ACCENT)},
+        {"data": data(points, "tvar", "expected_profit"), **mark("point", marked, filled=True, size=130, opacity=1)},
+    ]
+    caption = "The most that any lines within their bounds earn at each level of risk. " + (
+        f"At the chosen lines, {money(100)} more of TVaR earns {money(100 * best['shadow_price'])}."
+        if best["shadow_price"]
+        else "The limit on TVaR does not bind."
+    )
+    return Chart("The efficient frontier", caption, {"layer": layers})
+
+
+def line_changes(views: Views) -> list[dict[str, Any]]:
+    """The lines to grow and those to cut, with the largest moves in tail risk first."""
+    sizes = views["priced_layers"].select("contract_id", "layer", "cover", "retention", "limit", "ceded")
+    change = pl.col("optimal_written") - pl.col("written")
+    lines = (
+        views["optimal_lines"]
+        .join(sizes, on=["contract_id", "layer"], maintain_order="left")
+        .with_columns(profit=change * pl.col("expected_profit"), risk=change * pl.col("marginal_tvar"))
+        .sort(pl.col("risk").abs(), pl.col("profit").abs(), descending=True, maintain_order=True)
+    )
+    moves = {"grow": lines.filter(change > _MOVED), "cut": lines.filter(change < -_MOVED)}
+    return [
+        {
+            "way": way,
+            "count": own.height,
+            "rows": [row | {"size": layer_in_words(row)} for row in own.head(_MOST_ROWS).to_dicts()],
+        }
+        for way, own in moves.items()
+        if lines.height
+    ]

@@ -1,0 +1,43 @@
+"""The book in force, on which the report and the terminal's summary open."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from catre.reports.chart import Views
+
+SHOWN_RULE = "co_tvar"
+"""The allocation rule behind the technical prices and the adequacy that the report shows."""
+
+LAST_DAY = pl.coalesce("expiry", pl.col("inception").dt.offset_by("1y").dt.offset_by("-1d"))
+"""A run by catre 0.1 has no expiry: its terms are all twelve months."""
+
+
+def is_in_force(day: date) -> pl.Expr:
+    return pl.lit(day).is_between("inception", LAST_DAY)
+
+
+@dataclass(frozen=True)
+class BookInForce:
+    day: date
+    contracts: pl.DataFrame
+    layers: pl.DataFrame
+
+    @classmethod
+    def of(cls, views: Views) -> "BookInForce | None":
+        contracts = views["priced_contracts"]
+        if contracts.is_empty():
+            return None
+        day = next(iter(views["capital_summary"]["as_at"]), None) or contracts["inception"].sort()[-1]
+        return cls(day, contracts.filter(is_in_force(day)), views["priced_layers"].filter(is_in_force(day)))
+
+    @property
+    def has_lines(self) -> bool:
+        """Whether the reinsurer writes less than the whole of some layer."""
+        return bool((self.layers["written"] != 1).any())
+
+    def on_lines(self, column: str) -> float | None:
+        """The sum of a column over the written lines. None where a layer lacks it."""
+        amounts = self.layers[column] * self.layers["written"]
+        return None if amounts.null_count() else float(amounts.sum())

@@ -1,0 +1,33 @@
+"""The warnings that can move a price, which a reader must meet before any figure."""
+
+from textwrap import shorten
+
+import polars as pl
+
+from catre.errors import count
+from catre.reports.chart import Views
+
+_ABOUT_OTHER_THINGS = ("drift", "warehouse", "report", "market", "equilibrium", "optimise", "layering", "bond_mix")
+"""These compare runs, or come from steps that only read the prices. Any other warning is taken to matter."""
+_MOST_LINES = 5
+
+
+def price_warnings(views: Views) -> list[str]:
+    """Each one's subject and first line. One that lists rows says how many there are."""
+    warnings = views["quality_results"].filter(
+        ~pl.col("input").is_in(_ABOUT_OTHER_THINGS), severity="warning", is_success=False
+    )
+    lines = []
+    for subject, message, rows in warnings["input", "message", "failing_rows"].rows():
+        first, _, rest = message.partition("\n")
+        lines.append(f"{subject}: {first}" + (f" ({count(rows, 'row')} in all.)" if rest and rows else ""))
+    return list(dict.fromkeys(lines))
+
+
+def warning_lines(views: Views) -> list[str]:
+    """For the terminal's summary."""
+    if not (warnings := price_warnings(views)):
+        return []
+    more = [f"  and {len(warnings) - _MOST_LINES:,} more."] if len(warnings) > _MOST_LINES else []
+    shown = [f"  {shorten(each, 200, placeholder=' ...')}" for each in warnings[:_MOST_LINES]]
+    return [f"{count(len(warnings), 'warning')} that can move a price:", *shown, *more]

@@ -1,0 +1,77 @@
+"""Each sentence must be true of the figures that it names."""
+
+import polars as pl
+import pytest
+
+import catre
+from catre.reports.findings import plain_findings
+from catre.reports.in_force import LAST_DAY
+from catre.reports.slip_words import slip_terms
+from catre.units import money
+from catre.warehouse.connection import reading
+from catre.warehouse.published import published_view
+from catre.warehouse.schema import views
+from tests.workspaces import rows, value
+
+
+def test_the_demos_findings_are_for_the_book_in_force_and_never_add_the_industry_to_its_members(demo):
+    with reading(demo) as connection:
+        text = " ".join(plain_findings({name: published_view(connection, name) for name in views()}))
+    in_force = value(
+        demo,
+        "select sum(c.expected_loss) from priced_contracts c, capital_summary where as_at between inception and expiry",
+    )
+    members = value(
+        demo, "select sum(service_cost) from layering_summary where scenario = 'base' and insurer <> 'industry'"
+    )
+    ((low, high),) = rows(
+        demo,
+        "select min(price_change), max(price_change) from loss_scenarios where loss = 1e10 and region = 'southeast' and model like 'response%'",
+    )
+    assert f"expected to pay {money(in_force)} a year" in text
+    assert f"would cost {money(members)} over" in text
+    assert f"from {low:+.0%} to {high:+.0%}" in text
+
+
+@pytest.fixture(scope="module")
+def signed():
+    """Each cedant loses 100 in one period of every ten, and 1,000 in one period of all 200."""
+    losses = pl.DataFrame(
+        {"period": range(1, 201, 10), "event_id": range(20), "loss": [100] * 19 + [1000], "month": 9, "day": 1}
+    )
+    treaties = pl.read_csv(
+        b"contract_id,insurer,inception,cover,retention,limit,premium,written,ceded,aggregate_limit,nth_event,regions\n"
+        b"low,A,2026-01-01,occurrence,50,50,10,0.1,,,,\n"
+        b"high,B,2026-01-01,occurrence,200,800,1.5,0.5,,,,\n"
+        b"high,B,2026-01-01,occurrence,1000,800,0,0.5,50%,1600,2,\n"
+    )
+    settings = {"inputs": {"period_losses": {"periods": 200}}, "capital": {"assets": 10}}
+    with pytest.warns(UserWarning):
+        return catre.price(
+            treaties=treaties,
+            period_losses=losses.join(pl.DataFrame({"insurer": ["A", "B"]}), how="cross"),
+            settings=settings,
+        )
+
+
+def test_a_book_with_signed_lines_says_which_figures_are_for_the_lines(signed):
+    text, summary = " ".join(plain_findings(dict(signed))), "\n".join(signed.summary)
+    assert "expected to pay $2.5 a year on the written lines. The whole of the placed layers would pay $9." in text
+    assert "costs the cedants together $200 or more" in text
+    assert (
+        "is given $10 of assets, which would fall short once in 200 years and leave 79% of expected claims unpaid"
+        in text
+    )
+    assert "For high, the premium is below the expected loss" in text
+    assert "that can move a price" in summary
+    assert "capital: [capital] assets of $10 leave 79%" in summary
+    assert "market" not in summary
+
+
+def test_a_slip_names_the_layers_where_their_terms_differ(signed):
+    terms = dict(
+        slip_terms(signed["priced_layers"].filter(contract_id="high").with_columns(last_day=LAST_DAY).to_dicts())
+    )
+    assert terms["Period"] == "1 January 2026 to 31 December 2026"
+    assert terms["Reinstatements"] == "layer 1: none; layer 2: up to the aggregate limit, free"
+    assert terms["Share of the loss ceded"] == "layer 1: 100%; layer 2: 50%"
