@@ -17,7 +17,7 @@ from catre.settings import Settings, limits
 from catre.settings.inputs import APPLIES_TO, Input, Inputs
 from catre.settings.parsing import sections_in
 from catre.settings.section import Section
-from catre.warehouse.reading.fields import INPUT_FIELDS
+from catre.warehouse.reading.fields import INPUT_FIELDS, READ_FIELDS
 from catre.warehouse.schema import views
 
 DOCS = Path(__file__).parent
@@ -68,8 +68,11 @@ def _sections(parent: type[Section], prefix: str = "") -> Iterator[str]:
 
 
 def _columns() -> Iterator[str]:
-    for name, fields in INPUT_FIELDS.items():
-        rows = [(f"`{each.name}`", "yes" if each.is_required else "", each.meaning, each.synonyms) for each in fields]
+    for name, fields in READ_FIELDS.items():
+        rows = [
+            (f"`{each.name}`", "yes" if each.is_required else "", each.meaning, ", ".join(each.headers[1:]))
+            for each in fields
+        ]
         yield f"### `{name}`\n\n" + table(("column", "needed", "meaning", "also matches"), rows)
 
 

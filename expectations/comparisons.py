@@ -15,9 +15,9 @@ OTHER_ROWS = ("repeat_of", "rate_differs_from", "conflicts_with")
 """The columns that point to another row. They hold its position in the frame, since `row` starts again in each file."""
 
 
-def with_comparisons(name: str, frame: pl.DataFrame) -> pl.DataFrame:
+def with_comparisons(name: str, frame: pl.DataFrame, may_repeat: bool = True) -> pl.DataFrame:
     if name in LOSS_TABLE_COMPARISONS:
-        return LOSS_TABLE_COMPARISONS[name](frame)
+        return LOSS_TABLE_COMPARISONS[name](frame, may_repeat)
     rows = frame.drop_nulls() if name in SERIES else frame
     return _COMPARISONS[name](rows.with_columns(position=_POSITION)).drop("position")
 

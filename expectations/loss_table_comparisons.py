@@ -29,22 +29,26 @@ def _another(name: str) -> pl.Expr:
     return pl.when(is_second & pl.struct("file", name, is_second=is_second).is_first_distinct()).then(True)
 
 
-def _loss_table(frame: pl.DataFrame, *event: str) -> pl.DataFrame:
-    keys = [*event, "region", "peril", "insurer", *_VIEWS.values(), "loss"]
+def _loss_table(frame: pl.DataFrame, may_repeat: bool, *event: str) -> pl.DataFrame:
+    keys = [*event, "region", "state", "peril", "insurer", *_VIEWS.values(), "loss"]
     first = pl.col("position").min().over(keys)
     has_views = any(frame[name].count() for name in _VIEWS.values())
     views = first_of_each(frame if has_views else frame.head(1), "file", "insurer", *_VIEWS.values())
     return frame.with_columns(
-        *_spread(frame, rows_sharing(frame, keys), repeat_of=pl.when(pl.col("position") > first).then(first)),
+        *_spread(
+            frame,
+            rows_sharing(frame if may_repeat else frame.head(1), keys),
+            repeat_of=pl.when(pl.col("position") > first).then(first),
+        ),
         *_spread(frame, views, **{flag: _another(name) for flag, name in _VIEWS.items()}),
     )
 
 
-def _event_losses(frame: pl.DataFrame) -> pl.DataFrame:
+def _event_losses(frame: pl.DataFrame, may_repeat: bool) -> pl.DataFrame:
     rate, first = pl.col("rate"), pl.col("position").first().over("event_id")
     differs = (rate - rate.first().over("event_id")).abs() > _RATE_ROUNDING * rate.abs()
     return (
-        _loss_table(frame, "event_id")
+        _loss_table(frame, may_repeat, "event_id")
         .with_row_index("position")
         .with_columns(
             rate_differs_from=pl.when(differs).then(first),
@@ -53,12 +57,12 @@ def _event_losses(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _period_losses(frame: pl.DataFrame) -> pl.DataFrame:
+def _period_losses(frame: pl.DataFrame, may_repeat: bool) -> pl.DataFrame:
     month, day, sample = pl.col("month"), pl.col("day"), pl.col("sample_id")
     is_short = (month == 4) | (month == 6) | (month == 9) | (month == 11)
     is_past_the_end = (day > 31) | ((day > 30) & is_short) | ((day > 29) & (month == 2))
     weights = first_of_each(frame if frame["period_weight"].count() else frame.head(1), "period_weight")
-    return _loss_table(frame, "period", "event_id", "sample_id", "month", "day").with_columns(
+    return _loss_table(frame, may_repeat, "period", "event_id", "sample_id", "month", "day").with_columns(
         *_spread(frame, weights, another_weight=pl.when(pl.col("position") > 0).then(True)),
         impossible_day=pl.when((day < 1) | is_past_the_end | (day.is_not_null() & month.is_null())).then(True),
         undated=pl.when(month.is_null() & (month.count() > 0)).then(True),

@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import date, datetime
 from typing import Any
 
 import polars as pl
@@ -15,13 +16,44 @@ from catre.warehouse.reading.compact import widened
 
 _ROWS_AT_ONCE = 200_000
 _ROW_BY_ROW = ("expect_column_values_to_be_null", "expect_column_values_to_be_between")
-_ON_REQUEST = ("file", "sd_independent", "sd_correlated")
-"""A user's suite sees these only if it names them, so that one which lists an input's columns goes on passing."""
+_LAST_IN_RELEASE = {
+    "events": "region",
+    "premiums": "premium",
+    "treaties": "provider",
+    "cpi": "value",
+    "rates": "value",
+    "event_losses": "sample_type",
+    "period_losses": "period_weight",
+}
+"""A user's suite sees an input's later columns only if it names them, so that one which lists them goes on passing."""
 
 
 def _validated(expectations: list[dict[str, Any]], frame: pl.DataFrame) -> list[dict[str, Any]]:
     arrow = widened(frame).write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
-    return engine().validate(expectations, arrow)
+    return engine().validate([_with_timestamps(each, frame) for each in expectations], arrow)
+
+
+def _with_timestamps(written: dict[str, Any], frame: pl.DataFrame) -> dict[str, Any]:
+    """pandas holds dates as timestamps, which it will not compare with the dates that an expectation gives."""
+    kwargs = written.get("kwargs", {})
+    if frame.schema.get(str(kwargs.get("column"))) not in (pl.Date, pl.Datetime):
+        return written
+    bounds = {name: f"{kwargs[name]}T00:00:00" for name in ("min_value", "max_value") if _is_a_day(kwargs.get(name))}
+    members = kwargs.get("value_set")
+    if (
+        isinstance(members, list)
+        and written["type"].startswith("expect_column_values_")
+        and all(map(_is_a_day, members))
+    ):
+        return written | {"kwargs": kwargs | {"value_set": list(map(datetime.fromisoformat, members))}}
+    return written | {"kwargs": kwargs | bounds}
+
+
+def _is_a_day(value: object) -> bool:
+    try:
+        return len(str(value)) == len("2024-06-01") and bool(date.fromisoformat(str(value)))
+    except ValueError:
+        return False
 
 
 def _outcomes(suite: Suite, frame: pl.DataFrame) -> list[dict[str, Any]]:
@@ -52,7 +84,9 @@ def _tested_columns(suite: Suite, frame: pl.DataFrame) -> pl.DataFrame:
     """A user's suite may read any column, as in a row condition. Ours name theirs."""
     if not suite.is_shipped:
         written = json.dumps(suite.expectations)
-        return frame.drop([name for name in _ON_REQUEST if not re.search(rf"\b{name}\b", written)], strict=False)
+        last = _LAST_IN_RELEASE.get(suite.subject)
+        later = frame.columns[frame.columns.index(last) + 1 :] if last else []
+        return frame.drop(name for name in later if not re.search(rf"\b{name}\b", written))
     named = {written["kwargs"].get(key) for written in suite.expectations for key in ("column", "column_A", "column_B")}
     return frame.select([name for name in frame.columns if name in named] or frame.columns[:1])
 

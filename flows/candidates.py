@@ -9,18 +9,24 @@ from pathlib import Path
 
 import polars as pl
 
-from catre.errors import Finding, Refusal, some
+from catre.errors import Finding, Refusal, some, warning
 from catre.expectations.comparisons import with_comparisons
 from catre.expectations.results import check_quickly
 from catre.expectations.suites import Suite, shipped_suites
 from catre.expectations.validate import run_suite
 from catre.settings import Settings, parse_settings
+from catre.settings.inputs import Input
 from catre.settings.names import hint
 from catre.terms import TERMS
+from catre.transforms.adjust.treaty_terms import with_amounts
 from catre.warehouse.reading.cells import InputCells
+from catre.warehouse.reading.currencies import Exchange
+from catre.warehouse.reading.header_keys import WHOLE_LAYER
 from catre.warehouse.reading.many import read_input
-from catre.warehouse.reading.reader import Table, read_table
+from catre.warehouse.reading.reader import read_table
 from catre.warehouse.reading.source import Source, fetch
+from catre.warehouse.reading.table import Table
+from catre.warehouse.reading.unread import IS_IN_THE_FILE
 
 _ROW_BY_ROW = ("expect_column_value", "expect_column_pair_values", "expect_multicolumn")
 
@@ -38,21 +44,42 @@ def read_candidates(
     }
     written = {name: value for name, value in reading_options.items() if value is not None}
     options = parse_settings({"inputs": {"treaties": {"path": "quote"} | written}}).inputs.given()["treaties"]
+    book, exchange = settings.inputs.given()["treaties"], Exchange.of(settings)
     if "path" in written:
-        sources = fetch("treaties", options, Path.cwd())
-        return read_input("treaties", sources, options.model_copy(update={"constants": given}))
-    needed = [
-        "insurer",
-        *([] if "ceded" in given else ["retention", "exhaustion" if "exhaustion" in given else "limit"]),
-    ]
-    if lacking := [name for name in needed if name not in given]:
+        options = options.model_copy(update={"constants": given, "ignore": options.ignore or book.ignore})
+        table = read_input("treaties", fetch("treaties", options, Path.cwd()), options, exchange)
+    else:
+        table = read_table("treaties", _as_a_file(given, as_at), options, exchange)
+    findings = [finding for finding in table.findings if finding.expectation != IS_IN_THE_FILE]
+    return replace(table, findings=findings + _unlike_the_book(table, options, book, exchange))
+
+
+def _as_a_file(given: dict[str, str], as_at: date) -> Source:
+    size = [] if "ceded" in given else ["retention", "exhaustion" if "exhaustion" in given else "limit"]
+    if lacking := [name for name in ("insurer", *size) if name not in given]:
         raise Refusal(f"give the layer's {some(lacking)}, or a file of candidates.", "quote")
-    row, text = (
-        {"contract_id": "quote", "inception": as_at.isoformat(), "retention": "", "limit": ""} | given,
-        io.StringIO(),
-    )
+    row, text = {"contract_id": "quote", "inception": as_at.isoformat()} | given, io.StringIO()
     csv.writer(text).writerows([row.keys(), row.values()])
-    return read_table("treaties", Source("quote", text.getvalue().encode(), ""), options)
+    return Source("quote", text.getvalue().encode(), "")
+
+
+def _unlike_the_book(table: Table, options: Input, book: Input, exchange: Exchange) -> list[Finding]:
+    """The settings of the treaties input are about its own file. Someone may expect them to hold for a candidate."""
+    doubts, headers = [], {name: header for own in table.cells.files.values() for name, header in own.headers.items()}
+    if book.currency not in (None, exchange.currency) and table.frame["currency"].has_nulls():
+        doubts.append(
+            f"Amounts were read in {exchange.currency}, though the book's file is in {book.currency}. "
+            "Give the candidate's currency."
+        )
+    for term, setting in (("premium", "premium_basis"), ("written", "written_basis")):
+        matters = (table.frame[term].is_not_null() & (table.frame["placed"] < 1)).any()
+        is_stated = options.gave(setting) or WHOLE_LAYER.search(headers.get(term, ""))
+        if getattr(book, setting) != "placed" and matters and not is_stated:
+            doubts.append(
+                f"{term} was read as for the placed share, though the book's file has {setting} = "
+                f'"{getattr(book, setting)}". In a file, the header "{term} (100%)" is for the whole layer.'
+            )
+    return [warning("quote", "is_read_as_the_book_is", doubt) for doubt in doubts]
 
 
 def check_candidates(table: Table, referenced: pl.DataFrame, taken: Sequence[str]) -> list[Finding]:
@@ -67,7 +94,7 @@ def run_own_suites(
     suites: Sequence[Suite], subject: str, frame: pl.DataFrame, cells: InputCells | None = None
 ) -> list[Finding]:
     """Only the expectations that test each row alone. One about a whole table says nothing of a candidate."""
-    findings = []
+    findings, frame = [], with_amounts(frame) if subject == "treaties" else frame
     for suite in (suite for suite in suites if suite.subject == subject):
         if own := [each for each in suite.expectations if str(each["type"]).startswith(_ROW_BY_ROW)]:
             findings += run_suite(replace(suite, expectations=own), frame, cells)

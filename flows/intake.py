@@ -12,17 +12,21 @@ from catre.checksum import code_sha256
 from catre.errors import Finding, Refusal
 from catre.expectations.comparisons import with_comparisons
 from catre.expectations.reconcile import input_drift
-from catre.expectations.suites import Suite, own_suites, shipped_suites
+from catre.expectations.suites import Suite, own_suites, shipped_suites, stray_suites
 from catre.expectations.validate import run_suite
 from catre.settings import Settings, parse_settings
 from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.references import cross_reference
+from catre.transforms.adjust.setting_checks import restated_twice
+from catre.transforms.adjust.treaty_terms import with_amounts
 from catre.transforms.data import Frames, Outcome
 from catre.warehouse.connection import Busy
+from catre.warehouse.reading.currencies import Exchange
 from catre.warehouse.reading.many import read_input
-from catre.warehouse.reading.reader import Table, total_dollars
+from catre.warehouse.reading.reader import total_dollars
 from catre.warehouse.reading.settings_file import read_settings_file
 from catre.warehouse.reading.source import Sources, fetch, without_secrets
+from catre.warehouse.reading.table import Table
 from catre.warehouse.schema import views
 from catre.warehouse.versions import Previous, previous_run
 
@@ -77,7 +81,7 @@ def load(workspace: Path) -> Loaded:
     written = read_settings_file(workspace)
     settings, suites = parse_settings(written), own_suites(workspace)
     sources: dict[str, Sources] = {}
-    findings: list[Finding] = []
+    findings = stray_suites(workspace)
     for name, options in settings.inputs.given().items():
         try:
             sources[name] = fetch(name, options, workspace)
@@ -98,19 +102,19 @@ def load(workspace: Path) -> Loaded:
 
 def read(loaded: Loaded) -> Read:
     """Goes on past an input that cannot be read, so that every fault is listed at once."""
-    tables, rows = {}, []
+    tables, rows, exchange = {}, [], Exchange.of(loaded.settings)
     findings: list[Finding] = []
     for name in list(loaded.sources):
         source, options = loaded.sources.pop(name), loaded.settings.inputs.given()[name]
         try:
-            tables[name] = table = read_input(name, source, options)
+            tables[name] = table = read_input(name, source, options, exchange)
         except Refusal as refusal:
             findings += refusal.findings
             continue
         findings += table.findings
         # The rows are stored with their file's name, so a renamed file is other content.
         how_read = options.model_dump(exclude={"url", "headers"}, exclude_unset=True)
-        content_id = _digest(name, source.name, source.sha256, how_read)
+        content_id = _digest(name, source.name, source.sha256, how_read, vars(exchange))
         rows.append(
             (name, source.name, source.sha256, table.frame.height, total_dollars(name, table.frame), content_id)
         )
@@ -125,10 +129,13 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
     labelled = label_inputs(typed, labels)
     referenced, findings = cross_reference(labelled, loaded.settings, labels)
     for name in list(read.tables):
-        cells = read.tables.pop(name).cells
-        findings += run_suite(shipped[name], with_comparisons(name, referenced[name]), cells)
-        for suite in loaded.suites:
-            findings += run_suite(suite, typed[name], cells) if suite.subject == name else []
+        table = read.tables.pop(name)
+        findings += run_suite(shipped[name], with_comparisons(name, referenced[name], table.may_repeat), table.cells)
+        for suite in (suite for suite in loaded.suites if suite.subject == name):
+            findings += run_suite(suite, with_amounts(typed[name]) if name == "treaties" else typed[name], table.cells)
+        if name == "events":
+            headers = [cells.headers.get("loss", "") for cells in table.cells.files.values()]
+            findings += restated_twice(headers, loaded.settings, table.cells.source)
     if len(typed) < len(loaded.settings.inputs.given()):
         # These would only repeat that an input is missing.
         findings = [finding for finding in findings if finding.expectation not in _ACROSS_INPUTS]

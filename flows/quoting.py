@@ -17,6 +17,7 @@ from catre.settings.inputs import Input
 from catre.settings.names import hint
 from catre.transforms.adjust.known import Known
 from catre.transforms.adjust.labels import Labels, label_inputs
+from catre.transforms.adjust.shares import whole_markets
 from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.adjust.treaties import adjust_treaties
 from catre.transforms.adjust.treaty_references import treaty_references
@@ -127,6 +128,7 @@ class PublishedRun:
         refuse_if_critical(findings)
         # Candidates are in money of their inception, whatever scale or as_of the treaties input has.
         layers = adjust_treaties(labelled, Input(path="quote"), adjusted.prices, adjusted.rates, findings)
+        findings += whole_markets(layers, adjusted.shares, adjusted.loss_tables)
         alone = cedants.contracts(layers.with_columns(pl.col("net_of").list.head(0), priority=1))
         if (
             expired := book.filter(pl.col("contract_id").is_in(replacing), pl.col("end") <= first_day)["contract_id"]

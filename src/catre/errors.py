@@ -1,5 +1,6 @@
 """What catre has to say about data and settings: findings, and the refusal that stops a run."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -12,6 +13,8 @@ FAULTS_KEPT = 1000
 """Failing rows kept for the report, for each finding. The count of them is always whole."""
 SUM_OF_CEDANTS = "industry_is_the_cedants_sum"
 """The name of a finding that the report reads, so that it does not call that sum the industry."""
+_LISTED = 5
+"""One fault on more rows than this is one message, with a count."""
 
 
 @dataclass(frozen=True)
@@ -50,18 +53,28 @@ class Finding:
         return self.severity == "warning" and not self.is_success
 
     def lines(self, most: int = FAULTS_KEPT) -> Iterator[str]:
-        """A line for each failing row, or one line where no row is at fault."""
+        """A line for each failing row, or for many rows with one fault. One line where no row is at fault."""
         where = self.source or self.input
         if not self.faults:
             yield f"{where}: {self.message}"
             return
-        for fault in self.faults[:most]:
-            place = where if fault.row is None else f"{fault.file or where} row {fault.row}"
-            cell = f", column {fault.column}" if fault.column else ""
-            value = f', value "{fault.value}"' if fault.value else ""
-            yield f"{place}{cell}{value}: {fault.advice}"
-        if (more := self.failing_rows - len(self.faults[:most])) > 0:
-            yield f"{where}: and {more:,} more like that; see the quality report."
+        alike: dict[str, list[Fault]] = {}
+        for fault in self.faults:
+            alike.setdefault(re.sub(r"\d[\d,.]*", "#", fault.advice), []).append(fault)
+        groups: list[list[Fault]] = []
+        for same in alike.values():
+            groups += [same] if len(same) > _LISTED else [[fault] for fault in same]
+        left = max(self.failing_rows, len(self.faults))
+        for first, *rest in groups[:most]:
+            place = where if first.row is None else f"{first.file or where} row {first.row}"
+            cell = f", column {first.column}" if first.column else ""
+            value = f', value "{first.value}"' if first.value else ""
+            rows = left if len(groups) == 1 and rest else 1 + len(rest)
+            others = f" The same goes for {rows:,} rows in all; the quality report lists them." if rest else ""
+            left -= rows
+            yield f"{place}{cell}{value}: {first.advice}{others}"
+        if left > 0:
+            yield f"{where}: and {left:,} more like that; see the quality report."
 
 
 def critical(subject: str, name: str, message: str) -> Finding:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Kind = Literal[
-    "text", "names", "date", "money", "limit", "number", "percent", "share", "shares", "whole", "count", "month"
+    "text", "names", "date", "money", "limit", "number", "percent", "share", "shares", "whole", "count", "month", "flag"
 ]
 Range = Literal["is_positive", "is_not_negative", "is_a_share", "is_a_fraction"]
 """A share is above 0 and at most 1. A fraction may be 0 too."""
@@ -15,6 +15,7 @@ Range = Literal["is_positive", "is_not_negative", "is_a_share", "is_a_fraction"]
 INSURER_SYNONYMS = (
     "cedant, cedent, ceding company, reinsured, company, company name, carrier, insurer name, cedant name"
 )
+CURRENCY_SYNONYMS = "ccy, currency code, curr"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ _TERMS = (
         "text",
         "Rows that share one are the layers of one contract.",
         "contract, contract no, contract number, contract ref, treaty, treaty id, treaty no, treaty number, treaty ref",
+        later_synonyms="contract reference, treaty reference, programme, program, programme id, program id, contract"
+        " name, treaty name",
         is_required=True,
     ),
     Term(
@@ -50,6 +53,7 @@ _TERMS = (
         "text",
         "Who buys the cover; `industry` for the whole market's loss.",
         INSURER_SYNONYMS,
+        later_synonyms="client, reassured, reinsured name, cedent name, ceding insurer",
         is_required=True,
         is_of_the_contract=True,
     ),
@@ -58,7 +62,7 @@ _TERMS = (
         "date",
         "The first day of cover.",
         "inception date, effective date, effective, eff date, start date, renewal date",
-        "period from",
+        later_synonyms="period from, period start, from date, incept date, incepts, effective from",
         is_required=True,
         is_of_the_contract=True,
     ),
@@ -67,6 +71,8 @@ _TERMS = (
         "money",
         "Where the layer attaches, in money of its inception. A quota share has none.",
         "attachment, attachment point, excess, excess of, xs, deductible",
+        later_synonyms="attaches at, attachment amount, retention amount, layer retention, occurrence retention, occ"
+        " attachment",
         range="is_not_negative",
     ),
     Term(
@@ -74,6 +80,7 @@ _TERMS = (
         "limit",
         "The layer's size, or `unlimited`. For a quota share, the most ceded on one event.",
         "layer limit, occurrence limit, occ limit",
+        later_synonyms="limit amount, layer size, limit per occurrence, per occurrence limit, limit of liability",
         range="is_positive",
     ),
     Term(
@@ -81,6 +88,7 @@ _TERMS = (
         "money",
         "The premium for the placed share. For a term of over twelve months, that of one year.",
         "deposit premium, ceded premium, layer premium",
+        later_synonyms="deposit, mdp, m&d premium, minimum and deposit premium, annual premium, reinsurance premium",
         range="is_not_negative",
     ),
     Term(
@@ -88,7 +96,7 @@ _TERMS = (
         "share",
         "The share of the layer that is placed. Default: 100%.",
         "placed share, share placed, placement, share",
-        "order",
+        later_synonyms="order, order hereon, placed percent, percent placed, placed percentage, placement percent",
         neutral=1,
         range="is_a_share",
     ),
@@ -97,6 +105,7 @@ _TERMS = (
         "text",
         "`first_event`, `occurrence`, `aggregate`, `binary` or `quota_share`.",
         "cover type, type of cover, contract type, treaty type",
+        later_synonyms="reinsurance type, type of treaty, cover basis",
         is_of_the_contract=True,
     ),
     Term(
@@ -104,6 +113,7 @@ _TERMS = (
         "names",
         "Only these regions count. Default: all.",
         "region, territory, territories",
+        later_synonyms="territorial scope, covered regions, regions covered, region name, territory name",
         is_of_the_contract=True,
     ),
     Term(
@@ -111,6 +121,7 @@ _TERMS = (
         "names",
         "Only these perils count. Default: all.",
         "peril, covered perils, perils covered",
+        later_synonyms="perils included, included perils, peril name",
         is_of_the_contract=True,
     ),
     Term(
@@ -118,7 +129,8 @@ _TERMS = (
         "count",
         "A whole number or `unlimited`. Default: 0, or as many as `aggregate_limit` allows.",
         "reinstatement, reinst, reinsts, number of reinstatements, no of reinstatements",
-        "reinstatement count",
+        later_synonyms="reinstatement count, reinstatement terms, reinstatement provision, reinstatement provisions,"
+        " no of reinsts",
         neutral=0,
         range="is_not_negative",
         covers=("occurrence",),
@@ -128,6 +140,7 @@ _TERMS = (
         "shares",
         "Each reinstatement's price as a share of the premium. The last repeats. Default: 100%.",
         "reinstatement rate, reinst rate, reinst rates",
+        later_synonyms="reinstatement charge, reinstatement cost, reinstatement premium rate",
         covers=("occurrence",),
     ),
     Term(
@@ -135,6 +148,7 @@ _TERMS = (
         "money",
         "Comes off the year's losses to the layer.",
         "aad, agg deductible, agg ded, annual aggregate deductible",
+        later_synonyms="annual agg deductible, annual deductible, inner aggregate, otherwise recoverable",
         neutral=0,
         range="is_not_negative",
         covers=("occurrence",),
@@ -152,15 +166,22 @@ _TERMS = (
         "share",
         "The reinsurer's line, as a share of what is placed. Default: 100%.",
         "written line, written share, signed line",
-        "our line, participation",
+        later_synonyms="our line, participation, our share, our participation, treaty share, signed share, signed",
         neutral=1,
         range="is_a_fraction",
     ),
-    Term("provider", "text", "Who sells the cover, as `[layering]` names them.", "reinsurer"),
+    Term(
+        "provider",
+        "text",
+        "Who sells the cover, as `[layering]` names them.",
+        "reinsurer",
+        later_synonyms="reinsurer name",
+    ),
     Term(
         "ceded",
         "share",
         "The share of the insurer's loss to which the terms apply. Default: 100%. A quota share must give it.",
+        later_synonyms="cession, ceded share, share ceded, ceded percent, cession rate, quota share",
         neutral=1,
         range="is_a_share",
     ),
@@ -168,6 +189,7 @@ _TERMS = (
         "franchise",
         "money",
         "An event counts only if its subject loss is above this, and then it counts in full.",
+        later_synonyms="franchise deductible, event franchise",
         neutral=0,
         range="is_not_negative",
         covers=_ANY_EVENT,
@@ -176,6 +198,7 @@ _TERMS = (
         "event_deductible",
         "money",
         "In an aggregate cover, it comes off each event.",
+        later_synonyms="per event deductible, deductible per event, event retention",
         neutral=0,
         range="is_not_negative",
         covers=("aggregate",),
@@ -184,6 +207,7 @@ _TERMS = (
         "event_limit",
         "limit",
         "In an aggregate cover, the most that one event can count for.",
+        later_synonyms="event cap, per event cap, per event limit, limit per event",
         neutral=float("inf"),
         range="is_positive",
         covers=("aggregate",),
@@ -200,6 +224,7 @@ _TERMS = (
         "aggregate_limit",
         "limit",
         "The most that the layer pays in a year, before `placed`.",
+        later_synonyms="agg limit, annual aggregate limit, annual agg limit, annual limit",
         neutral=float("inf"),
         range="is_positive",
         covers=("occurrence", "quota_share"),
@@ -208,13 +233,20 @@ _TERMS = (
         "expiry",
         "date",
         "The last day covered or, on the inception's day of the month, the first not covered. Default: a year on.",
-        later_synonyms="period to, expiry date",
+        later_synonyms="period to, expiry date, period end, end date, to date, expiration, expiration date, expires",
     ),
-    Term("term_months", "whole", "The term in months, in place of `expiry`.", range="is_positive"),
+    Term(
+        "term_months",
+        "whole",
+        "The term in months, in place of `expiry`.",
+        later_synonyms="term in months, duration months",
+        range="is_positive",
+    ),
     Term(
         "term_limit",
         "limit",
         "The most that the layer pays over its whole term, before `placed`.",
+        later_synonyms="term aggregate limit",
         neutral=float("inf"),
         range="is_positive",
     ),
@@ -222,20 +254,27 @@ _TERMS = (
         "net_of",
         "names",
         "The insurer's other contracts whose recoveries come off this one's loss, whatever their inception.",
+        later_synonyms="inuring contracts, inuring covers, inuring reinsurance",
         is_of_the_contract=True,
     ),
     Term(
         "excluded_perils",
         "names",
         "Every peril counts but these.",
+        later_synonyms="perils excluded, excluded peril, peril exclusions",
         is_of_the_contract=True,
     ),
-    Term("exhaustion", "limit", "The top of the layer, in place of `limit`.", later_synonyms="exhaustion point"),
+    Term(
+        "exhaustion",
+        "limit",
+        "The top of the layer, in place of `limit`.",
+        later_synonyms="exhaustion point, exhausts at, detachment, detachment point",
+    ),
     Term(
         "rate_on_line",
         "share",
         "The premium as a share of the placed limit (ROL), in place of `premium`.",
-        later_synonyms="rol",
+        later_synonyms="rol, gross rol",
         range="is_not_negative",
     ),
     Term(
@@ -244,11 +283,19 @@ _TERMS = (
         "`full` (the default), or `pro_rata` to charge only for the time still to run.",
         neutral="full",
     ),
-    Term("brokerage", "share", "The broker's share of the premium.", neutral=0, range="is_a_fraction"),
+    Term(
+        "brokerage",
+        "share",
+        "The broker's share of the premium.",
+        later_synonyms="brokerage rate, brok, bkge, broker commission",
+        neutral=0,
+        range="is_a_fraction",
+    ),
     Term(
         "reinstatement_brokerage",
         "share",
         "The broker's share of the reinstatement premium.",
+        later_synonyms="reinst brokerage, brokerage on reinstatements",
         neutral=0,
         range="is_a_fraction",
     ),
@@ -256,6 +303,7 @@ _TERMS = (
         "ceding_commission",
         "share",
         "The share of the premium that goes back to the insurer.",
+        later_synonyms="commission, cede commission, ceding comm, ceding commission rate",
         neutral=0,
         range="is_a_fraction",
     ),
@@ -263,7 +311,7 @@ _TERMS = (
         "currency",
         "text",
         "The currency of the row's amounts as written, such as GBP. Default: the workspace's.",
-        later_synonyms="ccy, currency code",
+        later_synonyms=CURRENCY_SYNONYMS,
     ),
     Term(
         "min_written",
@@ -280,3 +328,19 @@ _TERMS = (
 )
 
 TERMS = {term.name: term for term in _TERMS}
+
+OTHER_FORMS = (
+    Term(
+        "layer",
+        "text",
+        "`limit` and `retention` in one cell, as in `100m xs 50m`. Any other text in it only describes.",
+        later_synonyms="layer description, layer details, layer terms, layer name, structure, limit xs retention",
+    ),
+    Term(
+        "co_participation",
+        "share",
+        "The share of the layer that the insurer keeps, in place of `placed`.",
+        later_synonyms="co reinsurance, co par, retained share, share retained",
+    ),
+)
+"""Columns that the reader turns into terms."""

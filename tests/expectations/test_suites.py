@@ -1,4 +1,6 @@
 import json
+import shutil
+from importlib.resources import files
 
 import polars as pl
 import pytest
@@ -7,60 +9,111 @@ import catre
 from catre.expectations.comparisons import with_comparisons
 from catre.expectations.reconcile import reconciled
 from catre.expectations.results import check_quickly
-from catre.expectations.suites import shipped_suites
+from catre.expectations.suites import Suite, own_suites, shipped_suites, stray_suites
 from catre.expectations.validate import run_suite
+from catre.flows.candidates import run_own_suites
 from catre.flows.intake import load, read
 from catre.flows.record import Progress
 from catre.flows.start import start_check
 from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.references import cross_reference
 from catre.warehouse.schema import views
+from tests.files import table
 from tests.workspaces import HURRICANE, SMALL, edit, make, priced, refusal, rows, warnings_of
 
-BAD_TREATIES = """
-contract_id,insurer,inception,cover,retention,limit,premium,placed,written,reinstatements,reinstatement_rates,aggregate_deductible,priority,regions,perils,provider
-limit_is_positive,industry,2020-01-01,,10,0
-retention_is_not_negative,industry,2020-01-01,,-1,10
-premium_is_not_negative,industry,2020-01-01,,10,10,-1
-placed_is_a_share,industry,2020-01-01,,10,10,1,95
-written_is_a_share,industry,2020-01-01,,10,10,1,1,0
-layers_are_not_repeated,industry,2020-01-01,,10,10
-layers_are_not_repeated,industry,2020-01-01,,10,10
-layers_agree,industry,2020-01-01,,10,10
-layers_agree,industry,2020-02-01,,20,10
-cover_is_known,industry,2020-01-01,quota share,10,10
-reinstatements_suit_the_cover,industry,2020-01-01,aggregate,10,10,1,1,1,2
-reinstatement_rates_suit_the_cover,industry,2020-01-01,binary,10,10,1,1,1,,100%
-deductible_suits_the_cover,industry,2020-01-01,,10,10,1,1,1,,,5
-rates_are_all_used,industry,2020-01-01,occurrence,10,10,1,1,1,1,1;1
-rates_have_a_limit,industry,2020-01-01,occurrence,10,unlimited,1,1,1,1,1
-rates_are_not_negative,industry,2020-01-01,occurrence,10,10,1,1,1,1,-1
-rates_are_shares,industry,2020-01-01,occurrence,10,10,1,1,1,1,100
-reinstatements_is_not_negative,industry,2020-01-01,occurrence,10,10,1,1,1,-1
-aggregate_deductible_is_not_negative,industry,2020-01-01,occurrence,10,10,1,1,1,,,-1
-binary_has_a_limit,industry,2020-01-01,binary,10,unlimited
-priority_has_one_below,industry,2020-03-01,,10,10,1,1,1,,,,2
-priority_is_positive,industry,2020-04-01,,10,10,1,1,1,,,,0
-regions_are_known,industry,2020-01-01,,10,10,1,1,1,,,,,nationl
-perils_are_known,industry,2020-01-01,,10,10,1,1,1,,,,,,huricane
-providers_are_known,industry,2020-01-01,,10,10,1,1,1,,,,,,,nobody
-insurers_have_shares,Acmee,2020-01-01,,10,10
-shares_are_current,Acme,2021-01-01,,10,10
-dates_have_a_cpi,industry,2031-01-01,,10,10
-dates_have_a_rate,industry,2019-01-01,,10,10,1
-rate_on_line_is_plausible,industry,2020-01-01,,10,10,11
-towers_have_no_gap,industry,2020-01-01,,10,10
-towers_have_no_gap,industry,2020-01-01,,25,10
-towers_have_no_overlap,industry,2020-01-01,,10,10
-towers_have_no_overlap,industry,2020-01-01,,15,10
-limit_is_in_scale,industry,2020-01-01,,10,10000
-premium_is_in_scale,industry,2020-01-01,,10,10,0.001
-retention_is_in_scale,industry,2020-01-01,,10000,10
-retention_is_possible,industry,2020-01-01,,1e16,10
+ORDINARY = {"insurer": "industry", "inception": "2020-01-01", "cover": "occurrence", "retention": 10, "limit": 10}
+FAULTS = """
+limit_is_positive: limit=0
+retention_is_not_negative: retention=-1
+premium_is_not_negative: premium=-1
+placed_is_a_share: placed=95
+written_is_a_share: written=2
+ceded_is_a_share: ceded=0
+min_written_is_a_fraction: min_written=-1
+max_written_is_a_fraction: max_written=2
+bounds_are_in_order: min_written=0.5 max_written=0.4
+layers_are_not_repeated:
+layers_are_not_repeated:
+layers_agree:
+layers_agree: inception=2020-02-01 retention=20
+cover_is_known: cover=surplus
+reinstatements_suit_the_cover: cover=aggregate reinstatements=2
+reinstatement_rates_suit_the_cover: cover=binary reinstatement_rates=100%
+deductible_suits_the_cover: cover=first_event aggregate_deductible=5
+franchise_suits_the_cover: cover=binary franchise=5
+event_deductible_suits_the_cover: event_deductible=5
+event_limit_suits_the_cover: event_limit=5
+nth_event_suits_the_cover: cover=first_event nth_event=2
+aggregate_limit_suits_the_cover: cover=aggregate aggregate_limit=5
+franchise_is_not_negative: franchise=-1
+event_deductible_is_not_negative: cover=aggregate event_deductible=-1
+event_limit_is_positive: cover=aggregate event_limit=0
+nth_event_is_positive: nth_event=0
+aggregate_limit_is_positive: aggregate_limit=0
+term_months_is_positive: term_months=0
+term_limit_is_positive: term_limit=0
+rate_on_line_is_not_negative: rate_on_line=-0.1
+brokerage_is_a_fraction: brokerage=10
+reinstatement_brokerage_is_a_fraction: reinstatement_brokerage=10
+ceding_commission_is_a_fraction: ceding_commission=30
+costs_are_within_the_premium: brokerage=0.6 ceding_commission=0.6
+rates_are_all_used: reinstatements=1 reinstatement_rates=1;1
+rates_have_a_limit: limit=unlimited reinstatements=1 reinstatement_rates=1
+rates_are_not_negative: reinstatements=1 reinstatement_rates=-1
+rates_are_shares: reinstatements=1 reinstatement_rates=100
+reinstatements_is_not_negative: reinstatements=-1
+reinstatement_time_is_known: reinstatement_time=half
+aggregate_deductible_is_not_negative: aggregate_deductible=-1
+binary_has_a_limit: cover=binary limit=unlimited
+retention_is_given: retention=
+limit_is_given: limit=
+quota_share_is_ceded: cover=QS retention=
+quota_share_has_no_retention: cover=QS ceded=0.2
+rate_on_line_has_a_limit: limit=unlimited rate_on_line=0.1
+premium_is_given_once: premium=1 rate_on_line=0.2
+limit_is_given_once: exhaustion=25
+terms_are_possible: expiry=2019-01-01
+term_is_given_once: expiry=2020-12-31 term_months=6
+priority_has_one_below: inception=2020-03-01 priority=2
+priority_is_positive: inception=2020-04-01 priority=0
+below: inception=2020-05-01
+lower_priorities_inure: inception=2020-05-01 priority=2
+net_of_is_known: net_of=nothing
+loop: net_of=inuring_has_no_loop
+inuring_has_no_loop: net_of=loop
+regions_are_known: regions=nationl
+perils_are_known: perils=huricane
+excluded_perils_are_known: excluded_perils=flod
+peril_codes_are_clear: perils=WW1
+providers_are_known: provider=nobody
+insurers_have_shares: insurer=Acmee
+shares_are_current: insurer=Acme inception=2021-01-01
+dates_have_a_cpi: inception=2031-01-01
+dates_have_a_rate: inception=2019-01-01 premium=1
+rate_on_line_is_plausible: premium=11
+towers_have_no_gap:
+towers_have_no_gap: retention=25
+towers_have_no_overlap:
+towers_have_no_overlap: retention=15
+limit_is_in_scale: limit=10000
+premium_is_in_scale: premium=0.001
+retention_is_in_scale: retention=10000
+retention_is_possible: retention=1e16
 """
+"""Each contract is named for the check that its last layer fails."""
+
+
+def layer(line):
+    name, _, changes = line.partition(":")
+    terms = ORDINARY | dict(change.split("=") for change in changes.split())
+    return {"contract_id": name} | {term: str(value) for term, value in terms.items()}
+
+
+BAD_TREATIES = pl.DataFrame(list(map(layer, FAULTS.strip().splitlines())), infer_schema_length=None).write_csv()
 COMPANY = {
     "settings": '[model]\nbase_year = 2020\n[layering]\nmax_loss = 1\nprovider = [{name = "a", b = 1, k = 1}]\n'
-    + HURRICANE,
+    + HURRICANE
+    + HURRICANE.replace("hurricane", "landslip"),
     "premiums": "insurer,year,state,line,premium\nAcme,2020,FL,home,1\n",
     "cpi": "date,value\n2019-01-01,100\n2021-01-01,104\n",
     "rates": "date,value\n2020-01-01,2\n",
@@ -173,6 +226,54 @@ def own_suite(folder, name, *expectations):
 
 def at_most(column, most, **more):
     return {"type": "expect_column_values_to_be_between", "kwargs": {"column": column, "max_value": most}, **more}
+
+
+def own_findings(folder, *expectations, content="inception,retention,limit\n2020-01-01,1,2\n2025-06-01,1,3\n"):
+    own_suite(folder, "treaties", *expectations)
+    read = table(content, constants={"contract_id": "A", "insurer": "X"})
+    return run_own_suites(own_suites(folder), "treaties", read.frame, read.cells)
+
+
+def test_a_users_expectation_can_name_dates(tmp_path):
+    found = own_findings(
+        tmp_path,
+        at_most("inception", "2024-12-31"),
+        at_most("inception", "2025-06-01"),
+        {"type": "expect_column_values_to_be_in_set", "kwargs": {"column": "inception", "value_set": ["2025-06-01"]}},
+    )
+    assert [[fault.row for fault in finding.faults] for finding in found] == [[3], [], [2]]
+
+
+def test_severity_and_meta_may_stand_inside_kwargs(tmp_path):
+    rule = at_most("limit", 2)
+    rule["kwargs"] |= {"severity": "WARNING", "meta": {"name": "small"}}
+    assert [(each.expectation, each.is_warning) for each in own_findings(tmp_path, rule)] == [("small", True)]
+    with pytest.raises(catre.Refusal, match="critical and warning"):
+        own_findings(tmp_path, rule | {"severity": "critical"})
+
+
+def test_a_rule_on_the_limit_holds_for_a_layer_given_by_its_exhaustion(tmp_path):
+    (found,) = own_findings(tmp_path, at_most("limit", 2), content="inception,retention,exhaustion\n2020-01-01,1,9\n")
+    assert found.is_refusal
+
+
+def test_a_suite_that_lists_the_columns_of_the_first_release_still_passes():
+    columns = {"column_list": ["row", "date", "peril", "loss", "event_id", "name", "state", "region"]}
+    suite = Suite("events", "own", [{"type": "expect_table_columns_to_match_ordered_list", "kwargs": columns}])
+    assert run_suite(suite, table("date,peril,loss\n2020-01-01,wind,1", "events").frame)[0].is_success
+
+
+def test_stray_files_among_the_suites_do_no_harm(tmp_path, monkeypatch):
+    shipped = shipped_suites()
+    shutil.copytree(files("catre.expectations") / "suites", tmp_path / "suites")
+    own_suite(tmp_path, "treaties", at_most("limit", 1))
+    for folder in ("suites", "expectations"):
+        for name in (".DS_Store", "._treaties.json", "~$treaties.json", "Thumbs.db", "treaties.yml"):
+            (tmp_path / folder / name).write_bytes(b"\0\x81")
+    monkeypatch.setattr("catre.expectations.suites.files", lambda _: tmp_path)
+    assert shipped_suites() == shipped
+    assert [suite.origin for suite in own_suites(tmp_path)] == ["expectations/treaties.json"]
+    assert [finding.input for finding in stray_suites(tmp_path)] == ["expectations/treaties.yml"]
 
 
 def test_a_users_own_expectations_warn_and_refuse_on_inputs_and_outputs(published):

@@ -118,11 +118,10 @@ def test_each_period_and_sample_of_an_ord_table_is_a_year(tmp_path, options, yea
     [
         (PERIODS, "", "set periods"),
         (PERIODS, "periods = 2", "beyond periods"),
-        ("Period,PeriodWeight,EventId,MeanLoss\n1,0.000033,1,5", "", "too rounded"),
-        ("Period,PeriodWeight,EventId,MeanLoss\n1,0.001,1,5", "periods = 500", "1,000 periods"),
+        ("Period,PeriodWeight,EventId,MeanLoss\n1,0.33,1,5", "", "Set periods"),
     ],
 )
-def test_the_number_of_periods_is_never_guessed(tmp_path, table, options, says):
+def test_a_table_whose_number_of_periods_cannot_be_told_is_refused(tmp_path, table, options, says):
     assert says in refusal(tmp_path, "", {"period_losses": options}, period_losses=table)
 
 

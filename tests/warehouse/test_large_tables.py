@@ -1,6 +1,7 @@
 """A large loss table is read, validated and stored by quicker routes than a small one, and must come out the same."""
 
 import io
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -17,8 +18,10 @@ from catre.settings.inputs import Input
 from catre.warehouse.connection import reading
 from catre.warehouse.reading import compact, parquet, reader, text_batches
 from catre.warehouse.reading.compact import rows_sharing, widened
+from catre.warehouse.reading.currencies import Exchange
 from catre.warehouse.reading.source import Source
 from catre.warehouse.stored_inputs import stored_input
+from tests import files
 from tests.workspaces import TERMS, edit, priced, rows, value
 
 ODD_CELLS = [
@@ -37,6 +40,7 @@ ODD_CELLS = [
     "3.0",
     "June",
     "€5",
+    "#N/A",
 ]
 
 
@@ -56,7 +60,12 @@ def periods(size, seed=1):
 
 def read(content, **options):
     try:
-        table = reader.read_table("period_losses", Source("losses", content, ""), Input(path="losses", **options))
+        table = reader.read_table(
+            "period_losses",
+            Source("losses", content, ""),
+            Input(path="losses", **options),
+            Exchange("USD", {"EUR": 1.1}),
+        )
     except catre.Refusal as refusal:
         return pl.DataFrame(), str(refusal)
     said = [(list(each.lines()), each.failing_rows, each.dollars and f"{each.dollars:.9g}") for each in table.findings]
@@ -66,7 +75,9 @@ def read(content, **options):
 @given(
     spoilt=st.lists(st.tuples(st.integers(0, 599), st.integers(0, 5), st.sampled_from(ODD_CELLS)), max_size=4),
     form=st.sampled_from([",", ";", "parquet"]),
-    options=st.sampled_from([{}, {"unit": "millions"}, {"where": {"view": ["gr"]}}, {"decimal": "."}]),
+    options=st.sampled_from(
+        [{}, {"unit": "millions"}, {"where": {"view": ["gr"]}}, {"decimal": "."}, {"currency": "EUR"}]
+    ),
 )
 def test_reading_in_batches_gives_the_rows_and_findings_of_reading_cell_by_cell(spoilt, form, options):
     frame, file = periods(600), io.BytesIO()
@@ -81,6 +92,27 @@ def test_reading_in_batches_gives_the_rows_and_findings_of_reading_cell_by_cell(
         plain = read(file.getvalue(), **options)
     assert_frame_equal(quick[0], plain[0], check_exact=True)
     assert quick[1] == plain[1]
+
+
+def test_dates_and_currencies_are_read_in_batches_too():
+    days = pl.date_range(date(2020, 1, 1), date(2021, 8, 22), eager=True)
+    frame, file = periods(600).drop("month"), io.BytesIO()
+    frame = frame.with_columns(EventDate=days, Ccy=pl.Series(["USD"] * 590 + ["eur"] * 10))
+    frame.write_parquet(file)
+    for content in (file.getvalue(), frame.write_csv()):
+        read = files.table(content, "period_losses", Exchange("USD", {"EUR": 2}))
+        assert read.cells.files["file.csv"].text.height < 300
+        assert read.frame["month", "day"].rows() == [(day.month, day.day) for day in days]
+        assert read.frame["loss"].to_list() == [*frame["loss"][:590], *frame["loss"][590:] * 2]
+    assert "exchange_rates" in files.refused(content, "period_losses")
+
+
+def test_one_pair_of_views_is_found_among_many_batches(monkeypatch):
+    monkeypatch.setattr(text_batches, "_BATCH_BYTES", 9000)
+    frame = periods(600).with_columns(view=pl.lit("GR"))
+    assert not files.warned(files.table(frame.write_csv(), "period_losses").findings)
+    content = pl.concat([frame, frame[333].with_columns(view=pl.lit("GU"))]).rename({"view": "PERSPCODE"}).write_csv()
+    assert "row 335 and row 602" in files.refused(content, "period_losses")
 
 
 def test_a_clean_table_is_read_in_batches():

@@ -5,62 +5,24 @@ import zipfile
 from datetime import date
 from decimal import Decimal
 
-import openpyxl
 import polars as pl
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from catre import Refusal
-from catre.errors import refuse_if_critical
 from catre.settings import limits
-from catre.settings.inputs import Input
 from catre.warehouse.reading.delimited import _load_quickly, text_candidates
 from catre.warehouse.reading.fields import INPUT_FIELDS
 from catre.warehouse.reading.grid import Unreadable
-from catre.warehouse.reading.reader import read_table
-from catre.warehouse.reading.source import Source
+from tests.files import HEADER, refused, table, workbook
 
 CLEAN = "contract_id,insurer,inception,retention,limit,placed\n007,Société Ré,1968-06-15,1500000.5,2000000,0.95\nB,Acme,2024-01-02,0,30000000,1\n"
 WANTED = [("007", "Société Ré", date(1968, 6, 15), 1500000.5, 2e6, 0.95), ("B", "Acme", date(2024, 1, 2), 0, 3e7, 1)]
-HEADER = "contract_id,insurer,inception,retention,limit"
-
-
-def table(content, name="treaties", **options):
-    read = read_table(
-        name,
-        Source("file.csv", content.encode() if isinstance(content, str) else content, ""),
-        Input(path="x", **options),
-    )
-    refuse_if_critical(read.findings)
-    return read
 
 
 def terms(content, **options):
     return table(content, **options).frame["contract_id", "insurer", "inception", "retention", "limit", "placed"].rows()
-
-
-def refused(content, name="treaties", **options):
-    with pytest.raises(Refusal) as refusal:
-        table(content, name, **options)
-    return str(refusal.value)
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for number, row in enumerate(rows, start=1):
-            for column, cell in enumerate(row, start=1):
-                value, shown = cell if isinstance(cell, tuple) else (cell, None)
-                sheet.cell(number, column, value)
-                if shown == "merged":
-                    sheet.merge_cells(start_row=number - 1, end_row=number, start_column=column, end_column=column)
-                elif shown:
-                    sheet.cell(number, column).number_format = shown
-    book.save(file)
-    return file.getvalue()
 
 
 def parquet():
@@ -208,7 +170,7 @@ def test_the_quick_way_to_load_a_large_file_gives_the_same_cells(lines, start, e
         ("A,X,01/06/2020,1,2", ["row 2", "inception", "date_order"]),
         ("A,X,2020-02-30,1,2", ["row 2", "2020-02-30"]),
         ("A,X,13/06/2020,1,2\nB,X,14/06/2020,1,2\nC,X,06/15/2020,1,2", ["row 4", "06/15/2020"]),
-        ("A,X,2020-01-01,€5m,C$2m", ["€5m", "C$2m", "currency"]),
+        ("A,X,2020-01-01,€5m,C$2m", ["EUR", "CAD", "exchange_rates"]),
         ("\nA,X,2020-01-01,lots,2\n\nB,,2020-01-01,1,2", ["row 3, column retention", "row 5, column insurer"]),
         ("A,X,2020-01-01,1,000,000,2", ["row 2", "more cells than the header"]),
         ('A,"X,2020-01-01,1,2\nB,Y",2020-01-01,1,2', ["row 2", "quote"]),
@@ -303,14 +265,6 @@ def test_every_row_and_column_passed_over_is_listed():
     said = {finding.expectation: finding for finding in read.findings}
     assert (said["where"].failing_rows, said["where"].dollars, said["total_rows"].faults[0].row) == (1, 40, 5)
     assert "Reinsurer" in said["ignored_columns"].message
-
-
-def test_a_column_that_looks_like_a_term_is_warned_of():
-    findings = table(f"{HEADER},reinstatments,Aggregate Limit\nA,X,2020-01-01,1,2,1,5\n").findings
-    assert [finding.expectation for finding in findings if finding.is_warning] == [
-        "no_column_is_misspelt",
-        "no_term_is_ignored",
-    ]
 
 
 def test_identifiers_saved_as_floats_lose_their_point():

@@ -1,4 +1,4 @@
-"""The catalogue of past catastrophes, in dollars and exposure of the base year.
+"""The catalogue of past catastrophes, in money and exposure of the base year.
 
 Froot and O'Connell (1997), sections 3.3 and 4.1.
 """
@@ -69,9 +69,8 @@ def adjust_catalogue(
     place = pl.format("{} row {}", "file", "row") if rows["file"].n_unique() > 1 else pl.format("row {}", "row")
     rows = with_event_keys(rows.with_columns(nominal_loss="loss", rows=1), settings)
     rows = _rows_in_model(rows.with_columns(pl.col("event_id").fill_null(place)), findings)
-    restated_to = np.full(rows.height, options.as_of) if options.as_of else rows["date"].dt.year().to_numpy()
-    growth = (1 + growth_rates(settings, rows["region"].to_list())) ** ((settings.model.base_year or 0) - restated_to)
-    rows = rows.with_columns(pl.col("loss") * (prices.dated("events", options, rows["date"], findings) * growth))
+    rows = rows.with_columns(pl.col("is_year_only").fill_null(False))
+    rows = rows.with_columns(pl.col("loss") * _restating_factors(rows, options, settings, prices, findings))
     events = _relabelled(_joined(rows), settings, labels)
     threshold = settings.model.threshold
     reason = f"of events under the threshold of {money(threshold)}"
@@ -90,7 +89,29 @@ def adjust_catalogue(
         .sort("event", "region")
     )
     quarters = np.eye(4)[events["date"].dt.quarter().to_numpy() - 1]
+    quarters[events["is_year_only"].to_numpy()] = 1 / 4
+    findings += _quarter_findings(events, settings)
     return Catalogue(events.select(columns), first_year, last_year, footprints, quarters)
+
+
+def _restating_factors(
+    rows: pl.DataFrame, options: Input, settings: Settings, prices: PriceLevel, findings: list[Finding]
+) -> Floats:
+    years, is_year_only = rows["date"].dt.year().cast(pl.Int64).to_numpy(), rows["is_year_only"].to_numpy()
+    factors = prices.dated("events", options, rows["date"], findings)
+    if is_year_only.any() and not options.price_year:
+        factors[is_year_only] = options.scale * prices.of_years("events", years[is_year_only], findings)
+    years_grown = (settings.model.base_year or 0) - (options.exposure_year or years)
+    return np.asarray(factors * (1 + growth_rates(settings, rows["region"].to_list())) ** years_grown)
+
+
+def _quarter_findings(events: pl.DataFrame, settings: Settings) -> list[Finding]:
+    pools = settings.frequency_pool if settings.model.pooled_cells_only else []
+    seasons = [rule.quarters for rule in settings.relabel] + [pool.quarters for pool in pools]
+    if not events["is_year_only"].any() or all(len(set(quarters)) == 4 for quarters in seasons):
+        return []
+    message = "Events with no month count as of the third quarter in [[relabel]] and for pooled_cells_only."
+    return [warning("events", "quarters_are_known", message)]
 
 
 def _window_findings(rows: pl.DataFrame, first_year: int, last_year: int) -> list[Finding]:
@@ -130,8 +151,14 @@ def _rows_in_model(rows: pl.DataFrame, findings: list[Finding]) -> pl.DataFrame:
 
 def _joined(rows: pl.DataFrame) -> pl.DataFrame:
     """One row per event: its losses added, its earliest date, and the region and peril that lost most."""
+    is_best_dated = ~pl.col("is_year_only") | pl.col("is_year_only").all()
     events = sum_by(rows, ["event"], "loss", "nominal_loss", "rows").join(
-        rows.group_by("event").agg(pl.col("date").min(), pl.col("event_id", "name").drop_nulls().first()), on="event"
+        rows.group_by("event").agg(
+            pl.col("date").filter(is_best_dated).min(),
+            pl.col("is_year_only").all(),
+            pl.col("event_id", "name").drop_nulls().first(),
+        ),
+        on="event",
     )
     for label in ("region", "peril"):
         largest = sum_by(rows, ["event", label], "loss").sort("loss", descending=True, maintain_order=True)

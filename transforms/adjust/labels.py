@@ -7,11 +7,14 @@ import polars as pl
 from catre.errors import Refusal
 from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.names import ALL_PERILS, INDUSTRY, NATIONAL, name_key
+from catre.transforms.adjust.oed_perils import perils_meant
 from catre.transforms.adjust.states import state_key
 from catre.transforms.covers import cover_named
 from catre.transforms.data import Frames, categories
 
 LOSS_TABLES = ("event_losses", "period_losses")
+OTHER_STATES = "other states"
+"""The region of a loss table's states that `[regions]` does not list. No insurer has a share of it."""
 
 
 def mapped(names: pl.Series, rename: Callable[[str], str | None]) -> pl.Series:
@@ -71,6 +74,8 @@ class Labels:
         self._peril = Vocabulary(cell.peril for cell in settings.hazard)
         self.insurer = Vocabulary([INDUSTRY], is_lower=False)
         self.line = Vocabulary(settings.kiln)
+        self.modelled_perils = {self.peril(cell.peril) for cell in settings.hazard}
+        """Those of the hazard, once its input has been labelled."""
 
     def peril(self, label: str) -> str:
         return self._perils.get(name_key(label)) or self._peril(label)
@@ -80,6 +85,20 @@ class Labels:
 
     def listed_region(self, place: str) -> str | None:
         return self._regions.get(name_key(place)) or self._states.get(state_key(place))
+
+    def gathered_peril(self, label: str) -> str:
+        return self._perils.get(name_key(label), "")
+
+    def table_regions(self, table: pl.DataFrame) -> pl.Series:
+        """A loss table's `region` or, with `[regions]` and no region, that of its `state`."""
+        regions = recoded(table["region"], lambda at: self.listed_region(at) or self.region(at), NATIONAL)
+        if not (self._regions and table["state"].count() and table["region"].has_nulls()):
+            return regions
+        states = recoded(table["state"], lambda state: self.listed_region(state) or OTHER_STATES, NATIONAL)
+        if not table["region"].count():
+            return states.alias("region")
+        either = regions.cast(pl.String).zip_with(table["region"].is_not_null(), states.cast(pl.String))
+        return recoded(either, str, NATIONAL)
 
     def located(self, frame: pl.DataFrame) -> pl.DataFrame:
         """With `region` null for a row in none, and `place` as the file has it."""
@@ -101,6 +120,7 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
     if (events := inputs.get("events")) is not None:
         peril = mapped(events["peril"], labels.listed_peril)
         labelled["events"] = labels.located(events).with_columns(label="peril", peril=peril)
+        labels.modelled_perils = labels.modelled_perils or set(peril.drop_nulls().unique())
     if (premiums := inputs.get("premiums")) is not None:
         labelled["premiums"] = labels.located(premiums).with_columns(
             mapped(premiums["insurer"], labels.insurer), mapped(premiums["line"], labels.line)
@@ -108,17 +128,21 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
     for name in LOSS_TABLES:
         if (table := inputs.get(name)) is not None:
             labelled[name] = table.with_columns(
-                recoded(table["region"], lambda at: labels.listed_region(at) or labels.region(at), NATIONAL),
+                labels.table_regions(table),
                 recoded(table["peril"], labels.peril, ALL_PERILS),
                 recoded(table["insurer"], labels.insurer, INDUSTRY),
             )
+            labels.modelled_perils = set(categories(labelled[name]["peril"]))
     if (treaties := inputs.get("treaties")) is not None:
+        listed = _each_mapped(treaties["perils"], labels.peril).to_list()
+        meant = [perils_meant(names or [ALL_PERILS], labels.modelled_perils, labels.gathered_peril) for names in listed]
         labelled["treaties"] = treaties.with_columns(
             mapped(treaties["insurer"], labels.insurer),
             mapped(treaties["cover"], cover_named),
             _each_mapped(treaties["regions"], labels.region),
-            _each_mapped(treaties["perils"], labels.peril),
+            _each_mapped(pl.Series("perils", [names for names, _ in meant], pl.List(pl.String)), str),
             _each_mapped(treaties["excluded_perils"], labels.peril),
+            peril_doubt=pl.Series([doubt for _, doubt in meant], dtype=pl.String),
         )
     return labelled
 

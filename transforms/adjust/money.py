@@ -1,4 +1,4 @@
-"""Monthly series, and restating amounts in dollars of the base year."""
+"""Monthly series, and restating amounts in money of the base year."""
 
 from dataclasses import dataclass
 
@@ -76,22 +76,30 @@ class PriceLevel:
         return cls(cpi, float(cpi.needed(base_year * 12 + np.arange(12), f"base_year {base_year}", findings).mean()))
 
     def undated(self, name: str, options: Input, findings: list[Finding]) -> float:
-        """The factor on an input's amounts, from its `scale` and `as_of` alone."""
-        if self.cpi is None or options.as_of is None:
+        """The factor on an input's amounts, from its `scale` and the year of its prices alone."""
+        if self.cpi is None or options.price_year is None:
             return options.scale
-        year = self.cpi.needed(options.as_of * 12 + np.arange(12), f"as_of {options.as_of} of {name}", findings)
+        year = self.cpi.needed(
+            options.price_year * 12 + np.arange(12), f"the year {options.price_year} of {name}", findings
+        )
         return options.scale * self.base / float(year.mean())
 
     def dated(self, name: str, options: Input, dates: pl.Series, findings: list[Finding]) -> Floats:
         factor: Floats = np.full(len(dates), self.undated(name, options, findings))
-        if self.cpi is None or options.as_of is not None:
+        if self.cpi is None or options.price_year is not None:
             return factor
         return factor * self.base / self.cpi.needed(months_of(dates), name, findings)
+
+    def of_years(self, name: str, years: Longs, findings: list[Finding]) -> Floats:
+        """The factor from each year's mean CPI, for amounts whose month is not known."""
+        if self.cpi is None:
+            return np.ones(len(years))
+        return np.asarray(self.base / self.cpi.needed(years[:, None] * 12 + np.arange(12), name, findings).mean(axis=1))
 
     def yearly(self, name: str, options: Input, years: Longs, findings: list[Finding]) -> Floats:
         """The factor for amounts spread over a year; NaN where the CPI does not cover it."""
         factor = np.full(len(years), self.undated(name, options, findings))
-        if self.cpi is None or options.as_of is not None:
+        if self.cpi is None or options.price_year is not None:
             return factor
         distinct, position = np.unique(years, return_inverse=True)
         restated: Floats = (

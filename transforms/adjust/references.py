@@ -22,7 +22,7 @@ def cross_reference(inputs: Frames, settings: Settings, labels: Labels) -> tuple
     referenced = dict(inputs)
     if (events := inputs.get("events")) is not None:
         is_needed = with_event_keys(events, settings).select(pl.col("is_placed") & pl.col("is_in_window")).to_series()
-        no_cpi = months_lacking(None if options["events"].as_of else known.cpi, events["date"], is_needed)
+        no_cpi = months_lacking(None if options["events"].price_year else known.cpi, events["date"], is_needed)
         referenced["events"] = events.with_columns(no_cpi=no_cpi)
     if "rates" in inputs:
         referenced["rates"] = inputs["rates"].with_columns(percent=pl.col("value") * options["rates"].scale)

@@ -1,6 +1,7 @@
 """Settings that name what no input has, or that would have no effect."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 from catre.errors import Finding, critical, some, warning
 from catre.settings import SETTINGS_FILE, Settings
@@ -8,6 +9,8 @@ from catre.settings.names import NATIONAL, name_key, unknown_among
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.states import is_state, state_key
 from catre.transforms.data import Frames
+
+_RESTATED = re.compile(r"(?<!non )(?<!not )(?<!un )\b(?:adjusted|normali[sz]ed|trended)\b")
 
 
 def unknown_names(settings: Settings, labels: Labels, regions: set[str], perils: set[str]) -> Iterator[Finding]:
@@ -23,6 +26,24 @@ def unknown_names(settings: Settings, labels: Labels, regions: set[str], perils:
         for place, names in named.items():
             if unknown := unknown_among(list(dict.fromkeys(map(label, names))), known | {NATIONAL}):
                 yield critical(SETTINGS_FILE, "names_are_known", f"{place}: {unknown}")
+
+
+def restated_twice(headers: Sequence[str], settings: Settings, source: str) -> list[Finding]:
+    """Where the header of a catalogue's loss says that it is restated already, and no setting says to which year."""
+    words = {header: re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header).lower() for header in headers}
+    header = next((header for header in headers if _RESTATED.search(words[header])), None)
+    has_cpi = settings.inputs.cpi is not None
+    if not header or settings.inputs.given()["events"].gave("as_of", "prices_as_of"):
+        return []
+    if not has_cpi and not settings.model.exposure_growth:
+        return []
+    again = "the cpi" if has_cpi else "exposure_growth"
+    message = (
+        f'The header "{header}" says that the losses are restated already, and {again} '
+        "would restate them again. Under [inputs.events], set as_of to their year if they are restated for prices and "
+        'exposure, prices_as_of if for prices alone, or as_of = "nominal" if for neither.'
+    )
+    return [Finding("events", "losses_are_restated_once", "critical" if has_cpi else "warning", message, source=source)]
 
 
 def idle_settings(inputs: Frames, settings: Settings) -> Iterator[Finding]:

@@ -9,10 +9,10 @@ import polars as pl
 from catre.errors import Finding, Level, Refusal, count, left_out, some, warning
 from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.inputs import Input
-from catre.settings.names import INDUSTRY, NATIONAL, name_key
+from catre.settings.names import INDUSTRY, NATIONAL, hint, name_key
 from catre.transforms.adjust.money import PriceLevel
 from catre.transforms.adjust.states import is_state
-from catre.transforms.data import sum_by
+from catre.transforms.data import Frames, categories, sum_by
 from catre.units import money
 
 _ROUNDING = 1e-9
@@ -41,8 +41,26 @@ def filing_year(years_filed: list[int], year: int) -> int | None:
 
 
 def years_filed(premiums: pl.DataFrame) -> dict[str, list[int]]:
+    """Those that can give each insurer its shares."""
     filings = premiums.select("insurer", "year").unique().drop_nulls().sort("year")
-    return dict(filings.group_by("insurer").agg("year").iter_rows())
+    usable = pl.col("year").filter(~pl.col("year").is_in(list(_early_years(premiums))))
+    return dict(filings.group_by("insurer").agg(usable).iter_rows())
+
+
+def _early_years(premiums: pl.DataFrame) -> dict[int, int]:
+    """Years with no rows for the industry and under half of its last market, each with the year of that market."""
+    is_industry = pl.col("insurer") == INDUSTRY
+    if not premiums.select(is_industry.any()).item():
+        return {}
+    rows = premiums.select("year", "region", "premium", is_industry=is_industry).drop_nulls()
+    sums = sum_by(rows, ["year", "is_industry"], "premium")
+    markets = dict(sums.filter("is_industry")["year", "premium"].rows())
+    early = {}
+    for year, filed in sums.filter(~pl.col("is_industry"))["year", "premium"].rows():
+        last = filing_year(list(markets), year)
+        if last not in (None, year) and filed < markets[last] / 2:
+            early[year] = last
+    return early
 
 
 def market_shares(
@@ -50,8 +68,15 @@ def market_shares(
 ) -> pl.DataFrame:
     keys = ["insurer", "year", "region"]
     rows = _in_regions(premiums, findings)
+    if early := _early_years(premiums):
+        message = (
+            f"The filings of {some(early)} come to under half of the market of {max(early.values())}, and have no rows "
+            "for industry. They give no shares, and the latest year that does was used."
+        )
+        findings.append(warning("premiums", "years_have_a_market", message))
+        rows = rows.filter(~pl.col("year").is_in(list(early)))
     if settings.kiln:
-        weights = _kiln_weights(rows, settings, findings)
+        weights = _kiln_weights(rows, premiums["line"].unique().sort().to_list(), settings, findings)
         weight = rows.select("line", "region").join(weights, on=["line", "region"], maintain_order="left")["weight"]
         rows = rows.with_columns(pl.col("premium") * weight)
     sums = sum_by(rows.select(*keys, weighted="premium"), keys, "weighted")
@@ -93,6 +118,22 @@ def shares_lookup(shares: pl.DataFrame, premiums: pl.DataFrame, insurers: list[s
     return Shares(by_filing, years_filed(premiums))
 
 
+def whole_markets(layers: pl.DataFrame, shares: Shares, loss_tables: Frames) -> list[Finding]:
+    """A cedant that is alone in a region bears all of the industry's loss there."""
+    owners = {owner for table in loss_tables.values() for owner in categories(table["insurer"])}
+    whole: dict[str, None] = {}
+    for insurer, year in layers.select("insurer", pl.col("inception").dt.year()).unique(maintain_order=True).rows():
+        if insurer not in owners and (filed := filing_year(shares.years_filed.get(insurer, []), year)):
+            own = shares.by_filing.get((insurer, filed), {})
+            regions = [region for region in own if region != NATIONAL] or list(own)
+            whole |= {f"{insurer} in {region}, {filed}": None for region in regions if own[region] > 1 - _ROUNDING}
+    message = (
+        f"A cedant's share of the market is 100%, so it bears the whole industry's loss: {some(whole)}. "
+        "Add the other insurers to premiums, or rows for industry."
+    )
+    return [warning("premiums", "cedants_have_company", message)] if whole else []
+
+
 def _filings(rows: pl.DataFrame) -> str:
     return some(f"{insurer} in {region}, {year}" for insurer, year, region in rows["insurer", "year", "region"].rows())
 
@@ -109,7 +150,7 @@ def _in_regions(premiums: pl.DataFrame, findings: list[Finding]) -> pl.DataFrame
     return premiums.select("insurer", "year", "region", "line", "premium").drop_nulls("region")
 
 
-def _kiln_weights(rows: pl.DataFrame, settings: Settings, findings: list[Finding]) -> pl.DataFrame:
+def _kiln_weights(rows: pl.DataFrame, lines: list[str], settings: Settings, findings: list[Finding]) -> pl.DataFrame:
     pairs = rows.select("line", "region").unique().sort("line", "region")
     weights = []
     for line, region in pairs.rows():
@@ -125,4 +166,8 @@ def _kiln_weights(rows: pl.DataFrame, settings: Settings, findings: list[Finding
         dollars = float(dropped.sum())
         message = f"Lines that [kiln] does not list weigh 0: {some(unlisted, most=12)} ({money(dollars)})."
         findings.append(left_out("premiums", "lines_have_a_kiln_weight", message, len(dropped), dollars, "warning"))
+    # A preset cannot know which lines a workspace has.
+    if not settings.model.preset and (idle := sorted(set(settings.kiln) - set(lines))):
+        message = f"[kiln] lists {some(idle)}, but no row of premiums has that line.{hint(idle[0], lines)}"
+        findings.append(warning(SETTINGS_FILE, "kiln_lines_have_rows", message))
     return pairs.with_columns(weight=pl.Series(weights, dtype=pl.Float64))

@@ -1,4 +1,4 @@
-"""The adjust step: from validated inputs to a catalogue, shares and layers in dollars of the base year."""
+"""The adjust step: from validated inputs to a catalogue, shares and layers in money of the base year."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ import polars as pl
 from catre.errors import Finding
 from catre.settings import Settings
 from catre.transforms.adjust.catalogue import Catalogue, adjust_catalogue
-from catre.transforms.adjust.labels import LOSS_TABLES, Labels
-from catre.transforms.adjust.loss_tables import restated
+from catre.transforms.adjust.labels import LOSS_TABLES, OTHER_STATES, Labels
+from catre.transforms.adjust.loss_tables import other_states, restated
 from catre.transforms.adjust.money import MonthlySeries, PriceLevel, monthly_series
-from catre.transforms.adjust.shares import Shares, market_shares, shares_lookup
+from catre.transforms.adjust.shares import Shares, market_shares, shares_lookup, whole_markets
 from catre.transforms.adjust.treaties import adjust_treaties
 from catre.transforms.adjust.uncertainty import with_uncertainty
-from catre.transforms.data import Frames, Outcome
+from catre.transforms.data import Frames, Outcome, categories
 
 
 @dataclass(frozen=True)
@@ -52,5 +52,9 @@ def adjust(inputs: Frames, settings: Settings, labels: Labels, more_insurers: Se
     tables = {name: inputs[name] for name in LOSS_TABLES if name in inputs}
     if "event_losses" in tables:
         tables["event_losses"] = with_uncertainty(tables["event_losses"], options["event_losses"], findings)
-    tables = {name: restated(table, prices.undated(name, options[name], findings)) for name, table in tables.items()}
+    tables = {name: restated(name, table, settings, prices, findings) for name, table in tables.items()}
+    for name in (name for name, table in tables.items() if OTHER_STATES in categories(table["region"])):
+        findings.append(other_states(name, tables[name]))
+    if layers is not None:
+        findings += whole_markets(layers, shares, tables)
     return Adjusted(labels, catalogue, shares, share_regions, layers, tables, prices, rates, Outcome(views, findings))

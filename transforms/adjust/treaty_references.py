@@ -21,7 +21,7 @@ def treaty_references(
 ) -> pl.DataFrame:
     """With a `book`, the treaties are candidates for it, in money of their own inception."""
     treaties, options = settled(treaties), settings.inputs.given()["treaties"]
-    inception, cpi = treaties["inception"], None if options.as_of and book is None else known.cpi
+    inception, cpi = treaties["inception"], None if options.price_year and book is None else known.cpi
     return treaties.with_columns(
         *_share_columns(treaties, known),
         *inuring_faults(treaties, book),
@@ -63,6 +63,8 @@ def _share_columns(treaties: pl.DataFrame, known: Known) -> list[pl.Series]:
             )
         elif insurer not in filed:
             problem = f"It is not in premiums.{hint(insurer, sorted({*filed, *owners}))}"
+        elif not filed[insurer]:
+            problem = "It is in premiums only for years that lack most of the market. Add their rows for industry."
         elif inception and (year := filing_year(filed[insurer], inception.year)) != inception.year:
             problem = None if year else f"Its first year in premiums is {filed[insurer][0]}, after this inception."
             old = str(year) if year else None

@@ -52,6 +52,11 @@ def settled(treaties: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def with_amounts(treaties: pl.DataFrame) -> pl.DataFrame:
+    """With the limit and the premium filled in from their other forms, so that a rule on either holds for every row."""
+    return treaties.with_columns(settled(treaties).select("limit", "premium"))
+
+
 def _end(inception: date | None, expiry: date | None, months: int | None) -> date | None:
     if inception is None:
         return None

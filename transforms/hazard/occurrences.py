@@ -9,6 +9,7 @@ from catre.transforms.data import Ints
 
 _DAYS_IN_MONTH = pl.Series([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _ROWS_AT_ONCE = 1_000_000
+_LONGEST_EVENT_DAYS = 31
 _DATES = 12 * 32
 _EVENTS = 2**28
 """A row's year, event and date are packed into one whole number. There are fewer events than catre's limit on rows."""
@@ -20,8 +21,11 @@ def time_of_year(month: pl.Expr, day: pl.Expr) -> pl.Expr:
     return (month + (day / pl.lit(_DAYS_IN_MONTH).gather(month)).clip(upper_bound=0.999)) / 12
 
 
-def occurrences_of(table: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
-    """The `year` and `time` of each occurrence in calendar order, and each row's position among them."""
+def occurrences_of(table: pl.DataFrame) -> tuple[pl.DataFrame, Ints, int]:
+    """The `year` and `time` of each occurrence in calendar order, and each row's position among them.
+
+    Also how many occurrences are told from an earlier one of the same id by their dates alone.
+    """
     event = pl.col("event_id")
     if table["event_id"].dtype == pl.String:
         table = table.with_columns(event.rank("dense"))
@@ -31,8 +35,10 @@ def occurrences_of(table: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     dated = pl.DataFrame({"event": keys // _DATES, "date": (keys % _DATES).astype(np.int64)}).with_row_index("first")
     # Oasis gives an event a row for each time that it occurs, and it may occur twice in a period.
     is_ord = "period_weight" in table.columns and not table["period_weight"].null_count()
+    recurrences = 0
     if not is_ord and dated["event"].is_duplicated().any():
-        dated = dated.with_columns(pl.col("date", "first").min().over("event"))
+        dated = _with_spells(dated).with_columns(pl.col("date", "first").min().over("event", "spell"))
+        recurrences = dated.filter(pl.col("spell") > 0)["first"].n_unique()
     time = time_of_year(pl.col("date") // 32, pl.col("date") % 32)
     dated = dated.with_columns(year=pl.col("event") // _EVENTS, time=time)
     occurrences = dated.filter(pl.col("first") == pl.int_range(pl.len())).sort("year", "date", "first")
@@ -41,7 +47,17 @@ def occurrences_of(table: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     position = position[dated["first"].to_numpy()]
     for start in range(0, len(of_rows), _ROWS_AT_ONCE):
         of_rows[start : start + _ROWS_AT_ONCE] = position[of_rows[start : start + _ROWS_AT_ONCE]]
-    return occurrences["year", "time"], of_rows
+    return occurrences["year", "time"], of_rows, recurrences
+
+
+def _with_spells(dated: pl.DataFrame) -> pl.DataFrame:
+    """Adds `spell`, from 0. An id starts a new one when it comes over 31 days after the start of its last."""
+    day = pl.lit(_DAYS_IN_MONTH.cum_sum() - _DAYS_IN_MONTH).gather(pl.col("date") // 32) + pl.col("date") % 32
+    dated, spell = dated.with_columns(day=day, spell=0), pl.col("spell")
+    is_late = pl.col("day") - pl.col("day").min().over("event", "spell") > _LONGEST_EVENT_DAYS
+    while (late := dated.select(is_late).to_series()).any():
+        dated = dated.with_columns(spell + late)
+    return dated
 
 
 def numbered_keys(table: pl.DataFrame, key: pl.Expr) -> tuple[Keys, Ints]:

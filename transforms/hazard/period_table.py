@@ -47,6 +47,8 @@ class PeriodTable:
     blocks: dict[int, PeriodBlock]
     ids: pl.Series
     samples: int = 1
+    recurrences: int = 0
+    """Occurrences that share an id and a period with an earlier one."""
 
     def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
         year, time, _, first_row, rows = self.blocks[block]
@@ -96,7 +98,7 @@ def period_table(table: pl.DataFrame, periods: int, loadings: Loadings) -> Perio
 
     It works through the table in slices, so that nothing else of its size is held.
     """
-    names, (occurrences, occurrence) = TableNames.of(table), occurrences_of(table)
+    names, (occurrences, occurrence, recurrences) = TableNames.of(table), occurrences_of(table)
     size, owners = years_in_a_block(occurrences.height / periods, table.height / periods), len(names.owners)
     year, time = occurrences["year"].to_numpy().astype(np.int32), floats(occurrences["time"])
     first_occurrence = np.searchsorted(year, np.arange(0, periods + size, size))
@@ -119,7 +121,7 @@ def period_table(table: pl.DataFrame, periods: int, loadings: Loadings) -> Perio
         own, bounds = slice(*first_occurrence[number : number + 2]), first_row[number * owners :][: owners + 1]
         own_year = year[own] - np.int32(number * size)
         blocks[number] = PeriodBlock(own_year, time[own], event[own], bounds - bounds[0], rows[bounds[0] : bounds[-1]])
-    return PeriodTable(names.cells, names.owners, periods, size, blocks, ids)
+    return PeriodTable(names.cells, names.owners, periods, size, blocks, ids, recurrences=recurrences)
 
 
 @compiled

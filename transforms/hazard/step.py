@@ -13,7 +13,7 @@ from catre.settings import SETTINGS_FILE, Settings, limits
 from catre.settings.model import Model
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
-from catre.transforms.adjust.loss_tables import with_years
+from catre.transforms.adjust.loss_tables import recurrence_findings, with_years
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
 from catre.transforms.hazard.cells import given_hazard
@@ -55,6 +55,7 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
     elif options := settings.inputs.period_losses:
         table, periods, samples = with_years(adjusted.loss_tables["period_losses"], options, findings)
         hazard = replace(period_table(table, periods * samples, loadings), samples=samples)
+        findings += recurrence_findings(hazard.recurrences)
     elif adjusted.catalogue:
         fitted, views = fit_hazard(adjusted.catalogue, settings, labels, loadings, findings)
         hazard = fitted.hazard

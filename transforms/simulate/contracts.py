@@ -14,6 +14,7 @@ from catre.errors import Finding, Refusal, guess, some, warning
 from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.names import INDUSTRY, NATIONAL
 from catre.transforms.adjust.inuring import inuring_to
+from catre.transforms.adjust.labels import OTHER_STATES
 from catre.transforms.adjust.money import growth_rates
 from catre.transforms.adjust.shares import Shares
 from catre.transforms.covers import Contract, Layer
@@ -96,7 +97,7 @@ def exposure_findings(
     cells, findings = cedants.hazard.cells, []
     regions = {cell.region for cell in cells}
     if not all(cedants.has_table(contract.insurer) for contract in contracts):
-        if unshared := sorted(regions - {NATIONAL, *share_regions}):
+        if unshared := sorted(regions - {NATIONAL, OTHER_STATES, *share_regions}):
             message = f"The hazard has losses in {some(unshared)}, but premiums has only {some(share_regions)}."
             if len(unshared) == len(regions):
                 raise Refusal(f"{message} Use the same regions in both, or gather states with [regions].", "premiums")

@@ -10,10 +10,6 @@ SUFFIX_POWERS = {
     **dict.fromkeys(["b", "bn", "bil", "billion", "billions"], 9),
     **dict.fromkeys(["tn", "trillion"], 12),
 }
-FOREIGN_CURRENCY = (
-    r"(?i)[€£¥₹₩₽₣]|(?:^|[^a-z])(?:eur|euros?|gbp|jpy|chf|cad|aud|nzd|cny|rmb|inr|mxn|brl|sek|nok|dkk|zar|hkd|sgd)"
-    r"(?:[^a-z]|$)|(?:^|[^a-z])(?:a|au|c|ca|nz|hk|s|r|mx)\$"
-)
 _DOLLAR = r"(?:us ?\$|usd|\$)"
 _AMOUNT = (
     rf"^'?{_DOLLAR}? *(?P<sign>[-+(])? *{_DOLLAR}? *(?P<digits>[0-9.,](?:[0-9.,'’ ]*[0-9.,])?)"

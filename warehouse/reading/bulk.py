@@ -7,7 +7,6 @@ whole file is left to it.
 """
 
 import re
-from bisect import bisect_left
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -15,6 +14,7 @@ import polars as pl
 from catre.errors import Finding
 from catre.settings import limits
 from catre.settings.inputs import Input
+from catre.warehouse.reading.cells import Cells
 from catre.warehouse.reading.clean_cells import (
     CleanCells,
     as_coded_text,
@@ -22,11 +22,14 @@ from catre.warehouse.reading.clean_cells import (
     clean_texts,
     where_text,
 )
+from catre.warehouse.reading.columns import SPREADSHEET_ERROR
 from catre.warehouse.reading.compact import categories, compacted, stacked, widened
-from catre.warehouse.reading.conventions import DOLLARS, currency_positions, money_power, says_percent
-from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES
-from catre.warehouse.reading.grid import HEAD_ROWS, Irregular, as_text, column_name, text_grid, tidied
-from catre.warehouse.reading.header import Layout, position_of
+from catre.warehouse.reading.conventions import Conventions, is_in_percent
+from catre.warehouse.reading.currencies import converted
+from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS
+from catre.warehouse.reading.grid import HEAD_ROWS, Irregular, column_name, text_grid
+from catre.warehouse.reading.header_keys import position_of
+from catre.warehouse.reading.layout import Layout
 from catre.warehouse.reading.rows import comparable
 
 _WITNESSES = 50
@@ -47,16 +50,17 @@ class Bulk:
     unwanted_dollars: float = 0
 
 
-def in_bulk(name: str, layout: Layout, options: Input) -> Bulk | None:
+def in_bulk(name: str, conventions: Conventions) -> Bulk | None:
     """None for a file that is small, or that cannot be read this way."""
+    layout, options = conventions.layout, conventions.options
     if name not in LOSS_TABLES or layout.table.rows < HEAD_ROWS or not _suits(name, layout, options):
         return None
     bulk, mark = Bulk(), options.decimal or _likely_mark(name, layout)
     try:
         for batch in layout.table.batches():
-            cells = batch.load().slice(max(layout.header_row + 1 - batch.first_row, 0))
+            cells = batch.load().slice(max(layout.last_header_row + 1 - batch.first_row, 0))
             if cells.height:
-                _sort_batch(name, cells, layout, options, mark, bulk)
+                _sort_batch(name, cells, conventions, mark, bulk)
             if sum(map(len, bulk.sample)) > limits.ROWS:
                 return None
     except Irregular:
@@ -66,26 +70,31 @@ def in_bulk(name: str, layout: Layout, options: Input) -> Bulk | None:
 
 def _suits(name: str, layout: Layout, options: Input) -> bool:
     """A repeat of the header must be an odd row, and a share's unit must not rest on its largest value."""
-    headers = {ours: layout.headers[position] for ours, position in layout.positions.items()}
+    headers = layout.labels
     return (
         bool(re.search(r"[^-+.,0-9eE]", headers.get("loss", "")))
-        and not any(says_percent(each, headers.get(each.name, "")) for each in INPUT_FIELDS[name])
+        and not any(is_in_percent(each, headers.get(each.name, "")) for each in READ_FIELDS[name])
         and all(len(position_of(theirs, layout.headers)) == 1 for theirs in options.where)
     )
 
 
 def _likely_mark(name: str, layout: Layout) -> str:
-    numbers = [each.name for each in INPUT_FIELDS[name] if not each.is_text]
+    numbers = [each.name for each in READ_FIELDS[name] if not each.is_text]
     positions = [position for ours, position in layout.positions.items() if ours in numbers]
     cells = (row[at] for row in layout.table.head[layout.header_row :] for at in positions if at < len(row))
     has_commas = layout.table.separator not in (",", None) and any(re.search(r"\d,\d", cell) for cell in cells)
     return "," if has_commas else "."
 
 
-def _sort_batch(name: str, cells: pl.DataFrame, layout: Layout, options: Input, mark: str, bulk: Bulk) -> None:
-    columns = _typed(name, cells, layout, options, mark)
-    is_odd = _is_odd(name, cells, columns, layout)
-    is_wanted, firsts = _wanted(cells, layout, options)
+def _sort_batch(name: str, cells: pl.DataFrame, conventions: Conventions, mark: str, bulk: Bulk) -> None:
+    layout, options = conventions.layout, conventions.options
+    columns = _typed(name, cells, conventions, mark)
+    is_wanted, is_error, firsts = _wanted(cells, layout, options)
+    is_odd = _is_odd(name, cells, columns, layout) | is_error
+    if "currency" in columns:
+        # The sample must meet each currency, and a row with none.
+        currency = columns["currency"].values.to_physical().cast(pl.Int64).fill_null(-1)
+        firsts.append(currency.set(is_odd | ~is_wanted, None).arg_unique())
     kinds = [kind for column in columns.values() for kind in (column.values.is_not_null(), *column.signs)]
     groups = [~is_odd & is_wanted, ~is_odd & ~is_wanted] if options.where else [~is_odd]
     witnesses = [_first_rows(group & kind) for group in groups for kind in kinds]
@@ -93,6 +102,7 @@ def _sort_batch(name: str, cells: pl.DataFrame, layout: Layout, options: Input, 
     in_sample = pl.concat([is_odd.arg_true(), (~is_odd).arg_true().tail(1), *firsts, *witnesses]).unique().sort()
     bulk.sample.append(text_grid(cells[in_sample]))
     typed = pl.DataFrame([cells["row"], *(column.values.alias(ours) for ours, column in columns.items())])
+    typed = _converted(name, typed, conventions)
     bulk.witnesses.append(widened(typed[in_sample].filter(groups[0].gather(in_sample))))
     if options.where:
         is_unseen = groups[1].clone().scatter(in_sample, False)
@@ -109,37 +119,46 @@ def _first_rows(is_of_the_kind: pl.Series) -> pl.Series:
     return (early if len(early) >= _WITNESSES else is_of_the_kind.arg_true()).head(_WITNESSES)
 
 
-def _typed(name: str, cells: pl.DataFrame, layout: Layout, options: Input, mark: str) -> dict[str, CleanCells]:
-    columns = {}
-    for each in INPUT_FIELDS[name]:
+def _typed(name: str, cells: pl.DataFrame, conventions: Conventions, mark: str) -> dict[str, CleanCells]:
+    columns, layout = {}, conventions.layout
+    for each in READ_FIELDS[name]:
         if (position := layout.positions.get(each.name)) is not None:
             column = cells[column_name(position)]
-            power = money_power(layout.headers[position], options) if each.is_money else 0
+            power = conventions.power(layout.labels[each.name]) if each.is_money else 0
             columns[each.name] = clean_texts(column) if each.is_text else clean_numbers(column, each, mark, power)
     return columns
 
 
+def _converted(name: str, typed: pl.DataFrame, conventions: Conventions) -> pl.DataFrame:
+    """A clean cell shows no currency. What there is to say of the rest, the sample will say."""
+    marks = dict.fromkeys(each.name for each in READ_FIELDS[name] if each.is_money and each.name in typed)
+    if "currency" not in typed:
+        constant = conventions.options.constants.get("currency")
+        typed = typed.with_columns(currency=pl.lit(constant, pl.Enum([constant] if constant else [])))
+    cells = Cells(name, "", typed.clear(), conventions.layout.labels)
+    return converted(typed, marks, cells, conventions.exchange, conventions.currency, []).drop("currency")
+
+
 def _is_odd(name: str, cells: pl.DataFrame, columns: dict[str, CleanCells], layout: Layout) -> pl.Series:
-    needed = [each.name for each in INPUT_FIELDS[name] if each.is_required and each.name in columns]
+    needed = [each.name for each in READ_FIELDS[name] if each.is_required and each.name in columns]
     flags = [column.is_odd for column in columns.values()] + [columns[ours].values.is_null() for ours in needed]
     flags += [cells[beyond].is_not_null() for beyond in cells.columns[1 + len(layout.headers) :]]
-    for position in currency_positions(layout.headers):
-        coded = as_coded_text(cells[column_name(position)])
-        flags.append(where_text(coded, ~categories(coded).str.contains(DOLLARS)))
     is_odd = flags.pop()
     for flag in flags:
         is_odd |= flag
     return is_odd
 
 
-def _wanted(cells: pl.DataFrame, layout: Layout, options: Input) -> tuple[pl.Series, list[pl.Series]]:
-    """Whether each row passes `where`, and the rows in which each value of its columns is first met."""
+def _wanted(cells: pl.DataFrame, layout: Layout, options: Input) -> tuple[pl.Series, pl.Series, list[pl.Series]]:
+    """Whether each row passes `where`, whether it has an error in those columns, and where each value is first met."""
     is_wanted, firsts = pl.repeat(True, cells.height, eager=True), []
+    is_error = ~is_wanted
     for theirs, values in options.where.items():
         coded = as_coded_text(cells[column_name(position_of(theirs, layout.headers)[0])])
         is_wanted &= where_text(coded, comparable(categories(coded)).is_in(comparable(pl.Series(values)).to_list()))
+        is_error |= where_text(coded, categories(coded).str.contains(SPREADSHEET_ERROR))
         firsts.append(coded.to_physical().arg_unique())
-    return is_wanted, firsts
+    return is_wanted, is_error, firsts
 
 
 def agrees(bulk: Bulk, sample: pl.DataFrame, findings: list[Finding], options: Input) -> bool:
@@ -174,13 +193,18 @@ def written_cells(layout: Layout, options: Input, column: str, rows: list[int]) 
     """A column's text in these rows, read from the file again."""
     if column not in layout.positions:
         return dict.fromkeys(rows, options.constants[column]) if column in options.constants else {}
-    written: dict[int, str | None] = {}
-    rows = sorted(rows)
+    return dict(cells_again(layout, [layout.positions[column]], pl.Series(rows, dtype=pl.Int64)).rows())
+
+
+def cells_again(layout: Layout, positions: list[int], rows: pl.Series) -> pl.DataFrame:
+    """`row` and these columns, as text, in these rows. Only the batches that hold one are parsed."""
+    parts, rows = [], rows.cast(pl.Int64).unique().sort()
     for batch in layout.table.batches():
-        here = rows[bisect_left(rows, batch.first_row) : bisect_left(rows, batch.first_row + batch.rows)]
-        if here:
-            cells = batch.load()[column_name(layout.positions[column])].gather([row - batch.first_row for row in here])
-            written |= zip(here, tidied(as_text(cells)), strict=True)
-        if batch.first_row + batch.rows > rows[-1]:
+        start, end = (rows.search_sorted(batch.first_row + offset, "left") for offset in (0, batch.rows))
+        if start < end:
+            parts.append(
+                text_grid(batch.load().select("row", *map(column_name, positions))[rows[start:end] - batch.first_row])
+            )
+        if end == len(rows):
             break
-    return written
+    return pl.concat(parts)

@@ -21,6 +21,8 @@ class Cells:
     headers: dict[str, str]
     read_again: Callable[[str, list[int]], dict[int, str | None]] | None = None
     """Gives what `written` does, where `text` is only a sample of the rows."""
+    unread: Callable[[pl.Series], pl.DataFrame] | None = None
+    """Gives the columns that were passed over and could matter, by header, in the rows with these rising numbers."""
 
     def label(self, column: str) -> str:
         theirs = self.headers.get(column, column)

@@ -26,7 +26,7 @@ class CleanCells:
 
 def as_coded_text(cells: pl.Series) -> pl.Series:
     """Tidy text as an Enum. Only the distinct values are turned to text and tidied."""
-    if not (cells.dtype.is_integer() or cells.dtype == pl.String):
+    if not (cells.dtype.is_integer() or cells.dtype in (pl.String, pl.Date, pl.Datetime)):
         cells = as_text(cells)
     if cells.dtype == pl.String:
         coded = as_enum(cells)
@@ -35,7 +35,8 @@ def as_coded_text(cells: pl.Series) -> pl.Series:
             return coded
     else:
         distinct = cells.drop_nulls().unique(maintain_order=True)
-        codes = cells.replace_strict(distinct, pl.int_range(len(distinct), dtype=pl.UInt32, eager=True), default=None)
+        positions = pl.int_range(len(distinct), dtype=pl.UInt32, eager=True)
+        codes = cells.to_physical().replace_strict(distinct.to_physical(), positions, default=None)
         tidy = distinct.cast(pl.String)
     return as_enum(tidy).gather(codes)
 

@@ -2,41 +2,47 @@
 
 import polars as pl
 
-from catre.errors import Finding, guess
-from catre.settings.inputs import Input
-from catre.warehouse.reading.amounts import FOREIGN_CURRENCY, SUFFIX_POWERS, Amounts, take_apart
+from catre.errors import Finding, count, critical, guess
+from catre.warehouse.reading.amounts import SUFFIX_POWERS, Amounts, take_apart
 from catre.warehouse.reading.cells import Cells
-from catre.warehouse.reading.conventions import bare_power, decimal_mark
+from catre.warehouse.reading.conventions import Conventions, bare_power, decimal_mark
+from catre.warehouse.reading.currencies import converted
+from catre.warehouse.reading.currency_marks import take_marks
 from catre.warehouse.reading.dates import MONTHS, TIME_OF_DAY, read_dates
-from catre.warehouse.reading.fields import Field
+from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS, SERIES, Field
+from catre.warehouse.reading.missing_columns import NO_EVENT_RATES
 
-MISSING = r"(?i)^(?:\.|n/a|#n/a|-|–|—)$"
-_MISSING_NUMBER = r"(?i)^(?:\.{1,2}|#?n/a|n\.?a\.?|nd|null|nan|[-–—]|-?\(x\))$"
-SPREADSHEET_ERROR = r"^#(?:REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA .*)$"
+MISSING = r"(?i)^(?:\.|n/a|-|–|—)$"
+MISSING_NUMBER = r"(?i)^(?:\.{1,2}|n/a|n\.?a\.?|nd|null|nan|[-–—]|-?\(x\))$"
+SPREADSHEET_ERROR = r"(?i)^(?:#(?:N/[ADB]|NV|\S+[!?]|#+|GETTING_DATA|FORMULA .*)|Err:5\d\d)$"
+"""In any language that Excel or LibreOffice writes them in."""
+ERROR_ADVICE = "This is a spreadsheet error. Correct the formula, and save the file again."
 POINT_ZERO = r"^[0-9]+\.0$"
 _UNLIMITED = r"(?i)^(?:unlimited|unltd|inf|infinite|infinity|∞)$"
 _WANTED = {
-    "money": "an amount, such as 1500000, $1,500,000 or 1.5m",
-    "limit": "an amount, such as 1500000 or $1.5m, or unlimited",
+    "money": "an amount, such as 1500000, 1,500,000 or 1.5m",
+    "limit": "an amount, such as 1500000 or 1.5m, or unlimited",
     "number": "a number",
     "percent": "a rate in percent, such as 5.25",
     "share": "a fraction or a percentage, such as 0.95 or 95%",
     "shares": "a list of shares, such as 100%;50%",
     "whole": "a whole number",
-    "count": "a whole number, or unlimited",
+    "count": "a whole number, unlimited, or wording such as 1 @ 100%",
     "month": "a month's number or name",
     "date": "a date, such as 2024-06-01",
 }
 
 
-def typed_columns(
-    cells: Cells, fields: tuple[Field, ...], options: Input, separator: str | None, findings: list[Finding]
-) -> pl.DataFrame:
-    """Every field as a typed column. One that the file lacks is all null."""
-    texts = {field.name: _present(cells.text[field.name], field) for field in fields if field.name in cells.text}
+def typed_columns(cells: Cells, conventions: Conventions, findings: list[Finding]) -> pl.DataFrame:
+    """Every field as a typed column, with amounts in the workspace's currency. One that the file lacks is all null."""
+    fields = READ_FIELDS[cells.input]
+    texts = {field.name: _present(cells, field) for field in fields if field.name in cells.text}
     numeric = [field for field in fields if field.name in texts and not field.is_text and field.kind != "date"]
+    marks: dict[str, pl.Series | None] = {}
+    for name in (field.name for field in numeric if field.is_money):
+        texts[name], marks[name] = take_marks(texts[name])
     amounts = {field.name: take_apart(_number_texts(texts[field.name], field)) for field in numeric}
-    file_marks = {amounts[name].own_mark() for name in amounts if name not in options.constants} - {None}
+    file_marks = {amounts[name].own_mark() for name in amounts if name not in conventions.options.constants} - {None}
     columns = [cells.text["row"]]
     for field in fields:
         if (text := texts.get(field.name)) is None:
@@ -45,23 +51,38 @@ def typed_columns(
         if field.is_text:
             values = _text_values(cells, field, text, findings)
         elif field.kind == "date":
-            values = _date_values(cells, field, text, options, findings)
+            values = _date_values(cells, field, text, conventions, findings)
         else:
             column = amounts.pop(field.name)
-            mark = decimal_mark(cells, field, column, options, file_marks, separator, findings)
-            power = bare_power(cells, field, column, mark, options, findings)
+            mark = decimal_mark(cells, field, column, conventions, file_marks, findings)
+            power = bare_power(cells, field, column, mark, conventions, findings)
             values = _number_values(field, text, column, mark, power)
             _report_unread(cells, field, text.is_not_null() & values.is_null(), findings)
         if field.is_required and field.name != "value" and text.null_count():
-            advice = f"Every row needs its {field.name}. Fill it in, or remove the row."
-            findings.append(cells.finding(field.name, text.is_null(), f"{field.name}_is_given", advice))
+            findings.append(_gaps(cells, field, text))
         columns.append(values.alias(field.name))
-    return pl.DataFrame(columns)
+    frame = pl.DataFrame(columns)
+    return converted(frame, marks, cells, conventions.exchange, conventions.currency, findings) if marks else frame
 
 
-def _present(text: pl.Series, field: Field) -> pl.Series:
-    is_missing = text.str.contains(MISSING if field.is_text else _MISSING_NUMBER)
+def _present(cells: Cells, field: Field) -> pl.Series:
+    text = cells.text[field.name]
+    is_missing = text.str.contains(MISSING if field.is_text else MISSING_NUMBER)
+    if cells.input in SERIES and field.name == "value":
+        # This is how FRED marks a gap.
+        is_missing |= text.str.to_uppercase() == "#N/A"
     return text.set(is_missing.fill_null(False), None) if is_missing.any() else text
+
+
+def _gaps(cells: Cells, field: Field, text: pl.Series) -> Finding:
+    name = f"{field.name}_is_given"
+    if text.count() or (len(text) == 1 and field.name != "rate"):
+        return cells.finding(
+            field.name, text.is_null(), name, f"Every row needs its {field.name}. Fill it in, or remove the row."
+        )
+    advice = NO_EVENT_RATES if field.name == "rate" else "Fill it in, or give every row a value with constants."
+    rows = "every row" if cells.input in LOSS_TABLES else f"all {count(len(text), 'row')}"
+    return critical(cells.input, name, f"The column {cells.label(field.name)} is empty in {rows}. {advice}")
 
 
 def _split(text: pl.Series) -> pl.Series:
@@ -72,8 +93,7 @@ def _split(text: pl.Series) -> pl.Series:
 
 def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Finding]) -> pl.Series:
     if (is_error := text.str.contains(SPREADSHEET_ERROR)).any():
-        advice = "This is a spreadsheet error. Correct the formula, and save the file again."
-        findings.append(cells.finding(field.name, is_error, f"{field.name}_is_readable", advice))
+        findings.append(cells.finding(field.name, is_error, f"{field.name}_is_readable", ERROR_ADVICE))
     if text.null_count() < len(text) and text.str.contains(POINT_ZERO).all():
         findings.append(
             guess(cells.input, f"{field.name}_style", f'{field.name}: the ".0" on every value was dropped.')
@@ -82,11 +102,12 @@ def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Fin
     return _split(text) if field.kind == "names" else text
 
 
-def _date_values(cells: Cells, field: Field, text: pl.Series, options: Input, findings: list[Finding]) -> pl.Series:
+def _date_values(
+    cells: Cells, field: Field, text: pl.Series, conventions: Conventions, findings: list[Finding]
+) -> pl.Series:
     days = text.str.replace(TIME_OF_DAY, "")
-    column = read_dates(
-        days.drop_nulls().unique(maintain_order=True).to_list(), options.date_order, options.century_start
-    )
+    distinct, options = days.drop_nulls().unique(maintain_order=True).to_list(), conventions.options
+    column = read_dates(distinct, options.date_order, options.century_start, conventions.layout.table.is_1904)
     if column.ambiguity:
         first = days.is_in(list(column.dates)) & days.is_first_distinct()
         findings.append(cells.finding(field.name, first, f"{field.name}_is_unambiguous", column.ambiguity))
@@ -123,10 +144,8 @@ def _number_values(field: Field, text: pl.Series, column: Amounts, mark: str, po
 def _report_unread(cells: Cells, field: Field, is_unread: pl.Series, findings: list[Finding]) -> None:
     if not is_unread.any():
         return
-    is_foreign = is_unread & cells.text[field.name].str.contains(FOREIGN_CURRENCY) & field.is_money
-    if is_foreign.any():
-        advice = "This is in a currency other than the dollar. Convert it to dollars."
-        findings.append(cells.finding(field.name, is_foreign, f"{field.name}_is_in_dollars", advice))
-    if (is_unread & ~is_foreign).any():
-        advice = f"Write {_WANTED[field.kind]}, in the same style as the rest of the column."
-        findings.append(cells.finding(field.name, is_unread & ~is_foreign, f"{field.name}_is_readable", advice))
+    is_error = is_unread & cells.text[field.name].str.contains(SPREADSHEET_ERROR)
+    style = f"Write {_WANTED[field.kind]}, in the same style as the rest of the column."
+    for is_meant, advice in ((is_error, ERROR_ADVICE), (is_unread & ~is_error, style)):
+        if is_meant.any():
+            findings.append(cells.finding(field.name, is_meant, f"{field.name}_is_readable", advice))

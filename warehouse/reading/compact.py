@@ -63,10 +63,11 @@ def first_of_each(frame: pl.DataFrame, *keys: str) -> pl.DataFrame:
     return firsts.sort("position").collect(engine="streaming")
 
 
-def rows_sharing(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+def rows_sharing(frame: pl.DataFrame, keys: Sequence[str], most: int | None = None) -> pl.DataFrame:
     """The rows whose keys another row has too, in order and with their `position`.
 
-    Sorting the keys' hashes takes a fraction of the time and memory of grouping the rows.
+    Sorting the keys' hashes takes a fraction of the time and memory of grouping the rows. Where over `most` rows
+    repeat another's keys, it gives whole groups, spread evenly over the table, with about that many.
     """
     varying = [key for key in keys if frame[key].count()] or list(keys)
     starts = range(0, frame.height, _ROWS_AT_ONCE)
@@ -78,7 +79,7 @@ def rows_sharing(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     for start in starts:
         ordered[start : start + _ROWS_AT_ONCE] = hashes(start).to_numpy()
     ordered.sort()
-    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]][:most]
     del ordered
     positions = [np.empty(0, dtype=np.uint32)]
     for start in starts if len(repeated) else []:

@@ -1,30 +1,60 @@
 """What a column of numbers leaves unsaid: its decimal mark, its unit and its currency."""
 
-import re
+from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
-from catre.errors import Finding, guess
+from catre.errors import Finding, critical, guess
 from catre.settings.inputs import Input
 from catre.units import UNIT_POWERS
-from catre.warehouse.reading.amounts import FOREIGN_CURRENCY, SUFFIX_POWERS, Amounts
+from catre.warehouse.reading.amounts import Amounts
 from catre.warehouse.reading.cells import Cells
+from catre.warehouse.reading.currencies import Exchange
 from catre.warehouse.reading.fields import Field
-from catre.warehouse.reading.header import header_key
+from catre.warehouse.reading.header_keys import says_percent
+from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.stated_units import currencies_in_title, power_in_header, powers_in_title, title_of
 
-DOLLARS = r"(?i)^(?:usd|us ?\$|\$|(?:us )?dollars?)$"
-_UNIT_IN_HEADER = re.compile(rf"(?:[(\[$_ ,]|usd)(?:in )?'?(000s?|{'|'.join(SUFFIX_POWERS)})(?:[)\] _$]|usd|$)")
+_UNLIKELY_IN_A_UNIT = 1e6
+"""Few amounts that are in millions have seven figures as well."""
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the settings and the file's layout say of its cells."""
+
+    options: Input
+    exchange: Exchange
+    layout: Layout
+
+    @cached_property
+    def title_powers(self) -> set[int]:
+        return powers_in_title(title_of(self.layout))
+
+    @cached_property
+    def currency(self) -> str | None:
+        """That of amounts which show none, where the settings or a title give it."""
+        titled = currencies_in_title(title_of(self.layout))
+        return self.options.currency or (titled[0] if len(titled) == 1 else None)
+
+    def power(self, header: str) -> int:
+        """The power of ten on an amount with no suffix."""
+        if (stated := power_in_header(header)) is not None:
+            return stated
+        is_titled = len(self.title_powers) == 1 and not self.options.gave("unit", "scale")
+        return min(self.title_powers) if is_titled else UNIT_POWERS[self.options.unit]
 
 
 def decimal_mark(
     cells: Cells,
     field: Field,
     column: Amounts,
-    options: Input,
+    conventions: Conventions,
     file_marks: set[str | None],
-    separator: str | None,
     findings: list[Finding],
 ) -> str:
+    options, separator = conventions.options, conventions.layout.table.separator
     if field.name in options.constants:
         return "."
     if options.decimal:
@@ -53,23 +83,18 @@ def _customary_mark(example: str, separator: str | None) -> str | None:
     return None
 
 
-def currency_positions(headers: list[str]) -> list[int]:
-    return [at for at, header in enumerate(headers) if header_key(header) in ("currency", "ccy", "currencycode")]
+def is_in_percent(field: Field, header: str) -> bool:
+    return field.kind in ("share", "shares") and says_percent(header)
 
 
-def says_percent(field: Field, header: str) -> bool:
-    return field.kind in ("share", "shares") and bool(re.search("%|pct|percent", header.casefold()))
-
-
-def money_power(header: str, options: Input) -> int:
-    stated = _UNIT_IN_HEADER.search(header.casefold())
-    return SUFFIX_POWERS.get(stated[1], 3) if stated else UNIT_POWERS[options.unit]
-
-
-def bare_power(cells: Cells, field: Field, column: Amounts, mark: str, options: Input, findings: list[Finding]) -> int:
-    """The power of ten on a number with no suffix: from `unit`, or from the column's header."""
-    header = cells.headers.get(field.name, "").casefold()
-    if says_percent(field, header) and len(plain := column.values(mark, 0, {}).drop_nulls()):
+def bare_power(
+    cells: Cells, field: Field, column: Amounts, mark: str, conventions: Conventions, findings: list[Finding]
+) -> int:
+    """The power of ten on a number with no suffix: from `unit`, from the column's header, or from a title."""
+    header, options = cells.headers.get(field.name, ""), conventions.options
+    # OED's PlacedPercent is a fraction, for all its name.
+    is_percent = is_in_percent(field, header) and not conventions.layout.is_oed
+    if is_percent and len(plain := column.values(mark, 0, {}).drop_nulls()) and (plain != 0).any():
         is_percent = bool((plain > 1).any())
         reading = "as percentages, by its header" if is_percent else "as fractions, since none is above 1"
         message = f"{field.name}: plain numbers were read {reading}."
@@ -77,17 +102,31 @@ def bare_power(cells: Cells, field: Field, column: Amounts, mark: str, options: 
         return -2 if is_percent else 0
     if not field.is_money:
         return 0
-    everything = pl.int_range(cells.text.height, eager=True) == 0
-    if re.search(FOREIGN_CURRENCY, header):
-        advice = "The header names a currency other than the dollar. Convert the amounts to dollars."
-        findings.append(cells.finding(field.name, everything, f"{field.name}_is_in_dollars", advice))
-    power = money_power(header, options)
-    if not _UNIT_IN_HEADER.search(header):
-        return power
-    if not options.gave("unit"):
+    power = conventions.power(header)
+    if power_in_header(header) is None:
+        if conventions.title_powers and not options.gave("unit"):
+            said = _title_findings(cells.input, column.values(mark, 0, {}).drop_nulls(), power, conventions)
+            findings += [finding for finding in said if finding not in findings]
+    elif not options.gave("unit"):
         message = f"{field.name}: amounts were multiplied by {10**power:,}, as its header says."
         findings.append(guess(cells.input, f"{field.name}_unit", message))
     elif power != UNIT_POWERS[options.unit]:
-        advice = f'The header gives one unit, and unit = "{options.unit}" another. Correct one of them.'
-        findings.append(cells.finding(field.name, everything, f"{field.name}_has_one_unit", advice))
+        advice = f'The header "{header}" gives one unit, and unit = "{options.unit}" another. Correct one of them.'
+        findings.append(critical(cells.input, f"{field.name}_has_one_unit", advice))
     return power
+
+
+def _title_findings(name: str, plain: pl.Series, power: int, conventions: Conventions) -> list[Finding]:
+    options, stated = conventions.options, max(conventions.title_powers)
+    if plain.is_empty() or options.scale >= 10**stated / 10:
+        return []
+    if options.gave("scale"):
+        message = (
+            f"A title gives the unit as {10**stated:,}, but beside scale it was not applied. Set unit if it should be."
+        )
+        return [guess(name, "unit", message, "warning")]
+    if not power:
+        return [critical(name, "has_one_unit", "Its titles give more than one unit. Set unit.")]
+    message = f"Plain amounts were multiplied by {10**power:,}, as a title says; set unit to change that."
+    is_doubtful = power > 3 and 2 * (plain >= _UNLIKELY_IN_A_UNIT).sum() > len(plain)
+    return [guess(name, "unit", message, "warning" if is_doubtful else "info")]

@@ -15,7 +15,7 @@ TIME_OF_DAY = (
     r"(?i)(?:[T ]|, | at )\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[-+]\d{2}:?\d{0,2})?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b")
-_EXCEL_EPOCH = date(1899, 12, 30)
+_EXCEL_EPOCH, _EPOCH_1904 = date(1899, 12, 30), date(1904, 1, 1)
 _YEARS_AHEAD = 5
 _FIRST_YEAR, _LAST_YEAR = 1500, 2500
 _MONTH_ALONE = "Months with no day were read as their first day."
@@ -45,7 +45,7 @@ class DateColumn:
     ambiguity: str | None = None
 
 
-def parts_of(text: str) -> Written | None:
+def parts_of(text: str, is_1904: bool = False) -> Written | None:
     text = _WEEKDAY.sub("", re.sub(TIME_OF_DAY, "", text).lower().lstrip("'"))
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text)
     if len(text) > 40 or re.search(r"[^a-z0-9\s,./'’–-]", text):
@@ -74,7 +74,7 @@ def parts_of(text: str) -> Written | None:
         case "6":
             return Written(numbers[0] // 100, numbers[0] % 100, guess=_MONTH_ALONE) if words[0] >= "15" else None
         case "5" if numbers[0] < 80_000:
-            day = _EXCEL_EPOCH + timedelta(days=numbers[0])
+            day = (_EPOCH_1904 if is_1904 else _EXCEL_EPOCH) + timedelta(days=numbers[0])
             return Written(day.year, day.month, day.day, guess="Five-digit numbers were read as Excel's day numbers.")
     return None
 
@@ -98,10 +98,11 @@ def looks_like_date(text: str) -> bool:
     return parts is not None and bool(parts.as_date(1950) or parts.as_date(1950, is_month_first=True))
 
 
-def read_dates(texts: list[str], order: str | None, century_start: int | None) -> DateColumn:
+def read_dates(texts: list[str], order: str | None, century_start: int | None, is_1904: bool = False) -> DateColumn:
     """The dates of a column's distinct texts, given in the file's order."""
     start = century_start or date.today().year + _YEARS_AHEAD - 99
-    written = {text: parts for text in texts if (parts := parts_of(text))}
+    written = {text: parts for text in texts if (parts := parts_of(text, is_1904))}
+    written |= _octobers(texts)
     guesses = sorted({parts.guess for parts in written.values()} - {""})
     readings = {
         name: {text: parts.as_date(start, name == "mdy") for text, parts in written.items()}
@@ -125,6 +126,14 @@ def read_dates(texts: list[str], order: str | None, century_start: int | None) -
             f"Two-digit years were read as {min(short).year} to {max(short).year}; set century_start to change that."
         )
     return DateColumn(dates, guesses)
+
+
+def _octobers(texts: list[str]) -> dict[str, Written]:
+    """Where September is 2001.09, a spreadsheet has cut October to 2001.1."""
+    if not any(re.fullmatch(r"\d{4}[.,]0[1-9]", text) for text in texts):
+        return {}
+    cut = [text for text in texts if re.fullmatch(r"\d{4}[.,]1", text)]
+    return {text: Written(int(text[:4]), 10, guess="Dates such as 2001.1 were read as October.") for text in cut}
 
 
 def _wraps_round(days: list[date]) -> bool:

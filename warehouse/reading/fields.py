@@ -1,10 +1,10 @@
 """The columns of each input: their kinds, their meanings, and the names that the trade gives them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
-from catre.terms import INSURER_SYNONYMS, TERMS, Kind, Term
+from catre.terms import CURRENCY_SYNONYMS, INSURER_SYNONYMS, OTHER_FORMS, TERMS, Kind, Term
 
 POLARS_TYPES: dict[str, pl.DataType] = {
     "VARCHAR": pl.String(),
@@ -25,6 +25,7 @@ _SQL_TYPES = {
     "shares": "DOUBLE[]",
     "whole": "BIGINT",
     "month": "BIGINT",
+    "flag": "BOOLEAN",
 }
 
 
@@ -37,10 +38,16 @@ class Field:
     is_required: bool = False
     last_resort: str = ""
     """A header too vague to be read as this column unless no other is."""
+    later_synonyms: str = ""
+    """Headers that release 0.1 did not know. They give way to those that it did."""
+
+    @property
+    def first_headers(self) -> list[str]:
+        return [self.name, *filter(None, self.synonyms.split(", "))]
 
     @property
     def headers(self) -> list[str]:
-        return [self.name, *filter(None, self.synonyms.split(", "))]
+        return [*self.first_headers, *filter(None, self.later_synonyms.split(", "))]
 
     @property
     def sql_type(self) -> str:
@@ -59,13 +66,12 @@ class Field:
         return self.kind in ("money", "limit")
 
 
-def _needed(name: str, kind: Kind, meaning: str, synonyms: str = "", last_resort: str = "") -> Field:
-    return Field(name, kind, meaning, synonyms, True, last_resort)
+def _needed(name: str, kind: Kind, meaning: str, synonyms: str = "", last_resort: str = "", later: str = "") -> Field:
+    return Field(name, kind, meaning, synonyms, True, last_resort, later)
 
 
 def _of_term(term: Term) -> Field:
-    synonyms = ", ".join(filter(None, [term.synonyms, term.later_synonyms]))
-    return Field(term.name, term.kind, term.meaning, synonyms, term.is_required)
+    return Field(term.name, term.kind, term.meaning, term.synonyms, term.is_required, "", term.later_synonyms)
 
 
 _EVENT_ID = "event, event no, event number, event ref, cat id, cat no, cat number, catastrophe number, storm id"
@@ -74,7 +80,9 @@ _LOSS = "losses, loss amount, insured loss, insured losses, industry loss, gross
 _TABLE_LOSS = f"{_LOSS}, mean loss, perspvalue"
 _STATE = Field("state", "text", "A US state, by name or code.", "state code, state name, st")
 _REGION = Field("region", "text", "The region, in place of the state.", "zone, territory, region name")
-_DATE = _needed("date", "date", "The day, month or quarter observed.", "observation date")
+_DATE = _needed("date", "date", "The day, month, quarter or year observed.", "observation date", later="year")
+_TABLE_STATE = replace(_STATE, meaning="A US state, which `[regions]` maps to a region where the row has none.")
+_CURRENCY = Field("currency", "text", TERMS["currency"].meaning, later_synonyms=f"{CURRENCY_SYNONYMS}, loss currency")
 _TABLE_COLUMNS = (
     Field("region", "text", "Where the loss falls. Default: national.", _REGION.synonyms),
     Field("peril", "text", "The peril. Default: all.", _PERIL),
@@ -85,13 +93,25 @@ _TABLE_COLUMNS = (
 
 INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
     "events": (
-        _needed("date", "date", "When it struck.", "event date, loss date, date of loss, begin date, start date"),
-        _needed("peril", "text", "The peril's label.", f"{_PERIL}, disaster, type"),
-        _needed("loss", "money", "The industry's loss, in dollars of its date.", f"{_LOSS}, amount, cost"),
+        _needed(
+            "date",
+            "date",
+            "When it struck. A year alone will do.",
+            "event date, loss date, date of loss, begin date, start date",
+        ),
+        _needed("peril", "text", "The peril's label.", f"{_PERIL}, disaster, type", later="disaster type"),
+        _needed(
+            "loss",
+            "money",
+            "The industry's loss, in money of its date.",
+            f"{_LOSS}, amount, cost",
+            later="insured damage, insured damages",
+        ),
         Field("event_id", "text", "Rows that share one are one event.", _EVENT_ID),
         Field("name", "text", "The event's name.", "event name, storm name"),
         _STATE,
         _REGION,
+        Field("is_year_only", "flag", "Whether the file gave no month, so that `date` is 1 July."),
     ),
     "premiums": (
         _needed("insurer", "text", "The insurer. Rows for `industry` are the whole market.", INSURER_SYNONYMS),
@@ -102,7 +122,7 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
         _needed(
             "premium",
             "money",
-            "Premium written, in dollars of its year.",
+            "Premium written, in money of its year.",
             "premiums, written premium, premium written, premiums written, direct premium, direct written premium, "
             "direct premium written, direct premiums written, gross written premium, dpw, dwp, gwp",
         ),
@@ -113,7 +133,7 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
     "event_losses": (
         _needed("event_id", "text", "Rows that share one are one event.", _EVENT_ID, last_resort="id"),
         _needed("rate", "share", "Expected occurrences a year.", "event rate, annual rate, frequency"),
-        _needed("loss", "money", "The mean loss, in dollars.", _TABLE_LOSS, last_resort="mean"),
+        _needed("loss", "money", "The mean loss.", _TABLE_LOSS, last_resort="mean"),
         Field("sd", "money", "The loss's standard deviation.", "sd loss, std dev, stdev, standard deviation"),
         Field(
             "exposure", "money", "The largest possible loss.", "max loss, exposure value, expvalue", last_resort="exp"
@@ -129,18 +149,79 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
         Field(
             "sd_correlated", "money", "The part that moves with the event's other rows.", "stddevc", last_resort="sdevc"
         ),
+        _TABLE_STATE,
     ),
     "period_losses": (
-        _needed("period", "whole", "The simulated year, from 1.", "period id, year, sim year, simulation year, trial"),
+        _needed(
+            "period",
+            "whole",
+            "The simulated year, from 1.",
+            "period id, year, sim year, simulation year, trial",
+            later="period no, year id",
+        ),
         _needed("event_id", "text", "Rows of a period that share one are one event.", _EVENT_ID),
-        _needed("loss", "money", "The loss, in dollars.", _TABLE_LOSS),
-        Field("month", "month", "The event's month."),
-        Field("day", "whole", "Its day of the month."),
+        _needed("loss", "money", "The loss.", _TABLE_LOSS, last_resort="mean"),
+        Field("month", "month", "The event's month.", later_synonyms="occ month, event month"),
+        Field(
+            "day",
+            "whole",
+            "Its day of the month or, with no `month`, of the year.",
+            later_synonyms="occ day, event day",
+        ),
         *_TABLE_COLUMNS,
         Field("sample_id", "whole", "Each period and sample is a year of its own.", "sample"),
         Field("period_weight", "share", "1 ÷ the number of periods.", "weight"),
+        _TABLE_STATE,
     ),
 }
+"""What is stored of each input. Add a new column at the end."""
+
+_OTHER_FORMS = {
+    "events": (
+        Field(
+            "year",
+            "whole",
+            "The year, in place of `date`.",
+            later_synonyms="start year, begin year, event year, loss year",
+        ),
+        Field(
+            "month",
+            "month",
+            "The month, beside `year`.",
+            later_synonyms="start month, begin month, event month, loss month",
+        ),
+        Field(
+            "day",
+            "whole",
+            "The day, beside `month`. Default: 1.",
+            later_synonyms="start day, begin day, event day, loss day",
+        ),
+        _CURRENCY,
+    ),
+    "premiums": (_CURRENCY,),
+    "treaties": tuple(map(_of_term, OTHER_FORMS)),
+    "event_losses": (_CURRENCY,),
+    "period_losses": (
+        Field(
+            "date",
+            "text",
+            "The event's date, in place of `month` and `day`. Its year is not used.",
+            later_synonyms="event date, occurrence date, loss date, date of loss, start date",
+        ),
+        Field(
+            "day_of_year",
+            "whole",
+            "The day from 1 to 366, in place of `month` and `day`.",
+            later_synonyms="doy, julian day, day in year, year day",
+        ),
+        _CURRENCY,
+    ),
+}
+READ_FIELDS = {
+    name: (*(field for field in fields if field.kind != "flag"), *_OTHER_FORMS.get(name, ()))
+    for name, fields in INPUT_FIELDS.items()
+}
+"""What a file may have. The reader turns those that are not stored into those that are."""
 
 SERIES = ("cpi", "rates")
 LOSS_TABLES = ("event_losses", "period_losses")

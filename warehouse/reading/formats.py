@@ -31,7 +31,7 @@ def table_candidates(name: str, content: bytes, options: Input, findings: list[F
     if options.encoding and not is_text(content):
         raise Unreadable("it is not a text file, so encoding does not apply. Remove that setting.")
     if is_workbook(content):
-        sheets = sheet_candidates(content)
+        sheets = sheet_candidates(name, content, findings)
         if options.sheet is None:
             return sheets
         if named := [sheet for sheet in sheets if name_key(sheet.label) == name_key(options.sheet)]:

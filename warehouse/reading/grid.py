@@ -54,6 +54,10 @@ class Candidate:
     rows: int = 0
     """About how many, where that is known before they are loaded."""
     batches: Callable[[], Iterator[Batch]] = _no_batches
+    is_hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
+    is_1904: bool = False
+    """Whether a workbook counts its days from 1904."""
 
 
 def candidate(label: str, rows: Callable[[], Rows], separator: str | None = None) -> Candidate:

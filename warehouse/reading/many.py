@@ -1,27 +1,46 @@
 """Reads an input's files as one table. Each file has its own layout, and what several have to say is said once."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 from catre.errors import FAULTS_KEPT, Finding, Level, Refusal, count, critical, guess, some, warning
 from catre.settings import limits
 from catre.settings.inputs import Input
+from catre.warehouse.reading.added_rows import with_added_rows_checked
 from catre.warehouse.reading.cells import InputCells
 from catre.warehouse.reading.compact import stacked
-from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES
+from catre.warehouse.reading.currencies import Exchange
+from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS
 from catre.warehouse.reading.formats import is_text, is_workbook
-from catre.warehouse.reading.reader import NoRowPasses, Table, read_table
+from catre.warehouse.reading.reader import NoRowPasses, read_table
 from catre.warehouse.reading.source import Sources
+from catre.warehouse.reading.table import Table
+from catre.warehouse.reading.totals import total_findings, with_market_rows
+from catre.warehouse.reading.unread import IS_IN_THE_FILE
 
-_WHOSE_AND_WHERE = ("insurer", "peril", "region", "state", "month", "cover")
-"""A file that lacks one of these takes a default that can move its rows to another party, place or cover."""
+_WHOSE_AND_WHERE = ("insurer", "peril", "region", "state", "month", "cover", "currency", "placed", "written")
+"""A file that lacks one of these takes a default that can move its rows to another party, place, cover or amount."""
+_FORMS = {
+    "layer": ("limit", "retention"),
+    "co_participation": ("placed",),
+    "date": ("month", "day"),
+    "day_of_year": ("month", "day"),
+    "year": (),
+}
+"""Columns that stand in for others."""
 
 
-def read_input(name: str, sources: Sources, options: Input) -> Table:
+def read_input(name: str, sources: Sources, options: Input, exchange: Exchange | None = None) -> Table:
     """Raises a refusal, with the faults of every file, where any file has no table to read."""
+    table = _files_as_one(name, sources, options, exchange)
+    table = with_added_rows_checked(name, with_market_rows(table) if name == "premiums" else table)
+    return replace(table, findings=table.findings + total_findings(name, table))
+
+
+def _files_as_one(name: str, sources: Sources, options: Input, exchange: Exchange | None) -> Table:
     if len(sources.files) == 1:
-        table = read_table(name, sources.files[0], options)
+        table = read_table(name, sources.files[0], options, exchange)
         return replace(table, findings=[*sources.findings, *table.findings])
     tables: dict[str, Table] = {}
     findings: list[Finding] = []
@@ -29,7 +48,7 @@ def read_input(name: str, sources: Sources, options: Input) -> Table:
     rows, is_whole = 0, True
     for source, own_options in zip(sources.files, _options_by_file(sources, options), strict=True):
         try:
-            tables[source.name] = table = read_table(name, source, own_options)
+            tables[source.name] = table = read_table(name, source, own_options, exchange)
         except NoRowPasses as refusal:
             passed_over += refusal.findings
         except Refusal as refusal:
@@ -42,6 +61,11 @@ def read_input(name: str, sources: Sources, options: Input) -> Table:
     if passed_over:
         message = f"No row passes where in {some(finding.source for finding in passed_over)}."
         findings.append(warning(name, "every_file_has_rows", message))
+    # A column to ignore need only be in one of the files.
+    files_saying = Counter(finding.message for finding in findings)
+    findings = [
+        each for each in findings if each.expectation != IS_IN_THE_FILE or files_saying[each.message] == len(tables)
+    ]
     cells = InputCells(sources.name, {file: table.cells.files[file] for file, table in tables.items()})
     findings = [*sources.findings, *_gathered(findings, sources), *_copies(name, sources), *_lacking(name, cells)]
     return Table(stacked([table.frame for table in tables.values()]), cells, findings)
@@ -107,8 +131,9 @@ def _copies(name: str, sources: Sources) -> list[Finding]:
 def _lacking(name: str, cells: InputCells) -> list[Finding]:
     """Columns that only some of the files have."""
     findings = []
-    for column in (field.name for field in INPUT_FIELDS[name] if not field.is_required):
-        without = [file for file, own in cells.files.items() if column not in own.headers]
+    for column in (field.name for field in READ_FIELDS[name] if not field.is_required and field.name not in _FORMS):
+        ways = {column, *(form for form, columns in _FORMS.items() if column in columns)}
+        without = [file for file, own in cells.files.items() if ways.isdisjoint(own.headers)]
         if 0 < len(without) < len(cells.files):
             message = f"Other files have a column for {column}, but not {some(without)}. It was taken as empty there."
             level: Level = "warning" if column in _WHOSE_AND_WHERE else "info"

@@ -1,100 +1,106 @@
-"""Reads one input: from its bytes to a typed frame, with everything that was guessed, left out or wrong."""
+"""Reads one file: from its bytes to a typed frame, with everything that was guessed, left out or wrong."""
 
-import re
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
-from catre.errors import FAULTS_KEPT, Finding, Refusal, count, guess, left_out, some, warning
+from catre.errors import Finding, Refusal, count, guess, left_out, some, warning
 from catre.settings import limits
 from catre.settings.inputs import Input
-from catre.settings.names import nearest
-from catre.warehouse.reading.bulk import Bulk, agrees, in_bulk, whole_table, written_cells
+from catre.warehouse.reading.bulk import Bulk, agrees, cells_again, in_bulk, whole_table, written_cells
 from catre.warehouse.reading.cells import Cells, InputCells
 from catre.warehouse.reading.columns import typed_columns
 from catre.warehouse.reading.compact import compacted
-from catre.warehouse.reading.conventions import DOLLARS, currency_positions
+from catre.warehouse.reading.conventions import Conventions
+from catre.warehouse.reading.currencies import Exchange
+from catre.warehouse.reading.event_dates import rows_with_a_loss, typed_events, with_month_and_day
 from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES, SERIES
 from catre.warehouse.reading.formats import table_candidates
 from catre.warehouse.reading.grid import HEAD_ROWS, NoneWanted, Unreadable, check_size, column_name
-from catre.warehouse.reading.header import Layout, find_layout, header_key, position_of
+from catre.warehouse.reading.header import find_layout
+from catre.warehouse.reading.header_keys import header_key
+from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.oed import oed_cells, oed_terms
 from catre.warehouse.reading.paths import stem
 from catre.warehouse.reading.rows import data_rows, rows_wanted
-from catre.warehouse.reading.series import dated_rows
+from catre.warehouse.reading.series import dated_rows, with_months
+from catre.warehouse.reading.slips import typed_treaties
 from catre.warehouse.reading.source import Source
+from catre.warehouse.reading.table import Table
+from catre.warehouse.reading.unread import could_split_rows, unread_findings
 
-_TERMS_NOT_PRICED = re.compile(r"agg.*limit|annuallimit|^aal$|franchise|hours|corridor|expir|enddate|coinsurance")
-_UNIT_IN_TITLE = re.compile(r"\b(thousand|million|billion)s\b|\$ ?(000|mm?|bn)\b", re.IGNORECASE)
 _SUMMED_AT_ONCE = 1_000_000
-
-
-@dataclass(frozen=True)
-class Table:
-    """An input as it was read. `frame` has `row`, every field and `file`, in reading order, with amounts in dollars."""
-
-    frame: pl.DataFrame
-    cells: InputCells
-    findings: list[Finding]
-
-    def finding(self, subject: str, column: str, failing: pl.Series, name: str, advice: str) -> Finding:
-        """A refusal of the `failing` rows."""
-        rows = self.frame.filter(failing)
-        kept = rows.head(FAULTS_KEPT).to_dicts()
-        faults = self.cells.faults(kept, column, [advice] * len(kept))
-        return Finding(
-            subject, name, "critical", advice, failing_rows=rows.height, source=self.cells.source, faults=faults
-        )
+_TABLE_DEFAULTS = {"insurer": "the industry's", "region": "national", "state": "national", "peril": "of no named peril"}
+_DEFAULTS = {
+    "treaties": {"placed": "100% placed", "written": "100% written"},
+    "event_losses": _TABLE_DEFAULTS,
+    "period_losses": _TABLE_DEFAULTS,
+}
+"""Where one of these is empty in a column that is otherwise filled, someone may have meant to fill it."""
 
 
 class NoRowPasses(Refusal):
     """`where` leaves nothing of a file."""
 
 
-def read_table(name: str, source: Source, options: Input) -> Table:
+def read_table(name: str, source: Source, options: Input, exchange: Exchange | None = None) -> Table:
     """Raises a refusal where there is no table to read. Faults in its cells are findings."""
     findings: list[Finding] = []
     constants = {ours: value.replace("{file}", stem(source.name)) for ours, value in options.constants.items()}
     options = options.model_copy(update={"constants": constants})
     try:
         layout = find_layout(name, table_candidates(name, source.content, options, findings), options)
-        table = _in_bulk(name, source, layout, options) or _whole(name, source, layout, options)
+        conventions = Conventions(options, exchange or Exchange(), layout)
+        table = _in_bulk(name, source, conventions) or _whole(name, source, conventions)
     except Unreadable as error:
         kind = NoRowPasses if isinstance(error, NoneWanted) else Refusal
         raise kind([Finding(name, "is_a_table", "critical", str(error), source=source.name)]) from None
+    table = replace(table, frame=table.frame.with_columns(file=pl.lit(source.name, pl.Enum([source.name]))))
+    table = with_month_and_day(table, conventions) if name == "period_losses" else table
+    findings += table.findings + _gaps(name, table)
     return Table(
-        table.frame.with_columns(file=pl.lit(source.name, pl.Enum([source.name]))),
+        table.frame.select("row", *(field.name for field in INPUT_FIELDS[name]), "file"),
         table.cells,
-        [replace(finding, source=source.name) for finding in (*findings, *table.findings)],
+        [replace(finding, source=source.name) for finding in findings],
     )
 
 
-def _whole(name: str, source: Source, layout: Layout, options: Input) -> Table:
-    if name in LOSS_TABLES and layout.table.rows > limits.ROWS + HEAD_ROWS:
+def _whole(name: str, source: Source, conventions: Conventions) -> Table:
+    candidate = conventions.layout.table
+    if name in LOSS_TABLES and candidate.rows > limits.ROWS + HEAD_ROWS:
         raise Unreadable(
             f"it has more rows than catre's limit of {limits.ROWS:,} for a table that needs tidying. Save it as "
             "Parquet, or as CSV with plain numbers and a line to each row."
         )
-    check_size(layout.table.rows, 0)
-    table = _from_text(name, source, layout.table.load(), layout, options, Bulk())
+    check_size(candidate.rows, 0)
+    table = _from_text(name, source, candidate.load(), conventions, Bulk())
     return replace(table, frame=compacted(table.frame)) if name in LOSS_TABLES else table
 
 
-def _in_bulk(name: str, source: Source, layout: Layout, options: Input) -> Table | None:
+def _in_bulk(name: str, source: Source, conventions: Conventions) -> Table | None:
+    layout, options = conventions.layout, conventions.options
     if name in LOSS_TABLES and layout.table.rows > limits.LOSS_TABLE_ROWS + HEAD_ROWS:
         raise Unreadable(f"it has more rows than catre's limit of {limits.LOSS_TABLE_ROWS:,}.")
-    if (bulk := in_bulk(name, layout, options)) is None:
+    if (bulk := in_bulk(name, conventions)) is None:
         return None
-    sample = _from_text(name, source, pl.concat(bulk.sample), layout, options, bulk)
+    sample = _from_text(name, source, pl.concat(bulk.sample), conventions, bulk)
     if not agrees(bulk, sample.frame, sample.findings, options):
         return None
-    cells = replace(sample.cells.files[source.name], read_again=partial(written_cells, layout, options))
+    unread = could_split_rows(layout, options)
+    cells = replace(
+        sample.cells.files[source.name],
+        read_again=partial(written_cells, layout, options),
+        unread=_by_header(unread, partial(cells_again, layout, list(unread))),
+    )
     return Table(whole_table(bulk, sample.frame), InputCells(source.name, {source.name: cells}), sample.findings)
 
 
-def _from_text(name: str, source: Source, grid: pl.DataFrame, layout: Layout, options: Input, bulk: Bulk) -> Table:
+def _from_text(name: str, source: Source, grid: pl.DataFrame, conventions: Conventions, bulk: Bulk) -> Table:
     """`grid` is the whole file, or the sample of `bulk`."""
     findings: list[Finding] = []
+    layout, options = conventions.layout, conventions.options
     grid = data_rows(name, _widened(grid, layout), layout, findings)
     keep = rows_wanted(name, grid, layout, options, findings)
     if options.where and not keep.any():
@@ -104,18 +110,36 @@ def _from_text(name: str, source: Source, grid: pl.DataFrame, layout: Layout, op
     if name == "treaties" and keep.sum() > limits.LAYERS:
         raise Unreadable(f"it has more layers than catre's limit of {limits.LAYERS:,}.")
     if not keep.all():
-        unwanted = _cells(name, source, grid.filter(~keep), layout, options)
-        dollars = total_dollars(name, typed_columns(unwanted, INPUT_FIELDS[name], options, layout.table.separator, []))
+        unwanted = _cells(name, source, grid.filter(~keep), conventions, [])
+        dollars = total_dollars(name, _typed(unwanted, conventions, []))
         dollars = None if dollars is None else dollars + bulk.unwanted_dollars
         rows = unwanted.text.height + bulk.unwanted_rows
         findings.append(left_out(name, "where", f"{count(rows, 'row')} did not pass where.", rows, dollars))
         grid = grid.filter(keep)
-    cells = _cells(name, source, grid, layout, options)
-    findings += _layout_findings(name, layout, options) + _currency_findings(cells, grid, layout)
-    frame = typed_columns(cells, INPUT_FIELDS[name], options, layout.table.separator, findings)
+    findings += _layout_findings(name, grid, layout, options) + unread_findings(name, grid, layout, options)
+    cells = _cells(name, source, grid, conventions, findings)
+    cells = rows_with_a_loss(cells, findings) if name == "events" else cells
+    frame = _typed(cells, conventions, findings)
     if name in SERIES and (missing := frame["value"].null_count()):
         findings.append(left_out(name, "missing_values", f"{count(missing, 'row')} with no value.", missing))
+    unread = could_split_rows(layout, options)
+    spare = grid.select("row", *map(column_name, unread))
+    cells = replace(cells, unread=_by_header(unread, lambda rows: spare.filter(pl.col("row").is_in(rows.implode()))))
     return Table(frame, InputCells(source.name, {source.name: cells}), findings)
+
+
+def _typed(cells: Cells, conventions: Conventions, findings: list[Finding]) -> pl.DataFrame:
+    if cells.input == "treaties":
+        frame = typed_treaties(cells, conventions, findings)
+        return oed_terms(frame, cells, findings) if conventions.layout.is_oed else frame
+    return (typed_events if cells.input == "events" else typed_columns)(cells, conventions, findings)
+
+
+def _by_header(
+    headers: dict[int, str], cells_in: Callable[[pl.Series], pl.DataFrame]
+) -> Callable[[pl.Series], pl.DataFrame] | None:
+    names = {column_name(position): header for position, header in headers.items()}
+    return (lambda rows: cells_in(rows).drop("row").rename(names)) if headers else None
 
 
 def total_dollars(name: str, frame: pl.DataFrame) -> float | None:
@@ -132,7 +156,8 @@ def _widened(grid: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     return grid.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
 
 
-def _cells(name: str, source: Source, grid: pl.DataFrame, layout: Layout, options: Input) -> Cells:
+def _cells(name: str, source: Source, grid: pl.DataFrame, conventions: Conventions, findings: list[Finding]) -> Cells:
+    layout, options = conventions.layout, conventions.options
     if name in SERIES and "year" in layout.positions:
         return Cells(name, source.name, dated_rows(grid, layout), {})
     text = grid.select(
@@ -140,10 +165,11 @@ def _cells(name: str, source: Source, grid: pl.DataFrame, layout: Layout, option
         *(pl.col(column_name(position)).alias(ours) for ours, position in layout.positions.items()),
         *(pl.lit(value).alias(ours) for ours, value in options.constants.items()),
     )
-    return Cells(name, source.name, text, {ours: layout.headers[at] for ours, at in layout.positions.items()})
+    cells = Cells(name, source.name, with_months(name, text, findings) if name in SERIES else text, layout.labels)
+    return oed_cells(cells, grid, layout, options, findings) if layout.is_oed else cells
 
 
-def _layout_findings(name: str, layout: Layout, options: Input) -> list[Finding]:
+def _layout_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Input) -> list[Finding]:
     findings = []
     if layout.table.separator not in (",", None):
         findings.append(guess(name, "separator", f"Cells were split at {layout.table.label}."))
@@ -154,35 +180,33 @@ def _layout_findings(name: str, layout: Layout, options: Input) -> list[Finding]
     for ours, position in layout.positions.items():
         if ours not in options.columns and header_key(layout.headers[position]) != header_key(ours):
             findings.append(guess(name, f"{ours}_column", f'"{layout.headers[position]}" was read as {ours}.'))
-    used = {*layout.positions.values(), *layout.month_positions.values()}
-    used |= {position for theirs in options.where for position in position_of(theirs, layout.headers)}
-    if ignored := [header for position, header in enumerate(layout.headers) if header and position not in used]:
-        findings.append(guess(name, "ignored_columns", f"These columns were ignored: {some(ignored, most=50)}."))
-    unread = [field.name for field in INPUT_FIELDS[name] if field.name not in {*layout.positions, *options.constants}]
-    for header in ignored:
-        if like := nearest(header, unread, cutoff=0.8):
-            message = f'The column "{header}" was ignored. If it is {like}, set columns = {{ {like} = "{header}" }}.'
-            findings.append(warning(name, "no_column_is_misspelt", message))
-        elif name == "event_losses" and re.search("stddev[ic]", header_key(header)):
-            message = (
-                f'The column "{header}" was ignored. If it is sd_independent or sd_correlated, name it in columns.'
-            )
-            findings.append(warning(name, "no_term_is_ignored", message))
-        elif name in ("treaties", "event_losses") and _TERMS_NOT_PRICED.search(header_key(header)):
-            message = f'The column "{header}" was ignored: catre has no such term, and prices without it.'
-            findings.append(warning(name, "no_term_is_ignored", message))
-    titles = " ".join(cell for row in layout.table.head[: max(layout.header_row - 1, 0)] for cell in row)
-    if name not in SERIES and not options.gave("unit") and (unit := _UNIT_IN_TITLE.search(titles)):
-        message = f'A title row says "{unit[0]}", but unit is not set, so plain numbers were read as dollars.'
-        findings.append(guess(name, "unit", message, "warning"))
+    if layout.table.hidden_rows and (hidden := sorted(layout.table.hidden_rows.intersection(grid["row"]))):
+        message = (
+            f"Read {count(len(hidden), 'hidden row')} with the rest ({some(hidden)}). If they do not belong, delete "
+            "them or leave them out with where."
+        )
+        findings.append(replace(warning(name, "no_row_is_hidden", message), failing_rows=len(hidden)))
     return findings
 
 
-def _currency_findings(cells: Cells, grid: pl.DataFrame, layout: Layout) -> list[Finding]:
-    findings = []
-    for position in currency_positions(layout.headers):
-        text = grid.select("row", currency=column_name(position))
-        if (is_foreign := ~text["currency"].str.contains(DOLLARS)).any():
-            advice = "This row is in a currency other than the dollar. Convert it, or leave it out with where."
-            findings.append(replace(cells, text=text).finding("currency", is_foreign, "is_in_dollars", advice))
+def _gaps(name: str, table: Table) -> list[Finding]:
+    frame, findings = table.frame, []
+    (cells,) = table.cells.files.values()
+    for column, default in _DEFAULTS.get(name, {}).items():
+        if not 0 < frame[column].null_count() < frame.height:
+            continue
+        is_empty = frame[column].is_null()
+        if column in ("region", "state"):
+            is_empty = (
+                frame["region"].is_null()
+                & frame["state"].is_null()
+                & (column == "region" or not frame["region"].count())
+            )
+        # A cell that could not be read is null too, and has its own refusal.
+        if is_empty.any() and not any(each.expectation == f"{column}_is_readable" for each in table.findings):
+            message = (
+                f"The column {cells.label(column)} is empty in {count(int(is_empty.sum()), 'row')}, from row "
+                f"{frame['row'][is_empty.arg_max() or 0]}, and filled in the rest. Those were taken as {default}."
+            )
+            findings.append(guess(name, f"{column}_is_filled", message, "warning"))
     return findings

@@ -6,31 +6,73 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
+from catre.errors import Finding, warning
+from catre.warehouse.reading.currency_marks import currencies_in
 from catre.warehouse.reading.grid import LIKE_THOUSANDS, Candidate, Rows, Unreadable, candidate, check_unpacked
 
 NEVER_CALCULATED = "#FORMULA WITH NO SAVED VALUE"
-_FOREIGN_FORMAT = re.compile(r"[€£¥₹]|\b(?:EUR|GBP|JPY|CHF|CAD|AUD)\b")
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
-def sheet_candidates(content: bytes) -> list[Candidate]:
+def sheet_candidates(name: str, content: bytes, findings: list[Finding]) -> list[Candidate]:
     with _damage_refused():
         if content.startswith(b"PK"):
             archive = zipfile.ZipFile(io.BytesIO(content))
             check_unpacked(sum(member.file_size for member in archive.infolist()))
             if "xl/workbook.xml" in archive.namelist():
-                import openpyxl
-
-                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-                return [candidate(sheet.title, partial(_xlsx_rows, sheet, archive)) for sheet in book.worksheets]
-        from python_calamine import CalamineWorkbook
+                return _xlsx_sheets(_transitional(archive) if _STRICT in archive.read("xl/workbook.xml") else content)
+        from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
         other = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return [candidate(name, partial(_other_rows, other, name)) for name in other.sheet_names]
+        message = (
+            "Only the stored values of this kind of workbook can be read. A cell with an error may read as empty, and "
+            "hidden rows and currency formats go unseen. Save it as .xlsx."
+        )
+        findings.append(warning(name, "format_is_read_in_full", message))
+        return [
+            replace(
+                candidate(sheet.name, partial(_other_rows, other, sheet.name)),
+                is_hidden=sheet.visible != SheetVisibleEnum.Visible,
+            )
+            for sheet in other.sheets_metadata
+        ]
+
+
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """Strict Open XML differs in its namespaces, which openpyxl does not know."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as copy:
+        for member in archive.namelist():
+            copy.writestr(member, re.sub(re.escape(_STRICT) + rb"(\w+)/", _TRANSITIONAL, archive.read(member)))
+    return file.getvalue()
+
+
+def _xlsx_sheets(content: bytes) -> list[Candidate]:
+    import openpyxl
+
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    book: Any = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    return [
+        replace(
+            candidate(sheet.title, partial(_xlsx_rows, sheet, archive)),
+            is_hidden=sheet.sheet_state != "visible",
+            hidden_rows=_hidden_rows(archive.read(sheet._worksheet_path)),
+            is_1904=book.epoch.year == 1904,
+        )
+        for sheet in book.worksheets
+    ]
+
+
+def _hidden_rows(xml: bytes) -> frozenset[int]:
+    tags = re.findall(rb'<(?:\w+:)?row [^>]*\bhidden="(?:1|true)"[^>]*>', xml)
+    return frozenset(int(number) for tag in tags for number in re.findall(rb' r="(\d+)"', tag))
 
 
 @contextmanager
@@ -101,8 +143,15 @@ def _shown(value: object, number_format: str) -> str:
     text = _unambiguous(repr(value).removesuffix(".0"))
     if re.fullmatch("00+", number_format) and text.isdigit():
         return text.zfill(len(number_format))
-    foreign = _FOREIGN_FORMAT.search(number_format)
-    return f"{foreign[0]}{text}" if foreign else text
+    return _currency_shown(number_format) + text
+
+
+@cache
+def _currency_shown(number_format: str) -> str:
+    """In `[$€-407]` the first dollar sign is syntax, and what follows the dash is a locale."""
+    shown = re.sub(r"\[\$([^-\]]*)[^\]]*\]", r" \1 ", re.sub(r"\[[^$][^\]]*\]|[_*].", "", number_format))
+    codes = currencies_in(re.sub(r'["\\]', "", shown))
+    return f"{codes[0]} " if len(codes) == 1 else ""
 
 
 def _unambiguous(number: str) -> str:

@@ -8,17 +8,21 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from catre.settings import limits
-from catre.settings.section import Name, Names, Number, Positive, Section, Whole, Year, require_distinct
+from catre.settings.section import Currency, Name, Names, Number, Positive, Section, Whole, Year, listed, require_distinct
 from catre.units import Unit
 
 _MONEY = ("events", "premiums", "treaties", "event_losses", "period_losses")
-_DATED = ("events", "treaties", "cpi", "rates")
+_DATED = ("events", "treaties", "cpi", "rates", "period_losses")
 APPLIES_TO = {
     "unit": _MONEY,
+    "currency": _MONEY,
     "as_of": _MONEY,
+    "prices_as_of": _MONEY,
     "scale": (*_MONEY, "rates"),
     "date_order": _DATED,
     "century_start": _DATED,
+    "premium_basis": ("treaties",),
+    "written_basis": ("treaties",),
     "periods": ("period_losses",),
     "samples": ("period_losses",),
     "correlated_share": ("event_losses",),
@@ -56,17 +60,27 @@ class Input(Section):
     headers: dict[str, Name] = Field(default={}, repr=False)
     """HTTP headers to send to the `url`, such as `{ User-Agent = "you@example.org" }`. Their values are not stored."""
     unit: Unit = "dollars"
-    """The unit of amounts that carry no suffix of their own."""
+    """The unit of amounts that carry no suffix of their own. `dollars` means whole units of any currency."""
+    currency: Currency | None = None
+    """The currency of amounts for which the file gives none, such as `GBP`. Default: the workspace's."""
     scale: Positive = 1
     """Multiplies every amount, such as to take the insured part of an economic loss."""
-    as_of: Year | None = None
-    """The amounts are already restated to this year's prices and exposure."""
+    as_of: Year | Literal["nominal"] | None = None
+    """The amounts are already restated to this year's prices and exposure. `"nominal"` says that they are not."""
+    prices_as_of: Year | None = None
+    """The amounts are already restated to this year's prices, but not to its exposure."""
     columns: dict[str, Name] = Field(default={})
     """Our column name = the file's."""
     constants: dict[str, _Text] = Field(default={})
     """Our column name = a value for every row. `{file}` in it stands for the file's name without its extension."""
     where: dict[str, Names] = Field(default={})
     """The file's column name = the values whose rows to keep."""
+    ignore: Annotated[list[Name], BeforeValidator(listed)] = Field(default=[])
+    """The file's columns that do not matter. They are neither read nor warned of."""
+    premium_basis: Literal["placed", "100%"] = "placed"
+    """Whether `premium` is for the placed share or for the whole layer. A header such as `Premium (100%)` sets it."""
+    written_basis: Literal["placed", "whole"] = "placed"
+    """Whether `written` is a share of what is placed or of the whole layer."""
     sheet: Name | None = None
     """The sheet of a workbook. Default: the one whose headers fit."""
     encoding: Name | None = None
@@ -84,8 +98,19 @@ class Input(Section):
     correlated_share: Annotated[Number, Field(ge=0, le=1)] | None = None
     """How far an event's rows move together, in an event loss table with a single `sd`. Default: 0."""
 
+    @property
+    def exposure_year(self) -> int | None:
+        """The year to whose exposure the amounts are already restated."""
+        return None if self.as_of == "nominal" else self.as_of
+
+    @property
+    def price_year(self) -> int | None:
+        """The year to whose prices the amounts are already restated."""
+        return self.exposure_year or self.prices_as_of
+
     def check(self) -> None:
         self.exactly_one("path", "url")
+        self.at_most_one("as_of", "prices_as_of")
         if self.url and not self.url.lower().startswith(("http://", "https://")):
             raise ValueError("url must start with http:// or https://; use path for a file")
         if (given := self.gave("timeout", "headers")) and not self.url:
@@ -93,6 +118,8 @@ class Input(Section):
         _check_headers(self.headers, self.url or "")
         if both := sorted(set(self.columns) & set(self.constants)):
             raise ValueError(f"{', '.join(both)} is in both columns and constants")
+        if both := sorted(set(self.ignore) & {*self.columns.values(), *self.where}):
+            raise ValueError(f"{', '.join(both)} is in ignore, but columns or where reads it")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:

@@ -32,7 +32,7 @@ def parse_settings(written: Mapping[str, Any]) -> Settings:
 
 def _over_preset(written: Mapping[str, Any]) -> dict[str, Any]:
     model = written.get("model")
-    name = model.get("preset") if isinstance(model, dict) else None
+    name = str(model.get("preset")).strip().lower() if isinstance(model, dict) else None
     shipped = {file.name: file for file in (files("catre.settings") / "presets").iterdir()}
     if f"{name}.toml" not in shipped:
         return dict(written)

@@ -1,14 +1,14 @@
 """What every section of catre.toml shares."""
 
-from collections.abc import Iterable
-from typing import Annotated, Any
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from catre.settings.names import name_key
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -31,8 +31,24 @@ Year = Annotated[Whole, Field(ge=1500, le=2500)]
 Name = Annotated[str, Field(min_length=1)]
 Currency = Annotated[str, Field(pattern="^[A-Za-z]{3}$"), AfterValidator(str.upper)]
 Label = Annotated[Name, AfterValidator(_lower)]
-LabelList = Annotated[list[Label], BeforeValidator(_listed), Field(min_length=1)]
-Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
+LabelList = Annotated[list[Label], BeforeValidator(listed), Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
+
+
+def _keywords(annotation: Any) -> Iterator[str]:
+    if get_origin(annotation) is Literal:
+        yield from (word for word in get_args(annotation) if isinstance(word, str))
+    else:
+        for argument in get_args(annotation):
+            yield from _keywords(argument)
+
+
+def _as_declared(value: Any, annotation: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_declared(each, annotation) for each in value]
+    if not isinstance(value, str):
+        return value
+    return next((word for word in _keywords(annotation) if word.lower() == value.strip().lower()), value)
 
 
 class Section(BaseModel):
@@ -67,6 +83,17 @@ class Section(BaseModel):
     def together(self, *names: str) -> None:
         if 0 < len(self.gave(*names)) < len(names):
             raise ValueError(f"give {' and '.join(names)} together, or neither")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keywords_in_any_case(cls, written: Any) -> Any:
+        if not isinstance(written, dict):
+            return written
+        fields = cls.model_fields
+        return {
+            name: _as_declared(value, fields[name].annotation) if name in fields else value
+            for name, value in written.items()
+        }
 
     @model_validator(mode="after")
     def _run_check(self) -> Any:

@@ -55,7 +55,7 @@ class Settings(Section):
             raise ValueError("there is nothing to run: add an [inputs.NAME], [[hazard]], [layering] or [bond_mix]")
         if len(sources := self._hazard_sources()) > 1:
             raise ValueError(f"{' and '.join(sources)} each give the whole hazard; keep one")
-        is_restated = "cpi" in inputs or self.model.exposure_growth or any(options.as_of for options in inputs.values())
+        is_restated = "cpi" in inputs or self.model.exposure_growth or any(each.price_year for each in inputs.values())
         if is_restated and self.model.base_year is None:
             raise ValueError("[model] base_year is needed with a cpi input, exposure_growth or as_of")
         if self.model.severity_cap and (self.inputs.event_losses or self.inputs.period_losses):

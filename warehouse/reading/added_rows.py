@@ -1,0 +1,72 @@
+"""Rows that share their keys are added. That is right for the parts of a loss, and wrong for other views of it."""
+
+import json
+from dataclasses import replace
+
+import polars as pl
+
+from catre.errors import Finding, critical, some, warning
+from catre.warehouse.reading.compact import rows_sharing
+from catre.warehouse.reading.header_keys import header_key
+from catre.warehouse.reading.rows import comparable
+from catre.warehouse.reading.table import Table
+
+_PLACE = ("region", "state", "peril")
+_OF_A_TABLE = (*_PLACE, "insurer", "summary_id", "sample_type")
+_KEYS = {
+    "events": ("event_id", "date", *_PLACE),
+    "premiums": ("insurer", "year", "region", "state", "line"),
+    "event_losses": ("event_id", *_OF_A_TABLE),
+    "period_losses": ("period", "event_id", "sample_id", "month", "day", *_OF_A_TABLE),
+}
+_VIEWS = (
+    "perspcode", "perspective", "perspectivecode", "anlsid", "analysisid", "quantile", "sampleid", "sidx", "losstype",
+)  # fmt: skip
+_MOST_ROWS = 1_000_000
+"""Of those that repeat another's keys. In a larger table the same columns differ throughout."""
+
+
+def with_added_rows_checked(name: str, table: Table) -> Table:
+    """The unread columns are looked at only in rows that share their keys, so a table with none pays nothing."""
+    readers = {file: cells.unread for file, cells in table.cells.files.items() if cells.unread}
+    if name not in _KEYS or not readers:
+        return table
+    keys = _KEYS[name]
+    rows = table.frame.select("file", "row", *keys)
+    shared = rows_sharing(rows.drop_nulls("event_id") if name == "events" else rows, keys, _MOST_ROWS)
+    if shared.is_empty():
+        return replace(table, may_repeat=False)
+    shared = shared.select("file", pl.col("row").cast(pl.Int64), group=pl.struct(keys).hash())
+    parts: dict[str, list[pl.DataFrame]] = {}
+    headers: dict[str, str] = {}
+    for (file,), own in shared.partition_by("file", as_dict=True).items():
+        if file in readers:
+            for column in readers[file](own["row"]):
+                key = headers.setdefault(header_key(column.name), column.name)
+                parts.setdefault(key, []).append(own.with_columns(value=column))
+    findings = [_finding(name, header, pl.concat(own), table) for header, own in parts.items()]
+    return replace(table, findings=table.findings + [finding for finding in findings if finding])
+
+
+def _finding(name: str, header: str, rows: pl.DataFrame, table: Table) -> Finding | None:
+    rows = rows.with_columns(key=comparable(rows["value"]))
+    differing = rows.filter(pl.col("key").n_unique().over("group") > 1)
+    if differing.is_empty():
+        return None
+    pair = differing.filter(pl.col("group") == differing["group"][0]).unique("key", keep="first", maintain_order=True)
+    places = " and ".join(table.cells.place(file, row) for file, row in pair["file", "row"].head(2).rows())
+    values = differing["value"].drop_nulls().unique(maintain_order=True)
+    what, whole = ("filing", "premium") if name == "premiums" else ("event", "loss")
+    said = f'Rows of one {what}, such as {places}, differ in "{header}" ({some(values)}).'
+    bare = header if header.isidentifier() and header.isascii() else json.dumps(header, ensure_ascii=False)
+    pick = f"where = {{ {bare} = [{json.dumps(values[0], ensure_ascii=False)}] }}"
+    is_ktools_type = header_key(header) == "type" and comparable(values).is_in(["1", "2"]).all()
+    if name.endswith("_losses") and (header_key(header) in _VIEWS or is_ktools_type):
+        message = f"{said} These are different views of one loss, which must not be added. Pick one, as in {pick}."
+        finding = critical(name, "views_are_not_added", message)
+    else:
+        advice = (
+            f'If they are not parts of one {whole}, pick one, as in {pick}. If they are, set ignore = ["{header}"].'
+        )
+        finding = warning(name, "added_rows_are_parts", f"{said} They were added. {advice}")
+    return replace(finding, source=table.cells.source)

@@ -1,0 +1,119 @@
+"""Matches one row's cells, taken as a header, to an input's columns."""
+
+import re
+from dataclasses import replace
+from functools import cache
+
+from catre.settings.inputs import Input
+from catre.warehouse.reading.fields import READ_FIELDS, SD_COLUMNS, SERIES, Field
+from catre.warehouse.reading.grid import Candidate
+from catre.warehouse.reading.header_keys import all_keys, first_keys, header_key, position_of, says_percent
+from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.missing_columns import missing_columns
+from catre.warehouse.reading.oed import oed_positions
+from catre.warehouse.reading.wording import IN_EXCESS_OF
+
+_GIVES_WAY_TO = {
+    "events": {"year": ["date"], "month": ["date"], "day": ["date"]},
+    "period_losses": {"date": ["month"], "day_of_year": ["month", "date"]},
+}
+"""Other ways to give a date, and the columns beside which they are not needed."""
+_REINSTATEMENT_PREMIUM = frozenset({"reinstatementpremium", "reinstpremium", "rip"})
+
+
+def matched(name: str, table: Candidate, number: int, row: list[str], options: Input) -> Layout:
+    layout = Layout(table, number, row, {})
+    named = {ours: position_of(theirs, row) for ours, theirs in options.columns.items()}
+    taken = {position for found in named.values() for position in found}
+    taken |= {position for theirs in options.ignore for position in position_of(theirs, row)}
+    free = {position: header for position, header in enumerate(row) if header and position not in taken}
+    if oed := oed_positions(row) if name == "treaties" else {}:
+        named = {ours: [position] for ours, position in oed.items() if position in free} | named
+        free = {position: header for position, header in free.items() if position not in oed.values()}
+    positions: dict[str, int] = {}
+    rivals: dict[int, str] = {}
+    problems, is_last_resort = [], False
+    for column in READ_FIELDS[name]:
+        first, later = _candidates(name, column, free)
+        if column.name == "layer":
+            first, later = ([at for at in each if _holds_layers(layout, at)] for each in (first, later))
+        found = named.get(column.name, first or later[: None if name == "treaties" else 1])
+        if not found and column.name not in named and (found := _last_resort(column, name, free, named)):
+            is_last_resort |= column.is_required and column.name not in options.constants
+        rivals |= dict.fromkeys([*first, *later, *found], column.name)
+        if column.name in options.constants or _gives_way(name, column, {*positions, *options.constants}, named):
+            continue
+        if found:
+            positions[column.name] = found[0]
+        if len(found) > 1:
+            problems.append(
+                f"In row {number}, {' and '.join(repr(row[position]) for position in found)} could each be "
+                f'{column.name}. Choose with columns = {{ {column.name} = "..." }}, or rename one.'
+            )
+    missing = _missing(name, {*positions, *options.constants}, options, bool(oed))
+    if name in SERIES and missing == ["value"] and "value" not in named:
+        spare = free.keys() - positions.values() - rivals.keys()
+        positions |= {missing.pop(): spare.pop()} if len(spare) == 1 else {}
+    rivals = {position: ours for position, ours in rivals.items() if position not in positions.values()}
+    layout = replace(layout, positions=positions, is_last_resort=is_last_resort, rivals=rivals, is_oed=bool(oed))
+    return replace(layout, problems=problems + ([missing_columns(name, missing, layout, options)] if missing else []))
+
+
+@cache
+def _wanted_keys(column: Field) -> tuple[frozenset[str], list[str]]:
+    return frozenset(map(header_key, column.first_headers)), list(map(header_key, column.headers))
+
+
+def _candidates(name: str, column: Field, free: dict[int, str]) -> tuple[list[int], list[int]]:
+    """Those that release 0.1 would match, and the rest, best first."""
+    wanted, ranked = _wanted_keys(column)
+    if column.name == "period":
+        # Beside a period, Year is the event's date.
+        others = {key for header in free.values() for key in first_keys(header)} & {"period", "periodno"}
+        wanted, ranked = (wanted - {"year"}, [key for key in ranked if key != "year"]) if others else (wanted, ranked)
+    rates = [at for at, header in free.items() if name == "treaties" and is_rate_of_reinstatement(header)]
+    keys = {at: all_keys(header) for at, header in free.items() if at not in rates}
+    first = [at for at in keys if first_keys(free[at]) & wanted]
+    matches = [at for at in keys if at not in first and not keys[at].isdisjoint(ranked)]
+    later = sorted(matches, key=lambda at: min(ranked.index(key) for key in keys[at] if key in ranked))
+    return first, later + (rates if column.name == "reinstatement_rates" else [])
+
+
+def is_rate_of_reinstatement(header: str) -> bool:
+    """`Reinstatement (%)` is a rate, though `Reinstatement` is a count."""
+    count = next(column for column in READ_FIELDS["treaties"] if column.name == "reinstatements")
+    return says_percent(header) and not all_keys(header).isdisjoint(_wanted_keys(count)[0] | _REINSTATEMENT_PREMIUM)
+
+
+def _holds_layers(layout: Layout, position: int) -> bool:
+    return any(re.search(IN_EXCESS_OF, cell) for cell in layout.first_cells(position))
+
+
+def _gives_way(name: str, column: Field, given: set[str], named: dict[str, list[int]]) -> bool:
+    return column.name not in named and not given.isdisjoint(_GIVES_WAY_TO.get(name, {}).get(column.name, []))
+
+
+def _last_resort(column: Field, name: str, free: dict[int, str], named: dict[str, list[int]]) -> list[int]:
+    found = [position for position, header in free.items() if column.last_resort in first_keys(header)]
+    if found and column.name == "exposure":
+        # "exp" may as well be an expense or an expected loss, unless a standard deviation needs it.
+        sds = [field for field in READ_FIELDS[name] if field.name in SD_COLUMNS]
+        if not any(
+            sd.name in named or any(_candidates(name, sd, free)) or _last_resort(sd, name, free, named) for sd in sds
+        ):
+            return []
+    return found
+
+
+def _missing(name: str, given: set[str], options: Input, is_oed: bool) -> list[str]:
+    ways = {column.name: {column.name} for column in READ_FIELDS[name] if column.is_required}
+    if name == "events":
+        ways["date"].add("year")
+    elif name == "premiums":
+        ways["state"] = {"state", "region"}
+    elif is_oed:
+        del ways["insurer"]
+    elif name == "treaties":
+        ways |= {"retention": {"retention", "layer", "ceded"}, "limit": {"limit", "exhaustion", "layer", "ceded"}}
+    ways |= {ours: {ours} for ours in options.columns}
+    return [ours for ours, columns in ways.items() if columns.isdisjoint(given)]

@@ -1,0 +1,67 @@
+"""What to say of a header that lacks a column. A hint names only a column whose cells would do."""
+
+import re
+
+from catre.settings.inputs import Input
+from catre.settings.names import nearest
+from catre.warehouse.reading.dates import looks_like_date
+from catre.warehouse.reading.fields import READ_FIELDS, Field
+from catre.warehouse.reading.header_keys import header_key, words_of
+from catre.warehouse.reading.layout import Layout
+
+NO_EVENT_RATES = (
+    "Oasis often leaves the rates out of an event loss table. Give its period loss table as [inputs.period_losses] "
+    "instead or, if all events are equally likely, set constants = { rate = ... }."
+)
+_AMOUNT = re.compile(r"\D{0,4}\d[\d.,' ]*(?:e[-+]?\d+)? ?\D{0,8}", re.IGNORECASE)
+_KIN = {"loss": "damage damages", "peril": "perils", "value": "price"}
+_VAGUE = {"of", "no", "number", "id", "ref", "name", "type", "event", "start", "begin", "amount", "layer", "code", "at"}
+_CELLS_TRIED = 20
+
+
+def missing_columns(name: str, missing: list[str], layout: Layout, options: Input) -> str:
+    fields = {field.name: field for field in READ_FIELDS[name]}
+    wanted = [f'{ours} ("{options.columns[ours]}")' if ours in options.columns else ours for ours in missing]
+    shown = ", ".join(repr(header[:200]) for header in layout.headers if header)
+    message = (
+        f"No column was found for {', '.join(wanted)}. The likeliest header, row {layout.header_row}, has {shown}."
+    )
+    if name == "event_losses" and missing == ["rate"] and "summary_id" in layout.positions:
+        return f"{message} {NO_EVENT_RATES}"
+    if layout.is_oed and missing == ["inception"]:
+        return f'{message} Give the contracts a start, as in constants = {{ inception = "2026-01-01" }}.'
+    # Only a row that has some of our columns is worth the search.
+    hints = {ours: layout.positions and _likely(fields[ours], layout, options) for ours in missing}
+    named = ", ".join(f'{ours} = "{header}"' for ours, header in hints.items() if header)
+    advice = f"If they are meant, set columns = {{ {named} }}." if named else ""
+    if unhinted := [ours for ours, header in hints.items() if not header]:
+        advice += f' Name the column with columns = {{ {unhinted[0]} = "..." }}, or give it a value with constants.'
+    if name == "treaties" and {"retention", "limit"} & set(missing):
+        advice += ' A Layer column of cells such as "100m xs 50m" gives both, and a quota share needs only ceded.'
+    return f"{message} {advice.strip()}"
+
+
+def _likely(field: Field, layout: Layout, options: Input) -> str | None:
+    spare = [
+        header
+        for position, header in enumerate(layout.headers)
+        if header and position not in layout.positions.values() and _suits(field, layout.first_cells(position))
+    ]
+    if field.name in options.columns:
+        return nearest(options.columns[field.name], spare, cutoff=0.6)
+    words = {*" ".join(field.headers).replace("_", " ").split(), *_KIN.get(field.name, "").split()} - _VAGUE
+    telling = [header for header in spare if words & set(words_of(header))]
+    misspelt = next(filter(None, (nearest(known, spare, cutoff=0.8) for known in field.headers)), None)
+    # A loss that someone has already restated is the second choice.
+    telling.sort(key=lambda header: ("adjusted" in words_of(header), field.name not in header_key(header)))
+    return misspelt or next(iter(telling or (spare if field.kind == "date" else [])), None)
+
+
+def _suits(field: Field, cells: list[str]) -> bool:
+    fits = looks_like_date if field.kind == "date" else bool if field.is_text else _is_amount
+    tried = cells[:_CELLS_TRIED]
+    return bool(tried) and 2 * sum(map(fits, tried)) >= len(tried)
+
+
+def _is_amount(cell: str) -> bool:
+    return bool(_AMOUNT.fullmatch(cell))

@@ -1,0 +1,149 @@
+"""The columns that were passed over. Each is harmless, or is named in a warning."""
+
+import re
+
+import polars as pl
+
+from catre.errors import Finding, guess, warning
+from catre.settings.inputs import Input
+from catre.settings.names import nearest
+from catre.warehouse.reading.columns import MISSING
+from catre.warehouse.reading.dates import looks_like_date
+from catre.warehouse.reading.fields import READ_FIELDS
+from catre.warehouse.reading.grid import column_name
+from catre.warehouse.reading.header_keys import header_key, position_of, words_of
+from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.oed import OED_ONLY
+
+IS_IN_THE_FILE = "ignored_column_exists"
+_DESCRIBES = re.compile(
+    r"(?:names?|notes?|comments?|remarks?|description|desc|label|title|status|broker|intermediary|underwriter|contact"
+    r"|email|ref|reference|id|umr|naic|by)$|^(?:layer(?: no| number)?|no|row|(?:uw|underwriting) year|yoa)$"
+)
+_NAMES_A_TERM = re.compile("peril|region|territor|state|zone|currenc|cover|inur|exclu")
+_TERMS_IN_AN_ELT = re.compile(r"agg.*limit|annuallimit|^aal$|franchise|hours|corridor|expir|enddate|coinsurance")
+_CHANGES_THE_MEANING = {
+    "limit": r"agg|annual|term|our|share|placed|order|risk",
+    "retention": r"agg|annual|our|share|placed|franchise|risk",
+    "premium": r"our|line|signed|written|net|subject|gnpi|epi|reinst|term|quarter|instal",
+}
+_MEASURES = re.compile(r"sdloss|standarddeviation|stddev|chanceofloss|maxloss|exposure|expvalue")
+"""Other figures of the same loss, which differ wherever the loss does."""
+
+
+def unread_positions(layout: Layout, options: Input) -> list[int]:
+    """Those that no setting accounts for."""
+    used = {*layout.positions.values(), *layout.month_positions.values()}
+    used |= {at for theirs in (*options.where, *options.ignore) for at in position_of(theirs, layout.headers)}
+    used |= {at for at, ours in layout.rivals.items() if ours in options.constants}
+    return [position for position in range(len(layout.headers)) if position not in used]
+
+
+def could_split_rows(layout: Layout, options: Input) -> dict[int, str]:
+    """The unread columns in which rows that are added might differ, with their headers."""
+    headers = {at: _header(layout, at) for at in unread_positions(layout, options) if layout.headers[at]}
+    return {at: header for at, header in headers.items() if not _MEASURES.search(header_key(header))}
+
+
+def _header(layout: Layout, position: int) -> str:
+    header = layout.headers[position] if position < len(layout.headers) else ""
+    if header and header not in layout.headers[:position]:
+        return header
+    return f"{header} (column {position + 1})" if header else f"column {position + 1}"
+
+
+def unread_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Input) -> list[Finding]:
+    findings = [
+        warning(name, IS_IN_THE_FILE, f'ignore names "{theirs}", which is not a column of the file.')
+        for theirs in options.ignore
+        if not position_of(theirs, layout.headers)
+    ]
+    used = {*layout.positions.values(), *layout.month_positions.values()}
+    used |= {at for theirs in options.where for at in position_of(theirs, layout.headers)}
+    used |= {at for at, header in enumerate(layout.headers) if layout.is_oed and header_key(header) in OED_ONLY}
+    if unused := [header for at, header in enumerate(layout.headers) if header and at not in used]:
+        findings.append(guess(name, "ignored_columns", f"These columns were not read: {', '.join(unused)}."))
+    beyond = range(len(layout.headers), grid.width - 1) if name == "treaties" and not layout.table.separator else []
+    unknown = []
+    for at in (at for at in (*unread_positions(layout, options), *beyond) if at not in used):
+        header, cells = _header(layout, at), grid[column_name(at)].drop_nulls()
+        if name == "treaties" and (_describes(header) or (header == "column 1" and cells.str.contains(r"^\d+$").all())):
+            continue
+        if not (doubt := _doubt(name, at, header, layout, options)) and name != "treaties":
+            continue
+        if not cells.str.contains(MISSING).all():
+            unknown += [] if doubt else [f'"{header}"']
+            findings += [warning(name, doubt[0], f'The column "{header}" was not read. {doubt[1]}')] if doubt else []
+    if unknown:
+        message = (
+            f"Priced without {', '.join(unknown)}, which catre does not know. Where one is a term that it has, name it "
+            f"in columns. If they do not matter, set ignore = [{', '.join(unknown)}] under [inputs.treaties]."
+        )
+        findings.append(warning(name, "no_term_is_ignored", message))
+    return findings + (_qualified_headers(layout, options) if name == "treaties" else [])
+
+
+def _describes(header: str) -> bool:
+    words = " ".join(words_of(re.sub(r"\(.*?\)", "", header)))
+    found = _DESCRIBES.search(words)
+    return bool(found and words[: found.start()][-1:] in ("", " ") and not _NAMES_A_TERM.search(words))
+
+
+def _doubt(name: str, position: int, header: str, layout: Layout, options: Input) -> tuple[str, str] | None:
+    """The name of the check, and the advice."""
+    given, key = {*layout.positions, *options.constants}, header_key(header)
+    ours = layout.rivals.get(position, "")
+    if ours in layout.positions and (name == "treaties" or ours == "currency"):
+        used = layout.headers[layout.positions[ours]]
+        return "no_term_is_ignored", (
+            f'It could be {ours}, but "{used}" was used. Set columns = {{ {ours} = "{header}" }} to use it instead, '
+            f'or ignore = ["{header}"].'
+        )
+    if ours:
+        return None
+    lacking = [field.name for field in READ_FIELDS[name] if field.name not in given]
+    if (like := nearest(header, lacking, cutoff=0.82)) and like not in ("layer", "year", "month", "day"):
+        return (
+            "no_column_is_misspelt",
+            f'If it is {like}, set columns = {{ {like} = "{header}" }}; if not, list it in ignore.',
+        )
+    if name != "treaties" and "currency" not in given and not {"currency", "ccy"}.isdisjoint(words_of(header)):
+        return (
+            "no_term_is_ignored",
+            f'If the amounts are in it, set columns = {{ currency = "{header}" }}; if not, list it in ignore.',
+        )
+    if name == "event_losses" and re.search("stddev|sdev|^sd|^std", key) and "sd" not in given:
+        return (
+            "no_term_is_ignored",
+            "If it is sd, sd_independent or sd_correlated, name it in columns; if not, list it in ignore.",
+        )
+    if name == "event_losses" and _TERMS_IN_AN_ELT.search(key):
+        return "no_term_is_ignored", "An event loss table carries no terms. If it does not matter, list it in ignore."
+    if (
+        name == "period_losses"
+        and given.isdisjoint(("month", "day", "date", "day_of_year"))
+        and _is_a_date(layout, position)
+    ):
+        return (
+            "no_date_is_ignored",
+            "Events keep the file's order. Name it in columns as date or day_of_year, or list it in ignore.",
+        )
+    return None
+
+
+def _is_a_date(layout: Layout, position: int) -> bool:
+    is_named = not {"date", "day", "time", "timestamp"}.isdisjoint(words_of(layout.headers[position]))
+    cells = layout.first_cells(position)[:5]
+    return is_named or (bool(cells) and all(looks_like_date(cell) and not cell.isdigit() for cell in cells))
+
+
+def _qualified_headers(layout: Layout, options: Input) -> list[Finding]:
+    """A note in brackets is taken for a unit, but `Limit (our share)` is not the limit."""
+    findings = []
+    for ours, words in _CHANGES_THE_MEANING.items():
+        header = layout.labels.get(ours, "")
+        if ours not in options.columns and re.search(rf"(?i)[(\[][^)\]]*\b(?:{words})", header):
+            meaning = "the premium for the placed share" if ours == "premium" else f"the whole layer's {ours}"
+            message = f'"{header}" was read as {meaning}. If that is right, set columns = {{ {ours} = "{header}" }}.'
+            findings.append(warning("treaties", "headers_are_plain", message))
+    return findings
