@@ -8,7 +8,18 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from catre.settings import limits
-from catre.settings.section import Currency, Name, Names, Number, Positive, Section, Whole, Year, listed, require_distinct
+from catre.settings.section import (
+    Currency,
+    Name,
+    Names,
+    Number,
+    Positive,
+    Section,
+    Whole,
+    Year,
+    listed,
+    require_distinct,
+)
 from catre.units import Unit
 
 _MONEY = ("events", "premiums", "treaties", "event_losses", "period_losses")
