@@ -24,8 +24,9 @@ BOOKS = {
     "event-book": books.event_book,
     "period-book": books.period_book,
     "long-period-book": books.long_period_book,
+    "renewal": books.renewal,
 }
-"""These take a size. The first is the other three together."""
+"""These take a size. The first is the others together."""
 FEWEST_YEARS = 10_000
 """With fewer, a top layer pays too seldom for a standard error to judge agreement by."""
 
