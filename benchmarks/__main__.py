@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks import books, page, peers, steps, tricks, whole_runs
+from benchmarks import accuracy, books, page, peers, steps, tricks, whole_runs
 from benchmarks.book_peers import PEER_CEDANTS
 
 BENCHMARKS = {
@@ -18,6 +18,8 @@ BENCHMARKS = {
     "market": steps.market,
     "planner": steps.planner,
     "tricks": tricks.gains,
+    "accuracy": accuracy.accuracy,
+    "hazard": accuracy.demo_times,
 }
 BOOKS = {
     "books": books.all_books,

@@ -66,9 +66,10 @@ class CellHazard:
         else:
             loss = np.empty(len(cell))
             for group in self.groups:
-                is_member = np.isin(cell, group.members)
-                members = np.searchsorted(group.members, cell[is_member]).astype(np.int32)
-                loss[is_member] = group.distribution.draw(generator, members)
+                member = np.full(len(self.homes), -1, dtype=np.int32)
+                member[group.members] = np.arange(len(group.members))
+                own = np.flatnonzero((member >= 0).take(cell))
+                loss[own] = group.distribution.draw(generator, member.take(cell.take(own)))
         np.minimum(loss, min(self.cap, _LARGEST_LOSS), out=loss)
         if self.footprints:
             yield LossTable(years, year, time, *self.footprints.draw(generator, cell, loss))

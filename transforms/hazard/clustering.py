@@ -15,7 +15,6 @@ from catre.transforms.data import Flags, Floats, Ints, Longs
 from catre.transforms.hazard.arrivals import Arrivals
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.hazard.protocols import SubjectDistribution
-from catre.transforms.hazard.sampling import uniforms
 
 
 def minus_log_chance_of_none(expected: Floats, variance: Floats) -> Floats:
@@ -92,12 +91,14 @@ class ClusteredArrivals:
         for variance, sources, arrivals in self.perils:
             factors = generator.gamma(1 / variance, variance, years) if variance else np.ones(years)
             # All of the block's events are drawn as one long year, and dealt out in proportion to the factors.
-            running = np.cumsum(factors)
-            _, time, source = arrivals.draw(generator, 1, running[-1])
-            year = np.searchsorted(running[:-1], uniforms(generator, len(time)) * running[-1], side="right")
+            _, time, source = arrivals.draw(generator, 1, factors.sum())
+            counts = generator.multinomial(len(time), factors / factors.sum()) if len(time) else 0
+            year = generator.permutation(np.repeat(np.arange(years, dtype=np.min_scalar_type(years)), counts))
             drawn.append((year, time, sources[source]))
         year, time, source = map(np.concatenate, zip(*drawn, strict=True))
-        order = np.argsort(year + time / 2, kind="stable")
+        # Each peril's times are in order and years are small whole numbers, so both sorts take linear time.
+        order = np.argsort(time, kind="stable")
+        order = order[np.argsort(year[order], kind="stable")]
         return year[order].astype(np.int32), time[order], source[order].astype(np.int32)
 
 

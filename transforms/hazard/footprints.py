@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 
 from catre.errors import Finding, some, warning
 from catre.transforms.adjust.catalogue import Catalogue
+from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, sum_by
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.hazard.sampling import uniforms
@@ -80,14 +81,10 @@ class Footprints:
 
     def draw(self, generator: np.random.Generator, home: Ints, loss: Floats) -> tuple[Ints, Ints, Floats]:
         """The occurrence, cell and loss of each row, for events with these homes and whole losses."""
-        bounds = np.searchsorted(self.home, np.arange(self.home[-1] + 2))
-        # Each home's chances add up to 1, so those of home h run from h to h + 1, but for a rounding.
-        footprint = np.searchsorted(np.cumsum(self.chance), home + uniforms(generator, len(home)))
-        footprint = np.clip(footprint, bounds[home], bounds[home + 1] - 1)
-        first, rows = self.spread.indptr[footprint], np.diff(self.spread.indptr)[footprint]
-        occurrence = np.repeat(np.arange(len(home), dtype=np.int32), rows)
-        entry = (first + rows - np.cumsum(rows))[occurrence] + np.arange(len(occurrence))
-        return occurrence, self.spread.indices[entry].astype(np.int32), loss[occurrence] * self.spread.data[entry]
+        first = np.searchsorted(self.home, np.arange(self.home[-1] + 2))
+        footprint = _picked(home, uniforms(generator, len(home)), first, np.cumsum(self.chance))
+        spread = self.spread
+        return _rows(footprint, loss, spread.indptr.astype(np.int64), spread.indices.astype(np.int32), spread.data)
 
     def sources(self, shares: Floats, is_rough: bool = False) -> Sources:
         """For a subject loss with these shares of each cell. A home's footprints that give one share are one source.
@@ -108,6 +105,32 @@ class Footprints:
             ((weight / share)[of_entry] * subject, (source[of_entry], cell)), shape=(len(kinds), len(self.cells))
         )
         return Sources(kinds.real.astype(np.int64), chances, np.bincount(source, weight * share).astype(float), split)
+
+
+@compiled
+def _picked(home: Ints, picks: Floats, first: Longs, cumulative: Floats) -> Longs:
+    """Home h has the footprints from first[h] up to first[h + 1], whose chances run from h to h + 1 in `cumulative`."""
+    footprint = np.empty(len(home), np.int64)
+    for event in range(len(home)):
+        found, left = first[home[event]], first[home[event] + 1] - first[home[event]]
+        while left > 1:
+            half = left // 2
+            found += half * (cumulative[found + half - 1] < home[event] + picks[event])
+            left -= half
+        footprint[event] = found
+    return footprint
+
+
+@compiled
+def _rows(footprint: Longs, loss: Floats, first: Longs, cells: Ints, parts: Floats) -> tuple[Ints, Ints, Floats]:
+    """Footprint f has the `cells` and `parts` from first[f] up to first[f + 1]."""
+    rows, row = (first[footprint + 1] - first[footprint]).sum(), 0
+    occurrence, cell, struck = np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows)
+    for event in range(len(loss)):
+        for entry in range(first[footprint[event]], first[footprint[event] + 1]):
+            occurrence[row], cell[row], struck[row] = event, cells[entry], loss[event] * parts[entry]
+            row += 1
+    return occurrence, cell, struck
 
 
 def event_rows(catalogue: Catalogue, is_spread: bool = True) -> pl.DataFrame:
