@@ -27,6 +27,7 @@ class Fit:
 
     parameters: Parameters
     mean_log_likelihood: Floats
+    """Per loss, with the density per dollar."""
     is_converged: Flags
 
 
@@ -50,7 +51,10 @@ class Choice:
 
 
 def fit_lognormal(losses: Floats, threshold: float) -> Fit:
-    """The paper's fit. It ignores that the data stop at the threshold."""
+    """The mean and standard deviation of ln dollars, which ignores that the data stop at the threshold.
+
+    Froot and O'Connell (1997), section 4.1.1.
+    """
     logs = np.log(losses)
     mu, sigma = logs.mean(axis=1), logs.std(axis=1)
     likelihood = -mu - np.log(sigma) - (1 + math.log(2 * math.pi)) / 2
@@ -87,6 +91,7 @@ def fit_truncated_lognormal(losses: Floats, threshold: float) -> Fit:
 
 
 def fit_pareto(losses: Floats, threshold: float) -> Fit:
+    """alpha = n ÷ Σ ln(loss ÷ threshold), with both in dollars. Froot and O'Connell (1997), section 4.1.1."""
     alpha = 1 / np.log(losses / threshold).mean(axis=1)
     likelihood = np.log(alpha) - 1 - np.log(losses).mean(axis=1)
     return Fit({"alpha": alpha, "threshold": np.full_like(alpha, threshold)}, likelihood, np.isfinite(likelihood))

@@ -1,4 +1,4 @@
-"""Fits the hazard to the adjusted catalogue. Froot and O'Connell (1997), section 4.1."""
+"""Fits the hazard to the adjusted catalogue. Froot and O'Connell (1997), section 4.1.1."""
 
 import math
 from collections.abc import Mapping

@@ -44,7 +44,10 @@ def yearly_means(counts: Floats, trends: Floats) -> Floats:
 
 
 def fitted_clustering(counts: Floats, means: Floats) -> Floats:
-    """v = max(0, Σ ((n − m)² − m) ÷ Σ m²), over the yearly counts n and their means m."""
+    """v = max(0, Σ ((n − m)² − m) ÷ Σ m²), over the yearly counts n and their means m.
+
+    It is the method of moments, since a negative binomial count has E[(n − m)²] = m + v·m². v has no unit.
+    """
     squares = (means**2).sum(axis=1)
     return np.asarray(np.maximum(((counts - means) ** 2 - means).sum(axis=1) / np.where(squares > 0, squares, 1), 0))
 

@@ -1,4 +1,7 @@
-"""What one event puts into a layer: a jump as its subject loss passes the attachment, then dollar for dollar."""
+"""What one event puts into a layer: a jump as its subject loss passes the attachment, then dollar for dollar.
+
+Amounts are in dollars. A mean comes from the survival function S, as E[min(X, b) − min(X, a)] = ∫ S(x) dx from a to b.
+"""
 
 import numpy as np
 
@@ -22,7 +25,7 @@ def exhaustion(terms: Terms) -> float:
 
 
 def chance_above(subject: SubjectDistribution, amount: float) -> Floats:
-    """With the axes (draw, cell)."""
+    """With the axes (draw, source)."""
     return subject.survival(np.array([amount * (1 + TIE)]))[..., 0]
 
 
@@ -35,7 +38,7 @@ def _from_the_jump(subject: SubjectDistribution, terms: Terms) -> Floats | float
 
 
 def mean_payments(subject: SubjectDistribution, terms: Terms) -> Floats:
-    """E[payment] for one event, with the axes (draw, cell)."""
+    """E[payment] for one event, with the axes (draw, source)."""
     return _from_the_jump(subject, terms) + _integral(subject, terms, 1)
 
 

@@ -1,5 +1,7 @@
 """The closed form for a layer that pays on one event at most: first-event and binary cover.
 
+The contract is that of Froot and O'Connell (1997), section 4.1.3, who simulate it. Amounts are in dollars.
+
 The contract year is cut at quarter ends. Within a segment, triggering events are a Poisson process, so the first of
 them comes from each cell in proportion to its rate. Under clustering that holds for given yearly factors, and is
 averaged over them.

@@ -1,4 +1,7 @@
-"""The knockout's value: what a first-event contract would cost more if it were bought peril by peril."""
+"""The knockout's value: what a first-event contract would cost more if it were bought peril by peril.
+
+Froot and O'Connell (1997), appendix. Amounts are in dollars a year.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

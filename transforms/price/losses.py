@@ -41,7 +41,7 @@ INCOME = pl.col("premium_npv") + pl.col("expected_reinstatement_premium")
 
 
 def net_premium(up_front: pl.Expr, reinstatement: pl.Expr) -> pl.Expr:
-    """What the reinsurer keeps of a layer's premiums, after brokerage and the ceding commission."""
+    """What the reinsurer keeps of a layer's premiums, after brokerage and the ceding commission, in dollars."""
     kept = 1 - pl.col("brokerage") - pl.col("ceding_commission")
     return up_front * kept + reinstatement * (1 - pl.col("reinstatement_brokerage"))
 
@@ -132,7 +132,10 @@ def contract_losses(
 
 
 def with_prices(losses: pl.DataFrame) -> pl.DataFrame:
-    """The 1997 paper's price is the multiple, and the 2008 paper's the load."""
+    """Adds the ratios of premium, expected loss and limit, each as a fraction.
+
+    The price is the multiple in Froot and O'Connell (1997), section 4.2, and the load in their paper of 2008.
+    """
     multiple = ratio(losses["ceded_premium"].to_numpy(), losses["expected_loss"].to_numpy())
     return losses.with_columns(
         is_unlimited=pl.col("limit").is_infinite(),

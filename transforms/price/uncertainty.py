@@ -24,7 +24,7 @@ _THREADS = 2
 def bootstrap_means(
     draws: CellHazard, contracts: Sequence[Contract], exact: Exact, expected: Floats, seed: int
 ) -> Floats:
-    """Each layer's expected loss, with the axes (layer, refit). `draws` starts with the fit itself."""
+    """Each layer's expected loss in dollars, with the axes (layer, refit). `draws` starts with the fit itself."""
     pricers = {each: _pricers(each, figures) for each, figures in zip(contracts, exact, strict=True)}
     simulated = _simulated_means(draws, [each for each in contracts if None in pricers[each]], seed)
     published, fit = _by_contract(expected, contracts), draws.in_draw(0)

@@ -1,6 +1,7 @@
 """Settings of the catalogue, the hazard and the simulation."""
 
 from functools import partial
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -40,7 +41,8 @@ ByPeril = FittedOrGiven | dict[Label, FittedOrGiven]
 
 def _fitted_or_between(low: float, high: float, meaning: str, value: Any) -> Any:
     for each in value.values() if isinstance(value, dict) else [value]:
-        if each != FITTED and not (type(each) in (int, float) and low <= each <= high):
+        is_number = isinstance(each, Real) and not isinstance(each, bool)
+        if each != FITTED and not (is_number and low <= each <= high):
             raise ValueError(f'give "fitted", or {meaning} from {low} to {high}, for all perils or in a table by peril')
     if isinstance(value, dict):
         require_distinct("the peril", value)
