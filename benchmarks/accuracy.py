@@ -1,12 +1,12 @@
 """How good the prices are: catalogues are generated from a known hazard, fitted, and priced against the truth."""
 
 import math
+import os
 import re
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from benchmarks.measure import catre, in_turn, show
+from benchmarks.measure import catre, show
 from catre.settings import parse_settings
 from catre.settings.model import GivenCell
 from catre.settings.names import INDUSTRY, NATIONAL
@@ -35,6 +35,8 @@ CATALOGUES = 300
 RETURN_PERIODS = (5, 25, 100)
 FIRST_YEAR, YEARS, THRESHOLD, PERIL = 1985, 40, 15e6, "wind"
 WIDE = {"family": "truncated_lognormal", "mu": math.log(30e6), "sigma": 2}
+NARROW = WIDE | {"mu": math.log(300e6), "sigma": 1}
+PARETO = {"family": "pareto", "alpha": 1}
 
 
 @dataclass(frozen=True)
@@ -93,11 +95,13 @@ class Truth:
 
 TRUTHS = (
     Truth("Cut lognormal, median $30m, sigma 2", WIDE),
-    Truth("Pareto, alpha 1", {"family": "pareto", "alpha": 1}),
-    Truth("Lognormal, median $300m, sigma 1", WIDE | {"mu": math.log(300e6), "sigma": 1}),
+    Truth("Pareto, alpha 1", PARETO),
+    Truth("Lognormal, median $300m, sigma 1", NARROW),
     Truth("The first, with a trend of 4% a year", WIDE, trend=0.04, settings={"frequency_trend": "fitted"}),
     Truth("The first, with clustering of 0.5", WIDE, clustering=0.5, settings={"clustering": "fitted"}),
     Truth("The first, with 26 events", WIDE, events=26),
+    Truth("The second, with 26 events", PARETO, events=26),
+    Truth("The third, with 26 events", NARROW, events=26),
 )
 
 
@@ -133,6 +137,14 @@ def accuracy(_: Path) -> None:
             print(f"| {name} | {label} |", " | ".join(cells), "|", flush=True)
 
 
+def _seconds(folder: Path) -> tuple[float, float]:
+    """Of one run, on the clock and on the processor."""
+    before = os.times()
+    catre(folder, "run", "--direct", "--force")
+    _, _, user, system, clock = np.subtract(os.times(), before)
+    return clock, user + system
+
+
 def demo_times(scratch: Path) -> None:
     """The demo's events each keep to one region, so it is also timed with their rows dealt out over all regions."""
     catre(scratch, "demo", "plain", "--direct")
@@ -150,7 +162,7 @@ def demo_times(scratch: Path) -> None:
         for folder, model in zip(folders, (plain, better, every), strict=True):
             (folder / "catre.toml").write_text(text.replace("{}", model), encoding="utf-8")
             rows.write_csv(folder / "events.csv")
-        seconds = in_turn(*(partial(catre, folder, "run", "--direct", "--force") for folder in folders), repeats=3)
-        show(f"{name}: default", f"{seconds[0]:.1f} s")
-        for what, taken in zip(("best and footprints", "and fitted trend and clustering"), seconds[1:], strict=True):
-            show(f"  {what}", f"{taken:.1f} s, {taken / seconds[0]:.2f} times as long")
+        seconds = np.median([[_seconds(folder) for folder in folders] for _ in range(3)], axis=0)
+        labels = (f"{name}: default", "  best and footprints", "  and fitted trend and clustering")
+        for label, (clock, processor), ratios in zip(labels, seconds, seconds / seconds[0], strict=True):
+            show(label, f"{clock:.1f} s (× {ratios[0]:.2f}); on the processor {processor:.1f} s (× {ratios[1]:.2f})")

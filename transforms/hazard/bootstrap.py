@@ -11,7 +11,7 @@ from catre.transforms.data import Floats
 from catre.transforms.hazard.cell_distribution import severity_groups
 from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.hazard.clustering import Clustering
-from catre.transforms.hazard.families import CANDIDATES, FAMILIES, Choice, best_of, fit_families
+from catre.transforms.hazard.families import CANDIDATES, FAMILIES, FamilyChoice, best_of, fit_families
 from catre.transforms.hazard.fitting import FittedHazard
 from catre.transforms.hazard.sampling import stream
 
@@ -54,7 +54,9 @@ def _refitted_frequencies(fit: FittedHazard, generator: np.random.Generator, see
     return pools.rates(events, years), Clustering.of(variances)
 
 
-def _refitted_severity(fit: FittedHazard, chosen: Choice, size: int, generator: np.random.Generator) -> Choice:
+def _refitted_severity(
+    fit: FittedHazard, chosen: FamilyChoice, size: int, generator: np.random.Generator
+) -> FamilyChoice:
     family = str(chosen.family[0])
     distribution, parts = FAMILIES[family].distribution(chosen.parameters[family]), []
     for draws in np.array_split(np.arange(DRAWS), min(math.ceil(DRAWS * size / _LOSSES_AT_ONCE), DRAWS)):
@@ -63,9 +65,9 @@ def _refitted_severity(fit: FittedHazard, chosen: Choice, size: int, generator: 
             parts.append(best_of(fit_families(CANDIDATES, samples, fit.threshold), size, fit.threshold))
         else:
             refitted = FAMILIES[family].fit(samples, fit.threshold).parameters
-            parts.append(Choice(np.full(len(draws), family), {family: refitted}))
+            parts.append(FamilyChoice(np.full(len(draws), family), {family: refitted}))
     parameters = {
         family: {name: np.concatenate([part.parameters[family][name] for part in (chosen, *parts)]) for name in own}
         for family, own in parts[0].parameters.items()
     }
-    return Choice(np.concatenate([part.family for part in (chosen, *parts)]), parameters)
+    return FamilyChoice(np.concatenate([part.family for part in (chosen, *parts)]), parameters)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from catre.transforms.data import Flags, Floats, Longs
-from catre.transforms.hazard.families import FAMILIES, Choice, Parameters
+from catre.transforms.hazard.families import FAMILIES, FamilyChoice, Parameters
 from catre.transforms.hazard.severity import Severity, in_parts
 
 
@@ -51,7 +51,7 @@ class SeverityGroup:
         return SeverityGroup(self.family, self.members[at], parameters) if len(at) else None
 
 
-def severity_groups(choices: Sequence[Choice], pool: Longs) -> tuple[SeverityGroup, ...]:
+def severity_groups(choices: Sequence[FamilyChoice], pool: Longs) -> tuple[SeverityGroup, ...]:
     """From each pool's choice in each draw, and the pool of each cell."""
     groups = []
     for family in FAMILIES:

@@ -43,7 +43,7 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Choice:
+class FamilyChoice:
     """The family that prices each of several samples, and each family's parameters for them all."""
 
     family: NDArray[np.str_]
@@ -167,8 +167,8 @@ def can_be_best(family: str, fit: Fit) -> Flags:
     return np.asarray(fit.is_converged & FAMILIES[family].is_candidate & (fit.parameters.get("shape", 0) >= 0))
 
 
-def best_of(fits: Mapping[str, Fit], losses: int, threshold: float) -> Choice:
+def best_of(fits: Mapping[str, Fit], losses: int, threshold: float) -> FamilyChoice:
     """For each sample, the candidate with the lowest AIC."""
     scores = [np.where(can_be_best(name, fit), aic(name, fit, losses, threshold), np.inf) for name, fit in fits.items()]
     family = np.array(list(fits))[np.argmin(scores, axis=0)]
-    return Choice(family, {name: fit.parameters for name, fit in fits.items()})
+    return FamilyChoice(family, {name: fit.parameters for name, fit in fits.items()})

@@ -15,7 +15,7 @@ from catre.transforms.data import Floats, Frames, Longs
 from catre.transforms.hazard.cell_distribution import severity_groups
 from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.hazard.clustering import Clustering
-from catre.transforms.hazard.families import Choice
+from catre.transforms.hazard.families import FamilyChoice
 from catre.transforms.hazard.footprints import Footprints, event_rows, moved_losses
 from catre.transforms.hazard.frequency import PerilFrequency
 from catre.transforms.hazard.loadings import Loadings
@@ -60,7 +60,7 @@ class FittedHazard:
     severity_pool: Longs
     """For each home cell, the pool whose distribution it has."""
     pool_sizes: list[int]
-    chosen: list[Choice]
+    chosen: list[FamilyChoice]
     """`pool_sizes` and `chosen` are by severity pool."""
     severity: str
     threshold: float

@@ -25,7 +25,7 @@ _MUCH_MOVED = 0.02
 _ROUGH_STEP = math.log(1.5)
 
 
-class Sources(NamedTuple):
+class EventSources(NamedTuple):
     """The kinds of event that can reach a subject loss. Each array has an entry for each."""
 
     home: Longs
@@ -86,7 +86,7 @@ class Footprints:
         spread = self.spread
         return _rows(footprint, loss, spread.indptr.astype(np.int64), spread.indices.astype(np.int32), spread.data)
 
-    def sources(self, shares: Floats, is_rough: bool = False) -> Sources:
+    def sources(self, shares: Floats, is_rough: bool = False) -> EventSources:
         """For a subject loss with these shares of each cell. A home's footprints that give one share are one source.
 
         Where it `is_rough`, so are those whose shares are within half as much again, which take their mean.
@@ -104,7 +104,9 @@ class Footprints:
         split = csr_array(
             ((weight / share)[of_entry] * subject, (source[of_entry], cell)), shape=(len(kinds), len(self.cells))
         )
-        return Sources(kinds.real.astype(np.int64), chances, np.bincount(source, weight * share).astype(float), split)
+        return EventSources(
+            kinds.real.astype(np.int64), chances, np.bincount(source, weight * share).astype(float), split
+        )
 
 
 @compiled

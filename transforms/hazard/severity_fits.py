@@ -10,7 +10,7 @@ import polars as pl
 from catre.errors import Finding, critical, refuse_if_critical, warning
 from catre.settings.model import BEST, FAMILY_PARAMETERS, Model
 from catre.transforms.data import Floats
-from catre.transforms.hazard.families import FAMILIES, Choice, Fit, aic, best_of, can_be_best, fit_families
+from catre.transforms.hazard.families import FAMILIES, FamilyChoice, Fit, aic, best_of, can_be_best, fit_families
 from catre.units import money
 
 _FEW_LOSSES = 10
@@ -22,7 +22,7 @@ _FAR_ABOVE_THRESHOLD = 10
 
 def fit_severities(
     pool_losses: Mapping[str, Floats], model: Model, findings: list[Finding]
-) -> tuple[list[Choice], pl.DataFrame]:
+) -> tuple[list[FamilyChoice], pl.DataFrame]:
     """The family that prices each pool, and a row for each pool and family."""
     chosen, rows = [], []
     for pool, losses in pool_losses.items():
@@ -40,7 +40,7 @@ def fit_severities(
         scores = {name: float(aic(name, fit, len(losses), model.threshold)[0]) for name, fit in fits.items()}
         best = str(best_of(fits, len(losses), model.threshold).family[0])
         family = best if model.severity == BEST else model.severity
-        chosen.append(Choice(np.array([family]), {name: fit.parameters for name, fit in fits.items()}))
+        chosen.append(FamilyChoice(np.array([family]), {name: fit.parameters for name, fit in fits.items()}))
         findings += _unconverged(pool, fits, family)
         if (gap := scores.get(family, math.nan) - scores[best]) > _MUCH_WORSE:
             message = (
