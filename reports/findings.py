@@ -6,6 +6,7 @@ import polars as pl
 
 from catre.errors import SUM_OF_CEDANTS, count, some
 from catre.reports.chart import Views
+from catre.reports.hazard_findings import history_findings
 from catre.reports.in_force import SHOWN_RULE, BookInForce
 from catre.reports.market_charts import MAIN_MODEL
 from catre.reports.price_warnings import warning_lines
@@ -22,7 +23,15 @@ def plain_findings(views: Views) -> list[str]:
         if book
         else []
     )
-    return [*of_the_book, *_lines(views), *_hazard(views), *_market(views), *_layering(views), *_collateral(views)]
+    return [
+        *of_the_book,
+        *history_findings(views),
+        *_lines(views),
+        *_hazard(views),
+        *_market(views),
+        *_layering(views),
+        *_collateral(views),
+    ]
 
 
 def headlines(views: Views) -> list[str]:

@@ -2,7 +2,9 @@
 
 import json
 import os
+from collections.abc import Callable, Iterable
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,10 @@ from markupsafe import Markup
 
 from catre.errors import count
 from catre.reports.book_charts import book_charts, book_figures, line_changes
-from catre.reports.chart import Views
+from catre.reports.chart import Chart, Views
 from catre.reports.chart_library import chart_script
 from catre.reports.findings import is_industry_a_sum, plain_findings
+from catre.reports.hazard_charts import history_charts
 from catre.reports.in_force import SHOWN_RULE, BookInForce, is_in_force
 from catre.reports.market_charts import market_charts
 from catre.reports.price_warnings import price_warnings
@@ -29,10 +32,10 @@ from catre.warehouse.published import published_view
 from catre.warehouse.schema import views as declared_views
 from catre.warehouse.versions import difference, flattened
 
-_CHARTS = {
+_CHARTS: dict[str, Callable[[Views], Iterable[Chart]]] = {
     "book": book_charts,
     "contracts": contract_charts,
-    "hazard": hazard_charts,
+    "hazard": lambda views: chain(hazard_charts(views), history_charts(views)),
     "market": market_charts,
     "capital": capital_charts,
     "layering": layering_charts,

@@ -63,7 +63,7 @@ def contract_charts(views: Views) -> Iterator[Chart]:
 
 def hazard_charts(views: Views) -> Iterator[Chart]:
     if (curves := views["severity_curves"]).height:
-        yield _fits(curves, views["severity_estimates"].filter("is_selected")["family"][0])
+        yield _fits(curves, views["severity_estimates"].filter("is_selected")["family"].unique())
     if (rates := views["frequency_estimates"]).height:
         seasons = rates.group_by("peril", "quarter").agg(pl.col("rate").sum().round(3)).sort("peril", "quarter")
         months = "['Jan–Mar', 'Apr–Jun', 'Jul–Sep', 'Oct–Dec'][datum.value - 1]"
@@ -95,7 +95,7 @@ def hazard_charts(views: Views) -> Iterator[Chart]:
         )
 
 
-def _fits(curves: pl.DataFrame, selected: str) -> Chart:
+def _fits(curves: pl.DataFrame, selected: pl.Series) -> Chart:
     pools = curves["pool"].unique(maintain_order=True)
     shown = curves.filter(pl.col("pool").is_in(pools[:_MOST_POOLS].to_list()), pl.col("exceedance_probability") >= 1e-3)
     position = {
@@ -124,5 +124,6 @@ def _fits(curves: pl.DataFrame, selected: str) -> Chart:
     }
     which = f" The first {_MOST_POOLS} of {len(pools)} groups are shown." if len(pools) > _MOST_POOLS else ""
     caption = "Dots are the catalogue's events, thinned among the smallest, and lines the fits. "
-    caption += f"Prices use the {selected.replace('_', ' ')}.{which}"
+    family = selected[0].replace("_", " ") if len(selected) == 1 else "family with the lowest AIC in each group"
+    caption += f"Prices use the {family}.{which}"
     return Chart("Severity: the fits against the data", caption, spec, is_wide=True)
