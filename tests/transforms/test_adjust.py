@@ -49,6 +49,7 @@ def test_an_event_with_no_month_takes_its_years_mean_cpi_and_a_part_of_each_quar
 def test_a_loss_that_says_it_is_restated_needs_its_year(header, options, is_refused):
     settings = parse_settings(GROWING | {"inputs": {"cpi": {"path": "x"}, "events": {"path": "x"} | options}})
     assert any(finding.is_refusal for finding in restated_twice([header], settings, "")) == is_refused
+    assert bool(warned(restated_twice(["Cost (2020 $m)"], settings, ""))) == (not options)
 
 
 @pytest.mark.parametrize(

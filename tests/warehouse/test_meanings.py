@@ -88,6 +88,7 @@ def test_a_catalogue_may_split_its_dates_or_give_years_alone():
         (date(2001, 8, 14), False, 1e3), (date(2004, 9, 1), False, 2e3), (date(2005, 7, 1), True, 3e3),
     ]  # fmt: skip
     assert "1 row with no loss" in warned(read.findings)["losses_are_given"]
+    assert table(f"Year,{head}2000,Storm,2001,8,14,1", "events").frame["date"][0].year == 2001
     assert "Start Day" in refused(head + "Storm,2001,2,30,1", "events")
     assert table(EVENTS + "1961,wind,1\n1962-03-01,wind,1", "events").frame["is_year_only"].to_list() == [True, False]
 
@@ -108,6 +109,21 @@ def test_a_titles_unit_is_used_where_no_setting_gives_one(title, options, loss, 
     assert (read.frame["loss"][0], bool(warned(read.findings))) == (loss, is_warned)
 
 
+@pytest.mark.parametrize(
+    ("content", "check"),
+    [
+        (EVENTS + "2020-01-01,wind,5\n* Losses in $ millions", "notes_give_no_unit"),
+        (f"GBP events\n{EVENTS}2020-01-01,wind,5", "notes_give_no_currency"),
+        ("date,peril,loss,unit\n2020-01-01,wind,5,bn", "no_term_is_ignored"),
+        ("date,peril,Loss (crore)\n2020-01-01,wind,5", "headers_are_plain"),
+        ("year,date,peril,loss\n2005,Aug 29,wind,5", "no_date_is_ignored"),
+        ("year,Landfall,peril,loss\n2005,2005-08-29,wind,5", "no_date_is_ignored"),
+    ],
+)
+def test_what_a_catalogue_says_and_catre_does_not_apply_is_warned_of(content, check):
+    assert list(warned(table(content, "events").findings)) == [check]
+
+
 def test_a_row_under_the_header_gives_the_units():
     read = table(f"{HEADER},placed\n,,date,$m,USD 000s,%\nA,X,2020-01-01,1,2,95")
     assert (read.frame["retention", "limit", "placed"].rows(), warned(read.findings)) == ([(1e6, 2e3, 0.95)], {})
@@ -122,6 +138,13 @@ def test_a_total_with_its_own_year_place_and_line_is_the_industrys(label):
     assert (read.frame["premium"].to_list(), list(warned(read.findings))) == ([50, 1000], ["markets_have_one_row"])
 
 
+def test_a_bare_lists_total_is_the_industrys_only_if_it_is_more_than_their_sum():
+    filing = {"year": 2026, "state": "FL", "line": "home"}
+    for total, insurers in ((10, ["Sun", "Moon"]), (500, ["Sun", "Moon", "industry"])):
+        read = table(f"insurer,premium\nSun,5\nMoon,5\nTotal,{total}", "premiums", constants=filing)
+        assert read.frame["insurer"].to_list() == insurers
+
+
 def test_a_total_among_the_places_is_warned_of():
     content = "date,peril,state,loss\n2020-01-01,wind,FL,5\n2020-01-01,wind,All states,5"
     assert "All states" in warned(table(content, "events").findings)["totals_are_not_added"]
@@ -132,6 +155,8 @@ def test_a_total_among_the_places_is_warned_of():
     [
         "Year  Sep.  Oct.  Avg.  Oct\n2001  7  8  7.5  1.5\n",
         ",Price,Index,Date\nDate,P,CPI,Fraction\n2001.09,1,7,2001.71\n2001.1,1,8,2001.79\n",
+        "Year  Sep.  Oct.  Avg.\n2001  7 8 7.5\n",
+        "Date,CPI\n2001.9,7\n2001.1,8\n",
         "Year,Month,CPI\n2001,9,7\n2001,10,8\n",
     ],
 )
@@ -200,6 +225,7 @@ def test_a_hint_names_only_a_column_that_would_work_and_every_header_is_shown():
     assert f'columns = {{ date = "Struck", loss = "{long}" }}' in message
     message = refused(f"{head}\n27.1,Gale,5", "events")
     assert 'date = "Latitude"' not in message
+    assert 'period = "ReturnPeriod"' not in refused("EventId,ReturnPeriod,Loss\n1,100,5", "period_losses")
     assert f"'{long}'" in message
     assert "'m'" in message
 

@@ -259,11 +259,11 @@ def test_a_series_reads_the_same_in_every_public_layout(content):
 
 
 def test_every_row_and_column_passed_over_is_listed():
-    content = "Insurer,Premium,Kind,Reinsurer\nTotal Cover Inc,10,a,\nAcme,20,A,\nOther,40,b,\nTotal,70,,\n"
+    content = "Insurer,Premium,Kind,Reinsurer\nTotal Cover Inc,10,a,\nAcme,20,A,\nOther,40,b,\nTotal,30,a,\n"
     read = table(content, "premiums", constants={"year": 2024, "state": "FL", "line": "all"}, where={"kind": "a"})
     assert read.frame["row", "insurer", "year"].rows() == [(2, "Total Cover Inc", 2024), (3, "Acme", 2024)]
     said = {finding.expectation: finding for finding in read.findings}
-    assert (said["where"].failing_rows, said["where"].dollars, said["total_rows"].faults[0].row) == (1, 40, 5)
+    assert (said["where"].failing_rows, said["where"].dollars, said["total_rows"].failing_rows) == (1, 40, 1)
     assert "Reinsurer" in said["ignored_columns"].message
 
 

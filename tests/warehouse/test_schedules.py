@@ -72,6 +72,7 @@ def test_a_schedule_with_no_size_is_told_the_ways_to_give_one():
     message = refused("Treaty,Cedant,Inception,Premium\nA,X,2026-01-01,1")
     assert "No column was found for retention, limit" in message
     assert "100m xs 50m" in message
+    assert 'layer = "Cover"' in refused("Cover,Premium\n10m xs 5m,1", constants=WHO)
     assert slip({"Cession": "25%"}, WHO)[0]["ceded"] == 0.25
 
 
@@ -140,7 +141,9 @@ def test_a_column_that_holds_values_is_named_unless_it_describes_or_is_ignored()
     assert slip(described)[1] == {}
     cells = described | {"Broker fee": 5, "Stability clause": 15, "Cost centre": 4, "reinstatments": 1, "": "x"}
     warnings = slip(cells, ignore=["cost centre", "Absent"])[1]
-    assert 'ignore = ["Broker fee", "Stability clause", "column 10"]' in warnings["no_term_is_ignored"]
+    assert 'ignore = ["Broker fee", "Stability clause"]' in warnings["no_term_is_ignored"]
+    assert "column 10" in warnings["no_term_is_ignored"]
+    assert "NTU" in slip({"Status": "NTU", "Premium": 1})[1]["contracts_are_in_force"]
     assert 'reinstatements = "reinstatments"' in warnings["no_column_is_misspelt"]
     assert "Absent" in warnings["ignored_column_exists"]
     assert slip({"Order": 3, "Premium": 1}, ignore="Order")[0]["placed"] is None
@@ -152,13 +155,14 @@ def test_a_column_that_holds_values_is_named_unless_it_describes_or_is_ignored()
     [
         ({"Limit": 8, "Retention": 4}, {}, (8, 4), []),
         ({"Limit": 8, "Retention": 4}, {"currency": "gbp"}, (16, 8), []),
-        ({"Limit": 8, "Retention": 4, "Ccy": "GBP"}, {"currency": "USD"}, (16, 8), []),
+        ({"Limit": 8, "Retention": 4, "Ccy": "GBP"}, {"currency": "USD"}, (16, 8), ["currency_is_used"]),
         ({"Limit": "£8", "Retention": "4 GBP"}, {}, (16, 8), []),
         ({"Limit (£m)": 8, "RetentionGBP": 4}, {}, (16e6, 8), []),
         ({"Limit": "$8", "Retention": "US$4"}, {}, (4, 2), []),
         ({"Limit": "$8", "Retention": "$4", "Currency": "CAD"}, {}, (2, 1), []),
         ({"Layer": "£8m xs 4m"}, {}, (16e6, 8e6), []),
         ({"Layer": "MXN 80 xs MXN 40"}, {}, (8, 4), []),
+        ({"Limit": "£8", "Retention": "£4"}, {"currency": "CAD"}, (16, 8), ["currency_is_used"]),
         ({"Limit": "£8", "Retention": 4}, {}, (16, 8), ["amounts_have_a_currency"]),
         ({"Limit": "£8", "Retention": "C$4"}, {}, (16, 1), ["rows_have_one_currency"]),
         ({"Limit": "€8", "Retention": 4, "Ccy": "GBP"}, {}, (16, 8), ["currencies_agree"]),

@@ -11,6 +11,9 @@ from catre.transforms.adjust.states import is_state, state_key
 from catre.transforms.data import Frames
 
 _RESTATED = re.compile(r"(?<!non )(?<!not )(?<!un )\b(?:adjusted|normali[sz]ed|trended)\b")
+_MAY_BE_RESTATED = re.compile(
+    r"(?i)\b(?:real|constant|indexed|inflated|(?:19|20)\d\d ?(?:us)?(?:\$|usd|dollars|prices))"
+)
 
 
 def unknown_names(settings: Settings, labels: Labels, regions: set[str], perils: set[str]) -> Iterator[Finding]:
@@ -31,7 +34,8 @@ def unknown_names(settings: Settings, labels: Labels, regions: set[str], perils:
 def restated_twice(headers: Sequence[str], settings: Settings, source: str) -> list[Finding]:
     """Where the header of a catalogue's loss says that it is restated already, and no setting says to which year."""
     words = {header: re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header).lower() for header in headers}
-    header = next((header for header in headers if _RESTATED.search(words[header])), None)
+    plain = [header for header in headers if _RESTATED.search(words[header])]
+    header = next(iter(plain or filter(_MAY_BE_RESTATED.search, headers)), None)
     has_cpi = settings.inputs.cpi is not None
     if not header or settings.inputs.given()["events"].gave("as_of", "prices_as_of"):
         return []
@@ -39,11 +43,15 @@ def restated_twice(headers: Sequence[str], settings: Settings, source: str) -> l
         return []
     again = "the cpi" if has_cpi else "exposure_growth"
     message = (
-        f'The header "{header}" says that the losses are restated already, and {again} '
+        f'The header "{header}" suggests that the losses are restated already, and {again} '
         "would restate them again. Under [inputs.events], set as_of to their year if they are restated for prices and "
         'exposure, prices_as_of if for prices alone, or as_of = "nominal" if for neither.'
     )
-    return [Finding("events", "losses_are_restated_once", "critical" if has_cpi else "warning", message, source=source)]
+    return [
+        Finding(
+            "events", "losses_are_restated_once", "critical" if has_cpi and plain else "warning", message, source=source
+        )
+    ]
 
 
 def idle_settings(inputs: Frames, settings: Settings) -> Iterator[Finding]:

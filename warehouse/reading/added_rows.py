@@ -1,13 +1,12 @@
 """Rows that share their keys are added. That is right for the parts of a loss, and wrong for other views of it."""
 
-import json
 from dataclasses import replace
 
 import polars as pl
 
 from catre.errors import Finding, critical, some, warning
 from catre.warehouse.reading.compact import rows_sharing
-from catre.warehouse.reading.header_keys import header_key
+from catre.warehouse.reading.header_keys import header_key, quoted
 from catre.warehouse.reading.rows import comparable
 from catre.warehouse.reading.table import Table
 
@@ -22,8 +21,8 @@ _KEYS = {
 _VIEWS = (
     "perspcode", "perspective", "perspectivecode", "anlsid", "analysisid", "quantile", "sampleid", "sidx", "losstype",
 )  # fmt: skip
-_MOST_ROWS = 1_000_000
-"""Of those that repeat another's keys. In a larger table the same columns differ throughout."""
+_MOST_ROWS = 100_000
+"""Of those that repeat another's keys. Where there are more, an even sample of them shows which columns differ."""
 
 
 def with_added_rows_checked(name: str, table: Table) -> Table:
@@ -50,7 +49,8 @@ def with_added_rows_checked(name: str, table: Table) -> Table:
 
 def _finding(name: str, header: str, rows: pl.DataFrame, table: Table) -> Finding | None:
     rows = rows.with_columns(key=comparable(rows["value"]))
-    differing = rows.filter(pl.col("key").n_unique().over("group") > 1)
+    is_unlike = pl.col("key").ne_missing(pl.col("key").first().over("group"))
+    differing = rows.filter(pl.col("group").is_in(rows.filter(is_unlike)["group"].implode()))
     if differing.is_empty():
         return None
     pair = differing.filter(pl.col("group") == differing["group"][0]).unique("key", keep="first", maintain_order=True)
@@ -58,15 +58,16 @@ def _finding(name: str, header: str, rows: pl.DataFrame, table: Table) -> Findin
     values = differing["value"].drop_nulls().unique(maintain_order=True)
     what, whole = ("filing", "premium") if name == "premiums" else ("event", "loss")
     said = f'Rows of one {what}, such as {places}, differ in "{header}" ({some(values)}).'
-    bare = header if header.isidentifier() and header.isascii() else json.dumps(header, ensure_ascii=False)
-    pick = f"where = {{ {bare} = [{json.dumps(values[0], ensure_ascii=False)}] }}"
+    bare = header if header.isidentifier() and header.isascii() else quoted(header)
+    pick = f"where = {{ {bare} = [{quoted(values[0])}] }}"
     is_ktools_type = header_key(header) == "type" and comparable(values).is_in(["1", "2"]).all()
     if name.endswith("_losses") and (header_key(header) in _VIEWS or is_ktools_type):
         message = f"{said} These are different views of one loss, which must not be added. Pick one, as in {pick}."
         finding = critical(name, "views_are_not_added", message)
     else:
-        advice = (
-            f'If they are not parts of one {whole}, pick one, as in {pick}. If they are, set ignore = ["{header}"].'
+        message = (
+            f"{said} They were added. If they are not parts of one {whole}, pick one, as in {pick}. "
+            f"If they are, set ignore = [{quoted(header)}]."
         )
-        finding = warning(name, "added_rows_are_parts", f"{said} They were added. {advice}")
+        finding = warning(name, "added_rows_are_parts", message)
     return replace(finding, source=table.cells.source)

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import polars as pl
 
-from catre.errors import Finding, critical, guess
+from catre.errors import Finding, critical, guess, some, warning
 from catre.settings.inputs import Input
 from catre.units import UNIT_POWERS
 from catre.warehouse.reading.amounts import Amounts
 from catre.warehouse.reading.cells import Cells
 from catre.warehouse.reading.currencies import Exchange
-from catre.warehouse.reading.fields import Field
+from catre.warehouse.reading.currency_marks import DOLLAR, currencies_in
+from catre.warehouse.reading.fields import READ_FIELDS, Field
 from catre.warehouse.reading.header_keys import says_percent
 from catre.warehouse.reading.layout import Layout
 from catre.warehouse.reading.stated_units import currencies_in_title, power_in_header, powers_in_title, title_of
@@ -114,6 +115,24 @@ def bare_power(
         advice = f'The header "{header}" gives one unit, and unit = "{options.unit}" another. Correct one of them.'
         findings.append(critical(cells.input, f"{field.name}_has_one_unit", advice))
     return power
+
+
+def remark_findings(cells: Cells, frame: pl.DataFrame, notes: list[str], conventions: Conventions) -> list[Finding]:
+    """A footnote may give a unit, or a title may mention a currency, too loosely to be applied."""
+    money = [field.name for field in READ_FIELDS[cells.input] if field.is_money and field.name in cells.headers]
+    options, findings, note = conventions.options, [], " | ".join(notes)
+    if not money:
+        return []
+    is_unscaled = not (options.gave("unit", "scale") or conventions.power(cells.headers[money[0]]))
+    if is_unscaled and powers_in_title(note) and cells.text[money[0]].str.contains(r"^[^\p{L}]+$").any():
+        message = "A note among the rows gives a unit, which was not applied. Set unit."
+        findings.append(warning(cells.input, "notes_give_no_unit", message))
+    own, is_shown = conventions.exchange.currency, any(currencies_in(cells.headers[name]) for name in money)
+    mentioned = set(currencies_in(f"{title_of(conventions.layout)} | {note}")) - {own, DOLLAR}
+    if mentioned and not (conventions.currency or is_shown or frame["currency"].count()):
+        message = f"A title or a note mentions {some(sorted(mentioned))}, but amounts were read in {own}. Set currency."
+        findings.append(warning(cells.input, "notes_give_no_currency", message))
+    return findings
 
 
 def _title_findings(name: str, plain: pl.Series, power: int, conventions: Conventions) -> list[Finding]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from catre.errors import Finding, Level, count, guess, some
+from catre.errors import Finding, Level, count, guess, some, warning
 from catre.settings import Settings
 from catre.warehouse.reading.cells import Cells
 from catre.warehouse.reading.currency_marks import DOLLAR, currencies_in, currency_named
@@ -47,7 +47,8 @@ def converted(
     if {dollar if code == DOLLAR else code for code in seen} == {exchange.currency}:
         return frame
     column = frame["currency"].cast(pl.String).replace_strict(named, default=None, return_dtype=pl.String)
-    if (is_unknown := frame["currency"].is_not_null() & column.is_null()).any():
+    # A spreadsheet error has a refusal of its own.
+    if (is_unknown := ~frame["currency"].cast(pl.String).str.starts_with("#") & column.is_null()).any():
         advice = "Write the currency's three-letter code, such as USD or EUR."
         findings += _about(cells, frame, is_unknown, "currency_is_readable", advice, "critical", "currency")
     shown = frame.select(
@@ -56,6 +57,9 @@ def converted(
     codes = _codes(frame, shown, column.replace(DOLLAR, dollar), dollar, default, cells, findings)
     rates = {code: float(rate) for code, rate in exchange.rates.items()} | {exchange.currency: 1.0}
     findings += _rate_findings(frame, codes, exchange, cells)
+    if stated not in (None, DOLLAR) and not any((own == default).any() for own in codes):
+        message = f"The file's currency is given as {default}, but every amount shows another, which was used."
+        findings.append(warning(cells.input, "currency_is_used", message))
     return frame.with_columns(
         *(frame[own.name] * own.replace_strict(rates, default=1.0, return_dtype=pl.Float64) for own in codes),
         currency=codes.select(pl.coalesce(*marks, pl.lit(default))).to_series(),

@@ -16,6 +16,8 @@ _CODES = (
     "SAR SBD SCR SDG SEK SGD SHP SLE SRD SSP STN SYP SZL THB TJS TMT TND TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND "
     "VUV WST XAF XCD XOF XPF YER ZAR ZMW"
 ).replace(" ", "|")
+_IN_ANY_CASE = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|rmb|inr|mxn|brl|sek|nok|dkk|zar|hkd|sgd"
+"""The rest need capitals, since Ron and Try are not currencies."""
 _SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY", "￥": "JPY", "₹": "INR", "₩": "KRW", "₽": "RUB", "₣": "CHF", "$": DOLLAR}
 _DOLLARS = {
     **dict.fromkeys(["us", "u.s."], "USD"),
@@ -32,7 +34,7 @@ _NAMES = {"euro": "EUR", "euros": "EUR", "sterling": "GBP", "pounds": "GBP", "ye
 _WORD_ENDS = r"(?=(?i:mm?|mn|k|bn)?(?![A-Za-z]))"
 MARK = (
     rf"(?<![A-Za-z])(?i:(?:{'|'.join(map(re.escape, _DOLLARS))})(?:\$| dollars?\b)|us \$)"
-    rf"|(?<![A-Za-z])(?i:{_CODES}|euros?(?! [a-z])|sterling|pounds|yen|dollars?){_WORD_ENDS}"
+    rf"|(?<![A-Za-z])(?:{_CODES}|(?i:{_IN_ANY_CASE}|euros?(?! [a-z])|sterling|pounds|yen|dollars?)){_WORD_ENDS}"
     rf"|(?<=[a-z])(?:{_CODES}){_WORD_ENDS}|[{''.join(_SIGNS)}]"
 )
 _MARK = re.compile(MARK)

@@ -130,9 +130,9 @@ def read_dates(texts: list[str], order: str | None, century_start: int | None, i
 
 def _octobers(texts: list[str]) -> dict[str, Written]:
     """Where September is 2001.09, a spreadsheet has cut October to 2001.1."""
-    if not any(re.fullmatch(r"\d{4}[.,]0[1-9]", text) for text in texts):
-        return {}
-    cut = [text for text in texts if re.fullmatch(r"\d{4}[.,]1", text)]
+    is_padded = any(re.fullmatch(r"\d{4}[.,]0[1-9]", text) for text in texts)
+    follow_september = {text for before, text in pairwise(texts) if before == f"{text[:5]}9"}
+    cut = [text for text in texts if re.fullmatch(r"\d{4}[.,]1", text) and (is_padded or text in follow_september)]
     return {text: Written(int(text[:4]), 10, guess="Dates such as 2001.1 were read as October.") for text in cut}
 
 

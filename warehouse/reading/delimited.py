@@ -14,8 +14,8 @@ from catre.warehouse.reading.grid import Candidate, Irregular, Rows, Unreadable,
 from catre.warehouse.reading.text_batches import text_batches
 
 _LARGE_BYTES = 2_000_000
-_ALIGNED = "  "
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", _ALIGNED: "runs of spaces", " ": "spaces"}
+ALIGNED = "  "
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", ALIGNED: "runs of spaces", " ": "spaces"}
 
 
 def text_candidates(name: str, content: bytes, encoding: str | None, findings: list[Finding]) -> list[Candidate]:
@@ -65,7 +65,7 @@ def _rows(content: bytes, encoding: str, separator: str, skip_first: bool) -> Ro
             lines.seek(0)
         if skip_first:
             lines.readline()
-        if separator == _ALIGNED:
+        if separator == ALIGNED:
             yield from (re.split(r" {2,}", line.strip()) for line in lines)
             return
         line = 0

@@ -70,10 +70,10 @@ def _joined_dates(frame: pl.DataFrame, cells: Cells, findings: list[Finding]) ->
 
 
 def with_month_and_day(table: Table, conventions: Conventions) -> Table:
-    """For a period loss table that has no `month`. It may be very large, so only its distinct dates are read."""
+    """For a YELT that dates its events in another way. It may be very large, so only its distinct dates are read."""
     given = {*conventions.layout.positions, *conventions.options.constants}
     column = next((name for name in ("date", "day_of_year", "day") if name in given), None)
-    if "month" in given or column is None:
+    if column is None or (column == "day" and "month" in given):
         return table
     written, findings = table.frame[column], list(table.findings)
     if column == "date":

@@ -6,6 +6,7 @@ from catre.errors import some
 from catre.settings.inputs import Input
 from catre.settings.names import hint
 from catre.warehouse.reading.dates import MONTHS, looks_like_date
+from catre.warehouse.reading.delimited import ALIGNED
 from catre.warehouse.reading.fields import READ_FIELDS, SERIES
 from catre.warehouse.reading.grid import Candidate, Unreadable
 from catre.warehouse.reading.header_keys import header_key, position_of
@@ -21,7 +22,11 @@ def find_layout(name: str, tables: list[Candidate], options: Input) -> Layout:
     for ours in (*options.columns, *options.constants):
         if ours not in known:
             raise Unreadable(f'[inputs.{name}] names "{ours}", which is not a column of {name}.{hint(ours, known)}')
-    layouts = [_best_in(name, table, options) for table in tables if any(map(any, table.head))]
+    layouts: list[Layout] = []
+    for table in (table for table in tables if any(map(any, table.head))):
+        # A separator that splits nothing cannot better one that fits, and trying every row under it is slow.
+        is_idle = table.separator and max(map(len, table.head)) == 1 and any(not each.problems for each in layouts)
+        layouts += [] if is_idle else [_best_in(name, table, options)]
     hidden = [layout for layout in layouts if layout.table.is_hidden and not options.sheet]
     layouts = [layout for layout in layouts if not layout.table.is_hidden or options.sheet]
     unasked = [layout.table.label for layout in hidden if not layout.problems]
@@ -62,6 +67,9 @@ def _series_layout(name: str, table: Candidate, number: int, row: list[str], opt
         # A month's name can come again, over a percent change.
         months = {MONTHS[key]: keys.index(key) for key in reversed(keys) if key in MONTHS}
         if len(months) > 1 and not options.columns:
+            if table.separator == ALIGNED:
+                # Wide figures close the gaps between columns, so only single spaces split every row.
+                return None
             return Layout(table, number, row, {"year": year}, month_positions=months)
         if part := next((key for key in ("period", "month", "quarter") if key in keys), None):
             at = keys.index(part)

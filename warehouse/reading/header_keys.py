@@ -1,5 +1,6 @@
 """How headers are compared: whatever their case, spacing and punctuation, and with or without a note of their unit."""
 
+import json
 import re
 from functools import lru_cache
 
@@ -41,6 +42,11 @@ def words_of(header: str) -> list[str]:
 
 def says_percent(header: str) -> bool:
     return bool(re.search("%|pct|percent", WHOLE_LAYER.sub("", header).casefold()))
+
+
+def quoted(text: str) -> str:
+    """As catre.toml needs it, so that a hint can be pasted."""
+    return json.dumps(text, ensure_ascii=False)
 
 
 def position_of(header: str, headers: list[str]) -> list[int]:

@@ -1,6 +1,5 @@
 """Matches one row's cells, taken as a header, to an input's columns."""
 
-import re
 from dataclasses import replace
 from functools import cache
 
@@ -9,13 +8,12 @@ from catre.warehouse.reading.fields import READ_FIELDS, SD_COLUMNS, SERIES, Fiel
 from catre.warehouse.reading.grid import Candidate
 from catre.warehouse.reading.header_keys import all_keys, first_keys, header_key, position_of, says_percent
 from catre.warehouse.reading.layout import Layout
-from catre.warehouse.reading.missing_columns import missing_columns
+from catre.warehouse.reading.missing_columns import holds_layers, missing_columns
 from catre.warehouse.reading.oed import oed_positions
-from catre.warehouse.reading.wording import IN_EXCESS_OF
 
 _GIVES_WAY_TO = {
     "events": {"year": ["date"], "month": ["date"], "day": ["date"]},
-    "period_losses": {"date": ["month"], "day_of_year": ["month", "date"]},
+    "period_losses": {"date": ["month day"], "day_of_year": ["month day", "date"]},
 }
 """Other ways to give a date, and the columns beside which they are not needed."""
 _REINSTATEMENT_PREMIUM = frozenset({"reinstatementpremium", "reinstpremium", "rip"})
@@ -36,7 +34,10 @@ def matched(name: str, table: Candidate, number: int, row: list[str], options: I
     for column in READ_FIELDS[name]:
         first, later = _candidates(name, column, free)
         if column.name == "layer":
-            first, later = ([at for at in each if _holds_layers(layout, at)] for each in (first, later))
+            first, later = ([at for at in each if holds_layers(layout, at)] for each in (first, later))
+        elif (name, column.name) == ("events", "year") and later:
+            # In EM-DAT, Year is that of the record, and Start Year that of the event.
+            first, later = later[:1], first + later[1:]
         found = named.get(column.name, first or later[: None if name == "treaties" else 1])
         if not found and column.name not in named and (found := _last_resort(column, name, free, named)):
             is_last_resort |= column.is_required and column.name not in options.constants
@@ -85,12 +86,9 @@ def is_rate_of_reinstatement(header: str) -> bool:
     return says_percent(header) and not all_keys(header).isdisjoint(_wanted_keys(count)[0] | _REINSTATEMENT_PREMIUM)
 
 
-def _holds_layers(layout: Layout, position: int) -> bool:
-    return any(re.search(IN_EXCESS_OF, cell) for cell in layout.first_cells(position))
-
-
 def _gives_way(name: str, column: Field, given: set[str], named: dict[str, list[int]]) -> bool:
-    return column.name not in named and not given.isdisjoint(_GIVES_WAY_TO.get(name, {}).get(column.name, []))
+    others = _GIVES_WAY_TO.get(name, {}).get(column.name, [])
+    return column.name not in named and any(given.issuperset(way.split()) for way in others)
 
 
 def _last_resort(column: Field, name: str, free: dict[int, str], named: dict[str, list[int]]) -> list[int]:

@@ -8,6 +8,7 @@ from catre.warehouse.reading.dates import looks_like_date
 from catre.warehouse.reading.fields import READ_FIELDS, Field
 from catre.warehouse.reading.header_keys import header_key, words_of
 from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.wording import IN_EXCESS_OF
 
 NO_EVENT_RATES = (
     "Oasis often leaves the rates out of an event loss table. Give its period loss table as [inputs.period_losses] "
@@ -16,6 +17,7 @@ NO_EVENT_RATES = (
 _AMOUNT = re.compile(r"\D{0,4}\d[\d.,' ]*(?:e[-+]?\d+)? ?\D{0,8}", re.IGNORECASE)
 _KIN = {"loss": "damage damages", "peril": "perils", "value": "price"}
 _VAGUE = {"of", "no", "number", "id", "ref", "name", "type", "event", "start", "begin", "amount", "layer", "code", "at"}
+_MISLEADING = {"return", "ratio", "chance", "max", "sd", "end"}
 _CELLS_TRIED = 20
 
 
@@ -30,15 +32,23 @@ def missing_columns(name: str, missing: list[str], layout: Layout, options: Inpu
         return f"{message} {NO_EVENT_RATES}"
     if layout.is_oed and missing == ["inception"]:
         return f'{message} Give the contracts a start, as in constants = {{ inception = "2026-01-01" }}.'
+    if name == "treaties" and {"retention", "limit"} >= set(missing):
+        for position, header in enumerate(layout.headers):
+            if header and holds_layers(layout, position):
+                return f'{message} If its cells give both, set columns = {{ layer = "{header}" }}.'
     # Only a row that has some of our columns is worth the search.
     hints = {ours: layout.positions and _likely(fields[ours], layout, options) for ours in missing}
     named = ", ".join(f'{ours} = "{header}"' for ours, header in hints.items() if header)
-    advice = f"If they are meant, set columns = {{ {named} }}." if named else ""
+    advice = f"If that is what they hold, set columns = {{ {named} }}." if named else ""
     if unhinted := [ours for ours, header in hints.items() if not header]:
         advice += f' Name the column with columns = {{ {unhinted[0]} = "..." }}, or give it a value with constants.'
     if name == "treaties" and {"retention", "limit"} & set(missing):
         advice += ' A Layer column of cells such as "100m xs 50m" gives both, and a quota share needs only ceded.'
     return f"{message} {advice.strip()}"
+
+
+def holds_layers(layout: Layout, position: int) -> bool:
+    return any(re.search(IN_EXCESS_OF, cell) for cell in layout.first_cells(position))
 
 
 def _likely(field: Field, layout: Layout, options: Input) -> str | None:
@@ -50,7 +60,7 @@ def _likely(field: Field, layout: Layout, options: Input) -> str | None:
     if field.name in options.columns:
         return nearest(options.columns[field.name], spare, cutoff=0.6)
     words = {*" ".join(field.headers).replace("_", " ").split(), *_KIN.get(field.name, "").split()} - _VAGUE
-    telling = [header for header in spare if words & set(words_of(header))]
+    telling = [header for header in spare if words & set(own := words_of(header)) and _MISLEADING.isdisjoint(own)]
     misspelt = next(filter(None, (nearest(known, spare, cutoff=0.8) for known in field.headers)), None)
     # A loss that someone has already restated is the second choice.
     telling.sort(key=lambda header: ("adjusted" in words_of(header), field.name not in header_key(header)))

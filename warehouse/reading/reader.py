@@ -13,7 +13,7 @@ from catre.warehouse.reading.bulk import Bulk, agrees, cells_again, in_bulk, who
 from catre.warehouse.reading.cells import Cells, InputCells
 from catre.warehouse.reading.columns import typed_columns
 from catre.warehouse.reading.compact import compacted
-from catre.warehouse.reading.conventions import Conventions
+from catre.warehouse.reading.conventions import Conventions, remark_findings
 from catre.warehouse.reading.currencies import Exchange
 from catre.warehouse.reading.event_dates import rows_with_a_loss, typed_events, with_month_and_day
 from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES, SERIES
@@ -120,6 +120,8 @@ def _from_text(name: str, source: Source, grid: pl.DataFrame, conventions: Conve
     cells = _cells(name, source, grid, conventions, findings)
     cells = rows_with_a_loss(cells, findings) if name == "events" else cells
     frame = _typed(cells, conventions, findings)
+    notes = [fault.value for finding in findings if finding.expectation == "note_rows" for fault in finding.faults]
+    findings += remark_findings(cells, frame, notes, conventions)
     if name in SERIES and (missing := frame["value"].null_count()):
         findings.append(left_out(name, "missing_values", f"{count(missing, 'row')} with no value.", missing))
     unread = could_split_rows(layout, options)

@@ -77,9 +77,9 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
         labels = [_has(column[field.name], TOTAL) for field in fields if field.is_text]
         filing = [column[ours].is_not_null() for ours in ("year", "line") if ours in column]
         places = [column[ours].is_not_null() for ours in ("state", "region") if ours in column]
-        if name == "premiums" and "insurer" in column and (filing or places):
+        if name == "premiums" and "insurer" in column:
             # A total with its own year, place and line is the market's.
-            is_filing = pl.all_horizontal(*filing, pl.any_horizontal(not places, *places))
+            is_filing = pl.all_horizontal(first.is_not_null(), *filing, pl.any_horizontal(not places, *places))
             labels[0] &= ~is_filing | _has(column["insurer"], "(?i)^sub")
         is_total |= pl.any_horizontal(False, *(label & ~label.all() for label in labels))
     has_amount = pl.any_horizontal(False, *(_has(column[field.name], _FIGURE) for field in fields if field.is_money))

@@ -15,6 +15,7 @@ _MARKET = (
 _ALL = (
     r"(?i)^(?:all(?: (?:lines|classes|states|regions|zones|perils)\b.*)?|totals?\b.*|.* total|countrywide|nationwide)$"
 )
+_ROUNDING = 0.005
 _PARTS = {
     "events": ("state", "region"),
     "premiums": ("state", "region", "line"),
@@ -29,6 +30,10 @@ def with_market_rows(table: Table) -> Table:
     names = frame["insurer"].drop_nulls().unique().sort()
     if (labels := names.filter(names.str.contains(_MARKET))).is_empty():
         return table
+    if _only_adds_up(table, labels):
+        rows = frame.filter(~pl.col("insurer").is_in(labels.to_list()).fill_null(False))
+        said = left_out("premiums", "total_rows", "A total row.", frame.height - rows.height)
+        return replace(table, frame=rows, findings=[*table.findings, replace(said, source=table.cells.source)])
     place = [pl.col("year"), *(pl.col(name).str.to_lowercase() for name in ("state", "region"))]
     is_market = pl.col("insurer").is_in(labels.to_list()).fill_null(False)
     has_industry = (pl.col("insurer").str.to_lowercase() == INDUSTRY).any().over(place)
@@ -64,6 +69,15 @@ def with_market_rows(table: Table) -> Table:
     return replace(
         table, frame=frame, findings=table.findings + [replace(each, source=table.cells.source) for each in findings]
     )
+
+
+def _only_adds_up(table: Table, labels: pl.Series) -> bool:
+    """In a list with no year, place or line of its own, a total is the market's only if it is above the list's sum."""
+    if any({"year", "state", "region", "line"} & cells.headers.keys() for cells in table.cells.files.values()):
+        return False
+    is_total, premium = pl.col("insurer").is_in(labels.to_list()), pl.col("premium")
+    adds_up = premium.filter(is_total).max() <= premium.filter(~is_total).sum() * (1 + _ROUNDING)
+    return bool(table.frame.group_by("year", "state", "region", "line").agg(adds_up)["premium"].all())
 
 
 def total_findings(name: str, table: Table) -> list[Finding]:

@@ -4,14 +4,14 @@ import re
 
 import polars as pl
 
-from catre.errors import Finding, guess, warning
+from catre.errors import Finding, guess, some, warning
 from catre.settings.inputs import Input
 from catre.settings.names import nearest
 from catre.warehouse.reading.columns import MISSING
 from catre.warehouse.reading.dates import looks_like_date
-from catre.warehouse.reading.fields import READ_FIELDS
+from catre.warehouse.reading.fields import READ_FIELDS, SERIES
 from catre.warehouse.reading.grid import column_name
-from catre.warehouse.reading.header_keys import header_key, position_of, words_of
+from catre.warehouse.reading.header_keys import header_key, position_of, quoted, words_of
 from catre.warehouse.reading.layout import Layout
 from catre.warehouse.reading.oed import OED_ONLY
 
@@ -27,6 +27,10 @@ _CHANGES_THE_MEANING = {
     "retention": r"agg|annual|our|share|placed|franchise|risk",
     "premium": r"our|line|signed|written|net|subject|gnpi|epi|reinst|term|quarter|instal",
 }
+_NOT_IN_FORCE = r"(?i)^(?:cancel|declin|void|ntu$|not taken)"
+_NO_YEAR = r"[A-Za-z]+\.?[ -]\d\d"
+_UNITS = ("unit", "units", "scale", "multiplier")
+_ODD_UNIT = r"(?i)crore|lakh|\b10{1,2} ?(?:k|m|mn|million)\b|\b(?:hundreds|tens) of"
 _MEASURES = re.compile(r"sdloss|standarddeviation|stddev|chanceofloss|maxloss|exposure|expvalue")
 """Other figures of the same loss, which differ wherever the loss does."""
 
@@ -63,87 +67,98 @@ def unread_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Inpu
     used |= {at for at, header in enumerate(layout.headers) if layout.is_oed and header_key(header) in OED_ONLY}
     if unused := [header for at, header in enumerate(layout.headers) if header and at not in used]:
         findings.append(guess(name, "ignored_columns", f"These columns were not read: {', '.join(unused)}."))
-    beyond = range(len(layout.headers), grid.width - 1) if name == "treaties" and not layout.table.separator else []
+    beyond = range(len(layout.headers), grid.width - 1) if not layout.table.separator else []
     unknown = []
     for at in (at for at in (*unread_positions(layout, options), *beyond) if at not in used):
         header, cells = _header(layout, at), grid[column_name(at)].drop_nulls()
-        if name == "treaties" and (_describes(header) or (header == "column 1" and cells.str.contains(r"^\d+$").all())):
-            continue
-        if not (doubt := _doubt(name, at, header, layout, options)) and name != "treaties":
-            continue
-        if not cells.str.contains(MISSING).all():
-            unknown += [] if doubt else [f'"{header}"']
-            findings += [warning(name, doubt[0], f'The column "{header}" was not read. {doubt[1]}')] if doubt else []
+        if name == "treaties" and _describes(header, cells):
+            findings += _status_findings(header, cells)
+        elif doubt := _doubt(name, at, header, layout, options):
+            message = f'The column "{header}" was not read. {doubt[1]} If it does not matter, list it in ignore.'
+            findings += [] if cells.str.contains(MISSING).all() else [warning(name, doubt[0], message)]
+        elif name == "treaties" and not cells.str.contains(MISSING).all():
+            unknown.append(header)
     if unknown:
         message = (
-            f"Priced without {', '.join(unknown)}, which catre does not know. Where one is a term that it has, name it "
-            f"in columns. If they do not matter, set ignore = [{', '.join(unknown)}] under [inputs.treaties]."
+            f"Priced without {', '.join(map(quoted, unknown))}, which catre does not know. Where one is a term that "
+            "it has, name it in columns."
         )
+        if named := ", ".join(quoted(header) for header in unknown if header in layout.headers):
+            message += f" If they do not matter, set ignore = [{named}] under [inputs.treaties]."
         findings.append(warning(name, "no_term_is_ignored", message))
-    return findings + (_qualified_headers(layout, options) if name == "treaties" else [])
+    return findings + _qualified_headers(name, layout, options)
 
 
-def _describes(header: str) -> bool:
+def _describes(header: str, cells: pl.Series) -> bool:
+    if header == "column 1":
+        # A data frame's index.
+        return bool(cells.str.contains(r"^\d+$").all())
     words = " ".join(words_of(re.sub(r"\(.*?\)", "", header)))
     found = _DESCRIBES.search(words)
     return bool(found and words[: found.start()][-1:] in ("", " ") and not _NAMES_A_TERM.search(words))
+
+
+def _status_findings(header: str, cells: pl.Series) -> list[Finding]:
+    void = cells.filter(cells.str.contains(_NOT_IN_FORCE)).unique(maintain_order=True)
+    if "status" not in words_of(header) or void.is_empty():
+        return []
+    message = f'Rows whose "{header}" is {some(void)} were priced with the rest. Use where, or list it in ignore.'
+    return [warning("treaties", "contracts_are_in_force", message)]
 
 
 def _doubt(name: str, position: int, header: str, layout: Layout, options: Input) -> tuple[str, str] | None:
     """The name of the check, and the advice."""
     given, key = {*layout.positions, *options.constants}, header_key(header)
     ours = layout.rivals.get(position, "")
+
+    def to_read(column: str) -> str:
+        return f"set columns = {{ {column} = {quoted(header)} }}"
+
     if ours in layout.positions and (name == "treaties" or ours == "currency"):
         used = layout.headers[layout.positions[ours]]
-        return "no_term_is_ignored", (
-            f'It could be {ours}, but "{used}" was used. Set columns = {{ {ours} = "{header}" }} to use it instead, '
-            f'or ignore = ["{header}"].'
-        )
-    if ours:
+        return "no_term_is_ignored", f'It could be {ours}, but "{used}" was used. To use it instead, {to_read(ours)}.'
+    if (name, ours) == ("events", "year") and "date" in layout.positions:
+        is_short = any(re.fullmatch(_NO_YEAR, cell) for cell in layout.first_cells(layout.positions["date"]))
+        advice = "A date such as Aug 29 was read as August 2029. If 29 is its day, write the year in the date."
+        return ("no_date_is_ignored", advice) if is_short else None
+    if ours or name in SERIES or position >= len(layout.headers):
         return None
     lacking = [field.name for field in READ_FIELDS[name] if field.name not in given]
     if (like := nearest(header, lacking, cutoff=0.82)) and like not in ("layer", "year", "month", "day"):
-        return (
-            "no_column_is_misspelt",
-            f'If it is {like}, set columns = {{ {like} = "{header}" }}; if not, list it in ignore.',
-        )
-    if name != "treaties" and "currency" not in given and not {"currency", "ccy"}.isdisjoint(words_of(header)):
-        return (
-            "no_term_is_ignored",
-            f'If the amounts are in it, set columns = {{ currency = "{header}" }}; if not, list it in ignore.',
-        )
+        return "no_column_is_misspelt", f"If it is {like}, {to_read(like)}."
+    if "currency" not in given and not {"currency", "ccy"}.isdisjoint(words_of(header)):
+        return "no_term_is_ignored", f"If the amounts are in it, {to_read('currency')}."
+    if key in _UNITS:
+        return "no_term_is_ignored", "If it gives the amounts' units, write each with its suffix, or set unit."
     if name == "event_losses" and re.search("stddev|sdev|^sd|^std", key) and "sd" not in given:
-        return (
-            "no_term_is_ignored",
-            "If it is sd, sd_independent or sd_correlated, name it in columns; if not, list it in ignore.",
-        )
+        return "no_term_is_ignored", "If it is sd, sd_independent or sd_correlated, name it in columns."
     if name == "event_losses" and _TERMS_IN_AN_ELT.search(key):
-        return "no_term_is_ignored", "An event loss table carries no terms. If it does not matter, list it in ignore."
-    if (
-        name == "period_losses"
-        and given.isdisjoint(("month", "day", "date", "day_of_year"))
-        and _is_a_date(layout, position)
-    ):
-        return (
-            "no_date_is_ignored",
-            "Events keep the file's order. Name it in columns as date or day_of_year, or list it in ignore.",
-        )
+        return "no_term_is_ignored", "An ELT carries no terms: give them in treaties."
+    is_undated = name in ("events", "period_losses") and given.isdisjoint(("month", "day", "date", "day_of_year"))
+    if is_undated and _is_a_date(layout, position):
+        return "no_date_is_ignored", "The events have no month. If this dates them, name it in columns."
     return None
 
 
 def _is_a_date(layout: Layout, position: int) -> bool:
-    is_named = not {"date", "day", "time", "timestamp"}.isdisjoint(words_of(layout.headers[position]))
+    is_named = not {"date", "day", "month", "quarter", "time", "timestamp"}.isdisjoint(
+        words_of(layout.headers[position])
+    )
     cells = layout.first_cells(position)[:5]
     return is_named or (bool(cells) and all(looks_like_date(cell) and not cell.isdigit() for cell in cells))
 
 
-def _qualified_headers(layout: Layout, options: Input) -> list[Finding]:
+def _qualified_headers(name: str, layout: Layout, options: Input) -> list[Finding]:
     """A note in brackets is taken for a unit, but `Limit (our share)` is not the limit."""
     findings = []
-    for ours, words in _CHANGES_THE_MEANING.items():
-        header = layout.labels.get(ours, "")
-        if ours not in options.columns and re.search(rf"(?i)[(\[][^)\]]*\b(?:{words})", header):
+    for field in (field for field in READ_FIELDS[name] if field.is_money):
+        ours, header = field.name, layout.labels.get(field.name, "")
+        words = _CHANGES_THE_MEANING.get(ours) if name == "treaties" and ours not in options.columns else None
+        if words and re.search(rf"(?i)[(\[][^)\]]*\b(?:{words})", header):
             meaning = "the premium for the placed share" if ours == "premium" else f"the whole layer's {ours}"
             message = f'"{header}" was read as {meaning}. If that is right, set columns = {{ {ours} = "{header}" }}.'
-            findings.append(warning("treaties", "headers_are_plain", message))
+            findings.append(warning(name, "headers_are_plain", message))
+        if re.search(_ODD_UNIT, header) and not options.gave("scale"):
+            message = f'"{header}" seems to give a unit that catre does not know. Set scale to apply it.'
+            findings.append(warning(name, "headers_are_plain", message))
     return findings
