@@ -15,7 +15,7 @@ from catre.units import BILLION
 
 
 class Hedging(NamedTuple):
-    """For each contract."""
+    """The equilibrium. Each array has an entry for each contract."""
 
     hedge_ratio: Floats
     price_load: Floats
@@ -59,6 +59,7 @@ def hedging_equilibrium(expected: Floats, covariance: Floats, settings: Equilibr
 
 
 def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equilibrium) -> Outcome:
+    """The equilibrium step, for the contracts in force, with covariances from the simulated years."""
     simulation = simulated.simulation
     _, positions = in_force(simulated.contracts, settings.as_at, "equilibrium")
     contracts = [simulated.contracts[position] for position in positions]

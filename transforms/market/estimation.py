@@ -12,7 +12,7 @@ _COLLINEAR = 1e-9
 
 
 class NotEstimable(Exception):
-    """The text says why."""
+    """The panel cannot support a model. The message says why, and is published as the model's note."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,10 @@ class Equation:
 
 
 def require_estimable(design: Floats, terms: list[str], absorbed: int = 0) -> None:
-    """`absorbed` counts intercepts that have already been taken out of the design."""
+    """Raises `NotEstimable` for too few rows, or for a term that is constant or collinear.
+
+    `absorbed` counts the intercepts that have already been taken out of the design.
+    """
     needed = len(terms) + absorbed + _SPARE_OBSERVATIONS
     if len(design) < needed:
         raise NotEstimable(
@@ -57,8 +60,10 @@ def group_means(values: Floats, group: Longs) -> Floats:
 
 
 def within(values: Floats, group: Longs) -> Floats:
+    """Each value less the mean of its group, which takes out an intercept for each group."""
     return values - group_means(values, group)[group]
 
 
 def codes(labels: pl.Series) -> Longs:
+    """Numbers the distinct names from 0."""
     return (labels.rank("dense").cast(pl.Int64) - 1).to_numpy()

@@ -19,6 +19,7 @@ from catre.transforms.simulate.contracts import Cedants
 
 
 def quarter_of(day: date) -> int:
+    """Calendar quarters are counted from year 0, so that a lag is a subtraction."""
     return day.year * 4 + (day.month - 1) // 3
 
 

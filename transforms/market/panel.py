@@ -30,6 +30,7 @@ class Exposures:
 
 
 def programme_rows(programmes: Programmes, priced: pl.DataFrame) -> pl.DataFrame:
+    """A row for each programme, with its contracts' premiums and expected losses added up."""
     sums = priced.select("premium_npv", quantity="expected_loss", income="ceded_premium")
     contracts = [[programmes.contracts[member] for member in members] for members in programmes.members]
     return pl.DataFrame(programmes.keys, schema=["insurer", "q"], orient="row").with_columns(
@@ -43,6 +44,7 @@ def programme_rows(programmes: Programmes, priced: pl.DataFrame) -> pl.DataFrame
 
 
 def shares_of(programmes: pl.DataFrame, cedants: Cedants, regions: Sequence[str]) -> Floats:
+    """Market shares in the year of inception, with the axes (programme, region). NaN where there are none."""
     shares = [
         cedants.market_shares.of(insurer, quarter // 4, regions) or [np.nan] * len(regions)
         for insurer, quarter in programmes["insurer", "q"].rows()
@@ -51,6 +53,7 @@ def shares_of(programmes: pl.DataFrame, cedants: Cedants, regions: Sequence[str]
 
 
 def exposures_of(programmes: pl.DataFrame, cedants: Cedants, contract_exposure: pl.DataFrame) -> dict[str, Exposures]:
+    """Each programme's exposure by region and by peril."""
     regions = sorted({cell.region for cell in cedants.hazard.cells})
     perils = sorted({cell.peril for cell in cedants.hazard.cells})
     programme_of = {name: row for row, names in enumerate(programmes["contract_id"].to_list()) for name in names}

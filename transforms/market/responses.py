@@ -34,7 +34,9 @@ class Response:
         return ["intercept", *losses, *weighted]
 
     def design(self, theta: Floats, relative_exposure: Floats) -> Floats:
-        """Both have a row per programme and a column per kind."""
+        """The regressors. `theta` is the recent losses, in billions. Both arrays have the axes (programme, kind of
+        loss).
+        """
         weighted = relative_exposure * theta
         return np.column_stack(
             [
@@ -64,6 +66,7 @@ class Regression:
 def least_squares(
     name: str, outcome: Floats, design: Floats, terms: list[str], quarter: Longs, absorbed: int = 0
 ) -> Regression:
+    """Ordinary least squares, with classical standard errors and those clustered by quarter."""
     from statsmodels.regression.linear_model import OLS
 
     require_estimable(design, terms, absorbed)
@@ -88,6 +91,7 @@ def least_squares(
 
 
 def fit_response(model: Response, panel: pl.DataFrame, exposures: Exposures, history: History) -> list[Regression]:
+    """Regresses the percent changes in price and in quantity on recent losses. Froot and O'Connell (1997)."""
     quarters = panel["q"].to_numpy()
     quarterly = (history.losses(model.kind, exposures.kinds) / BILLION) ** model.power
     design = model.design(history.before(quarterly, quarters, model.lags).T, exposures.relative)
@@ -102,6 +106,7 @@ def fit_response(model: Response, panel: pl.DataFrame, exposures: Exposures, his
 
 
 def fit_demand_slope(panel: pl.DataFrame) -> Equation:
+    """Regresses ln price on ln quantity, with an intercept for each insurer. Froot and O'Connell (1997), Figure 8."""
     rows = panel.filter(pl.col("price_multiple").log().is_finite())
     if rows.is_empty():
         raise NotEstimable("No programme has a price.")

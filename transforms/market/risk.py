@@ -42,7 +42,11 @@ class ProgrammeRisks:
         return cls(programmes, has_variance, _ask_for_covariances(payouts, list(dict.fromkeys(pairings))))
 
     def measures(self, quantity: Floats) -> dict[str, Floats]:
-        """Per dollar of expected loss, which `quantity` has for each programme."""
+        """Each programme's variance and covariances, per unit of expected loss. Froot and O'Connell (2008), section
+        5.2.
+
+        `quantity` is each programme's expected loss.
+        """
         programmes, found, has_variance = self.programmes, self.covariances(), np.array(self.has_variance)
         variance = np.array([found[_with_itself(programmes, row)].sum() for row in range(len(quantity))])
         with_own = np.array([found[_with_own(programmes, row)].sum() for row in range(len(quantity))])
@@ -131,7 +135,7 @@ def _products(paid: ByYear, years: int, each: _Lists, together: _Lists) -> Float
 
 
 def gross_variances(simulated: Simulated, programmes: Programmes) -> Floats:
-    """Of each programme's insurer's yearly loss, at its shares of that year, in $m squared."""
+    """For each programme, the variance of its insurer's yearly loss at that year's shares, in millions squared."""
     simulation, hazard = simulated.simulation, simulated.simulation.hazard
     wanted = [simulated.cedants.gross(insurer, quarter // 4) for insurer, quarter in programmes.keys]
     _, sd = mean_and_sd(simulated.summary.contracts, simulation.years, np.array(np.inf))

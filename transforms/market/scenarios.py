@@ -42,6 +42,7 @@ def shocks(
     contracts: Sequence[Contract],
     contract_exposure: pl.DataFrame,
 ) -> Iterator[Shock]:
+    """An event of each size in each region, with the funds that insurers and reinsurers would lose, in billions."""
     quarters = panel["q"].to_numpy()
     is_current = (quarters > quarters.max() - QUARTERS_IN_FORCE) & np.isfinite(by_region.relative).all(axis=1)
     if not is_current.any():
@@ -71,7 +72,7 @@ def _as_fractions(name: str, log_change: float, margin: float) -> dict[str, floa
 
 
 def response_prediction(model: Response, regressions: Sequence[Regression], shock: Shock) -> dict[str, float]:
-    """With a 95% interval from the clustered errors."""
+    """A response model's changes in price and quantity, as fractions, with 95% intervals from the clustered errors."""
     row = model.design(shock.theta[None] ** model.power, shock.relative_exposure[None])[0] / 100
     row[0] = 0
     prediction: dict[str, float] = {}

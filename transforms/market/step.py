@@ -22,7 +22,9 @@ from catre.transforms.simulate.step import Simulated
 
 
 def gather_programmes(simulated: Simulated, layers: pl.DataFrame) -> ProgrammeRisks | None:
-    """Asks for their covariances, so that those are taken on a pass over the years that another step makes."""
+    """Groups contracts into programmes, and asks for their covariances now, so that a later step's pass over the years
+    takes them too.
+    """
     programmes = Programmes.of(simulated.contracts, layers)
     if not programmes.keys or simulated.simulation.years < 2:
         return None

@@ -103,7 +103,7 @@ def optimal_bands(lines: Sequence[CostLine], high: float, low: float = 0.0) -> l
 
 
 def least_cost(lines: Sequence[CostLine], high: float, low: float = 0.0) -> float:
-    """NaN where there is no provider."""
+    """The cost, over expected loss, of the cheapest cover for a band of loss. NaN where there is no provider."""
     return math.fsum(band.service_cost for band in optimal_bands(lines, high, low)) if lines else math.nan
 
 

@@ -52,6 +52,7 @@ class NotConverged(ArithmeticError):
 def total_cost(
     buyers: Buyers, asset_cost: float, bond_cost: float, assets: float, limits: Floats, bonds: Floats
 ) -> float:
+    """The buyers' cost of risk, plus the frictional costs of the pool's assets and of the bonds, in the buyers' unit."""
     risk = risk_cost(buyers, float(assets), np.array(limits, dtype=float), np.array(bonds, dtype=float), 0.0)[0]
     return float(risk + asset_cost * assets + bond_cost * (buyers.members * bonds).sum())
 
@@ -146,7 +147,7 @@ class _Search:
 
 
 def best_mix(buyers: Buyers, asset_cost: float, bond_cost: float | None, without_bonds: Mix | None = None) -> Mix:
-    """With `bond_cost` None, bonds are ruled out."""
+    """The assets, limits and bonds with the least total cost. With `bond_cost` None, bonds are ruled out."""
     # On matrices this small, BLAS threads only wait for one another, which on a busy machine is slow.
     with threadpool_limits(1, user_api="blas"):
         without_bonds = without_bonds or _Search(buyers, asset_cost, None).best()
@@ -157,11 +158,13 @@ def best_mix(buyers: Buyers, asset_cost: float, bond_cost: float | None, without
 
 
 def bond_share(buyers: Buyers, mix: Mix) -> float:
+    """Bond principal as a fraction of all collateral."""
     principal = float((buyers.members * mix.bonds).sum())
     return principal / (mix.assets + principal) if principal else 0.0
 
 
 def plan(buyers: Buyers, asset_cost: float, bond_cost: float) -> Plan:
+    """The best mix, the best with no bonds, and how much cheaper bonds must be for any to be issued."""
     pooled = best_mix(buyers, asset_cost, None)
     best = best_mix(buyers, asset_cost, bond_cost, pooled)
     gradient = risk_cost(buyers, pooled.assets, pooled.limits, pooled.bonds, 0.0)[1]

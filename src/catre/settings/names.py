@@ -35,4 +35,4 @@ def hint(name: str, known: Iterable[str]) -> str:
 
 def unknown_among(names: list[str] | None, known: Collection[str]) -> str | None:
     unknown = [name for name in names or [] if name not in known]
-    return " ".join(f'Nothing else knows "{name}".{hint(name, sorted(known))}' for name in unknown) or None
+    return " ".join(f'No other input or setting has "{name}".{hint(name, sorted(known))}' for name in unknown) or None
