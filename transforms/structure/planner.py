@@ -52,7 +52,7 @@ class NotConverged(ArithmeticError):
 def total_cost(
     buyers: Buyers, asset_cost: float, bond_cost: float, assets: float, limits: Floats, bonds: Floats
 ) -> float:
-    """The buyers' cost of risk, plus the frictional costs of the pool's assets and of the bonds, in the buyers' unit."""
+    """The buyers' cost of risk plus the frictional costs of the pool's assets and the bonds, in the buyers' unit."""
     risk = risk_cost(buyers, float(assets), np.array(limits, dtype=float), np.array(bonds, dtype=float), 0.0)[0]
     return float(risk + asset_cost * assets + bond_cost * (buyers.members * bonds).sum())
 
