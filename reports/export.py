@@ -34,10 +34,17 @@ def export_views(
         frames = {name: published_view(connection, name) for name in names or views()}
     frames = {name: frame for name, frame in frames.items() if names or frame.height}
     output = output or workspace / EXPORTS_FOLDER
+    if kind != "parquet":
+        frames = {name: _lists_as_text(frame) for name, frame in frames.items()}
     if kind == "xlsx":
         return [write_whole(output if is_workbook_named else output / "catre.xlsx", partial(_write_workbook, frames))]
     write = _write_csv if kind == "csv" else _write_parquet
     return [write_whole(output / f"{name}.{kind}", partial(write, frame)) for name, frame in frames.items()]
+
+
+def _lists_as_text(frame: pl.DataFrame) -> pl.DataFrame:
+    """A cell cannot hold a list, so it gets the items between semicolons, as an input would write them."""
+    return frame.with_columns(pl.selectors.list().cast(pl.List(pl.String)).list.join(";"))
 
 
 def _write_parquet(frame: pl.DataFrame, path: Path) -> None:

@@ -30,6 +30,25 @@ def test_csv_guards_text_that_would_run_and_leaves_negative_numbers_alone(folder
     assert written["price_load"].max() < 0
 
 
+def test_a_list_is_exported_as_its_items_between_semicolons(tmp_path):
+    treaties = (
+        TERMS.strip()
+        + ",net_of\n"
+        + "".join(
+            f"{name},industry,2024-01-01,binary,100m,50m,1m,{below}\n"
+            for name, below in [("=A", ""), ("B", ""), ("C", "=A;B")]
+        )
+    )
+    priced(tmp_path, SMALL["settings"] + '\n[[loading]]\nperils = ["hurricane"]\nloss = 1.1\n', treaties=treaties)
+    export_views(tmp_path, [], "csv", None, None)
+    assert pl.read_csv(tmp_path / "exports" / "priced_contracts.csv")["net_of"][-1] == "'=A;B"
+    (path,) = export_views(tmp_path, [], "xlsx", None, None)
+    book = openpyxl.load_workbook(path)
+    for sheet, name, text in [("priced_contracts", "net_of", "=A;B"), ("loadings", "perils", "hurricane")]:
+        cell = next(column for column in book[sheet].columns if column[0].value == name)[-1]
+        assert (cell.value, cell.data_type) == (text, "s")
+
+
 def test_a_workbook_keeps_text_as_text_and_formats_money_and_dates(folder):
     (path,) = export_views(folder, [], None, folder / "out" / "book.xlsx", None)
     columns = {column[0].value: column[1:] for column in openpyxl.load_workbook(path)["priced_contracts"].columns}
