@@ -71,6 +71,8 @@ def difference(connection: Connection, before: int, after: int) -> Difference:
     old, new = _causes(connection, before), _causes(connection, after)
     if old["catre version"] == new["catre version"]:
         old["catre code"], new["catre code"] = _code(connection, before), _code(connection, after)
+    else:
+        old, new = _less_new_defaults(connection, before, old, new), _less_new_defaults(connection, after, new, old)
     causes = [
         (name, old.get(name, "(none)"), new.get(name, "(none)")) for name in old | new if old.get(name) != new.get(name)
     ]
@@ -111,6 +113,18 @@ def _causes(connection: Connection, run: int) -> dict[str, str]:
         | {"catre version": version}
         | {f"setting {name}": value for name, value in flattened(json.loads(settings))}
     )
+
+
+def _less_new_defaults(connection: Connection, run: int, own: dict[str, str], other: dict[str, str]) -> dict[str, str]:
+    """A setting that the other run's release lacks is no change, unless the user wrote it."""
+    ((text,),) = connection.execute("select written_settings from runs where run_id = ?", [run]).fetchall()
+    written = {f"setting {name}" for name, _ in flattened(json.loads(text))}
+    tables = {name.rpartition(".")[0] for name in other if "." in name}
+    return {
+        name: value
+        for name, value in own.items()
+        if name in other or name in written or name.rpartition(".")[0] not in tables
+    }
 
 
 def _code(connection: Connection, run: int) -> str:

@@ -125,6 +125,15 @@ def test_the_upgrade_is_the_only_change_that_diff_finds(upgraded):
     assert causes == [f"catre version: 0.1.0 -> {catre.__version__}"]
 
 
+def test_diff_finds_a_new_setting_that_was_written_at_the_upgrade(tmp_path):
+    folder = unpacked("periods", tmp_path)
+    with (folder / "catre.toml").open("a") as settings:
+        settings.write('\n[model]\ncurrency = "EUR"\n')
+    catre.run(folder, direct=True)
+    causes = [line.strip() for line in printed(folder, "diff").split("Contracts:")[0].splitlines()[2:]]
+    assert causes == ['setting model.currency: (none) -> "EUR"']
+
+
 def test_a_new_run_moves_no_figure_but_by_simulation_error(name, upgraded, stored):
     def both(view):
         then = stored[2][f"main.{view}"]
