@@ -1,6 +1,7 @@
 import polars as pl
 import pytest
 
+from catre.units import money
 from tests.workspaces import command, rows, value, warnings_of
 
 
@@ -9,7 +10,7 @@ def test_demo_book_writes_a_table_for_each_cedant_prices_them_and_says_that_they
     assert done.returncode == 0, done.stderr
     folder = tmp_path / "catre-book"
     assert "generated, not real" in done.stdout and "GENERATED" in (folder / "catre.toml").read_text(encoding="utf-8")
-    assert f"{value(folder, 'select assets from capital_summary') / 1e6:.1f}".removesuffix(".0") in done.stdout
+    assert money(value(folder, "select assets from capital_summary")) in done.stdout
     assert rows(folder, "select count(distinct insurer), count(*) from priced_layers") == [(10, 50)]
     assert warnings_of(folder) == {}
     table = pl.read_csv(folder / "tables" / "Cedant 003.csv")

@@ -173,6 +173,8 @@ def test_the_catalogues_oddities_are_warned_of(tmp_path):
         "ids_are_not_reused": [15],
         "loss_is_in_scale": [16],
         "window_has_data": [],
+        "severity_fits_well": [],
+        "trend_is_modelled": [],
         "rates_are_in_percent": [],
         "has_no_long_gap": [3],
     }

@@ -127,7 +127,8 @@ def test_each_candidate_in_a_file_is_quoted_alone(published):
 
 @pytest.mark.parametrize(
     ("terms", "says"),
-    [({"limit": -5}, "above 0"), ({"insurer": "Acme"}, "premiums"), ({"reinstatements": 1}, "first_event"), ({"limt": 1}, '"limit"'),
+    [({"limit": -5}, "above 0"), ({"insurer": "Acme"}, "premiums"), ({"limt": 1}, '"limit"'),
+     ({"reinstatements": 1, "cover": "first_event"}, "first_event"),
      ({"priority": 2, "inception": "2024-02-01"}, "lower priority"), ({"contract_id": "A"}, "already has"), ({"limit": None}, "limit")],
 )  # fmt: skip
 def test_a_quote_refuses_what_a_run_would(published, terms, says):
