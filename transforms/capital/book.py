@@ -121,6 +121,7 @@ def _widths(levels: Floats, top: float) -> Floats:
 
 
 def _assets(levels: Floats, reaching: Ints, standard: Capital) -> float:
+    """The least assets that meet the standard. `reaching` counts the years at or above each of `levels` of loss."""
     if standard.assets is not None:
         return standard.assets
     if standard.default_ratio is None:

@@ -43,7 +43,7 @@ class BookYears(NamedTuple):
 
 
 def betas_differ(betas: Floats) -> bool:
-    """If so, the contracts must be traced."""
+    """Whether cells differ in their stock-market beta. If so, each payout must be traced to its cells."""
     return bool((betas != betas[0]).any())
 
 

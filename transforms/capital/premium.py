@@ -21,7 +21,7 @@ MUCH_UNPAID = 0.25
 
 
 def frictional_capital_cost(friction: float, tax_rate: float, risk_free_rate: float) -> float:
-    """δ, from the friction on capital and the tax on its interest."""
+    """δ, from the friction on capital and the tax on its interest. All are fractions a year. Zanjani (2002)."""
     return (friction + tax_rate * risk_free_rate) / ((1 + risk_free_rate) * (1 - tax_rate))
 
 
@@ -52,7 +52,10 @@ class Costing:
         return cls(rate, frictional_capital_cost(settings.friction, settings.tax_rate, rate), settings)
 
     def parts(self, expected: Floats, assets: Floats, default_value: Floats, beta_claims: Floats) -> dict[str, Floats]:
-        """`beta_claims` is expected paid claims, each dollar weighted by its stock-market beta."""
+        """The technical premium, its parts and its ratios, by column name. Each array has an amount per segment.
+
+        `beta_claims` is expected paid claims, weighted by their stock-market beta.
+        """
         growth, elasticity = 1 + self.risk_free_rate, self.settings.demand_elasticity
         capital = (assets - expected + default_value) / (growth * (1 + self.capital_cost))
         parts = {
@@ -77,7 +80,7 @@ class Costing:
 
 
 def adequacy(income: Floats, technical_premium: Floats) -> Floats:
-    """Undefined where the technical premium is not above 0, since a higher ratio would then be worse."""
+    """Income ÷ technical premium. Undefined where that premium is not above 0, as a higher ratio is then worse."""
     return ratio(income, np.maximum(technical_premium, 0))
 
 

@@ -28,6 +28,7 @@ class Rule:
 
 
 def near_years(years: int) -> int:
+    """How many of the years whose loss is closest to the assets stand for a loss of exactly the assets."""
     return math.ceil(math.sqrt(years))
 
 
@@ -63,6 +64,7 @@ def _by_beta(book: Book, amount: float, plain: float) -> Weight:
 
 
 def _near_the_assets(book: Book, near: int) -> Weight:
+    """Gives E[X | L = A]: a contract's mean payout X in the `near` years whose loss L is closest to the assets A."""
     middle = int(np.searchsorted(book.levels, book.assets))
     first, end = max(middle - near - 1, 0), middle + near + 1
     losses = book.levels[first:end]
@@ -76,12 +78,14 @@ def _near_the_assets(book: Book, near: int) -> Weight:
 
 
 def _default_ratio(book: Book, _: int) -> Weight:
+    """The assets that keep unpaid claims ÷ expected loss level as a contract grows. Myers and Read (2001)."""
     unpaid_share = book.default_value / book.expected_loss if book.expected_loss else 0.0
     in_tail = _from_level(book.first_of_tail)
     return lambda years: (in_tail(years) - unpaid_share) * (book.years / book.tail_years)
 
 
 def _percentile_layer(book: Book, _: int) -> Weight:
+    """Each slice of the assets is shared equally by the years that reach it, then by payout in each. After Bodoff."""
     shares = book.covered_widths()
     shares /= book.reaching[:-1]
     np.cumsum(shares, out=shares)

@@ -70,7 +70,8 @@ def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equ
     is_risky = has_variance & (expected > 0) & (np.diag(covariance) > 0)
     findings = []
     if not is_risky.all():
-        message = f"Left out, for want of a finite variance above 0: {some(rows['contract_id'].filter(~is_risky))}."
+        names = some(rows["contract_id"].filter(~is_risky))
+        message = f"Left out the contracts whose payout never varies, or has an infinite variance: {names}."
         findings.append(warning("equilibrium", "contracts_are_risky", message))
     if is_risky.any():
         per_unit = covariance[np.ix_(is_risky, is_risky)] / np.outer(expected[is_risky], expected[is_risky])

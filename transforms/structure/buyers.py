@@ -49,7 +49,7 @@ class Buyers(NamedTuple):
         return np.repeat(np.arange(len(self.probability)), np.diff(self.first))
 
     def claims(self, limits: Floats) -> Floats:
-        """On the pool, in each state."""
+        """What the buyers claim from the pool in each state, given the limit of each kind of buyer."""
         return np.bincount(self.state, self.hit * self.size * limits[self.kind], len(self.probability)).astype(float)
 
 

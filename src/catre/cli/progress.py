@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from catre.cli.terminal import complain
+from catre.errors import count
 from catre.flows.record import Progress
 
 _SECONDS_BETWEEN_LINES = 5
@@ -19,7 +20,7 @@ class _Lines(Progress):
     def years(self, label: str, done: int, total: int) -> None:
         if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
-            complain(f"  {label}: {done / total:.0%} of {total:,} years")
+            complain(f"  {label}: {done / total:.0%} of {count(total, 'year')}")
 
     def note(self, message: str) -> None:
         complain(message)
