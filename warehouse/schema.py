@@ -67,7 +67,7 @@ def input_views() -> dict[str, View]:
     return {
         name: View(
             name,
-            f"The rows read from the {name} input. Amounts are in dollars as written; unlimited is infinity.",
+            f"The rows read from the {name} input. Amounts are converted, before inflation. Unlimited is infinity.",
             (row, *(Column(field.name, field.sql_type, field.meaning) for field in fields), file),
         )
         for name, fields in INPUT_FIELDS.items()

@@ -22,9 +22,9 @@ class Market(Section):
 
 class Equilibrium(Section):
     insurer_risk_aversion: Positive
-    """G, per $bn."""
+    """G, per billion."""
     reinsurer_risk_aversion: NonNegative
-    """G of the reinsurance sector as a whole, per $bn."""
+    """G of the reinsurance sector as a whole, per billion."""
     reinsurers: Annotated[Whole, Field(ge=1)] | None = None
     """The number of Cournot competitors. Default: perfect competition."""
     market_power_slope: Number = 0
@@ -37,7 +37,7 @@ class Capital(Section):
     as_at: date | None = None
     """The book is the contracts in force on this day. Default: the latest inception."""
     assets: Positive | None = None
-    """Standard: assets at the year's end, in dollars."""
+    """Standard: assets at the year's end, in the workspace's currency."""
     default_probability: Rate = 0.004
     """Standard: the greatest yearly chance that claims exceed the assets."""
     default_ratio: Probability | None = None
@@ -45,7 +45,7 @@ class Capital(Section):
     risk_free_rate: Annotated[Number, Field(gt=-0.5, lt=1)] | None = None
     """A fraction a year. Default: the T-bill rate at `as_at`, or 0 with no `rates` input."""
     capital_cost: Rate = 0.05
-    """δ, the cost of holding a dollar of capital for a year."""
+    """δ, the cost of holding a unit of capital for a year."""
     friction: Rate | None = None
     """Frictional cost of capital. With `tax_rate`, it sets δ."""
     tax_rate: Rate | None = None

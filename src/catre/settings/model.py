@@ -57,7 +57,7 @@ class Model(Section):
     description: Name | None = None
     """A line to show at the top of the report."""
     base_year: Year | None = None
-    """The year in whose dollars every amount is stated. Needed with a CPI, growth or `as_of`."""
+    """The year at whose prices every amount is stated. Needed with a CPI, growth or `as_of`."""
     currency: Currency = "USD"
     """The currency of every view, page and setting, as a code such as EUR."""
     preset: Literal["froot-oconnell"] | None = None
@@ -67,7 +67,7 @@ class Model(Section):
     last_year: Year | None = None
     """Last year of the catalogue to use. Default: its last."""
     threshold: NonNegative = 15e6
-    """The smallest adjusted loss that counts as a catastrophe, in dollars."""
+    """The smallest adjusted loss that counts as a catastrophe, in `currency`."""
     exposure_growth: Growth | dict[Label, Growth] = 0
     """Real growth of exposure, as a fraction a year: one number, or one per region."""
     exposure_basis: Literal["base_year", "inception"] = "base_year"
@@ -75,7 +75,7 @@ class Model(Section):
     severity: Literal[FamilyName, "best"] = "lognormal"
     """The fitted family that prices. `best` takes the one with the lowest AIC for each pool."""
     severity_cap: Positive | None = None
-    """The largest industry loss that a modelled event can have, in dollars."""
+    """The largest industry loss that a modelled event can have, in `currency`."""
     pooled_cells_only: bool = False
     """Leave out events that no `[[frequency_pool]]` covers."""
     footprints: Literal["largest_region", "historical"] = "largest_region"

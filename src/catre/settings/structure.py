@@ -25,9 +25,9 @@ class Provider(Section):
     kind: Literal["private", "self", "government"] = "private"
     """`self` is the policyholder's own deductible."""
     b: NonNegative | None = None
-    """Cost of underwriting and claims handling, per dollar of cover."""
+    """Cost of underwriting and claims handling, per unit of cover."""
     k: NonNegative | None = None
-    """Cost of capital per dollar of cover, for each `unit` of height."""
+    """Cost of capital as a share of the cover, for each `unit` of height."""
     alpha: Probability | None = None
     """Capital intensity. With `surplus`, in place of `b` and `k`."""
     surplus: Positive | None = None
@@ -112,9 +112,9 @@ class BuyerGroup(Section):
 
 class BondMix(Section):
     asset_cost: Probability = 0.05
-    """δA, the frictional cost of a dollar of the reinsurer's assets."""
+    """δA, the frictional cost of a unit of the reinsurer's assets."""
     bond_cost: Probability | None = None
-    """δB, the frictional cost of a dollar of bond principal. Default: `asset_cost`."""
+    """δB, the frictional cost of a unit of bond principal. Default: `asset_cost`."""
     correlation: Annotated[Number, Field(ge=0, le=1)] = 0
     """Between buyers' losses within a group."""
     unit: Unit = "dollars"
