@@ -25,11 +25,21 @@ class Weighted(NamedTuple):
     """The contracts' layers, each for a line of 100%."""
 
 
+class _Layers(NamedTuple):
+    positions: Longs
+    written: Floats
+    first_of_contract: Longs
+
+
 def ask_for_means(payouts: Payouts, book: list[int], table: WeightTable, betas: Floats) -> Callable[[], Weighted]:
     """For the contracts at these positions. Sections add up to the mean, and each rule to the assets."""
-    asked = payouts.ask(
-        "capital", partial(_weigh, np.array(book), layer_positions(payouts.contracts, book), table, betas)
+    contracts = [payouts.contracts[at] for at in book]
+    layers = _Layers(
+        layer_positions(payouts.contracts, book),
+        np.array([layer.written for contract in contracts for layer in contract.layers]),
+        np.cumsum([0, *(len(contract.layers) for contract in contracts[:-1])]),
     )
+    asked = payouts.ask("capital", partial(_weigh, np.array(book), layers, table, betas))
 
     def means() -> Weighted:
         sums, years = asked(), table.book.years
@@ -39,15 +49,12 @@ def ask_for_means(payouts: Payouts, book: list[int], table: WeightTable, betas: 
     return means
 
 
-def _weigh(book: Longs, layers: Longs, table: WeightTable, betas: Floats, block: Block) -> Weighted:
+def _weigh(book: Longs, layers: _Layers, table: WeightTable, betas: Floats, block: Block) -> Weighted:
     weights, sections = table.rows(block.first_year, block.years), len(table.sections) or 1
     section = ((block.first_year + np.arange(block.years)) % sections).astype(np.int32)
-    by_contract, by_cell, by_layer = (
-        np.zeros((len(parts), sections, weights.shape[1])) for parts in (book, betas, layers)
-    )
-    paid = block.by_year
-    _weigh_years(ByLayer(paid.start, paid.end, paid.year, paid.written), book, section, weights, by_contract)
-    _weigh_years(block.by_layer, layers, section, weights, by_layer)
+    by_cell, by_layer = (np.zeros((len(parts), sections, weights.shape[1])) for parts in (betas, layers.positions))
+    _weigh_years(block.by_layer, layers.positions, section, weights, by_layer)
+    by_contract = np.add.reduceat(by_layer * layers.written[:, None, None], layers.first_of_contract)
     if len(betas) == 1:
         return Weighted(by_contract, by_contract.sum(axis=0, keepdims=True), by_contract * betas[0], by_layer)
     betas_differ = bool((betas != betas[0]).any())

@@ -49,7 +49,7 @@ RECOVERY = record_type(Recovery)
 
 
 class ByEvent(NamedTuple):
-    """Contract c has the recoveries from start[c] up to end[c], if it was traced."""
+    """Contract c has the recoveries from start[c] up to end[c], if it was traced. `lay_out` may pool a buyer's."""
 
     start: Longs
     end: Longs

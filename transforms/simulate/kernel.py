@@ -16,6 +16,7 @@ from catre.transforms.simulate.portfolio import FlatContracts, Member, Portfolio
 from catre.transforms.simulate.subjects import (
     Count,
     Subjects,
+    copy_of,
     gather,
     gather_single_rows,
     has_one_row_each,
@@ -34,7 +35,7 @@ _WORTH_SIFTING = 1.2
 
 
 class _Recovered(NamedTuple):
-    """One contract's recovery on each of its subject losses."""
+    """One contract's recovery on each of its subject losses, or several contracts' together."""
 
     placed: Floats
     written: Floats
@@ -100,6 +101,8 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
     sizes, smallest = table.loss if is_single else occurrence_sizes(table), 0.0
     subjects, spare = room_for(len(rows)), room_for(len(rows))
     recovered = _Recovered(np.empty(len(rows)), np.empty(len(rows)))
+    pooled = len(rows) if flat.groups[first_group:end_group].is_pooled.any() else 0
+    pool = _Recovered(np.zeros(pooled), np.zeros(pooled))
     by_year, by_event = block.by_year, block.by_event
     end, layered_end, traced_end = by_year.end.max(), block.by_layer.end.max(), by_event.end.max()
     for number in range(first_group, end_group):
@@ -118,6 +121,7 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
             count = keep_within(subjects, count, table, group.start, group.stop)
         if group.start > 0:
             rotate(subjects, count, table, group.start, spare)
+        unsifted, unsifted_count = copy_of(subjects, count * group.is_pooled, spare), count
         for member in members:
             if flat.placements[member.first_layer].floor > floor * _WORTH_SIFTING:
                 floor = flat.placements[member.first_layer].floor
@@ -140,7 +144,33 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
                 by_event.start[member.contract] = traced_end
                 traced_end += found * member.is_traced
                 by_event.end[member.contract] = traced_end
+            if member.is_pooled:
+                _add_to_pool(subjects, count, recovered, pool)
+        if group.is_pooled:
+            _empty_pool(unsifted, unsifted_count, pool, recovered)
+            by_event = _with_room(by_event, traced_end, unsifted_count if is_single else len(rows))
+            room, last = by_event.recoveries[traced_end:], members[-1].contract
+            by_event.start[last] = traced_end
+            traced_end += _trace(table, unsifted, unsifted_count, shares, relief, recovered, room)
+            by_event.end[last] = traced_end
     return by_event.recoveries
+
+
+@compiled
+def _add_to_pool(subjects: Subjects, count: Count, recovered: _Recovered, pool: _Recovered) -> None:
+    """`pool` is by row of the loss table, since `subjects` shrinks from one contract to the next."""
+    for at in range(np.uint64(count)):
+        row = np.uint64(subjects.row[at])
+        pool.placed[row] += recovered.placed[at]
+        pool.written[row] += recovered.written[at]
+
+
+@compiled
+def _empty_pool(subjects: Subjects, count: Count, pool: _Recovered, into: _Recovered) -> None:
+    for at in range(np.uint64(count)):
+        row = np.uint64(subjects.row[at])
+        into.placed[at], into.written[at] = pool.placed[row], pool.written[row]
+        pool.placed[row] = pool.written[row] = 0.0
 
 
 @compiled
@@ -168,7 +198,7 @@ def _pay_single_layer(
     own, sums = block.layers, block.contracts
     sums.total[contract], sums.squares[contract] = own.total[layer], own.squares[layer]
     sums.years_paid[contract], sums.years_exhausted[contract] = own.years_paid[layer], own.years_exhausted[layer]
-    for at in range(np.uint64(count if member.is_split else 0)):
+    for at in range(np.uint64(count if member.is_split or member.is_pooled else 0)):
         recovered.placed[at] *= placed
         recovered.written[at] = recovered.placed[at] * line
     return np.int64(start + year_count)
@@ -210,7 +240,7 @@ def _pay_tower(
             block.layers.reinstated[layer] = reinstated_pro_rata(own, own_count, of_layer, to_run, steps)
         for at in range(np.uint64(own_count)):
             recovered.placed[np.uint64(own.row[at])] += of_layer[at] * placed
-        for at in range(np.uint64(own_count if member.is_split else 0)):
+        for at in range(np.uint64(own_count if member.is_split or member.is_pooled else 0)):
             recovered.written[np.uint64(own.row[at])] += of_layer[at] * placed * line
     for at in range(np.uint64(count)):
         year = np.uint64(subjects.year[at])

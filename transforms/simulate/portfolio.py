@@ -25,6 +25,8 @@ class SubjectGroup(NamedTuple):
     end_member: int
     first_inuring: int
     end_inuring: int
+    is_pooled: bool
+    """Its contracts' recoveries are added up by event, and kept as its last contract's."""
 
 
 class Member(NamedTuple):
@@ -33,6 +35,7 @@ class Member(NamedTuple):
     end_layer: int
     is_traced: bool
     is_split: bool
+    is_pooled: bool
     is_layered: bool
     is_pro_rata: bool
 
@@ -92,18 +95,21 @@ def lay_out(
 ) -> Portfolio:
     """Any contract that inures to these and is not among them is added at the end.
 
-    Recoveries are kept by event for the positions in `traced` and for the contracts of `buyers`, by cell for those in
-    `split`, and by layer and year for those in `layered`.
+    Recoveries are kept by event for the positions in `traced`, by cell for those in `split`, and by layer and year for
+    those in `layered`. The other contracts of `buyers` are kept by event too, but only a buyer's total is right: those
+    that see the same subject losses are pooled, which spares a record for each of them.
     """
     inuring = _inuring_to(contracts)
     given = set(contracts)
     contracts = [*contracts, *(each for each in inuring if each not in given)]
     position = {contract: at for at, contract in enumerate(contracts)}
     floors = [_floors(contract) for contract in contracts]
+    is_traced = {*traced, *map(position.get, inuring)}
+    pool_of = {at: number for number, buyer in enumerate(buyers) for at in buyer.contracts if at not in is_traced}
     grouped: dict[tuple[object, ...], list[int]] = {}
     for at in sorted(range(len(contracts)), key=lambda at: floors[at][0]):
         each = contracts[at]
-        key = (each.owner, each.shares.tobytes(), each.season, each.net_of, each in inuring)
+        key = (each.owner, each.shares.tobytes(), each.season, each.net_of, each in inuring, pool_of.get(at))
         grouped.setdefault(key, []).append(at)
 
     def smallest_event(group: list[int]) -> float:
@@ -123,8 +129,9 @@ def lay_out(
     for own in groups_of.values():
         smallest[own] = _least_from_here(smallest[own])
     layers = [layer for contract in contracts for layer in contract.layers]
-    steps, is_traced = [layer.reinstatement_steps for layer in layers], {*traced, *map(position.get, inuring)}
-    is_traced |= {at for buyer in buyers for at in buyer.contracts}
+    steps = [layer.reinstatement_steps for layer in layers]
+    is_pooled = {at for group in groups if len(group) > 1 for at in group if at in pool_of}
+    is_traced |= pool_of.keys() - is_pooled
     is_split, is_layered = is_traced | set(split), set(layered)
     is_pro_rata = [any(layer.is_pro_rata for layer in contract.layers) for contract in contracts]
     member_spans, inuring_spans = _spans(groups), _spans([leader.net_of for leader in leaders])
@@ -140,6 +147,7 @@ def lay_out(
                     smallest[at],
                     *member_spans[at],
                     *inuring_spans[at],
+                    groups[at][0] in is_pooled,
                 )
                 for at, leader in enumerate(leaders)
             ],
@@ -149,7 +157,15 @@ def lay_out(
         members=records(
             Member,
             [
-                Member(at, *layer_spans[at], at in is_traced, at in is_split, at in is_layered, is_pro_rata[at])
+                Member(
+                    at,
+                    *layer_spans[at],
+                    at in is_traced,
+                    at in is_split,
+                    at in is_pooled,
+                    at in is_layered,
+                    is_pro_rata[at],
+                )
                 for group in groups
                 for at in group
             ],

@@ -30,8 +30,8 @@ class Simulated:
     insurers: list[Contract]
     """Each insurer's gross loss, then the industry's."""
     payouts: Payouts
-    """Of the contracts and then the insurers, and last any buyer's gross loss at other shares. The book is traced
-    and layered."""
+    """Of the contracts and then the insurers, and last any buyer's gross loss at other shares. The book is kept
+    by layer, and by event for each buyer."""
     book: list[int]
     """The positions of the contracts in force at `[capital] as_at`."""
     buyers: list[Buyer]
@@ -65,7 +65,9 @@ def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, set
     paid = [*contracts, *insurers]
     buyers = _buyers(cedants, paid, len(contracts), book)
     split = [position for position, contract in enumerate(contracts) if (contract.shares > 0).sum() > 1]
-    payouts = Payouts(simulation, paid, book, split, KEPT_BYTES, buyers, book)
+    # Only a beta for each peril needs each contract's own recoveries by event.
+    traced = book if isinstance(settings.capital.loss_beta, dict) else []
+    payouts = Payouts(simulation, paid, traced, split, KEPT_BYTES, buyers, book)
     tally = ask_for_tally(payouts, contract_payments, [each.most_payable for each in paid])
     buyers_tallies = ask_for_buyers_tallies(payouts, buyers) if buyers else {}
     summary, outcome = summarise(payouts, book), Outcome(findings=findings)

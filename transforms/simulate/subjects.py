@@ -31,6 +31,13 @@ def room_for(size: Count) -> Subjects:
 
 
 @compiled
+def copy_of(subjects: Subjects, count: Count, into: Subjects) -> Subjects:
+    for at in range(np.uint64(count)):
+        into.row[at], into.year[at], into.loss[at] = subjects.row[at], subjects.year[at], subjects.loss[at]
+    return into
+
+
+@compiled
 def has_one_row_each(table: LossTable) -> bool:
     occurrence, repeats = table.occurrence, 0
     for row in range(np.uint64(1), np.uint64(len(occurrence))):
