@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -113,6 +114,23 @@ def test_a_buyers_net_loss_and_the_books_largest_event_are_taken_event_by_event(
     for layer, wanted in zip(layer_positions(book, own), by_layer, strict=True):
         entries = slice(kept.start[layer], kept.end[layer])
         assert np.bincount(kept.year[entries], kept.paid[entries], len(drawn)) == pytest.approx(wanted, abs=1e-9)
+
+
+@settings(max_examples=150)
+@given(contracts(most=6), st.lists(years, min_size=1, max_size=4))
+def test_pooled_recoveries_are_each_buyers_own_on_every_event_and_cell(book, drawn):
+    like = {name: getattr(book[0], name) for name in ("inception", "last_day", "shares")}
+    book, table = [replace(each, net_of=(), **like) for each in book], as_table(drawn)
+    whole = contract("aggregate", Layer(0, math.inf), shares=(1, 0.5))
+    buyers = [Buyer(len(book), own) for first in (0, 1) if (own := list(range(first, len(book), 2)))]
+    block, paid = paid_on(table, [*book, whole], buyers=buyers), [event_by_event(book, year) for year in drawn]
+    for _, own in buyers:
+        recoveries, found = block.by_event.of(own), np.zeros((len(table.year), CELLS))
+        # Assigned and not added, so that this fails if an event has a record for each contract.
+        found[recoveries["occurrence"], recoveries["cell"]] = recoveries["placed"]
+        assert found == pytest.approx(np.concatenate([sum(year[at][1] for at in own) for year in paid]), abs=1e-9)
+        written = np.bincount(recoveries["year"], recoveries["written"], len(drawn))
+        assert written == pytest.approx(dense(block, "written")[own].sum(axis=0), abs=1e-9)
 
 
 def test_fifty_layers_pay_what_numpy_pays_over_every_event():

@@ -101,7 +101,7 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
     sizes, smallest = table.loss if is_single else occurrence_sizes(table), 0.0
     subjects, spare = room_for(len(rows)), room_for(len(rows))
     recovered = _Recovered(np.empty(len(rows)), np.empty(len(rows)))
-    pooled = len(rows) if flat.groups[first_group:end_group].is_pooled.any() else 0
+    pooled = len(rows) if flat.groups["is_pooled"][first_group:end_group].any() else 0
     pool = _Recovered(np.zeros(pooled), np.zeros(pooled))
     by_year, by_event = block.by_year, block.by_event
     end, layered_end, traced_end = by_year.end.max(), block.by_layer.end.max(), by_event.end.max()
