@@ -76,10 +76,9 @@ def _prices(views: Views, book: BookInForce) -> Iterator[str]:
             "Its premiums" if rated.height == contracts.height else f"Over the {rated.height:,} with a price, premiums"
         )
         cheap = int((rated["price_multiple"] < 1).sum())
-        yield (
-            f"{which} are {premium / loss:.2f} times expected loss{' on those lines' if book.has_lines else ''}. "
-            f"{f'{cheap:,}' if cheap else 'None'} of {rated.height:,} {_is(cheap)} priced below it."
-        )
+        multiple = f"{which} are {premium / loss:.2f} times expected loss{' on those lines' if book.has_lines else ''}."
+        below = f"{f'{cheap:,}' if cheap else 'None'} of {rated.height:,} {_is(cheap)} priced below it."
+        yield f"{multiple} {below}" if rated.height > 1 else multiple
 
 
 def _is(number: int) -> str:

@@ -10,6 +10,7 @@ def test_demo_book_writes_a_table_for_each_cedant_prices_them_and_says_that_they
     assert done.returncode == 0, done.stderr
     folder = tmp_path / "catre-book"
     assert "generated, not real" in done.stdout and "GENERATED" in (folder / "catre.toml").read_text(encoding="utf-8")
+    assert "A generated book" in (folder / "reports" / "report.html").read_text(encoding="utf-8")
     assert money(value(folder, "select assets from capital_summary")) in done.stdout
     assert rows(folder, "select count(distinct insurer), count(*) from priced_layers") == [(10, 50)]
     assert warnings_of(folder) == {}
