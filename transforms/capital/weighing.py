@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from catre.transforms.capital.book_years import betas_differ
 from catre.transforms.capital.weights import WeightTable
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs
@@ -57,9 +58,9 @@ def _weigh(book: Longs, layers: _Layers, table: WeightTable, betas: Floats, bloc
     by_contract = np.add.reduceat(by_layer * layers.written[:, None, None], layers.first_of_contract)
     if len(betas) == 1:
         return Weighted(by_contract, by_contract.sum(axis=0, keepdims=True), by_contract * betas[0], by_layer)
-    betas_differ = bool((betas != betas[0]).any())
-    sums = Weighted(by_contract, by_cell, by_contract * (0 if betas_differ else betas[0]), by_layer)
-    _weigh_events(block.by_event, book, section, weights, betas if betas_differ else betas[:0], sums)
+    by_peril = betas_differ(betas)
+    sums = Weighted(by_contract, by_cell, by_contract * (0 if by_peril else betas[0]), by_layer)
+    _weigh_events(block.by_event, book, section, weights, betas if by_peril else betas[:0], sums)
     return sums
 
 

@@ -101,7 +101,8 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
     sizes, smallest = table.loss if is_single else occurrence_sizes(table), 0.0
     subjects, spare = room_for(len(rows)), room_for(len(rows))
     recovered = _Recovered(np.empty(len(rows)), np.empty(len(rows)))
-    pooled = len(rows) if flat.groups["is_pooled"][first_group:end_group].any() else 0
+    owners_members = flat.members[flat.groups[first_group].first_member : flat.groups[end_group - 1].end_member]
+    pooled = len(rows) if owners_members["is_pooled"].any() else 0
     pool = _Recovered(np.zeros(pooled), np.zeros(pooled))
     by_year, by_event = block.by_year, block.by_event
     end, layered_end, traced_end = by_year.end.max(), block.by_layer.end.max(), by_event.end.max()
@@ -121,7 +122,8 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
             count = keep_within(subjects, count, table, group.start, group.stop)
         if group.start > 0:
             rotate(subjects, count, table, group.start, spare)
-        unsifted, unsifted_count = copy_of(subjects, count * group.is_pooled, spare), count
+        is_pooled = members[0].is_pooled
+        unsifted, unsifted_count = copy_of(subjects, count * is_pooled, spare), count
         for member in members:
             if flat.placements[member.first_layer].floor > floor * _WORTH_SIFTING:
                 floor = flat.placements[member.first_layer].floor
@@ -144,9 +146,9 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
                 by_event.start[member.contract] = traced_end
                 traced_end += found * member.is_traced
                 by_event.end[member.contract] = traced_end
-            if member.is_pooled:
+            if is_pooled:
                 _add_to_pool(subjects, count, recovered, pool)
-        if group.is_pooled:
+        if is_pooled:
             _empty_pool(unsifted, unsifted_count, pool, recovered)
             by_event = _with_room(by_event, traced_end, unsifted_count if is_single else len(rows))
             room, last = by_event.recoveries[traced_end:], members[-1].contract

@@ -25,8 +25,6 @@ class SubjectGroup(NamedTuple):
     end_member: int
     first_inuring: int
     end_inuring: int
-    is_pooled: bool
-    """Its contracts' recoveries are added up by event, and kept as its last contract's."""
 
 
 class Member(NamedTuple):
@@ -36,6 +34,7 @@ class Member(NamedTuple):
     is_traced: bool
     is_split: bool
     is_pooled: bool
+    """True of all a group's members or none. Their recoveries are added up by event, and kept as the last one's."""
     is_layered: bool
     is_pro_rata: bool
 
@@ -147,7 +146,6 @@ def lay_out(
                     smallest[at],
                     *member_spans[at],
                     *inuring_spans[at],
-                    groups[at][0] in is_pooled,
                 )
                 for at, leader in enumerate(leaders)
             ],
