@@ -11,7 +11,7 @@ from catre.units import money
 from catre.warehouse.connection import reading
 from catre.warehouse.published import published_view
 from catre.warehouse.schema import views
-from tests.workspaces import rows, value
+from tests.workspaces import SMALL, TERMS, priced, rows, value
 
 
 def test_the_demos_findings_are_for_the_book_in_force_and_never_add_the_industry_to_its_members(demo):
@@ -75,3 +75,9 @@ def test_a_slip_names_the_layers_where_their_terms_differ(signed):
     assert terms["Period"] == "1 January 2026 to 31 December 2026"
     assert terms["Reinstatements"] == "layer 1: none; layer 2: up to the aggregate limit, free"
     assert terms["Share of the loss ceded"] == "layer 1: 100%; layer 2: 50%"
+
+
+def test_a_lone_contract_gets_its_multiple_and_no_count_of_cheap_ones(tmp_path):
+    priced(tmp_path, SMALL["settings"], treaties=TERMS + "A,industry,2024-01-01,occurrence,100m,50m,20m\n")
+    page = (tmp_path / "reports" / "report.html").read_text(encoding="utf-8")
+    assert "times expected loss" in page and "priced below" not in page
