@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from catre.warehouse.reading.compact import first_of_each, rows_sharing
+from catre.warehouse.reading.typed.compact import first_of_each, rows_sharing
 
 _RATE_ROUNDING = 1e-6
 """One file may have an event's rate as a four-byte float, and another in full."""

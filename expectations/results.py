@@ -8,7 +8,7 @@ import polars as pl
 from catre.errors import FAULTS_KEPT, Fault, Finding
 from catre.expectations.comparisons import OTHER_ROWS
 from catre.expectations.suites import Suite
-from catre.warehouse.reading.cells import InputCells
+from catre.warehouse.reading.typed.cells import InputCells
 
 
 def expectation_name(written: dict[str, Any]) -> str:

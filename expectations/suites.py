@@ -9,7 +9,7 @@ from typing import Any
 from catre.errors import Finding, Refusal, warning
 from catre.expectations.treaty_suite import term_expectations
 from catre.settings.names import hint
-from catre.warehouse.reading.encoding import detect_encoding
+from catre.warehouse.reading.raw.encoding import detect_encoding
 from catre.warehouse.schema import input_views, views
 
 OWN_SUITES_FOLDER = "expectations"

@@ -11,8 +11,8 @@ from catre.errors import Finding
 from catre.expectations.engine_client import engine
 from catre.expectations.results import expectation_name, finding_of
 from catre.expectations.suites import Suite
-from catre.warehouse.reading.cells import InputCells
-from catre.warehouse.reading.compact import widened
+from catre.warehouse.reading.typed.cells import InputCells
+from catre.warehouse.reading.typed.compact import widened
 
 _ROWS_AT_ONCE = 200_000
 _ROW_BY_ROW = ("expect_column_values_to_be_null", "expect_column_values_to_be_between")

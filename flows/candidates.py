@@ -19,14 +19,14 @@ from catre.settings.inputs import Input
 from catre.settings.names import hint
 from catre.terms import TERMS
 from catre.transforms.adjust.treaty_terms import with_amounts
-from catre.warehouse.reading.cells import InputCells
-from catre.warehouse.reading.currencies import Exchange
-from catre.warehouse.reading.header_keys import WHOLE_LAYER
+from catre.warehouse.reading.layouts.unread import IS_IN_THE_FILE
 from catre.warehouse.reading.many import read_input
+from catre.warehouse.reading.notation.header_keys import WHOLE_LAYER
+from catre.warehouse.reading.raw.source import Source, fetch
 from catre.warehouse.reading.reader import read_table
-from catre.warehouse.reading.source import Source, fetch
 from catre.warehouse.reading.table import Table
-from catre.warehouse.reading.unread import IS_IN_THE_FILE
+from catre.warehouse.reading.typed.cells import InputCells
+from catre.warehouse.reading.typed.currencies import Exchange
 
 _ROW_BY_ROW = ("expect_column_value", "expect_column_pair_values", "expect_multicolumn")
 

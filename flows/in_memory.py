@@ -16,7 +16,7 @@ from catre.settings import parse_settings
 from catre.settings.inputs import Inputs
 from catre.settings.names import hint
 from catre.transforms.data import Frames, Outcome
-from catre.warehouse.reading.source import Source, Sources, fetch
+from catre.warehouse.reading.raw.source import Source, Sources, fetch
 
 if TYPE_CHECKING:
     import pandas as pd

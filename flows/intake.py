@@ -21,12 +21,12 @@ from catre.transforms.adjust.setting_checks import restated_twice
 from catre.transforms.adjust.treaty_terms import with_amounts
 from catre.transforms.data import Frames, Outcome
 from catre.warehouse.connection import Busy
-from catre.warehouse.reading.currencies import Exchange
 from catre.warehouse.reading.many import read_input
+from catre.warehouse.reading.raw.source import Sources, fetch, without_secrets
 from catre.warehouse.reading.reader import total_dollars
 from catre.warehouse.reading.settings_file import read_settings_file
-from catre.warehouse.reading.source import Sources, fetch, without_secrets
 from catre.warehouse.reading.table import Table
+from catre.warehouse.reading.typed.currencies import Exchange
 from catre.warehouse.schema import views
 from catre.warehouse.versions import Previous, previous_run
 

@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from catre.errors import Refusal
 from catre.flows.children import start_child
-from catre.warehouse.reading.source import without_credentials
+from catre.warehouse.reading.raw.source import without_credentials
 
 API_URL = "PREFECT_API_URL"
 _THIS_MACHINE = "127.0.0.1"

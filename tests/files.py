@@ -12,7 +12,7 @@ from catre.settings.inputs import Input
 from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.step import adjust
 from catre.warehouse.reading.many import read_input
-from catre.warehouse.reading.source import Source, Sources
+from catre.warehouse.reading.raw.source import Source, Sources
 
 HEADER = "contract_id,insurer,inception,retention,limit"
 

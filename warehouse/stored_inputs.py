@@ -8,8 +8,8 @@ columns that hold something, and with its text as positions in a list in `store.
 import polars as pl
 
 from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, literal
-from catre.warehouse.reading.compact import categories, compacted
 from catre.warehouse.reading.fields import LOSS_TABLES, POLARS_TYPES
+from catre.warehouse.reading.typed.compact import categories, compacted
 from catre.warehouse.schema import input_views
 
 

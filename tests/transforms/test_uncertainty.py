@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from catre.settings.inputs import Input
 from catre.transforms.adjust.uncertainty import with_uncertainty
+from catre.warehouse.reading.raw.source import Source
 from catre.warehouse.reading.reader import read_table
-from catre.warehouse.reading.source import Source
 from tests.workspaces import QUICK, priced, refusal, warnings_of
 
 RMS = "EVENTID,RATE,PERSPVALUE,STDDEVI,STDDEVC,EXPVALUE\n"

@@ -21,7 +21,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 import catre
 from catre.settings import limits, parse_settings
-from catre.warehouse.reading import download, source
+from catre.warehouse.reading.raw import download, source
 from tests.workspaces import CATRE, edit, rows
 
 RATES = b"date,value\n2024-01-01,4\n"

@@ -16,10 +16,12 @@ from catre.expectations.comparisons import with_comparisons
 from catre.expectations.suites import shipped_suites
 from catre.settings.inputs import Input
 from catre.warehouse.connection import reading
-from catre.warehouse.reading import compact, parquet, reader, text_batches
-from catre.warehouse.reading.compact import rows_sharing, widened
-from catre.warehouse.reading.currencies import Exchange
-from catre.warehouse.reading.source import Source
+from catre.warehouse.reading import reader
+from catre.warehouse.reading.grids import parquet, text_batches
+from catre.warehouse.reading.raw.source import Source
+from catre.warehouse.reading.typed import compact
+from catre.warehouse.reading.typed.compact import rows_sharing, widened
+from catre.warehouse.reading.typed.currencies import Exchange
 from catre.warehouse.stored_inputs import stored_input
 from tests import files
 from tests.workspaces import TERMS, edit, priced, rows, value

@@ -8,8 +8,8 @@ from catre.errors import refuse_if_critical
 from catre.settings import parse_settings
 from catre.settings.inputs import Input
 from catre.warehouse.reading.many import read_input
+from catre.warehouse.reading.raw.source import fetch
 from catre.warehouse.reading.settings_file import read_settings_file
-from catre.warehouse.reading.source import fetch
 from tests.workspaces import HURRICANE, QUICK, TERMS, edit, rows, warnings_of
 
 ELT = "event_id,rate,loss\n1,0.1,5\n2,0.2,6\n"

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from catre import Refusal
 from catre.settings import limits
-from catre.warehouse.reading.delimited import _load_quickly, text_candidates
 from catre.warehouse.reading.fields import INPUT_FIELDS
-from catre.warehouse.reading.grid import Unreadable
+from catre.warehouse.reading.grids.delimited import _load_quickly, text_candidates
+from catre.warehouse.reading.grids.grid import Unreadable
 from tests.files import HEADER, refused, table, workbook
 
 CLEAN = "contract_id,insurer,inception,retention,limit,placed\n007,Société Ré,1968-06-15,1500000.5,2000000,0.95\nB,Acme,2024-01-02,0,30000000,1\n"

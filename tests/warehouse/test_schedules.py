@@ -7,9 +7,9 @@ import pytest
 
 from catre.flows.candidates import read_candidates
 from catre.settings import parse_settings
-from catre.warehouse.reading.currencies import Exchange
 from catre.warehouse.reading.fields import READ_FIELDS
-from catre.warehouse.reading.header_keys import header_key
+from catre.warehouse.reading.notation.header_keys import header_key
+from catre.warehouse.reading.typed.currencies import Exchange
 from tests.files import HEADER, adjusted, refused, table, warned, workbook
 
 WHO = {"contract_id": "A", "insurer": "industry", "inception": "2026-01-01"}

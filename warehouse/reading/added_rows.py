@@ -5,10 +5,10 @@ from dataclasses import replace
 import polars as pl
 
 from catre.errors import Finding, critical, some, warning
-from catre.warehouse.reading.compact import rows_sharing
-from catre.warehouse.reading.header_keys import header_key, quoted
-from catre.warehouse.reading.rows import comparable
+from catre.warehouse.reading.layouts.rows import comparable
+from catre.warehouse.reading.notation.header_keys import header_key, quoted
 from catre.warehouse.reading.table import Table
+from catre.warehouse.reading.typed.compact import rows_sharing
 
 _PLACE = ("region", "state", "peril")
 _OF_A_TABLE = (*_PLACE, "insurer", "summary_id", "sample_type")

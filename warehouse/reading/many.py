@@ -8,16 +8,16 @@ from catre.errors import FAULTS_KEPT, Finding, Level, Refusal, count, critical, 
 from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.warehouse.reading.added_rows import with_added_rows_checked
-from catre.warehouse.reading.cells import InputCells
-from catre.warehouse.reading.compact import stacked
-from catre.warehouse.reading.currencies import Exchange
 from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS
-from catre.warehouse.reading.formats import is_text, is_workbook
+from catre.warehouse.reading.grids.formats import is_text, is_workbook
+from catre.warehouse.reading.layouts.unread import IS_IN_THE_FILE
+from catre.warehouse.reading.raw.source import Sources
 from catre.warehouse.reading.reader import NoRowPasses, read_table
-from catre.warehouse.reading.source import Sources
 from catre.warehouse.reading.table import Table
 from catre.warehouse.reading.totals import total_findings, with_market_rows
-from catre.warehouse.reading.unread import IS_IN_THE_FILE
+from catre.warehouse.reading.typed.cells import InputCells
+from catre.warehouse.reading.typed.compact import stacked
+from catre.warehouse.reading.typed.currencies import Exchange
 
 _WHOSE_AND_WHERE = ("insurer", "peril", "region", "state", "month", "cover", "currency", "placed", "written")
 """A file that lacks one of these takes a default that can move its rows to another party, place, cover or amount."""

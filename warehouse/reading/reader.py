@@ -9,27 +9,27 @@ import polars as pl
 from catre.errors import Finding, Refusal, count, guess, left_out, some, warning
 from catre.settings import limits
 from catre.settings.inputs import Input
-from catre.warehouse.reading.bulk import Bulk, agrees, cells_again, in_bulk, whole_table, written_cells
-from catre.warehouse.reading.cells import Cells, InputCells
-from catre.warehouse.reading.columns import typed_columns
-from catre.warehouse.reading.compact import compacted
-from catre.warehouse.reading.conventions import Conventions, remark_findings
-from catre.warehouse.reading.currencies import Exchange
-from catre.warehouse.reading.event_dates import rows_with_a_loss, typed_events, with_month_and_day
 from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES, SERIES
-from catre.warehouse.reading.formats import table_candidates
-from catre.warehouse.reading.grid import HEAD_ROWS, NoneWanted, Unreadable, check_size, column_name
-from catre.warehouse.reading.header import find_layout
-from catre.warehouse.reading.header_keys import header_key
-from catre.warehouse.reading.layout import Layout
-from catre.warehouse.reading.oed import oed_cells, oed_terms
-from catre.warehouse.reading.paths import stem
-from catre.warehouse.reading.rows import data_rows, rows_wanted
-from catre.warehouse.reading.series import dated_rows, with_months
-from catre.warehouse.reading.slips import typed_treaties
-from catre.warehouse.reading.source import Source
+from catre.warehouse.reading.grids.formats import table_candidates
+from catre.warehouse.reading.grids.grid import HEAD_ROWS, NoneWanted, Unreadable, check_size, column_name
+from catre.warehouse.reading.layouts.header import find_layout
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.layouts.oed import oed_cells, oed_terms
+from catre.warehouse.reading.layouts.rows import data_rows, rows_wanted
+from catre.warehouse.reading.layouts.series import dated_rows, with_months
+from catre.warehouse.reading.layouts.unread import could_split_rows, unread_findings
+from catre.warehouse.reading.notation.header_keys import header_key
+from catre.warehouse.reading.raw.paths import stem
+from catre.warehouse.reading.raw.source import Source
 from catre.warehouse.reading.table import Table
-from catre.warehouse.reading.unread import could_split_rows, unread_findings
+from catre.warehouse.reading.typed.bulk import Bulk, agrees, cells_again, in_bulk, whole_table, written_cells
+from catre.warehouse.reading.typed.cells import Cells, InputCells
+from catre.warehouse.reading.typed.columns import typed_columns
+from catre.warehouse.reading.typed.compact import compacted
+from catre.warehouse.reading.typed.conventions import Conventions, remark_findings
+from catre.warehouse.reading.typed.currencies import Exchange
+from catre.warehouse.reading.typed.event_dates import rows_with_a_loss, typed_events, with_month_and_day
+from catre.warehouse.reading.typed.slips import typed_treaties
 
 _SUMMED_AT_ONCE = 1_000_000
 _TABLE_DEFAULTS = {"insurer": "the industry's", "region": "national", "state": "national", "peril": "of no named peril"}

@@ -7,7 +7,7 @@ from typing import Any
 
 from catre.errors import Refusal
 from catre.settings import SETTINGS_FILE
-from catre.warehouse.reading.encoding import detect_encoding
+from catre.warehouse.reading.raw.encoding import detect_encoding
 
 _STRING = r"""(?:"[^"\n]*"|'[^'\n]*')"""
 _PATH_SETTING = re.compile(rf"\bpath\s*=\s*(?:{_STRING}|\[(?:{_STRING}|#[^\n]*\n|[\s,])*\])")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from catre.errors import FAULTS_KEPT, Finding, Level
-from catre.warehouse.reading.cells import InputCells
+from catre.warehouse.reading.typed.cells import InputCells
 
 
 @dataclass(frozen=True)

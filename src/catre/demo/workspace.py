@@ -54,8 +54,8 @@ def generated_files(settings_text: str, market_seed: int = _MARKET_SEED) -> dict
 
     from catre.demo.files import catalogue, deflator, market, real_series
     from catre.demo.prices import place_and_price
+    from catre.warehouse.reading.raw.source import Source
     from catre.warehouse.reading.reader import read_table
-    from catre.warehouse.reading.source import Source
 
     settings, random = parse_settings(tomllib.loads(settings_text)), np.random.default_rng(_WORLD_SEED)
     frames = real_series()

@@ -4,11 +4,11 @@ import re
 
 from catre.settings.inputs import Input
 from catre.settings.names import nearest
-from catre.warehouse.reading.dates import looks_like_date
 from catre.warehouse.reading.fields import READ_FIELDS, Field
-from catre.warehouse.reading.header_keys import header_key, words_of
-from catre.warehouse.reading.layout import Layout
-from catre.warehouse.reading.wording import IN_EXCESS_OF
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.notation.dates import looks_like_date
+from catre.warehouse.reading.notation.header_keys import header_key, words_of
+from catre.warehouse.reading.notation.wording import IN_EXCESS_OF
 
 NO_EVENT_RATES = (
     "Oasis often leaves the rates out of an event loss table. Give its period loss table as [inputs.period_losses] "

@@ -9,9 +9,9 @@ from functools import partial
 import polars as pl
 
 from catre.errors import Finding, guess
-from catre.warehouse.reading.encoding import UnknownEncoding, detect_encoding
-from catre.warehouse.reading.grid import Candidate, Irregular, Rows, Unreadable, candidate, text_grid
-from catre.warehouse.reading.text_batches import text_batches
+from catre.warehouse.reading.grids.grid import Candidate, Irregular, Rows, Unreadable, candidate, text_grid
+from catre.warehouse.reading.grids.text_batches import text_batches
+from catre.warehouse.reading.raw.encoding import UnknownEncoding, detect_encoding
 
 _LARGE_BYTES = 2_000_000
 ALIGNED = "  "

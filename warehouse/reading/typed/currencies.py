@@ -6,9 +6,9 @@ import polars as pl
 
 from catre.errors import Finding, Level, count, guess, some, warning
 from catre.settings import Settings
-from catre.warehouse.reading.cells import Cells
-from catre.warehouse.reading.currency_marks import DOLLAR, currencies_in, currency_named
 from catre.warehouse.reading.fields import LOSS_TABLES
+from catre.warehouse.reading.notation.currency_marks import DOLLAR, currencies_in, currency_named
+from catre.warehouse.reading.typed.cells import Cells
 
 _DOLLARS = "USD CAD AUD NZD HKD SGD TWD BBD BMD BND BSD BZD FJD GYD JMD KYD LRD NAD SBD SRD TTD XCD"
 

@@ -7,11 +7,11 @@ import polars as pl
 from catre.errors import FAULTS_KEPT, Fault, Finding, count, critical, guess, left_out, some, warning
 from catre.settings.inputs import Input
 from catre.settings.names import hint
-from catre.warehouse.reading.columns import ERROR_ADVICE, SPREADSHEET_ERROR
 from catre.warehouse.reading.fields import READ_FIELDS, SERIES
-from catre.warehouse.reading.grid import NoneWanted, Unreadable, column_name
-from catre.warehouse.reading.header_keys import position_of
-from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.grids.grid import NoneWanted, Unreadable, column_name
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.notation.header_keys import position_of
+from catre.warehouse.reading.typed.columns import ERROR_ADVICE, SPREADSHEET_ERROR
 
 TOTAL = r"(?i)^(?:(?:grand |sub-? ?)?totals?|sum):?$"
 _TOTAL_AMONG_WORDS = r"(?i)^(?:grand |sub-? ?)?totals?\b|\btotals?:?$|^sum\b"

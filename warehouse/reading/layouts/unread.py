@@ -7,13 +7,13 @@ import polars as pl
 from catre.errors import Finding, guess, some, warning
 from catre.settings.inputs import Input
 from catre.settings.names import nearest
-from catre.warehouse.reading.columns import MISSING
-from catre.warehouse.reading.dates import looks_like_date
 from catre.warehouse.reading.fields import READ_FIELDS, SERIES
-from catre.warehouse.reading.grid import column_name
-from catre.warehouse.reading.header_keys import header_key, position_of, quoted, words_of
-from catre.warehouse.reading.layout import Layout
-from catre.warehouse.reading.oed import OED_ONLY
+from catre.warehouse.reading.grids.grid import column_name
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.layouts.oed import OED_ONLY
+from catre.warehouse.reading.notation.dates import looks_like_date
+from catre.warehouse.reading.notation.header_keys import header_key, position_of, quoted, words_of
+from catre.warehouse.reading.typed.columns import MISSING
 
 IS_IN_THE_FILE = "ignored_column_exists"
 _DESCRIBES = re.compile(

@@ -3,14 +3,14 @@
 import polars as pl
 
 from catre.errors import Finding, count, critical, guess
-from catre.warehouse.reading.amounts import SUFFIX_POWERS, Amounts, take_apart
-from catre.warehouse.reading.cells import Cells
-from catre.warehouse.reading.conventions import Conventions, bare_power, decimal_mark
-from catre.warehouse.reading.currencies import converted
-from catre.warehouse.reading.currency_marks import take_marks
-from catre.warehouse.reading.dates import MONTHS, TIME_OF_DAY, read_dates
 from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS, SERIES, Field
-from catre.warehouse.reading.missing_columns import NO_EVENT_RATES
+from catre.warehouse.reading.layouts.missing_columns import NO_EVENT_RATES
+from catre.warehouse.reading.notation.amounts import SUFFIX_POWERS, Amounts, take_apart
+from catre.warehouse.reading.notation.currency_marks import take_marks
+from catre.warehouse.reading.notation.dates import MONTHS, TIME_OF_DAY, read_dates
+from catre.warehouse.reading.typed.cells import Cells
+from catre.warehouse.reading.typed.conventions import Conventions, bare_power, decimal_mark
+from catre.warehouse.reading.typed.currencies import converted
 
 MISSING = r"(?i)^(?:\.|n/a|-|–|—)$"
 MISSING_NUMBER = r"(?i)^(?:\.{1,2}|n/a|n\.?a\.?|nd|null|nan|[-–—]|-?\(x\))$"

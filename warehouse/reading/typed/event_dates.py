@@ -6,13 +6,13 @@ from datetime import date, timedelta
 import polars as pl
 
 from catre.errors import Finding, count, guess, left_out
-from catre.warehouse.reading.cells import Cells
-from catre.warehouse.reading.columns import MISSING_NUMBER, typed_columns
-from catre.warehouse.reading.compact import categories
-from catre.warehouse.reading.conventions import Conventions
-from catre.warehouse.reading.dates import TIME_OF_DAY, read_dates
-from catre.warehouse.reading.grid import Unreadable
+from catre.warehouse.reading.grids.grid import Unreadable
+from catre.warehouse.reading.notation.dates import TIME_OF_DAY, read_dates
 from catre.warehouse.reading.table import Table
+from catre.warehouse.reading.typed.cells import Cells
+from catre.warehouse.reading.typed.columns import MISSING_NUMBER, typed_columns
+from catre.warehouse.reading.typed.compact import categories
+from catre.warehouse.reading.typed.conventions import Conventions
 
 _NO_LOSS = rf"{MISSING_NUMBER}|^(?:tb[acd]|unknown)$"
 _DAYS = [date(2001, 1, 1) + timedelta(min(day, 364)) for day in range(366)]

@@ -6,7 +6,7 @@ from functools import partial
 
 import polars as pl
 
-from catre.warehouse.reading.grid import (
+from catre.warehouse.reading.grids.grid import (
     HEAD_ROWS,
     Batch,
     Candidate,

@@ -14,23 +14,23 @@ import polars as pl
 from catre.errors import Finding
 from catre.settings import limits
 from catre.settings.inputs import Input
-from catre.warehouse.reading.cells import Cells
-from catre.warehouse.reading.clean_cells import (
+from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS
+from catre.warehouse.reading.grids.grid import HEAD_ROWS, Irregular, column_name, text_grid
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.layouts.rows import comparable
+from catre.warehouse.reading.notation.header_keys import position_of
+from catre.warehouse.reading.typed.cells import Cells
+from catre.warehouse.reading.typed.clean_cells import (
     CleanCells,
     as_coded_text,
     clean_numbers,
     clean_texts,
     where_text,
 )
-from catre.warehouse.reading.columns import SPREADSHEET_ERROR
-from catre.warehouse.reading.compact import categories, compacted, stacked, widened
-from catre.warehouse.reading.conventions import Conventions, is_in_percent
-from catre.warehouse.reading.currencies import converted
-from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS
-from catre.warehouse.reading.grid import HEAD_ROWS, Irregular, column_name, text_grid
-from catre.warehouse.reading.header_keys import position_of
-from catre.warehouse.reading.layout import Layout
-from catre.warehouse.reading.rows import comparable
+from catre.warehouse.reading.typed.columns import SPREADSHEET_ERROR
+from catre.warehouse.reading.typed.compact import categories, compacted, stacked, widened
+from catre.warehouse.reading.typed.conventions import Conventions, is_in_percent
+from catre.warehouse.reading.typed.currencies import converted
 
 _WITNESSES = 50
 """Of each kind, in each batch. Enough to outvote a few cells with the wrong decimal mark."""

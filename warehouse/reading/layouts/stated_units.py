@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from catre.warehouse.reading.amounts import SUFFIX_POWERS
-from catre.warehouse.reading.currency_marks import MARK, currencies_in, with_marks_as
 from catre.warehouse.reading.fields import READ_FIELDS
-from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.notation.amounts import SUFFIX_POWERS
+from catre.warehouse.reading.notation.currency_marks import MARK, currencies_in, with_marks_as
 
 _POWERS = SUFFIX_POWERS | {"000": 3, "000s": 3}
 _UNIT = "|".join(sorted(_POWERS, key=len, reverse=True))

@@ -13,8 +13,8 @@ from functools import cache, partial
 from typing import Any
 
 from catre.errors import Finding, warning
-from catre.warehouse.reading.currency_marks import currencies_in
-from catre.warehouse.reading.grid import LIKE_THOUSANDS, Candidate, Rows, Unreadable, candidate, check_unpacked
+from catre.warehouse.reading.grids.grid import LIKE_THOUSANDS, Candidate, Rows, Unreadable, candidate, check_unpacked
+from catre.warehouse.reading.notation.currency_marks import currencies_in
 
 NEVER_CALCULATED = "#FORMULA WITH NO SAVED VALUE"
 _STRICT = b"http://purl.oclc.org/ooxml/"

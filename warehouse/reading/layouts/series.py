@@ -3,8 +3,8 @@
 import polars as pl
 
 from catre.errors import Finding, guess
-from catre.warehouse.reading.grid import column_name
-from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.grids.grid import column_name
+from catre.warehouse.reading.layouts.layout import Layout
 
 _AVERAGES = r"(?i)^(?:m13|q05|s0[123]|annual)$"
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import polars as pl
 
-from catre.warehouse.reading.grid import Batch, Irregular, column_name
+from catre.warehouse.reading.grids.grid import Batch, Irregular, column_name
 
 _BATCH_BYTES = 16_000_000
 _LONGEST_LINE = 100_000

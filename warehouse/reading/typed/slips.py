@@ -6,12 +6,12 @@ from dataclasses import replace
 import polars as pl
 
 from catre.errors import Finding, critical, guess, warning
-from catre.warehouse.reading.cells import Cells
-from catre.warehouse.reading.columns import MISSING, typed_columns
-from catre.warehouse.reading.conventions import Conventions
-from catre.warehouse.reading.header_keys import WHOLE_LAYER
-from catre.warehouse.reading.matching import is_rate_of_reinstatement
-from catre.warehouse.reading.wording import limit_and_retention, reinstatements_in
+from catre.warehouse.reading.layouts.matching import is_rate_of_reinstatement
+from catre.warehouse.reading.notation.header_keys import WHOLE_LAYER
+from catre.warehouse.reading.notation.wording import limit_and_retention, reinstatements_in
+from catre.warehouse.reading.typed.cells import Cells
+from catre.warehouse.reading.typed.columns import MISSING, typed_columns
+from catre.warehouse.reading.typed.conventions import Conventions
 
 _ROUNDING = 1e-9
 _LIKE_RATES = [50, 75, 100, 125, 150]

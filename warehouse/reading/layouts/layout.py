@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from catre.warehouse.reading.grid import Candidate
+from catre.warehouse.reading.grids.grid import Candidate
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ import re
 from catre.errors import some
 from catre.settings.inputs import Input
 from catre.settings.names import hint
-from catre.warehouse.reading.dates import MONTHS, looks_like_date
-from catre.warehouse.reading.delimited import ALIGNED
 from catre.warehouse.reading.fields import READ_FIELDS, SERIES
-from catre.warehouse.reading.grid import Candidate, Unreadable
-from catre.warehouse.reading.header_keys import header_key, position_of
-from catre.warehouse.reading.layout import Layout
-from catre.warehouse.reading.matching import matched
-from catre.warehouse.reading.stated_units import with_row_of_units
+from catre.warehouse.reading.grids.delimited import ALIGNED
+from catre.warehouse.reading.grids.grid import Candidate, Unreadable
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.layouts.matching import matched
+from catre.warehouse.reading.layouts.stated_units import with_row_of_units
+from catre.warehouse.reading.notation.dates import MONTHS, looks_like_date
+from catre.warehouse.reading.notation.header_keys import header_key, position_of
 
 _NUMBER = re.compile(r"[-+(−]?[\d.,' ]*\d(?:[eE][-+]?\d+)?\)? ?%?")
 

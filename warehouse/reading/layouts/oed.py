@@ -8,10 +8,10 @@ import polars as pl
 from catre.errors import Finding, guess
 from catre.settings.inputs import Input
 from catre.settings.names import INDUSTRY
-from catre.warehouse.reading.cells import Cells
-from catre.warehouse.reading.grid import column_name
-from catre.warehouse.reading.header_keys import header_key, position_of
-from catre.warehouse.reading.layout import Layout
+from catre.warehouse.reading.grids.grid import column_name
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.notation.header_keys import header_key, position_of
+from catre.warehouse.reading.typed.cells import Cells
 
 _TERMS = {
     "contract_id": "ReinsNumber",

@@ -8,14 +8,14 @@ import polars as pl
 from catre.errors import Finding, critical, guess, some, warning
 from catre.settings.inputs import Input
 from catre.units import UNIT_POWERS
-from catre.warehouse.reading.amounts import Amounts
-from catre.warehouse.reading.cells import Cells
-from catre.warehouse.reading.currencies import Exchange
-from catre.warehouse.reading.currency_marks import DOLLAR, currencies_in
 from catre.warehouse.reading.fields import READ_FIELDS, Field
-from catre.warehouse.reading.header_keys import says_percent
-from catre.warehouse.reading.layout import Layout
-from catre.warehouse.reading.stated_units import currencies_in_title, power_in_header, powers_in_title, title_of
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.layouts.stated_units import currencies_in_title, power_in_header, powers_in_title, title_of
+from catre.warehouse.reading.notation.amounts import Amounts
+from catre.warehouse.reading.notation.currency_marks import DOLLAR, currencies_in
+from catre.warehouse.reading.notation.header_keys import says_percent
+from catre.warehouse.reading.typed.cells import Cells
+from catre.warehouse.reading.typed.currencies import Exchange
 
 _UNLIKELY_IN_A_UNIT = 1e6
 """Few amounts that are in millions have seven figures as well."""

@@ -5,11 +5,11 @@ from functools import cache
 
 from catre.settings.inputs import Input
 from catre.warehouse.reading.fields import READ_FIELDS, SD_COLUMNS, SERIES, Field
-from catre.warehouse.reading.grid import Candidate
-from catre.warehouse.reading.header_keys import all_keys, first_keys, header_key, position_of, says_percent
-from catre.warehouse.reading.layout import Layout
-from catre.warehouse.reading.missing_columns import holds_layers, missing_columns
-from catre.warehouse.reading.oed import oed_positions
+from catre.warehouse.reading.grids.grid import Candidate
+from catre.warehouse.reading.layouts.layout import Layout
+from catre.warehouse.reading.layouts.missing_columns import holds_layers, missing_columns
+from catre.warehouse.reading.layouts.oed import oed_positions
+from catre.warehouse.reading.notation.header_keys import all_keys, first_keys, header_key, position_of, says_percent
 
 _GIVES_WAY_TO = {
     "events": {"year": ["date"], "month": ["date"], "day": ["date"]},

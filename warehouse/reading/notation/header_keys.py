@@ -4,7 +4,7 @@ import json
 import re
 from functools import lru_cache
 
-from catre.warehouse.reading.currency_marks import with_marks_as
+from catre.warehouse.reading.notation.currency_marks import with_marks_as
 
 _NOTE = re.compile(
     r"\(.*?\)|\[.*?\]|(?:\bin\s+)?(?:us\$|\$|[€£¥]|\b(?:usd|eur|gbp)(?![a-z])).*|%|\bpct\b|\bpercent\b"

@@ -9,7 +9,7 @@ from typing import Any
 from catre.errors import Finding, Refusal, some
 from catre.settings import limits
 from catre.settings.inputs import Input
-from catre.warehouse.reading.paths import files_named
+from catre.warehouse.reading.raw.paths import files_named
 
 _TRIES = 3
 _PAUSE_SECONDS = 0.5
@@ -108,7 +108,7 @@ def _read_file(name: str, shown: str, path: Path) -> bytes:
 
 
 def _download(name: str, url: str, options: Input) -> bytes:
-    from catre.warehouse.reading.download import DownloadFailed, download
+    from catre.warehouse.reading.raw.download import DownloadFailed, download
 
     shown = without_credentials(url)
     try:

@@ -7,10 +7,10 @@ import zlib
 from catre.errors import Finding
 from catre.settings.inputs import Input
 from catre.settings.names import hint, name_key
-from catre.warehouse.reading.delimited import text_candidates
-from catre.warehouse.reading.grid import Candidate, Unreadable, check_unpacked
-from catre.warehouse.reading.parquet import parquet_candidate
-from catre.warehouse.reading.workbook import sheet_candidates
+from catre.warehouse.reading.grids.delimited import text_candidates
+from catre.warehouse.reading.grids.grid import Candidate, Unreadable, check_unpacked
+from catre.warehouse.reading.grids.parquet import parquet_candidate
+from catre.warehouse.reading.grids.workbook import sheet_candidates
 
 _GZIP, _PARQUET, _WORKBOOKS = b"\x1f\x8b", b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

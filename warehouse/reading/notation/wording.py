@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from catre.warehouse.reading.currency_marks import MARK
+from catre.warehouse.reading.notation.currency_marks import MARK
 
 _JOIN = r" *(?:(?:in )?excess(?: of)?|x/?s(?: of)?|x(?![a-z]{2}|n|\$ ?\d.*x)|×)\.? *"
 IN_EXCESS_OF = rf"(?i)(?:\d\D{{0,15}}?|unlimited|unltd){_JOIN}(?:\D{{0,5}}\d|nil)"

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from catre.warehouse.reading.columns import MISSING, POINT_ZERO, SPREADSHEET_ERROR
-from catre.warehouse.reading.compact import as_enum, categories
 from catre.warehouse.reading.fields import Field
-from catre.warehouse.reading.grid import as_text, tidied
-from catre.warehouse.reading.rows import TOTAL
+from catre.warehouse.reading.grids.grid import as_text, tidied
+from catre.warehouse.reading.layouts.rows import TOTAL
+from catre.warehouse.reading.typed.columns import MISSING, POINT_ZERO, SPREADSHEET_ERROR
+from catre.warehouse.reading.typed.compact import as_enum, categories
 
 _ODD_TEXT = "|".join(f"(?:{pattern})" for pattern in (MISSING, POINT_ZERO, SPREADSHEET_ERROR, TOTAL))
 _LARGEST = 1e15

@@ -1,0 +1,1 @@
+"""Second stage: the bytes as a grid of cells, whatever the format."""

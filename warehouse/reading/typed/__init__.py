@@ -1,0 +1,1 @@
+"""Last stage: the cells as typed columns, each in its one form."""
