@@ -21,12 +21,12 @@ ANN, BOB, TEAM = 61001, 61002, 61000
 
 
 def roll_back_as(user, groups, folder):
-    """What that user is told. The code is loaded first, as root, since it may be in a folder closed to others."""
+    """What that user is told. Root first does the same to a copy, to load code that may be in a folder closed to others."""
     script = f"""
-import os, pathlib
-from catre.warehouse import publish, schema
-import pandas, pyarrow
-schema.views(), schema.input_views()
+import os, pathlib, shutil, tempfile
+from catre.warehouse import publish
+with tempfile.TemporaryDirectory() as scratch:
+    publish.roll_back(shutil.copytree(".", pathlib.Path(scratch, "copy")), 1)
 os.setgroups({groups}), os.setgid({user}), os.setuid({user})
 publish.roll_back(pathlib.Path.cwd(), 1)
 """
