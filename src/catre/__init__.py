@@ -6,7 +6,7 @@ from catre.api import open, price, quote, run, sql
 from catre.errors import Refusal
 
 __all__ = ["Refusal", "__version__", "open", "price", "quote", "run", "sql"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Treaty data is confidential. These must be set before Prefect or Great Expectations is imported.
 for _name in (

@@ -1,10 +1,10 @@
-"""What release 0.1.0 left behind, and how a later release is held to it."""
+"""What each release left behind, and how a later one is held to it."""
 
 from pathlib import Path
 
 import pytest
 
-RELEASE = Path(__file__).with_name("release_0_1_0")
+RELEASES = {version: Path(__file__).with_name(f"release_{version.replace('.', '_')}") for version in ("0.1.0", "0.2.0")}
 ROUNDING = 1e-9
 
 

@@ -15,7 +15,7 @@ from catre.warehouse.reading.fields import INPUT_FIELDS
 from catre.warehouse.schema import input_views, views
 
 DOCUMENTED = {
-    "catre": "run sql quote",
+    "catre": "run sql quote price open",
     "catre.flows.prefect_flow": "price_workspace",
     "catre.transforms.capital.normal": "default_put portfolio_variance relative_markups",
     "catre.transforms.structure.buyers": "Group expected_recoveries group_buyers",

@@ -1,4 +1,4 @@
-"""A warehouse that release 0.1.0 wrote opens whole, and takes a new run."""
+"""A warehouse that an earlier release wrote opens whole, and takes a new run."""
 
 import json
 import lzma
@@ -10,17 +10,18 @@ import polars as pl
 import pytest
 
 import catre
-from tests.compatibility.frozen import RELEASE, assert_keeps
+from tests.compatibility.frozen import RELEASES, assert_keeps
 from tests.workspaces import command, rows
 
 EXACT_TOLERANCE = 1e-4
 """What catre promises of a figure that it calls exact."""
 STANDARD_ERRORS = 4
+WAREHOUSES = [(version, name) for version in RELEASES for name in ("events", "periods")] + [("0.2.0", "catalogue")]
 PRICES = ("priced_layers", "priced_contracts")
 
 
-def unpacked(name, parent):
-    folder = shutil.copytree(RELEASE / name, parent / name)
+def unpacked(version, name, parent):
+    folder = shutil.copytree(RELEASES[version] / name, parent / name)
     (folder / "warehouse.duckdb").write_bytes(lzma.decompress((folder / "warehouse.duckdb.xz").read_bytes()))
     return folder
 
@@ -44,24 +45,29 @@ def printed(folder, *arguments):
     return done.stdout
 
 
-@pytest.fixture(scope="module", params=["events", "periods"])
-def name(request):
+@pytest.fixture(scope="module", params=WAREHOUSES, ids="-".join)
+def frozen(request):
     return request.param
 
 
 @pytest.fixture(scope="module")
-def stored(name, tmp_path_factory):
-    return as_stored(unpacked(name, tmp_path_factory.mktemp("stored")))
-
-
-@pytest.fixture
-def old(name, tmp_path):
-    return unpacked(name, tmp_path)
+def version(frozen):
+    return frozen[0]
 
 
 @pytest.fixture(scope="module")
-def upgraded(name, tmp_path_factory):
-    folder = unpacked(name, tmp_path_factory.mktemp("upgraded"))
+def stored(frozen, tmp_path_factory):
+    return as_stored(unpacked(*frozen, tmp_path_factory.mktemp("stored")))
+
+
+@pytest.fixture
+def old(frozen, tmp_path):
+    return unpacked(*frozen, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def upgraded(frozen, tmp_path_factory):
+    folder = unpacked(*frozen, tmp_path_factory.mktemp("upgraded"))
     result = catre.run(folder, direct=True)
     assert (result.is_published, result.run_id) == (True, 3), "an upgrade must count as a change"
     return folder
@@ -75,9 +81,9 @@ def assert_shows(folder, run, views):
             assert now.schema == then.schema and now.equals(then), view
 
 
-def assert_quotes_as_the_release_did(folder):
+def assert_quotes_as_the_release_did(folder, version):
     (then,) = json.loads((folder / "quote.json").read_text(encoding="utf-8"))
-    (now,) = json.loads(catre.quote(folder, file=RELEASE / "candidate.csv", run=2).write_json())
+    (now,) = json.loads(catre.quote(folder, file=RELEASES[version] / "candidate.csv", run=2).write_json())
     if then["method"] == "periods":
         assert_keeps(now, then)
         return
@@ -89,16 +95,16 @@ def assert_quotes_as_the_release_did(folder):
     assert now["technical_premium"] == pytest.approx(then["technical_premium"], rel=0.2)
 
 
-def test_its_views_and_quotes_are_what_they_were(old, stored):
+def test_its_views_and_quotes_are_what_they_were(old, stored, version):
     assert_shows(old, None, stored[2])
-    assert_quotes_as_the_release_did(old)
+    assert_quotes_as_the_release_did(old, version)
 
 
-def test_it_lists_compares_exports_reports_and_rolls_back_its_runs(old, stored):
+def test_it_lists_compares_exports_reports_and_rolls_back_its_runs(old, stored, version):
     runs = json.loads(printed(old, "runs", "--format", "json"))
     assert [(run["run_id"], run["is_current"], run["catre_version"], run["contracts"]) for run in runs] == [
-        (1, False, "0.1.0", 4),
-        (2, True, "0.1.0", 4),
+        (1, False, version, 4),
+        (2, True, version, 4),
     ]
     assert "0 added, 0 removed, 1 repriced" in printed(old, "diff")
     printed(old, "export")
@@ -113,20 +119,20 @@ def test_it_lists_compares_exports_reports_and_rolls_back_its_runs(old, stored):
     assert rows(old, "select max(nominal_limit) from priced_layers") == [(200e6,)]
 
 
-def test_a_new_run_keeps_the_old_ones_whole(upgraded, stored):
-    assert rows(upgraded, "select catre_version from runs order by run_id") == [("0.1.0",)] * 2 + [(catre.__version__,)]
+def test_a_new_run_keeps_the_old_ones_whole(upgraded, stored, version):
+    assert rows(upgraded, "select catre_version from runs order by run_id") == [(version,)] * 2 + [(catre.__version__,)]
     for run, views in stored.items():
         assert_shows(upgraded, run, views)
-    assert_quotes_as_the_release_did(upgraded)
+    assert_quotes_as_the_release_did(upgraded, version)
 
 
-def test_the_upgrade_is_the_only_change_that_diff_finds(upgraded):
+def test_the_upgrade_is_the_only_change_that_diff_finds(upgraded, version):
     causes = [line.strip() for line in printed(upgraded, "diff").split("Contracts:")[0].splitlines()[1:]]
-    assert causes == [f"catre version: 0.1.0 -> {catre.__version__}"]
+    assert causes == [f"catre version: {version} -> {catre.__version__}"]
 
 
 def test_diff_finds_a_new_setting_that_was_written_at_the_upgrade(tmp_path):
-    folder = unpacked("periods", tmp_path)
+    folder = unpacked("0.1.0", "periods", tmp_path)
     with (folder / "catre.toml").open("a") as settings:
         settings.write('\n[model]\ncurrency = "EUR"\n')
     catre.run(folder, direct=True)
@@ -134,7 +140,7 @@ def test_diff_finds_a_new_setting_that_was_written_at_the_upgrade(tmp_path):
     assert causes == ['setting model.currency: (none) -> "EUR"']
 
 
-def test_a_new_run_moves_no_figure_but_by_simulation_error(name, upgraded, stored):
+def test_a_new_run_moves_no_figure_but_by_simulation_error(frozen, upgraded, stored):
     def both(view):
         then = stored[2][f"main.{view}"]
         now = catre.sql(f"from {view}", upgraded).select(then.columns)
@@ -146,7 +152,7 @@ def test_a_new_run_moves_no_figure_but_by_simulation_error(name, upgraded, store
 
     for view in ("adjusted_events", "market_shares"):
         assert_keeps(*both(view), where=view)
-    if name == "periods":
+    if frozen[1] == "periods":
         for view in (*PRICES, "contract_exposure", "exceedance_curves", "capital_summary", "capital_allocation"):
             assert_keeps(*both(view), where=view)
         return
