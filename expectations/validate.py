@@ -11,21 +11,12 @@ from catre.errors import Finding
 from catre.expectations.engine_client import engine
 from catre.expectations.results import expectation_name, finding_of
 from catre.expectations.suites import Suite
+from catre.warehouse.reading.fields import BASIC_COLUMNS
 from catre.warehouse.reading.typed.cells import InputCells
 from catre.warehouse.reading.typed.compact import widened
 
 _ROWS_AT_ONCE = 200_000
 _ROW_BY_ROW = ("expect_column_values_to_be_null", "expect_column_values_to_be_between")
-_LAST_IN_RELEASE = {
-    "events": "region",
-    "premiums": "premium",
-    "treaties": "provider",
-    "cpi": "value",
-    "rates": "value",
-    "event_losses": "sample_type",
-    "period_losses": "period_weight",
-}
-"""A user's suite sees an input's later columns only if it names them, so that one which lists them goes on passing."""
 
 
 def _validated(expectations: list[dict[str, Any]], frame: pl.DataFrame) -> list[dict[str, Any]]:
@@ -84,9 +75,8 @@ def _tested_columns(suite: Suite, frame: pl.DataFrame) -> pl.DataFrame:
     """A user's suite may read any column, as in a row condition. Ours name theirs."""
     if not suite.is_shipped:
         written = json.dumps(suite.expectations)
-        last = _LAST_IN_RELEASE.get(suite.subject)
-        later = frame.columns[frame.columns.index(last) + 1 :] if last else []
-        return frame.drop(name for name in later if not re.search(rf"\b{name}\b", written))
+        basic = ["row", *BASIC_COLUMNS[suite.subject].split()] if suite.subject in BASIC_COLUMNS else frame.columns
+        return frame.select(name for name in frame.columns if name in basic or re.search(rf"\b{name}\b", written))
     named = {written["kwargs"].get(key) for written in suite.expectations for key in ("column", "column_A", "column_B")}
     return frame.select([name for name in frame.columns if name in named] or frame.columns[:1])
 

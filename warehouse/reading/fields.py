@@ -35,19 +35,20 @@ class Field:
     kind: Kind
     meaning: str
     synonyms: str = ""
+    """Its headers in order of preference: those before a semicolon win over those after it, and two of one rank in a
+    file are ambiguous. Its own name is of the first rank, unless it is listed."""
     is_required: bool = False
     last_resort: str = ""
     """A header too vague to be read as this column unless no other is."""
-    later_synonyms: str = ""
-    """Headers that release 0.1 did not know. They give way to those that it did."""
 
     @property
-    def first_headers(self) -> list[str]:
-        return [self.name, *filter(None, self.synonyms.split(", "))]
+    def ranks(self) -> list[list[str]]:
+        first, *rest = (rank.split(", ") if rank else [] for rank in self.synonyms.split("; "))
+        return [first if any(self.name in rank for rank in (first, *rest)) else [self.name, *first], *rest]
 
     @property
     def headers(self) -> list[str]:
-        return [*self.first_headers, *filter(None, self.later_synonyms.split(", "))]
+        return [self.name, *(header for rank in self.ranks for header in rank if header != self.name)]
 
     @property
     def sql_type(self) -> str:
@@ -66,12 +67,12 @@ class Field:
         return self.kind in ("money", "limit")
 
 
-def _needed(name: str, kind: Kind, meaning: str, synonyms: str = "", last_resort: str = "", later: str = "") -> Field:
-    return Field(name, kind, meaning, synonyms, True, last_resort, later)
+def _needed(name: str, kind: Kind, meaning: str, synonyms: str = "", last_resort: str = "") -> Field:
+    return Field(name, kind, meaning, synonyms, True, last_resort)
 
 
 def _of_term(term: Term) -> Field:
-    return Field(term.name, term.kind, term.meaning, term.synonyms, term.is_required, "", term.later_synonyms)
+    return Field(term.name, term.kind, term.meaning, term.synonyms, term.is_required)
 
 
 _EVENT_ID = "event, event no, event number, event ref, cat id, cat no, cat number, catastrophe number, storm id"
@@ -80,9 +81,9 @@ _LOSS = "losses, loss amount, insured loss, insured losses, industry loss, gross
 _TABLE_LOSS = f"{_LOSS}, mean loss, perspvalue"
 _STATE = Field("state", "text", "A US state, by name or code.", "state code, state name, st")
 _REGION = Field("region", "text", "The region, in place of the state.", "zone, territory, region name")
-_DATE = _needed("date", "date", "The day, month, quarter or year observed.", "observation date", later="year")
+_DATE = _needed("date", "date", "The day, month, quarter or year observed.", "observation date; year")
 _TABLE_STATE = replace(_STATE, meaning="A US state, which `[regions]` maps to a region where the row has none.")
-_CURRENCY = Field("currency", "text", TERMS["currency"].meaning, later_synonyms=f"{CURRENCY_SYNONYMS}, loss currency")
+_CURRENCY = Field("currency", "text", TERMS["currency"].meaning, f"currency; {CURRENCY_SYNONYMS}; loss currency")
 _TABLE_COLUMNS = (
     Field("region", "text", "Where the loss falls. Default: national.", _REGION.synonyms),
     Field("peril", "text", "The peril. Default: all.", _PERIL),
@@ -97,15 +98,14 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
             "date",
             "date",
             "When it struck. A year alone will do.",
-            "event date, loss date, date of loss, begin date, start date",
+            "event date, loss date, date of loss, begin date, start date; event start; begin date time",
         ),
-        _needed("peril", "text", "The peril's label.", f"{_PERIL}, disaster, type", later="disaster type"),
+        _needed("peril", "text", "The peril's label.", f"{_PERIL}, disaster, type; disaster type"),
         _needed(
             "loss",
             "money",
             "The industry's loss, in money of its date.",
-            f"{_LOSS}, amount, cost",
-            later="insured damage, insured damages",
+            f"{_LOSS}, amount, cost; insured damage; insured damages",
         ),
         Field("event_id", "text", "Rows that share one are one event.", _EVENT_ID),
         Field("name", "text", "The event's name.", "event name, storm name"),
@@ -156,17 +156,16 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
             "period",
             "whole",
             "The simulated year, from 1.",
-            "period id, year, sim year, simulation year, trial",
-            later="period no, year id",
+            "period id, year, sim year, simulation year, trial; period no; year id; trial id",
         ),
         _needed("event_id", "text", "Rows of a period that share one are one event.", _EVENT_ID),
         _needed("loss", "money", "The loss.", _TABLE_LOSS, last_resort="mean"),
-        Field("month", "month", "The event's month.", later_synonyms="occ month, event month"),
+        Field("month", "month", "The event's month.", "month; occ month; event month"),
         Field(
             "day",
             "whole",
             "Its day of the month or, with no `month`, of the year.",
-            later_synonyms="occ day, event day",
+            "day; occ day; event day",
         ),
         *_TABLE_COLUMNS,
         Field("sample_id", "whole", "Each period and sample is a year of its own.", "sample"),
@@ -182,19 +181,19 @@ _OTHER_FORMS = {
             "year",
             "whole",
             "The year, in place of `date`.",
-            later_synonyms="start year, begin year, event year, loss year",
+            "start year; begin year; event year; loss year; year",
         ),
         Field(
             "month",
             "month",
             "The month, beside `year`.",
-            later_synonyms="start month, begin month, event month, loss month",
+            "month; start month; begin month; event month; loss month",
         ),
         Field(
             "day",
             "whole",
             "The day, beside `month`. Default: 1.",
-            later_synonyms="start day, begin day, event day, loss day",
+            "day; start day; begin day; event day; loss day",
         ),
         _CURRENCY,
     ),
@@ -206,13 +205,13 @@ _OTHER_FORMS = {
             "date",
             "text",
             "The event's date, in place of `month` and `day`. Its year is not used.",
-            later_synonyms="event date, occurrence date, loss date, date of loss, start date",
+            "date; event date; occurrence date; loss date; date of loss; start date",
         ),
         Field(
             "day_of_year",
             "whole",
             "The day from 1 to 366, in place of `month` and `day`.",
-            later_synonyms="doy, julian day, day in year, year day",
+            "day_of_year; doy; julian day; day in year; year day",
         ),
         _CURRENCY,
     ),
@@ -226,3 +225,15 @@ READ_FIELDS = {
 SERIES = ("cpi", "rates")
 LOSS_TABLES = ("event_losses", "period_losses")
 SD_COLUMNS = ("sd", "sd_independent", "sd_correlated")
+BASIC_COLUMNS = {
+    "events": "date peril loss event_id name state region",
+    "premiums": "insurer year state region line premium",
+    "treaties": "contract_id insurer inception retention limit premium placed cover regions perils reinstatements "
+    "reinstatement_rates aggregate_deductible priority written provider",
+    "cpi": "date value",
+    "rates": "date value",
+    "event_losses": "event_id rate loss sd exposure region peril insurer summary_id sample_type",
+    "period_losses": "period event_id loss month day region peril insurer summary_id sample_type sample_id "
+    "period_weight",
+}
+"""What a user's suite always sees. It sees another column only if it names it, so it can list an input's columns."""

@@ -9,14 +9,16 @@ from catre.warehouse.reading.grids.grid import Candidate
 from catre.warehouse.reading.layouts.layout import Layout
 from catre.warehouse.reading.layouts.missing_columns import holds_layers, missing_columns
 from catre.warehouse.reading.layouts.oed import oed_positions
-from catre.warehouse.reading.notation.header_keys import all_keys, first_keys, header_key, position_of, says_percent
+from catre.warehouse.reading.notation.header_keys import all_keys, header_key, plain_keys, position_of, says_percent
 
 _GIVES_WAY_TO = {
     "events": {"year": ["date"], "month": ["date"], "day": ["date"]},
     "period_losses": {"date": ["month day"], "day_of_year": ["month day", "date"]},
 }
 """Other ways to give a date, and the columns beside which they are not needed."""
-_REINSTATEMENT_PREMIUM = frozenset({"reinstatementpremium", "reinstpremium", "rip"})
+_RATE_IF_IN_PERCENT = frozenset(
+    {"reinstatement", "reinstatements", "reinst", "reinsts", "reinstatementpremium", "reinstpremium", "rip"}
+)
 
 
 def matched(name: str, table: Candidate, number: int, row: list[str], options: Input) -> Layout:
@@ -32,16 +34,13 @@ def matched(name: str, table: Candidate, number: int, row: list[str], options: I
     rivals: dict[int, str] = {}
     problems, is_last_resort = [], False
     for column in READ_FIELDS[name]:
-        first, later = _candidates(name, column, free)
+        ranked = _candidates(name, column, free)
         if column.name == "layer":
-            first, later = ([at for at in each if holds_layers(layout, at)] for each in (first, later))
-        elif (name, column.name) == ("events", "year") and later:
-            # In EM-DAT, Year is that of the record, and Start Year that of the event.
-            first, later = later[:1], first + later[1:]
-        found = named.get(column.name, first or later[: None if name == "treaties" else 1])
+            ranked = {at: rank for at, rank in ranked.items() if holds_layers(layout, at)}
+        found = named.get(column.name, [at for at, rank in ranked.items() if rank == min(ranked.values())])
         if not found and column.name not in named and (found := _last_resort(column, name, free, named)):
             is_last_resort |= column.is_required and column.name not in options.constants
-        rivals |= dict.fromkeys([*first, *later, *found], column.name)
+        rivals |= dict.fromkeys([*ranked, *found], column.name)
         if column.name in options.constants or _gives_way(name, column, {*positions, *options.constants}, named):
             continue
         if found:
@@ -61,29 +60,28 @@ def matched(name: str, table: Candidate, number: int, row: list[str], options: I
 
 
 @cache
-def _wanted_keys(column: Field) -> tuple[frozenset[str], list[str]]:
-    return frozenset(map(header_key, column.first_headers)), list(map(header_key, column.headers))
+def _ranks(column: Field) -> dict[str, int]:
+    return {header_key(header): rank for rank, headers in enumerate(column.ranks) for header in headers}
 
 
-def _candidates(name: str, column: Field, free: dict[int, str]) -> tuple[list[int], list[int]]:
-    """Those that release 0.1 would match, and the rest, best first."""
-    wanted, ranked = _wanted_keys(column)
-    if column.name == "period":
+def _candidates(name: str, column: Field, free: dict[int, str]) -> dict[int, tuple[int, bool]]:
+    """Those that could be this column. The lower rank is preferred, and then the plainer header."""
+    ranks = _ranks(column)
+    if column.name == "period" and any(plain_keys(header) & {"period", "periodno"} for header in free.values()):
         # Beside a period, Year is the event's date.
-        others = {key for header in free.values() for key in first_keys(header)} & {"period", "periodno"}
-        wanted, ranked = (wanted - {"year"}, [key for key in ranked if key != "year"]) if others else (wanted, ranked)
-    rates = [at for at, header in free.items() if name == "treaties" and is_rate_of_reinstatement(header)]
-    keys = {at: all_keys(header) for at, header in free.items() if at not in rates}
-    first = [at for at in keys if first_keys(free[at]) & wanted]
-    matches = [at for at in keys if at not in first and not keys[at].isdisjoint(ranked)]
-    later = sorted(matches, key=lambda at: min(ranked.index(key) for key in keys[at] if key in ranked))
-    return first, later + (rates if column.name == "reinstatement_rates" else [])
+        ranks = {key: rank for key, rank in ranks.items() if key != "year"}
+    found: dict[int, tuple[int, bool]] = {}
+    for at, header in free.items():
+        if name == "treaties" and is_rate_of_reinstatement(header):
+            found |= {at: (len(column.ranks) - 1, False)} if column.name == "reinstatement_rates" else {}
+        elif keys := all_keys(header) & ranks.keys():
+            found[at] = min((ranks[key], key not in plain_keys(header)) for key in keys)
+    return found
 
 
 def is_rate_of_reinstatement(header: str) -> bool:
     """`Reinstatement (%)` is a rate, though `Reinstatement` is a count."""
-    count = next(column for column in READ_FIELDS["treaties"] if column.name == "reinstatements")
-    return says_percent(header) and not all_keys(header).isdisjoint(_wanted_keys(count)[0] | _REINSTATEMENT_PREMIUM)
+    return says_percent(header) and not all_keys(header).isdisjoint(_RATE_IF_IN_PERCENT)
 
 
 def _gives_way(name: str, column: Field, given: set[str], named: dict[str, list[int]]) -> bool:
@@ -92,12 +90,12 @@ def _gives_way(name: str, column: Field, given: set[str], named: dict[str, list[
 
 
 def _last_resort(column: Field, name: str, free: dict[int, str], named: dict[str, list[int]]) -> list[int]:
-    found = [position for position, header in free.items() if column.last_resort in first_keys(header)]
+    found = [position for position, header in free.items() if column.last_resort in plain_keys(header)]
     if found and column.name == "exposure":
         # "exp" may as well be an expense or an expected loss, unless a standard deviation needs it.
         sds = [field for field in READ_FIELDS[name] if field.name in SD_COLUMNS]
         if not any(
-            sd.name in named or any(_candidates(name, sd, free)) or _last_resort(sd, name, free, named) for sd in sds
+            sd.name in named or _candidates(name, sd, free) or _last_resort(sd, name, free, named) for sd in sds
         ):
             return []
     return found

@@ -19,7 +19,7 @@ def header_key(header: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def first_keys(header: str) -> frozenset[str]:
+def plain_keys(header: str) -> frozenset[str]:
     """A header's key, with and without a note of its unit."""
     bare = _NOTE.sub("", header.casefold().replace("_", " "))
     return frozenset({header_key(header), header_key(bare)} - {""})
@@ -27,9 +27,9 @@ def first_keys(header: str) -> frozenset[str]:
 
 @lru_cache(maxsize=4096)
 def all_keys(header: str) -> frozenset[str]:
-    """Also without the notes that release 0.1 did not know: any currency, wherever it stands, and `100%`."""
+    """Also without any currency, wherever it stands, and `100%`."""
     bare = WHOLE_LAYER.sub("", header.replace("_", " "))
-    return first_keys(header) | first_keys(with_marks_as(bare, " $")) | first_keys(with_marks_as(bare, " ").strip())
+    return plain_keys(header) | plain_keys(with_marks_as(bare, " $")) | plain_keys(with_marks_as(bare, " ").strip())
 
 
 def words_of(header: str) -> list[str]:
@@ -52,4 +52,4 @@ def quoted(text: str) -> str:
 def position_of(header: str, headers: list[str]) -> list[int]:
     """Where a column that the user named is. The exact spelling wins over one that merely matches."""
     exact = [position for position, found in enumerate(headers) if found == header]
-    return exact or [position for position, found in enumerate(headers) if header_key(header) in first_keys(found)]
+    return exact or [position for position, found in enumerate(headers) if header_key(header) in plain_keys(found)]
