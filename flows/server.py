@@ -2,21 +2,25 @@
 
 import os
 import re
+import secrets
 import socket
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock
 
 from catre.errors import Refusal
 from catre.flows.children import start_child
+from catre.warehouse.reading.raw.proxies import is_behind_socks, unusable_proxy
 from catre.warehouse.reading.raw.source import without_credentials
 
 API_URL = "PREFECT_API_URL"
+SERVER_PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
+_CLIENT_PASSWORD = "PREFECT_API_AUTH_STRING"
 _THIS_MACHINE = "127.0.0.1"
 _START_SECONDS = 180
 _TEMPORARY = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0", "PREFECT_API_BLOCKS_REGISTER_ON_START": "0"}
@@ -26,6 +30,20 @@ _TEMPORARY = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0", "PREF
 class Server:
     api_url: str
     wait_until_ready: Callable[[], None]
+    password: str | None = field(default=None, repr=False)
+    """That of a server of our own. Prefect finds the login for any other in the user's settings."""
+
+    @property
+    def client_settings(self) -> dict[str, str]:
+        return {API_URL: self.api_url} | ({_CLIENT_PASSWORD: self.password} if self.password else {})
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Points Prefect, in this process, at this server."""
+        from prefect import settings
+
+        with settings.temporary_settings({getattr(settings, name): to for name, to in self.client_settings.items()}):
+            yield
 
     @property
     def shown_address(self) -> str:
@@ -71,20 +89,26 @@ def _past_any_proxy(api_url: str) -> Iterator[None]:
 
 
 @contextmanager
-def prefect_server(lasting_port: int | None = None) -> Iterator[Server]:
+def prefect_server(lasting_port: int | None = None, is_open: bool = False) -> Iterator[Server]:
     """The server that PREFECT_API_URL names, or else one of our own: temporary, or with a scheduler and a UI.
 
     A Prefect profile is not enough to send a run elsewhere. That takes the variable, set by the user.
+    Our own asks for a password unless it `is_open`, since any user of this machine can reach its port.
     """
+    if fault := unusable_proxy():
+        raise Refusal(f"{fault}. Or use --direct.", "Prefect")
     if named := os.environ.get(API_URL):
         with _past_any_proxy(named):
+            if is_behind_socks(without_credentials(named).partition("://")[2].partition("/")[0]):
+                raise Refusal(
+                    "it cannot send a run's events through a SOCKS proxy. Add its server to NO_PROXY, or use --direct.",
+                    "Prefect",
+                )
             yield Server(named, lambda: _require_reachable(named))
         return
     port = lasting_port or free_port()
     api_url = f"http://{_THIS_MACHINE}:{port}/api"
     with _past_any_proxy(api_url), ExitStack() as stack:
-        environment = os.environ | {API_URL: api_url, "PREFECT__SERVER_FINAL": "1"}
-        environment |= {} if lasting_port else _TEMPORARY
         starting = stack.enter_context(ExitStack())
         try:
             home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
@@ -95,6 +119,8 @@ def prefect_server(lasting_port: int | None = None) -> Iterator[Server]:
             raise Refusal(
                 f"its folder cannot be written to: {error}. Set PREFECT_HOME, or use --direct.", "Prefect"
             ) from None
+        password = None if is_open else os.environ.get(SERVER_PASSWORD) or f"catre:{secrets.token_urlsafe(18)}"
+        environment = os.environ | _own_settings(api_url, home, password) | ({} if lasting_port else _TEMPORARY)
         log = stack.enter_context(tempfile.TemporaryFile())
         process = stack.enter_context(start_child("catre.flows.server_process", port, environment, log))
 
@@ -110,7 +136,18 @@ def prefect_server(lasting_port: int | None = None) -> Iterator[Server]:
                 time.sleep(0.05)
             starting.close()
 
-        yield Server(api_url, wait_until_ready)
+        yield Server(api_url, wait_until_ready, password)
+
+
+def _own_settings(api_url: str, home: Path, password: str | None) -> dict[str, str]:
+    """Variables win over whatever a profile, a prefect.toml or a .env says."""
+    return {
+        API_URL: api_url,
+        "PREFECT__SERVER_FINAL": "1",
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": api_url.removesuffix("/api"),
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home.absolute() / 'prefect.db'}",
+    } | (dict.fromkeys([SERVER_PASSWORD, _CLIENT_PASSWORD], password) if password else {})
 
 
 def _is_listening(port: int) -> bool:

@@ -35,7 +35,6 @@ def start_run(workspace: Path, direct: bool, force: bool, progress: Progress) ->
         # The server takes longer to start than everything here takes to import.
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
-        from prefect.settings import PREFECT_API_URL, temporary_settings
 
         from catre.flows.prefect_flow import price_workspace, watcher
         from catre.flows.warming import warm_up
@@ -43,7 +42,7 @@ def start_run(workspace: Path, direct: bool, force: bool, progress: Progress) ->
         warm_up()
         server.wait_until_ready()
         watching = watcher.set(progress)
-        with temporary_settings({PREFECT_API_URL: server.api_url}):
+        with server.in_use():
             try:
                 return price_workspace(str(workspace), force)
             finally:

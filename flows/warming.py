@@ -3,9 +3,11 @@
 import importlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
+from catre.transforms import compiling
 from catre.transforms.simulate.kernel import load_kernels
 
 
@@ -13,6 +15,16 @@ from catre.transforms.simulate.kernel import load_kernels
 def warm_up() -> None:
     load_kernels()
     importlib.import_module("statsmodels.regression.linear_model")
+    # The package's own folders are searched whole, since a version may drop a subpackage.
+    clear_old_kernels(Path(compiling.__file__).parent, *map(Path, tuple(compiling.cache_folders)))
+
+
+def clear_old_kernels(*folders: Path) -> None:
+    """Each version compiles under names of its own, and neither numba nor pip removes those of the last."""
+    for path in (path for folder in folders for path in folder.rglob("*.nb[ci]")):
+        if compiling.code_mark() not in path.name:
+            with suppress(OSError):
+                path.unlink()
 
 
 @contextmanager

@@ -9,15 +9,24 @@ from catre.checksum import code_sha256
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+cache_folders: set[str] = set()
+"""Where the loops that have been imported keep their compiled code."""
+
+
+def code_mark() -> str:
+    return f"_{code_sha256('transforms')[:10]}"
+
 
 def _compile(function: Function, **options: Any) -> Function:
     # numba names its cache after the function, and does not notice a change in other functions that it calls. With
     # the code's checksum in the name, an upgrade can never run a kernel that was compiled from the old code.
-    function.__qualname__ += f"_{code_sha256('transforms')[:10]}"
+    function.__qualname__ += code_mark()
     try:
-        return cast(Function, njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        kernel: Any = njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # There is no folder that it can write to, so each process compiles afresh.
         return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
+    cache_folders.add(kernel.stats.cache_path)
+    return cast(Function, kernel)
 
 
 def compiled(function: Function) -> Function:

@@ -1,5 +1,9 @@
+import re
 import signal
+import sqlite3
 import subprocess
+import time
+from contextlib import suppress
 
 import httpx
 import psutil
@@ -14,6 +18,11 @@ STOP = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM)
 def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(published, monkeypatch):
     monkeypatch.delenv("PREFECT_HOME")
     edit(published / "catre.toml", "[simulation]", "[schedule]\ninterval = 5\n[simulation]")
+    elsewhere = f"sqlite+aiosqlite:///{published}/other.db"
+    (published / "prefect.toml").write_text(f"[server.database]\nconnection_url = '{elsewhere}'")
+    (published / ".prefect").mkdir()
+    profile = f"active = 'mine'\n[profiles.mine]\nPREFECT_API_DATABASE_CONNECTION_URL = '{elsewhere}'"
+    (published / ".prefect" / "profiles.toml").write_text(profile)
     port = free_port()
     log = published.with_name("serve.log")
     with (
@@ -31,15 +40,29 @@ def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(publ
             assert f"UI is at {address}" in log.read_text()
             with httpx.Client(base_url=address, follow_redirects=True) as server:
                 assert "<html" in server.get("/").text
+                assert server.post("/api/artifacts/filter", json={}).status_code == 401
+                server.auth = tuple(re.search(r"Log in with (\S+):(\S+)", log.read_text()).groups())
+                answer = server.post("/api/flows/filter", json={}, headers={"Origin": "http://127.0.0.1:1"})
+                assert (answer.status_code, "access-control-allow-origin" in answer.headers) == (200, False)
                 failed = {"flow_runs": {"state": {"type": {"any_": ["FAILED"]}}}}
                 assert wait_for(lambda: server.post("/api/flow_runs/filter", json=failed).json())[0]["run_count"] == 1
                 artifacts = " ".join(
                     str(artifact["data"]) for artifact in server.post("/api/artifacts/filter", json={}).json()
                 )
             children = psutil.Process(serving.pid).children(recursive=True)
+            runner = next(child for child in children if "catre.deployments.runner" in child.cmdline())
+            runner.suspend()
         finally:
             serving.send_signal(STOP)
+        # As on a busy machine, the runner is ended before it has had a turn in which to pause its schedule.
+        time.sleep(1)
+        for child in [*runner.children(recursive=True), runner]:
+            with suppress(psutil.Error):
+                child.kill()
     assert serving.returncode == 0
+    assert not (published / "other.db").exists()
+    with sqlite3.connect(published / ".prefect" / "prefect.db") as prefect:
+        assert prefect.execute("select paused from deployment").fetchall() == [(1,)]
     assert all(words in artifacts for words in ("Published run 3", "# Passed", "# Refused", "row 2, column limit"))
     assert "Traceback" not in log.read_text()
     assert rows(

@@ -8,6 +8,7 @@ import sys
 import psutil
 import pytest
 
+import catre
 from catre.flows.server import API_URL, free_port, prefect_server, quieten_prefect
 from tests.workspaces import wait_until_ended
 
@@ -77,3 +78,32 @@ end_with_descendants()
         descendants = psutil.Process(runner.pid).children(recursive=True)
     assert len(descendants) >= 2
     wait_until_ended(descendants)
+
+
+@pytest.mark.parametrize(
+    ("variables", "words"),
+    [
+        ({"all_proxy": "socks4://127.0.0.1:1"}, "ALL_PROXY names a socks4 proxy"),
+        ({"https_proxy": "socks5://127.0.0.1:1", API_URL: "https://prefect.invalid/api"}, "NO_PROXY"),
+    ],
+)
+def test_a_proxy_that_prefect_cannot_use_is_refused_before_any_call(monkeypatch, variables, words):
+    monkeypatch.setattr(os, "environ", dict(variables))
+    with pytest.raises(catre.Refusal, match=words), prefect_server():
+        pass
+
+
+def test_compiled_code_of_earlier_versions_is_cleared_away(tmp_path):
+    script = """
+import pathlib
+from catre.flows import warming
+from catre.transforms.compiling import cache_folders, code_mark
+folder = pathlib.Path(min(cache_folders))
+for name in ("kernel.pay_0123456789-7.py311.nbi", "kernel.pay_0123456789-7.py311.1.nbc", f"kernel.pay{code_mark()}-7.py311.nbi"):
+    (folder / name).touch()
+warming.load_kernels = lambda: None
+warming.warm_up()
+print([code_mark() in path.name for path in folder.iterdir()])
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-P", "-c", script], env=environment, text=True) == "[True]\n"

@@ -250,3 +250,27 @@ def test_the_systems_proxy_is_used_though_no_proxy_is_set(monkeypatch, no_proxy,
             monkeypatch.delenv(name)
         monkeypatch.setenv("no_proxy", no_proxy)
         assert fetched(direct.url) == answer
+
+
+class BehindSocks(Handler):
+    """Takes a SOCKS5 request for any address, and then answers as that server would."""
+
+    def handle(self):
+        self.rfile.read(self.rfile.read(2)[1])
+        self.wfile.write(b"\5\0")
+        self.server.wanted = self.rfile.read(10)[4:]
+        self.wfile.write(b"\5\0\0\1" + bytes(6))
+        super().handle()
+
+
+def test_a_socks5_proxy_is_used_and_another_kind_is_refused(monkeypatch):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    with serving((200, b"direct")) as origin, serving((200, RATES)) as proxy:
+        proxy.RequestHandlerClass = BehindSocks
+        monkeypatch.setenv("ALL_PROXY", f"socks5://127.0.0.1:{proxy.server_port}")
+        assert download.download(origin.url, {}, 60, 1000) == RATES
+        assert proxy.wanted == bytes([127, 0, 0, 1]) + origin.server_port.to_bytes(2)
+        monkeypatch.setenv("ALL_PROXY", f"socks://ann:secret@127.0.0.1:{proxy.server_port}")
+        with pytest.raises(download.DownloadFailed, match="ALL_PROXY names a socks proxy, which"):
+            download.download(origin.url, {}, 60, 1000)

@@ -207,11 +207,14 @@ def serve(
     port: Annotated[
         int | None, typer.Option(min=1, max=65535, help="For catre's own server. Default: 4200, if free.")
     ] = None,
+    no_password: Annotated[
+        bool, typer.Option("--no-password", help="Leave catre's own server open to any user of this machine.")
+    ] = False,
 ) -> None:
     """Run the workspace on its [schedule], until Ctrl-C."""
     from catre.deployments import serving
 
-    serving.serve(_place(context, workspace), port, say)
+    serving.serve(_place(context, workspace), port, say, no_password)
 
 
 @app.command()

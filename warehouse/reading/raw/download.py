@@ -16,6 +16,7 @@ from http.cookiejar import CookieJar
 import httpx
 
 from catre import __version__
+from catre.warehouse.reading.raw.proxies import unusable_proxy
 
 TRIES = 3
 FIRST_PAUSE_SECONDS = 0.5
@@ -33,6 +34,8 @@ def download(url: str, headers: Mapping[str, str], timeout: float, most_bytes: i
     """The content at `url`, or None if there are more than `most_bytes` of it. `timeout` is seconds for each try."""
     # At INFO, httpx logs each url whole.
     logging.getLogger("httpx").setLevel(logging.WARNING)
+    if fault := unusable_proxy():
+        raise DownloadFailed(fault)
     asked_to_wait = 0.0
     for attempt in range(TRIES):
         time.sleep(max(FIRST_PAUSE_SECONDS * (2**attempt - 1), asked_to_wait))
