@@ -22,10 +22,10 @@ from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.covers import Contract, Layer
 from catre.transforms.data import Floats
-from catre.transforms.hazard.bootstrap import bootstrap
+from catre.transforms.fit.bootstrap import bootstrap
+from catre.transforms.fit.fitting import fit_hazard
 from catre.transforms.hazard.cells import CellHazard, given_hazard
 from catre.transforms.hazard.clustering import Clustering
-from catre.transforms.hazard.fitting import fit_hazard
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.price.exact import Exact, exact_figures

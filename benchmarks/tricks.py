@@ -16,11 +16,11 @@ from benchmarks import job
 from benchmarks.measure import in_turn, show
 from catre.demo.book import generate_book
 from catre.transforms.data import Floats, Ints
-from catre.transforms.hazard.beta_quantiles import BetaQuantiles, beta_quantiles, in_steps, logit_at
-from catre.transforms.hazard.event_distribution import event_distribution
-from catre.transforms.hazard.exceedance_rates import BetaEvents, SmoothCurve
+from catre.transforms.distributions.event_distribution import event_distribution
+from catre.transforms.distributions.exceedance_rates import BetaEvents, SmoothCurve
+from catre.transforms.draws.beta_quantiles import BetaQuantiles, beta_quantiles, in_steps, logit_at
+from catre.transforms.draws.sampling import exponentials, exponentiate, standard_normals, stream
 from catre.transforms.hazard.occurrences import numbered_keys
-from catre.transforms.hazard.sampling import exponentials, exponentiate, standard_normals, stream
 from catre.transforms.simulate.ranks import BINS, bin_of
 
 BLOCK = 2**16

@@ -8,7 +8,7 @@ import polars as pl
 from catre.settings import parse_settings
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
-from catre.transforms.hazard.fitting import fit_hazard
+from catre.transforms.fit.fitting import fit_hazard
 from catre.transforms.hazard.loadings import Loadings
 
 THRESHOLD = 15e6

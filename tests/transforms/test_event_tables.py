@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from catre.transforms.covers import Layer
+from catre.transforms.distributions.exceedance_rates import SmoothCurve
+from catre.transforms.draws.beta_quantiles import beta_quantiles, in_steps, logit_at
 from catre.transforms.hazard import event_table
-from catre.transforms.hazard.beta_quantiles import beta_quantiles, in_steps, logit_at
-from catre.transforms.hazard.exceedance_rates import SmoothCurve
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from tests.reference import contract, every_year, first_block, summary_of, table_of

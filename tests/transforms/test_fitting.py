@@ -12,7 +12,7 @@ from scipy import stats
 
 from catre.errors import Refusal
 from catre.transforms.covers import Layer
-from catre.transforms.hazard.bootstrap import bootstrap
+from catre.transforms.fit.bootstrap import bootstrap
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.price.uncertainty import bootstrap_means
 from tests.catalogues import THRESHOLD, catalogue_of, counted, fit_of

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 from catre.transforms.covers import Layer
-from catre.transforms.hazard.bootstrap import bootstrap
+from catre.transforms.fit.bootstrap import bootstrap
 from catre.transforms.hazard.history_table import all_years, history_table
 from catre.transforms.market.history import History
 from catre.transforms.price.backtest import burning_cost_p_values

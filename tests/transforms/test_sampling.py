@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from catre.transforms.hazard.sampling import (
+from catre.transforms.draws.sampling import (
     LANES,
     exponentials,
     exponentiate,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from catre.transforms.hazard.families import FAMILIES
+from catre.transforms.distributions.families import FAMILIES
 
 THRESHOLD = 15e6
 TRUTHS = [

@@ -3,7 +3,7 @@ import pytest
 from catre import Refusal
 from catre.settings import parse_settings
 from catre.settings.model import FAMILY_PARAMETERS
-from catre.transforms.hazard.families import FAMILIES
+from catre.transforms.distributions.families import FAMILIES
 from catre.warehouse.reading.settings_file import read_settings_file
 
 EVENTS = '[inputs.events]\npath = "events.csv"\n'

@@ -1,1 +1,1 @@
-"""How often events come and how large they are: fitted, given, or a vendor's table."""
+"""Where losses come from: each kind of hazard, as loss tables for a block of years."""

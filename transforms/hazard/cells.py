@@ -10,13 +10,13 @@ import numpy as np
 from catre.settings.model import FAMILY_PARAMETERS, GivenCell
 from catre.settings.names import INDUSTRY
 from catre.transforms.data import Floats
-from catre.transforms.hazard.arrivals import Arrivals
-from catre.transforms.hazard.cell_distribution import CellDistribution, SeverityGroup
+from catre.transforms.distributions.cell_distribution import CellDistribution, SeverityGroup
+from catre.transforms.distributions.subject import SubjectDistribution
+from catre.transforms.draws.arrivals import Arrivals
+from catre.transforms.draws.sampling import stream
 from catre.transforms.hazard.clustering import ClusteredArrivals, Clustering
 from catre.transforms.hazard.footprints import Footprints
 from catre.transforms.hazard.loss_table import Cell, LossTable, one_row_each, years_in_a_block
-from catre.transforms.hazard.protocols import SubjectDistribution
-from catre.transforms.hazard.sampling import stream
 from catre.units import dollars_in
 
 _LARGEST_LOSS = 1e100

@@ -18,14 +18,14 @@ from catre.errors import Refusal, some
 from catre.settings import SETTINGS_FILE
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Records, record_type
-from catre.transforms.hazard.arrivals import Arrivals
-from catre.transforms.hazard.beta_quantiles import CERTAIN, BetaQuantiles, beta_quantiles, in_steps, logit_at
+from catre.transforms.distributions.event_distribution import EventDistribution, event_distribution
+from catre.transforms.distributions.subject import SubjectDistribution
+from catre.transforms.draws.arrivals import Arrivals
+from catre.transforms.draws.beta_quantiles import CERTAIN, BetaQuantiles, beta_quantiles, in_steps, logit_at
+from catre.transforms.draws.sampling import exponentiate, standard_normals, stream
 from catre.transforms.hazard.clustering import ClusteredArrivals, Clustering
-from catre.transforms.hazard.event_distribution import EventDistribution, event_distribution
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell, LossTable, years_in_a_block
-from catre.transforms.hazard.protocols import SubjectDistribution
-from catre.transforms.hazard.sampling import exponentiate, standard_normals, stream
 from catre.transforms.hazard.table_columns import TableNames, distinct, floats, positions
 
 _ROWS_A_PART = 250_000

@@ -18,8 +18,8 @@ from catre.errors import Finding, some, warning
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, sum_by
+from catre.transforms.draws.sampling import uniforms
 from catre.transforms.hazard.loss_table import Cell
-from catre.transforms.hazard.sampling import uniforms
 
 _MUCH_MOVED = 0.02
 _ROUGH_STEP = math.log(1.5)

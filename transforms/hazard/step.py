@@ -16,16 +16,16 @@ from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.loss_tables import recurrence_findings, with_years
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
+from catre.transforms.fit.fitting import FittedHazard, fit_hazard
+from catre.transforms.fit.yearly_counts import by_peril, frequency_views, peril_frequencies
 from catre.transforms.hazard.cells import given_hazard
 from catre.transforms.hazard.clustering import Clustering
 from catre.transforms.hazard.event_table import event_table
-from catre.transforms.hazard.fitting import FittedHazard, fit_hazard
 from catre.transforms.hazard.footprints import event_rows
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.hazard.period_table import period_table
 from catre.transforms.hazard.protocols import Hazard
-from catre.transforms.hazard.yearly_counts import by_peril, frequency_views, peril_frequencies
 
 NEEDS_A_HAZARD = "a hazard: an events, event_losses or period_losses input, or [[hazard]]"
 

@@ -11,7 +11,7 @@ from catre.errors import Finding, some, warning
 from catre.transforms.compiling import compiled
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Ints, Longs
-from catre.transforms.hazard.sampling import stream
+from catre.transforms.draws.sampling import stream
 from catre.transforms.price.losses import first_layers
 from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.yearly import layer_years

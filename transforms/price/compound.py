@@ -13,8 +13,8 @@ import numpy as np
 
 from catre.transforms.covers import TIE, Contract, Layer, Terms
 from catre.transforms.data import Floats
-from catre.transforms.hazard.clustering import Clusters
-from catre.transforms.hazard.protocols import SubjectDistribution
+from catre.transforms.distributions.clusters import Clusters
+from catre.transforms.distributions.subject import SubjectDistribution
 from catre.transforms.price.event_payment import (
     chance_above,
     mean_payments,

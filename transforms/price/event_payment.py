@@ -7,7 +7,7 @@ import numpy as np
 
 from catre.transforms.covers import TIE, Terms
 from catre.transforms.data import Floats
-from catre.transforms.hazard.protocols import SubjectDistribution
+from catre.transforms.distributions.subject import SubjectDistribution
 
 
 def jump(terms: Terms) -> float:

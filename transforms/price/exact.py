@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from catre.transforms.covers import Contract, Layer, Terms
-from catre.transforms.hazard.protocols import Hazard, SubjectDistribution
+from catre.transforms.distributions.subject import SubjectDistribution
+from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.price.compound import COMPOUND
 from catre.transforms.price.figures import LayerFigures, Pricer
 from catre.transforms.price.first_event import FIRST_EVENT, WARRANTY

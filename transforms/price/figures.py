@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from catre.transforms.covers import Contract, Layer, Terms
 from catre.transforms.data import Floats
-from catre.transforms.hazard.protocols import SubjectDistribution
+from catre.transforms.distributions.subject import SubjectDistribution
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ import numpy as np
 from catre.transforms.contract_time import Season
 from catre.transforms.covers import TIE, Contract, Layer, Terms
 from catre.transforms.data import Floats
-from catre.transforms.hazard.clustering import Clusters, minus_log_chance_of_none
-from catre.transforms.hazard.protocols import SubjectDistribution
+from catre.transforms.distributions.clusters import Clusters, minus_log_chance_of_none
+from catre.transforms.distributions.subject import SubjectDistribution
 from catre.transforms.price.event_payment import chance_above, exhaustion, mean_payments, square_payments
 from catre.transforms.price.figures import LayerFigures, Pricer
 

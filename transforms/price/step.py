@@ -10,8 +10,8 @@ from catre.errors import Finding, some, warning
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Outcome, ratio
-from catre.transforms.hazard.bootstrap import bootstrap
-from catre.transforms.hazard.fitting import FittedHazard
+from catre.transforms.fit.bootstrap import bootstrap
+from catre.transforms.fit.fitting import FittedHazard
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.price.backtest import backtest_findings, burning_cost_p_values
 from catre.transforms.price.compound import TOLERANCE

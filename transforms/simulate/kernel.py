@@ -7,7 +7,7 @@ import numpy as np
 
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Records
-from catre.transforms.hazard.arrivals import Arrivals
+from catre.transforms.draws.arrivals import Arrivals
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByLayer, ByYear, CededYears, Moments, trimmed
 from catre.transforms.simulate.ceded import add_up_recoveries

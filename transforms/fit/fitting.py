@@ -12,17 +12,17 @@ from catre.settings import Settings
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.data import Floats, Frames, Longs
-from catre.transforms.hazard.cell_distribution import severity_groups
+from catre.transforms.distributions.cell_distribution import severity_groups
+from catre.transforms.distributions.families import FamilyChoice
+from catre.transforms.fit.frequency import PerilFrequency
+from catre.transforms.fit.pools import frequency_pools, severity_pools
+from catre.transforms.fit.severity_fits import fit_severities, severity_curves
+from catre.transforms.fit.yearly_counts import frequency_findings, frequency_views, peril_frequencies
 from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.hazard.clustering import Clustering
-from catre.transforms.hazard.families import FamilyChoice
 from catre.transforms.hazard.footprints import Footprints, event_rows, moved_losses
-from catre.transforms.hazard.frequency import PerilFrequency
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell
-from catre.transforms.hazard.pools import frequency_pools, severity_pools
-from catre.transforms.hazard.severity_fits import fit_severities, severity_curves
-from catre.transforms.hazard.yearly_counts import frequency_findings, frequency_views, peril_frequencies
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import polars as pl
 from catre.errors import Finding, critical, refuse_if_critical, warning
 from catre.settings.model import BEST, FAMILY_PARAMETERS, Model
 from catre.transforms.data import Floats
-from catre.transforms.hazard.families import FAMILIES, FamilyChoice, Fit, aic, best_of, can_be_best, fit_families
+from catre.transforms.distributions.families import FAMILIES, FamilyChoice, Fit, aic, best_of, can_be_best, fit_families
 from catre.units import money
 
 _FEW_LOSSES = 10

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from catre.transforms.data import Floats, Ints
-from catre.transforms.hazard.sampling import exponentials, exponentiate, standard_normals
+from catre.transforms.draws.sampling import exponentials, exponentiate, standard_normals
 
 _POINTS_AT_ONCE = 2_000_000
 _SAFE_LOG = 150

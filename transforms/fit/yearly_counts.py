@@ -14,8 +14,8 @@ from catre.settings.names import hint
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.data import Frames
-from catre.transforms.hazard.frequency import PerilFrequency
-from catre.transforms.hazard.sampling import stream
+from catre.transforms.draws.sampling import stream
+from catre.transforms.fit.frequency import PerilFrequency
 
 _SIGNIFICANT = 0.01
 _DOUBTFUL = 0.05

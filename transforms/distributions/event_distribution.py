@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from catre.transforms.data import Floats, Ints
-from catre.transforms.hazard.exceedance_rates import BetaEvents, SmoothCurve
+from catre.transforms.distributions.exceedance_rates import BetaEvents, SmoothCurve
 
 _MANY_EVENTS = 100
 """With fewer uncertain events than this, it is quicker to add them up one by one."""

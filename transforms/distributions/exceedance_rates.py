@@ -15,7 +15,7 @@ from scipy.sparse import csc_array
 from scipy.special import betainc, betaln
 
 from catre.transforms.data import Floats, Longs
-from catre.transforms.hazard.severity import in_parts
+from catre.transforms.distributions.severity import in_parts
 
 CURVE_TOLERANCE = 2e-8
 """The most that a polynomial may differ from G, relatively. Events that would take it past this are added singly."""

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from catre.transforms.data import Flags, Floats, Longs
-from catre.transforms.hazard.families import FAMILIES, FamilyChoice, Parameters
-from catre.transforms.hazard.severity import Severity, in_parts
+from catre.transforms.distributions.families import FAMILIES, FamilyChoice, Parameters
+from catre.transforms.distributions.severity import Severity, in_parts
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 from catre.settings import limits
 from catre.settings.model import BEST
 from catre.transforms.data import Floats
-from catre.transforms.hazard.cell_distribution import severity_groups
+from catre.transforms.distributions.cell_distribution import severity_groups
+from catre.transforms.distributions.families import CANDIDATES, FAMILIES, FamilyChoice, best_of, fit_families
+from catre.transforms.draws.sampling import stream
+from catre.transforms.fit.fitting import FittedHazard
 from catre.transforms.hazard.cells import CellHazard
 from catre.transforms.hazard.clustering import Clustering
-from catre.transforms.hazard.families import CANDIDATES, FAMILIES, FamilyChoice, best_of, fit_families
-from catre.transforms.hazard.fitting import FittedHazard
-from catre.transforms.hazard.sampling import stream
 
 DRAWS = 400
 _STREAM = 1

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import erfcx, log_ndtr
 
 from catre.transforms.data import Flags, Floats
-from catre.transforms.hazard.severity import GeneralizedPareto, Lognormal, Severity
+from catre.transforms.distributions.severity import GeneralizedPareto, Lognormal, Severity
 
 Parameters = dict[str, Floats]
 

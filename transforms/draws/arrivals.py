@@ -6,7 +6,7 @@ import numpy as np
 
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints
-from catre.transforms.hazard.sampling import exponentials, uniforms
+from catre.transforms.draws.sampling import exponentials, uniforms
 
 
 class Arrivals(NamedTuple):

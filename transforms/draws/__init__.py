@@ -1,0 +1,1 @@
+"""Random numbers, and the times and sizes that are drawn from them."""

@@ -1,0 +1,1 @@
+"""Fits a hazard to a catalogue of past events."""
