@@ -152,7 +152,7 @@ def test_the_demand_slope_is_a_regression_with_a_dummy_per_insurer():
 
 def test_a_scenario_moves_price_and_quantity_to_where_the_shifted_curves_meet():
     system = fit_structural(generated_panel(5), True, "beta")
-    moved = structural_prediction(system, Shock("east", 1e10, np.ones(1), np.ones(1), -0.3, -2.0))
+    moved = structural_prediction(system, Shock("east", "wind", 1e10, np.ones(1), np.ones(1), -0.3, -2.0))
     price, quantity = math.log1p(moved["price_change"]), math.log1p(moved["quantity_change"])
     of = {key: system.estimate[at] for key, at in system.parameters.items()}
     assert price == pytest.approx(of["demand", "ln_quantity"] * quantity - 0.3 * of["demand", "insurer_funds"])

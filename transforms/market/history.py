@@ -60,14 +60,24 @@ class History:
         losses = [self.by_quarter(self._by_event((rows["loss"] * (rows[column] == kind)).to_numpy())) for kind in kinds]
         return np.reshape(losses, (len(kinds), self.catalogue.years * 4))
 
+    def largest(self, quarters: list[date]) -> dict[tuple[str, str], float]:
+        """One event's largest loss, by peril and region, in the quarters that start on these days."""
+        dates = self.catalogue.events["date"].gather(self._rows["event"])
+        rows = self._rows.filter(dates.dt.truncate("1q").is_in(quarters))
+        largest = rows.group_by("peril", "region").agg(pl.col("loss").max())
+        return {(peril, region): loss for peril, region, loss in largest.rows()}
+
     def before(self, by_quarter: Floats, quarters: Longs, lags: range) -> Floats:
-        """Sums the last axis over these lags of each quarter. NaN where the catalogue does not cover them all."""
+        """For each of `quarters`, the sum of `by_quarter` over the quarters that are `lags` before it.
+
+        The last axis of `by_quarter` is the catalogue's quarters. The sum is NaN where one of them is outside it.
+        """
         at = quarters[:, None] - np.array(lags) - self.catalogue.first_year * 4
         is_covered = ((at >= 0) & (at < by_quarter.shape[-1])).all(axis=1)
         return np.where(is_covered, by_quarter[..., np.clip(at, 0, by_quarter.shape[-1] - 1)].sum(axis=-1), np.nan)
 
     def payments(self, cedants: Cedants, layers: pl.DataFrame) -> Floats:
-        """What all contracts paid on each event of their own terms. NaN where an insurer has no shares."""
+        """What the contracts then in force paid on each event. NaN where an insurer has no shares."""
         events = self.catalogue.events
         if events.is_empty():
             return np.zeros(0)

@@ -13,7 +13,8 @@ from catre.transforms.market.programmes import QUARTERS_IN_FORCE, Programmes
 from catre.transforms.simulate.contracts import Cedants
 from catre.units import BILLION
 
-_FUNDS_LAGS = range(1, 9)
+FUNDS_LAGS = range(1, 9)
+"""A loss depletes funds for the next eight quarters. No model looks further back."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,8 @@ def market_panel(
     insurer_funds = reinsurer_funds = np.full(programmes.height, np.nan)
     if history:
         regions = history.regions
-        lost = history.before(history.losses("region", regions), quarters, _FUNDS_LAGS)
-        paid = history.before(history.by_quarter(history.payments(cedants, layers)), quarters, _FUNDS_LAGS)
+        lost = history.before(history.losses("region", regions), quarters, FUNDS_LAGS)
+        paid = history.before(history.by_quarter(history.payments(cedants, layers)), quarters, FUNDS_LAGS)
         insurer_funds = 0.0 - (lost.T * shares_of(programmes, cedants, regions)).sum(axis=1) / BILLION
         reinsurer_funds = 0.0 - paid / cedants.settings.market.broker_share / BILLION
     return programmes.with_columns(

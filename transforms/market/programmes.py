@@ -13,17 +13,18 @@ QUARTERS_IN_FORCE = 4
 
 @dataclass(frozen=True)
 class Programmes:
-    """Each is an insurer's contracts that have a premium and incept in one quarter. Lists hold their positions."""
+    """A programme is one insurer's contracts that have a premium and incept in one quarter."""
 
     contracts: Sequence[Contract]
     keys: list[tuple[str, int]]
+    """Each programme's insurer and quarter. Its place in this list is its number."""
     members: list[list[int]]
-    """The positions of each one's contracts."""
+    """For each programme, the positions of its contracts in `contracts`."""
     starting: dict[int, list[int]]
     in_force: dict[int, list[int]]
-    """`starting` and `in_force` are by quarter."""
+    """For each quarter, the numbers of the programmes that start in it, and of those in force in it."""
     own: list[list[int]]
-    """For each, the same insurer's programmes that are in force as it starts, itself included."""
+    """For each programme, the same insurer's programmes that are in force as it starts, itself included."""
 
     @classmethod
     def of(cls, contracts: Sequence[Contract], layers: pl.DataFrame) -> "Programmes":

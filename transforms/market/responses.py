@@ -1,14 +1,12 @@
-"""How price and quantity respond to recent losses. Froot and O'Connell (1997), Tables 4 to 8 and Figure 8."""
+"""How price and quantity respond to recent losses. Froot and O'Connell (1997), Tables 5 to 8 and Figure 8."""
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy.special import stdtr
 
-from catre.transforms.contract_time import months_after
 from catre.transforms.data import Floats, Longs
 from catre.transforms.market.estimation import Equation, NotEstimable, codes, require_estimable, within
 from catre.transforms.market.history import History
@@ -17,15 +15,20 @@ from catre.units import BILLION
 
 _LAGS = {"2q": range(2, 4), "4q": range(2, 6)}
 """The quarter just before inception is left out."""
-_STUDIED = 5
 
 
 @dataclass(frozen=True)
 class Response:
+    """One form of the regression."""
+
     kind: str
+    """What losses and exposure are told apart by: region or peril."""
     lags: range
+    """The quarters before inception whose losses count."""
     power: int
+    """2 squares each quarter's losses."""
     splits_weighted: bool
+    """Whether each region or peril has its own `weighted_losses` term."""
     splits_losses: bool = False
 
     def terms(self, kinds: list[str]) -> list[str]:
@@ -34,9 +37,7 @@ class Response:
         return ["intercept", *losses, *weighted]
 
     def design(self, theta: Floats, relative_exposure: Floats) -> Floats:
-        """The regressors. `theta` is the recent losses, in billions. Both arrays have the axes (programme, kind of
-        loss).
-        """
+        """The regressors. `theta` is recent losses in billions. Both arrays are (programme, region or peril)."""
         weighted = relative_exposure * theta
         return np.column_stack(
             [
@@ -115,25 +116,3 @@ def fit_demand_slope(panel: pl.DataFrame) -> Equation:
     return least_squares(
         "price", logs[:, 0], logs[:, 1:], ["ln_quantity"], rows["q"].to_numpy(), insurer.max() + 1
     ).equation
-
-
-def event_study(panel: pl.DataFrame, exposures: dict[str, Exposures], event: dict[str, Any]) -> pl.DataFrame | None:
-    """Exposure is the part of a programme's whole that lies in the event's region or peril, as in Table 4."""
-    is_after = pl.col("inception").is_between(event["date"], months_after(event["date"], 12), closed="right")
-    groups = []
-    for kind, exposure in exposures.items():
-        if event[kind] not in exposure.kinds:
-            continue
-        part = exposure.relative[:, exposure.kinds.index(event[kind])] / len(exposure.kinds)
-        rows = panel.with_columns(exposure=part).filter(
-            is_after & (pl.col("exposure") + pl.col("d_ln_price") + pl.col("d_ln_quantity")).is_finite()
-        )
-        for side in ("most", "least") if rows.height else ():
-            chosen = rows.filter(pl.col("exposure").round(12).rank("min", descending=side == "most") <= _STUDIED)
-            means = {
-                f"mean_{name}": chosen[name].to_numpy().mean() for name in ("exposure", "d_ln_price", "d_ln_quantity")
-            }
-            groups.append(
-                {"event_id": event["event_id"], "sorted_by": kind, "side": side, "programmes": chosen.height, **means}
-            )
-    return pl.DataFrame(groups) if groups else None

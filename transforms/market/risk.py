@@ -42,8 +42,7 @@ class ProgrammeRisks:
         return cls(programmes, has_variance, _ask_for_covariances(payouts, list(dict.fromkeys(pairings))))
 
     def measures(self, quantity: Floats) -> dict[str, Floats]:
-        """Each programme's variance and covariances, per unit of expected loss. Froot and O'Connell (2008), section
-        5.2.
+        """Each programme's `ceded_variance`, `beta` and `gamma`. Froot and O'Connell (2008), section 5.2.
 
         `quantity` is each programme's expected loss.
         """
@@ -87,9 +86,9 @@ class _Lists(NamedTuple):
 
 class _Sums(NamedTuple):
     totals: Floats
-    """By contract."""
+    """Each contract's payouts, added up over the years."""
     products: Floats
-    """For each item of the pairings' `each`."""
+    """For each contract of each pairing: the sum over years of its payout × what the pairing's others pay."""
 
 
 def _starts(lists: Sequence[Sequence[int]]) -> Longs:

@@ -10,7 +10,8 @@ from scipy.special import ndtri, stdtrit
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.hazard.loss_table import Cell
-from catre.transforms.market.panel import Exposures
+from catre.transforms.market.history import History, first_day
+from catre.transforms.market.panel import FUNDS_LAGS, Exposures
 from catre.transforms.market.programmes import QUARTERS_IN_FORCE
 from catre.transforms.market.recoveries import recovered_on_one_event
 from catre.transforms.market.responses import Regression, Response
@@ -27,6 +28,7 @@ class Shock:
     """One event, as the average programme now in force would feel it."""
 
     region: str
+    peril: str
     loss: float
     theta: Floats
     """$bn lost in each region."""
@@ -53,16 +55,24 @@ def shocks(
         ceded[Cell(peril, region)] += loss
     for position, region in enumerate(by_region.kinds):
         # The event is of the peril that the market has ceded most of in that region.
-        cell = list(ceded).index(max((cell for cell in ceded if cell.region == region), key=lambda cell: ceded[cell]))
-        for loss, paid in zip(LOSSES, recovered_on_one_event(book, np.array(LOSSES, dtype=float), cell), strict=True):
+        cell = max((cell for cell in ceded if cell.region == region), key=lambda cell: ceded[cell])
+        payments = recovered_on_one_event(book, np.array(LOSSES, dtype=float), list(ceded).index(cell))
+        for loss, paid in zip(LOSSES, payments, strict=True):
             yield Shock(
                 region,
+                cell.peril,
                 loss,
                 np.eye(len(by_region.kinds))[position] * loss / BILLION,
                 by_region.relative[is_current].mean(axis=0),
                 -by_region.amounts[is_current, position].mean() * loss / BILLION,
                 -paid / cedants.settings.market.broker_share / BILLION,
             )
+
+
+def largest_seen(history: History, panel: pl.DataFrame) -> dict[tuple[str, str], float]:
+    """By peril and region, the largest event that some programme renewed soon after. No other informs the models."""
+    quarters = {quarter - lag for quarter in panel["q"].unique() for lag in FUNDS_LAGS}
+    return history.largest([first_day(quarter) for quarter in quarters])
 
 
 def _as_fractions(name: str, log_change: float, margin: float) -> dict[str, float]:

@@ -10,21 +10,19 @@ from catre.settings.analyses import Market
 from catre.settings.names import hint
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
+from catre.transforms.market.event_study import event_study
 from catre.transforms.market.history import History
 from catre.transforms.market.models import estimate_models
 from catre.transforms.market.panel import exposures_of, market_index, market_panel, programme_rows
 from catre.transforms.market.programmes import Programmes
-from catre.transforms.market.responses import event_study
 from catre.transforms.market.risk import ProgrammeRisks, gross_variances
-from catre.transforms.market.scenarios import shocks
+from catre.transforms.market.scenarios import largest_seen, shocks
 from catre.transforms.price.replay import unloaded_contracts
 from catre.transforms.simulate.step import Simulated
 
 
 def gather_programmes(simulated: Simulated, layers: pl.DataFrame) -> ProgrammeRisks | None:
-    """Groups contracts into programmes, and asks for their covariances now, so that a later step's pass over the years
-    takes them too.
-    """
+    """Groups contracts into programmes. Their covariances are asked for early, to share a pass over the years."""
     programmes = Programmes.of(simulated.contracts, layers)
     if not programmes.keys or simulated.simulation.years < 2:
         return None
@@ -67,14 +65,16 @@ def estimate_market(
             Finding("market", "event_has_renewals", "warning" if settings.event_id else "info", message)
         )
     if history and estimates.predictors:
-        largest = history.catalogue.events["loss"].to_numpy().max()
+        largest = largest_seen(history, panel)
         contracts = unloaded_contracts(cedants, cedants.hazard, layers)
         scenarios = [
             {
                 "model": model,
                 "region": shock.region,
+                "peril": shock.peril,
                 "loss": shock.loss,
-                "is_extrapolated": bool(shock.loss > largest),
+                "largest_seen": (seen := largest.get((shock.peril, shock.region), 0.0)),
+                "is_extrapolated": shock.loss > seen,
                 **predict(shock),
             }
             for shock in shocks(panel, exposures["region"], cedants, contracts, prices["contract_exposure"])

@@ -7,6 +7,7 @@ exactly, with no search to go astray.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,7 @@ class _Side:
     data: Floats
 
     def net(self) -> Floats:
+        """What is left of ln price and ln quantity once the equation's own variables are regressed out."""
         return _residuals(self.data[:, :2], self.data[:, 2:])
 
     def solve(self, slope: float) -> tuple[Floats, Floats]:
@@ -82,7 +84,7 @@ def fit_structural(panel: pl.DataFrame, is_fixed: bool, covariance_term: str) ->
     slopes = _slopes(demand, supply)
     solutions = [side.solve(slope) for side, slope in zip((demand, supply), slopes, strict=True)]
     variances = [float(np.mean(residual**2)) for _, residual in solutions]
-    likelihood = rows.height * (math.log(abs(slopes[0] - slopes[1]) / math.sqrt(math.prod(variances)) / math.tau) - 1)
+    likelihood = rows.height * mean_log_likelihood(slopes, variances)
     covariance, clustered = _covariances((demand, supply), solutions, slopes[0] - slopes[1], codes(rows["q"]))
     estimate = np.concatenate(
         [np.append(solution[0], variance) for solution, variance in zip(solutions, variances, strict=True)]
@@ -105,6 +107,11 @@ def fit_structural(panel: pl.DataFrame, is_fixed: bool, covariance_term: str) ->
         likelihood,
         len(intercepts),
     )
+
+
+def mean_log_likelihood(slopes: Sequence[float], variances: Sequence[float]) -> float:
+    """For one programme, given the two equations' slopes and the variances of their residuals."""
+    return math.log(abs(slopes[0] - slopes[1]) / math.sqrt(math.prod(variances)) / math.tau) - 1
 
 
 def _slopes(demand: _Side, supply: _Side) -> tuple[float, float]:
