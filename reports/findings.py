@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import polars as pl
 
 from catre.errors import SUM_OF_CEDANTS, count, some
+from catre.reports.answers import bonds, layering
 from catre.reports.chart import Views
 from catre.reports.hazard_findings import history_findings
 from catre.reports.in_force import SHOWN_RULE, BookInForce
-from catre.reports.market_charts import MAIN_MODEL
+from catre.reports.market_answers import verdict
 from catre.reports.price_warnings import warning_lines
-from catre.units import money, percent
+from catre.units import money
 
-_SCENARIO_LOSS = 10e9
 _MUCH_UNPAID = 0.1
 
 
@@ -23,15 +23,7 @@ def plain_findings(views: Views) -> list[str]:
         if book
         else []
     )
-    return [
-        *of_the_book,
-        *history_findings(views),
-        *_lines(views),
-        *_hazard(views),
-        *_market(views),
-        *_layering(views),
-        *_collateral(views),
-    ]
+    return [*of_the_book, *history_findings(views), *_lines(views), *_hazard(views)]
 
 
 def headlines(views: Views) -> list[str]:
@@ -40,7 +32,7 @@ def headlines(views: Views) -> list[str]:
     lines = [*warning_lines(views), *([*_prices(views, book), *_capital(views, book)] if book else []), *_lines(views)]
     if estimated := fits.filter("is_converged")["model"].n_unique():
         lines.append(f"{estimated} of {fits['model'].n_unique()} market models estimated.")
-    return [*lines, *_layering(views), *_collateral(views)]
+    return [*lines, *verdict(views), *layering(views), *bonds(views)]
 
 
 def is_industry_a_sum(views: Views) -> bool:
@@ -97,7 +89,7 @@ def _uncertainty(views: Views, book: BookInForce) -> Iterator[str]:
 
 
 def once_in_a_century(curves: pl.DataFrame, basis: str) -> list[tuple[int, float]]:
-    """The return period and the loss, or the rarest short of that where the years are fewer. Empty with no curve."""
+    """(100, the 1-in-100 loss), or a shorter return period where the years are too few. Empty with no curve."""
     rarest = curves.filter(pl.col("return_period") <= 100, basis=basis).top_k(1, by="return_period")
     return rarest["return_period", "loss"].rows()
 
@@ -168,46 +160,3 @@ def _hazard(views: Views) -> Iterator[str]:
     for period, loss in once_in_a_century(views["exceedance_curves"].filter(segment="industry"), "occurrence"):
         if loss:
             yield f"Once in {period} years, one event costs {who} {money(loss)} or more, before reinsurance."
-
-
-def _market(views: Views) -> Iterator[str]:
-    scenarios = views["loss_scenarios"].filter(loss=_SCENARIO_LOSS).drop_nulls("price_change")
-    is_sound = views["estimate_fits"].filter(model=MAIN_MODEL)["note"].is_null().all()
-    for main in scenarios.filter(model=MAIN_MODEL).drop_nulls().top_k(int(is_sound), by="price_change").to_dicts():
-        others = scenarios.filter(pl.col("model").str.starts_with("response"), region=main["region"])["price_change"]
-        spread = ""
-        if others.len() > 1:
-            low, high = others.sort().gather([0, -1])
-            spread = f" {others.len()} regressions of past prices on past losses give from {low:+.0%} to {high:+.0%}."
-        yield (
-            f"How a {money(_SCENARIO_LOSS)} catastrophe in {main['region']} would move next year's prices depends on "
-            f"the model. The model of supply and demand gives {main['price_change']:+.0%} (a 95% interval of "
-            f"{main['price_change_low']:+.0%} to {main['price_change_high']:+.0%}).{spread}"
-        )
-
-
-def _layering(views: Views) -> Iterator[str]:
-    """The industry's programme covers its members' losses again, so the two are never added."""
-    summary = views["layering_summary"].filter(scenario="base")
-    members = summary.filter(pl.col("insurer") != "industry")
-    if (shown := members if members.height else summary).height:
-        best, alone = shown.select(pl.col("service_cost", "single_provider_cost").sum()).row(0)
-        whose = f"the programmes of {count(members.height, 'insurer')}" if members.height else "the programme"
-        yield (
-            f"With each layer given to its cheapest provider, {whose} would cost {money(best)} over expected loss, "
-            f"against {money(alone)} with a single provider{' each' if members.height > 1 else ''}."
-        )
-
-
-def _collateral(views: Views) -> Iterator[str]:
-    for mix in views["collateral_summary"].to_dicts():
-        if not mix["is_converged"]:
-            yield "The search for the best mix of bonds and reinsurance did not converge, so none is shown."
-            continue
-        if (threshold := mix["threshold_advantage"]) is None:
-            when = ""
-        elif threshold < 0.005:
-            when = " Some are worth issuing with almost any advantage in cost."
-        else:
-            when = f" Some are worth issuing once they are {threshold:.0%} cheaper to hold."
-        yield f"Catastrophe bonds are {percent(mix['bond_share'])} of the best mix of collateral.{when}"

@@ -7,6 +7,7 @@ import polars as pl
 
 from catre.errors import count, some
 from catre.reports.chart import Views
+from catre.reports.in_force import BookInForce
 from catre.units import money
 
 UNLIKELY = 0.001
@@ -41,12 +42,7 @@ def _burning_costs(views: Views) -> Iterator[str]:
     layers = layers.with_columns(name=pl.format("layer {} of {}", "layer", "contract_id"))
     unlikely = pl.concat([each["name", "burning_cost", "expected_loss"] for each in (whole, layers)])
     if unlikely.is_empty():
-        burning, expected = map(money, contracts.select(pl.col("burning_cost", "expected_loss").sum()).row(0))
-        which = "the contract" if contracts.height == 1 else f"the {count(contracts.height, 'contract')} together"
-        yield (
-            f"On the catalogue's own events, {which} would have paid {burning} a year, where the model expects "
-            f"{expected}. No burning cost is higher than the model can explain by chance."
-        )
+        yield f"{_book_on_history(views)}No burning cost is higher than the model can explain by chance."
         return
     name, burning, expected = unlikely.sort(pl.col("expected_loss") - pl.col("burning_cost"), "name").row(0)
     others = sorted(set(unlikely["name"]) - {name})
@@ -55,6 +51,19 @@ def _burning_costs(views: Views) -> Iterator[str]:
         f"year, where the model expects {money(expected)}. Chance would do that less than once in {1 / UNLIKELY:,.0f} "
         "times, so the expected loss is probably too low."
         + (f" The same goes for {some(others, _MOST_NAMED)}." if others else "")
+    )
+
+
+def _book_on_history(views: Views) -> str:
+    """Contracts of different years were never in force together, so only the book in force is added up."""
+    book = BookInForce.of(views)
+    if not book or (contracts := book.contracts.drop_nulls(["burning_cost", "expected_loss"])).is_empty():
+        return ""
+    burning, expected = map(money, contracts.select(pl.col("burning_cost", "expected_loss").sum()).row(0))
+    which = "the contract" if contracts.height == 1 else f"the {count(contracts.height, 'contract')}"
+    return (
+        f"On the catalogue's own events, {which} in force would have paid {burning} a year"
+        f"{' in whole' if book.has_lines else ''}, where the model expects {expected}. "
     )
 
 

@@ -41,3 +41,14 @@ class BookInForce:
         """The sum of a column over the written lines. None where a layer lacks it."""
         amounts = self.layers[column] * self.layers["written"]
         return None if amounts.null_count() else float(amounts.sum())
+
+
+def programmes_in_force(views: Views, name: str) -> pl.DataFrame:
+    """The rows of a layering view for the insurers with cover in force, or for all of them where there is no book.
+
+    The industry's programme covers its members' losses again, so it is taken only where there is no member.
+    """
+    insurers = set(views["layering_summary"]["insurer"])
+    if (book := BookInForce.of(views)) and (buyers := insurers & set(book.contracts["insurer"])):
+        insurers = buyers
+    return views[name].filter(pl.col("insurer").is_in(list(insurers - {"industry"} or insurers)))

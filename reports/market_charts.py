@@ -5,12 +5,29 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from catre.reports.chart import ACCENT, GREY, WARM, Chart, Spec, Views, chosen, data, dollars, label, mark, number, tips
+from catre.reports.chart import (
+    ACCENT,
+    GREY,
+    INK,
+    WARM,
+    Chart,
+    Spec,
+    Views,
+    chosen,
+    data,
+    dollars,
+    label,
+    mark,
+    number,
+    tips,
+)
 from catre.units import money
 
 MAIN_MODEL = "structural_fixed_beta"
 _EVENTS_MARKED = 3
 _MOST_POINTS = 1500
+_QUARTER_NAME = pl.format("{} Q{}", pl.col("quarter").dt.year(), pl.col("quarter").dt.quarter())
+_TIME = {"field": "quarter", "type": "temporal", "title": "Year", "scale": {"type": "utc"}}
 
 
 def market_charts(views: Views) -> Iterator[Chart]:
@@ -24,6 +41,10 @@ def market_charts(views: Views) -> Iterator[Chart]:
         if index["quantity"].count():
             caption = "Expected loss ceded, scaled up by the insurers' market share to the whole market."
             yield Chart("Quantity", caption, _index(index, events, dollars("quantity", "Expected loss ceded")))
+        if index["catastrophe_loss"].count():
+            yield _quarterly_losses(index)
+        if (pairs := index.drop_nulls(["price_multiple", "quantity"])).height:
+            yield _price_against_quantity(pairs)
     estimates = views["estimates"]
     if (slopes := estimates.filter(model=MAIN_MODEL, term="ln_quantity")).height:
         yield _supply_and_demand(views["market_panel"], dict(slopes["equation", "estimate"].rows()))
@@ -41,8 +62,7 @@ def _index(index: pl.DataFrame, events: pl.DataFrame, height: Spec) -> Spec:
     marked = largest.select(quarter="date", note=pl.Series(notes, dtype=pl.String), row=8 + 13 * pl.int_range(pl.len()))
     # Room at the top for the events' labels.
     height["scale"] = {"domain": [0, 1.25 * index.select(pl.col(height["field"]).max().fill_null(1)).item()]}
-    time = {"field": "quarter", "type": "temporal", "title": "Year", "scale": {"type": "utc"}}
-    text = {"x": time, "text": {"field": "note"}, "y": {"field": "row", "type": "quantitative", "scale": None}}
+    text = {"x": _TIME, "text": {"field": "note"}, "y": {"field": "row", "type": "quantitative", "scale": None}}
     # A label points inwards, away from the axis and the chart's edge.
     middle = index["quarter"][index.height // 2]
     sides = [("left", 4, pl.col("quarter") < middle), ("right", -4, pl.col("quarter") >= middle)]
@@ -52,11 +72,55 @@ def _index(index: pl.DataFrame, events: pl.DataFrame, height: Spec) -> Spec:
     ]
     return {
         "layer": [
-            {"data": data(index), **mark("line", {"x": time, "y": height}, color=ACCENT, interpolate="step-after")},
-            {"data": data(marked), **mark("rule", {"x": time}, color=WARM, strokeDash=[4, 3])},
+            {"data": data(index), **mark("line", {"x": _TIME, "y": height}, color=ACCENT, interpolate="step-after")},
+            {"data": data(marked), **mark("rule", {"x": _TIME}, color=WARM, strokeDash=[4, 3])},
             *labels,
         ]
     }
+
+
+def _quarterly_losses(index: pl.DataFrame) -> Chart:
+    quarters = index.select("quarter", pl.col("catastrophe_loss"), end=pl.col("quarter").dt.offset_by("1q"))
+    encoding = {
+        "x": _TIME,
+        "x2": {"field": "end"},
+        "y": dollars("catastrophe_loss", "Catastrophe losses"),
+        "y2": {"datum": 0},
+        "tooltip": tips(quarter_name="Quarter", catastrophe_loss_text="Losses"),
+    }
+    values = data(quarters.drop_nulls().with_columns(quarter_name=_QUARTER_NAME), "catastrophe_loss")
+    caption = "The industry's losses on the catalogue's events, restated, over the same years as the price."
+    return Chart("Losses in each quarter", caption, {"data": values, **mark("rect", encoding, color=WARM)})
+
+
+def _price_against_quantity(index: pl.DataFrame) -> Chart:
+    points = index.select(
+        "quantity",
+        pl.col("price_multiple").round_sig_figs(3),
+        quarter_name=_QUARTER_NAME,
+        year=pl.col("quarter").dt.year(),
+    )
+    position = {
+        "x": dollars("quantity", "Expected loss ceded"),
+        "y": number("price_multiple", "Premium ÷ expected loss"),
+    }
+    position["x"]["scale"] = {"zero": False}
+    shade = {
+        "field": "year",
+        "type": "quantitative",
+        "scale": {"range": ["#a9cdea", INK]},
+        "legend": {"format": "d", "tickMinStep": 1, "gradientLength": 160, "gradientThickness": 8},
+    }
+    tooltip = tips(quarter_name="Quarter", price_multiple="Multiple", quantity_text="Ceded")
+    layers = [
+        mark("line", position | {"order": {"field": "quarter_name"}}, color=GREY, strokeWidth=0.6),
+        mark("circle", position | {"color": shade, "tooltip": tooltip}, size=40, opacity=1),
+    ]
+    caption = (
+        "Each dot is a quarter, joined to the next. A move up and to the left is supply shrinking; "
+        "up and to the right is demand growing."
+    )
+    return Chart("Price against quantity", caption, {"data": data(points, "quantity"), "layer": layers})
 
 
 def _supply_and_demand(panel: pl.DataFrame, slopes: dict[str, float]) -> Chart:

@@ -13,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from catre.errors import count
+from catre.reports.answers import answers
 from catre.reports.book_charts import book_charts, book_figures, line_changes
 from catre.reports.chart import Chart, Views
 from catre.reports.chart_library import chart_script
@@ -103,6 +104,7 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
         "model": settings["model"],
         "price_warnings": price_warnings(views),
         "findings": plain_findings(views),
+        "answers": answers(views),
         "used": used | ({"book"} if book else set()),
         "unused": [needs for section, needs in _NEEDS.items() if section not in used],
         **(_of_the_book(views, book) if book else {"sheets": None}),

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from catre.errors import ASSETS_WITHIN_LIMITS
 from catre.reports.chart import INK, Chart, Views, chosen, data, dollars, label, mark, number, tips
+from catre.reports.in_force import programmes_in_force
 
 _MOST_BARS = 15
 _POINTS_A_LINE = 40
@@ -34,14 +36,15 @@ def capital_charts(views: Views) -> Iterator[Chart]:
     counts = dict(allocation.group_by("segment").agg(pl.col("name").n_unique()).rows())
     segments = sorted(("insurer", "contract", "region", "peril"), key=lambda segment: counts[segment] == 1)
     caption = f"Under each rule, for at most the {_MOST_BARS} largest. Whiskers are the simulation's 95% error."
+    caption = " ".join([caption, *views["quality_results"].filter(expectation=ASSETS_WITHIN_LIMITS)["message"]])
     spec = {"data": data(rows, "assets", "technical_premium"), **chosen("segment"), "layer": layers}
     yield Chart("Who uses the assets", caption, spec, segments, is_wide=True)
 
 
 def layering_charts(views: Views) -> Iterator[Chart]:
-    if (bands := views["optimal_layers"]).is_empty():
+    if (bands := programmes_in_force(views, "optimal_layers")).is_empty():
         return
-    insurer, top = bands.top_k(1, by=[pl.col("insurer") != "industry", "exhaustion"])["insurer", "exhaustion"].row(0)
+    insurer, top = bands.top_k(1, by="exhaustion")["insurer", "exhaustion"].row(0)
     bands, costs = bands.filter(insurer=insurer), views["provider_costs"]
     steps = pl.DataFrame({"step": [step / _POINTS_A_LINE for step in range(_POINTS_A_LINE + 1)]})
     cost = pl.col("b") + pl.col("k") * (pl.col("height") / pl.col("unit")) ** pl.col("power")

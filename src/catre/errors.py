@@ -13,6 +13,8 @@ FAULTS_KEPT = 1000
 """Failing rows kept for the report, for each finding. The count of them is always whole."""
 SUM_OF_CEDANTS = "industry_is_the_cedants_sum"
 """The name of a finding that the report reads, so that it does not call that sum the industry."""
+ASSETS_WITHIN_LIMITS = "assets_are_within_limits"
+"""The name of a finding that the report shows beside the allocation rules."""
 _LISTED = 5
 """One fault on more rows than this is one message, with a count."""
 

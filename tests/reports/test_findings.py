@@ -8,29 +8,18 @@ from catre.reports.findings import plain_findings
 from catre.reports.in_force import LAST_DAY
 from catre.reports.slip_words import slip_terms
 from catre.units import money
-from catre.warehouse.connection import reading
-from catre.warehouse.published import published_view
-from catre.warehouse.schema import views
-from tests.workspaces import SMALL, TERMS, priced, rows, value
+from tests.reports.published import views_of
+from tests.workspaces import SMALL, TERMS, priced, rows
 
 
-def test_the_demos_findings_are_for_the_book_in_force_and_never_add_the_industry_to_its_members(demo):
-    with reading(demo) as connection:
-        text = " ".join(plain_findings({name: published_view(connection, name) for name in views()}))
-    in_force = value(
+def test_the_demos_findings_are_for_the_book_in_force(demo):
+    text = " ".join(plain_findings(views_of(demo)))
+    ((contracts, expected, burning),) = rows(
         demo,
-        "select sum(c.expected_loss) from priced_contracts c, capital_summary where as_at between inception and expiry",
+        "select count(*), sum(c.expected_loss), sum(burning_cost) from priced_contracts c, capital_summary where as_at between inception and expiry",
     )
-    members = value(
-        demo, "select sum(service_cost) from layering_summary where scenario = 'base' and insurer <> 'industry'"
-    )
-    ((low, high),) = rows(
-        demo,
-        "select min(price_change), max(price_change) from loss_scenarios where loss = 1e10 and region = 'southeast' and model like 'response%'",
-    )
-    assert f"expected to pay {money(in_force)} a year" in text
-    assert f"would cost {money(members)} over" in text
-    assert f"from {low:+.0%} to {high:+.0%}" in text
+    assert f"expected to pay {money(expected)} a year" in text
+    assert f"the {contracts} contracts in force would have paid {money(burning)} a year" in text
 
 
 @pytest.fixture(scope="module")

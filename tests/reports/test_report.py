@@ -23,7 +23,7 @@ def opened(browser, path):
 
 def test_the_demos_report_draws_every_chart_and_its_table_sorts_and_searches(browser, demo):
     with opened(browser, demo / "reports" / "report.html") as page:
-        assert page.locator(".chart svg.marks").count() == page.locator("figure").count() >= 13
+        assert page.locator(".chart svg.marks").count() == page.locator("figure").count() >= 15
         for choice in page.locator("figure select").all():
             chart = choice.locator("xpath=ancestor::figure").locator(".chart").element_handle()
             before = chart.inner_html()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from catre.errors import Finding, some, warning
+from catre.errors import ASSETS_WITHIN_LIMITS, Finding, some, warning
 from catre.transforms.capital.assets import Basis
 from catre.transforms.capital.premium import MUCH_UNPAID, adequacy
 from catre.transforms.capital.weighing import Weighted
@@ -66,7 +66,7 @@ def allocate_capital(basis: Basis, priced_layers: pl.DataFrame) -> Outcome:
     )
     layers = _technical_layers(basis, means, priced_layers.filter(pl.col("contract_id").is_in(names)))
     views = {"capital_allocation": allocation, "distortion_prices": prices, "technical_layers": layers}
-    return Outcome(views, _unpaid_claims(basis, allocation))
+    return Outcome(views, _unpaid_claims(basis, allocation) + _beyond_the_limit(basis, allocation))
 
 
 def _technical_layers(basis: Basis, means: Weighted, layers: pl.DataFrame) -> pl.DataFrame:
@@ -102,6 +102,29 @@ def _unpaid_claims(basis: Basis, allocation: pl.DataFrame) -> list[Finding]:
         "better than the prices are. Raise assets, or give default_probability in its place."
     )
     return [warning("capital", "assets_pay_the_claims", message)]
+
+
+def _beyond_the_limit(basis: Basis, allocation: pl.DataFrame) -> list[Finding]:
+    """A note and not a warning, since most books have such a contract, and no input or setting would mend it."""
+    most = {
+        contract.contract_id: math.fsum(
+            layer.written * layer.share * terms.year_limit
+            for layer, terms in zip(contract.layers, contract.terms, strict=True)
+            if layer.written
+        )
+        for contract in basis.contracts
+    }
+    rows = allocation.filter(segment="contract").with_columns(
+        most=pl.col("name").replace_strict(most, default=None, return_dtype=pl.Float64)
+    )
+    over = rows.filter(pl.col("assets") > 1.001 * pl.col("most")).sort(pl.col("most") - pl.col("assets"), "name")
+    findings = []
+    for rule in over["rule"].unique().sort():
+        own = over.filter(rule=rule)["name", "assets", "most"].rows()
+        named = some((f"{name} ({money(assets)} against {money(limit)})" for name, assets, limit in own), 2)
+        message = f"The {rule} rule ignores limits, and gives more assets than the contract could ever pay to {named}."
+        findings.append(Finding("capital", ASSETS_WITHIN_LIMITS, "info", message))
+    return findings
 
 
 def _figures(table: WeightTable, rule: str, by_section: Floats) -> tuple[Floats, Floats, Floats]:

@@ -28,9 +28,14 @@ class Group:
 
 
 class Buyers(NamedTuple):
-    """Each kind of buyer has some `members`. State s has the entries from first[s] up to first[s + 1]."""
+    """Kinds of buyer, and the states of the world in which some of them lose.
+
+    The first four arrays are by kind, and `probability` is by state. The last three have an entry for each state and
+    each kind that loses in it: those of state s run from first[s] up to first[s + 1].
+    """
 
     members: Floats
+    """How many buyers are of this kind."""
     loss: Floats
     """The most that a member can lose."""
     risk_aversion: Floats
@@ -98,7 +103,7 @@ def simulated_buyers(losses: Floats, years: int, risk_aversion: float) -> Buyers
 
 
 def thinned(buyers: Buyers, kept: int = 500) -> Buyers:
-    """A sketch of many states, to start a search on: the worst as they are, and a thinning sample of the rest."""
+    """Fewer states, for a quick first search: about `kept` of the worst, then ever fewer of the milder ones."""
     order = np.argsort(-buyers.claims(buyers.loss), kind="stable")
     # Each state stands for the run of milder ones after it, and the runs lengthen as the states get milder.
     ranks = np.unique((kept * np.exp(np.arange(kept * np.log(len(order) / kept + 1)) / kept) - kept).astype(int))
@@ -117,7 +122,9 @@ def thinned(buyers: Buyers, kept: int = 500) -> Buyers:
 def expected_recoveries(
     buyers: Buyers, assets: float, limits: Floats, bonds: Floats, state_prices: Floats | None = None
 ) -> Floats:
-    """For one member of each kind. With `state_prices`, per unit of probability, it is their price (Appendix C).
+    """What one member of each kind expects to recover, or its price where `state_prices` are given (Appendix C).
+
+    A state price is per unit of probability.
 
     >>> buyers = group_buyers([Group(1, 0.1, 100, 1), Group(1, 0.01, 100, 1)])
     >>> expected_recoveries(buyers, 150, np.array([100, 100]), np.zeros(2)).round(3).tolist()

@@ -28,6 +28,7 @@ class _CollateralSummary(NamedTuple):
     bond_share: float | None = None
     collateralisation: float | None = None
     threshold_advantage: float | None = None
+    bond_advantage: float | None = None
 
 
 def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date | None) -> Outcome:
@@ -39,8 +40,9 @@ def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date |
     else:
         lacks = "[[bond_mix.group]], or a book of treaties that pays in some year and has a finite mean"
         return Outcome(findings=[skipped_step("bond_mix", lacks, was_asked_for=True)])
+    bond_cost = settings.bond_cost or settings.asset_cost
     try:
-        found = plan(buyers, settings.asset_cost, settings.bond_cost or settings.asset_cost)
+        found = plan(buyers, settings.asset_cost, bond_cost)
     except NotConverged:
         message = "The planner did not converge, so no mix is published. Check that risk_aversion is per unit."
         return Outcome(
@@ -64,6 +66,7 @@ def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date |
         bond_share=found.bond_share,
         collateralisation=found.collateralisation,
         threshold_advantage=found.threshold_advantage,
+        bond_advantage=1 - bond_cost / settings.asset_cost,
         is_converged=True,
     )
     return Outcome({"collateral_mix": mix, "collateral_summary": pl.DataFrame([summary._asdict()])})

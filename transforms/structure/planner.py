@@ -180,8 +180,11 @@ def plan(buyers: Buyers, asset_cost: float, bond_cost: float) -> Plan:
 
 
 def _threshold_advantage(buyers: Buyers, asset_cost: float, pooled: Mix, first_dollar_worth: float) -> float:
-    """Bonds pay below the cost at which a first dollar does. A large issue may pay sooner, so that is tested too:
-    whenever a mix with bonds wins, the cost is raised to where that mix would only tie."""
+    """How much cheaper than the pool's assets bonds must be, as a fraction, for any to be issued.
+
+    A first dollar of bond breaks even at a cost of `first_dollar_worth`. A large issue may pay at a higher cost, so
+    while some mix with bonds still wins, the cost is raised to where that mix would only tie.
+    """
     cost = max(first_dollar_worth, 0.0)
     for _ in range(20):
         tried = cost + _THRESHOLD_ACCURACY * asset_cost
