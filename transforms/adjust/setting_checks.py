@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from catre.errors import Finding, critical, some, warning
 from catre.settings import SETTINGS_FILE, Settings
+from catre.settings.model import PAPERS_HAZARD
 from catre.settings.names import NATIONAL, name_key, unknown_among
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.states import is_state, state_key
@@ -88,6 +89,15 @@ def idle_settings(inputs: Frames, settings: Settings) -> Iterator[Finding]:
             idle += [(name, "the hazard is not fitted") for name in fitting]
         if settings.kiln and "premiums" not in inputs:
             idle.append(("[kiln]", "there is no premiums input"))
+    if settings.model.preset == PAPERS_HAZARD:
+        idle += [(f"[model] {name}", "the preset gives the hazard") for name in settings.model.gave("severity")]
+        if (settings.model.base_year, settings.model.currency) != (1994, "USD"):
+            message = (
+                f"The hazard of {PAPERS_HAZARD} is in US dollars and exposure of 1994, and is not restated to "
+                f"{settings.model.currency} of {settings.model.base_year}. Give a [[loading]] loss factor that does so."
+            )
+            if not any(loading.gave("loss") for loading in settings.loading):
+                yield warning(SETTINGS_FILE, "hazard_is_of_the_base_year", message)
     if settings.model.exposure_basis == "inception" and not settings.model.exposure_growth:
         idle.append(("[model] exposure_basis", "exposure_growth is 0"))
     for setting, reason in idle:

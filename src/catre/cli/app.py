@@ -254,6 +254,14 @@ def quote(
 
 
 @app.command()
+def papers(style: Style = Format.TABLE) -> None:
+    """Compute the five papers' figures, and set each beside the one published. Needs no workspace."""
+    from catre.cli.papers import show_papers
+
+    show_papers(style)
+
+
+@app.command()
 def report(
     context: typer.Context,
     workspace: Workspace = None,

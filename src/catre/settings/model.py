@@ -33,6 +33,7 @@ FAMILY_PARAMETERS: dict[str, tuple[str, ...]] = {
 FamilyName = Literal["lognormal", "truncated_lognormal", "pareto", "generalized_pareto"]
 Growth = Annotated[Number, Field(gt=-0.5, lt=0.5)]
 Quarters = Annotated[list[Annotated[Whole, Field(ge=1, le=4)]], Field(min_length=1)]
+PAPERS_HAZARD = "froot-oconnell-hazard"
 BEST = "best"
 FITTED = "fitted"
 FittedOrGiven = float | Literal["fitted"]
@@ -60,8 +61,8 @@ class Model(Section):
     """The year at whose prices every amount is stated. Needed with a CPI, growth or `as_of`."""
     currency: Currency = "USD"
     """The currency of every view, page and setting, as a code such as EUR."""
-    preset: Literal["froot-oconnell"] | None = None
-    """Shipped settings to start from. Your own override them."""
+    preset: Literal["froot-oconnell", "froot-oconnell-hazard"] | None = None
+    """Shipped settings to start from: the 1997 paper's method, or that and its hazard. Your own override them."""
     first_year: Year | None = None
     """First year of the catalogue to use. Default: its first."""
     last_year: Year | None = None

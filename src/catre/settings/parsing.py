@@ -36,7 +36,8 @@ def _over_preset(written: Mapping[str, Any]) -> dict[str, Any]:
     shipped = {file.name: file for file in (files("catre.settings") / "presets").iterdir()}
     if f"{name}.toml" not in shipped:
         return dict(written)
-    preset = tomllib.loads(shipped[f"{name}.toml"].read_text(encoding="utf-8"))
+    # A preset may itself start from another.
+    preset = _over_preset(tomllib.loads(shipped[f"{name}.toml"].read_text(encoding="utf-8")))
     merged = preset | dict(written)
     for section in _MERGED_BY_KEY:
         if isinstance(own := written.get(section), dict):
