@@ -18,7 +18,7 @@ from catre.settings.inputs import APPLIES_TO, Input, Inputs
 from catre.settings.parsing import sections_in
 from catre.settings.section import Section
 from catre.warehouse.reading.fields import INPUT_FIELDS, READ_FIELDS
-from catre.warehouse.schema import views
+from catre.warehouse.schema import Column, views
 
 DOCS = Path(__file__).parent
 
@@ -76,9 +76,15 @@ def _columns() -> Iterator[str]:
         yield f"### `{name}`\n\n" + table(("column", "needed", "meaning", "also matches"), rows)
 
 
+def _type_and_meaning(column: Column) -> tuple[str, str]:
+    """A column's SQL comment stands alone, and so names its currency. The page says that once, at its top."""
+    meaning = column.meaning.replace(", in the workspace's currency", "")
+    return column.type if meaning == column.meaning else "money", meaning
+
+
 def _views() -> Iterator[str]:
     for name, view in views().items():
-        rows = [(f"`{column.name}`", column.type, column.meaning) for column in view.columns]
+        rows = [(f"`{column.name}`", *_type_and_meaning(column)) for column in view.columns]
         yield f"## `{name}`\n\n{view.meaning}\n\n" + table(("column", "type", "meaning"), rows)
 
 
