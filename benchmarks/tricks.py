@@ -20,8 +20,8 @@ from catre.transforms.distributions.event_distribution import event_distribution
 from catre.transforms.distributions.exceedance_rates import BetaEvents, SmoothCurve
 from catre.transforms.draws.beta_quantiles import BetaQuantiles, beta_quantiles, in_steps, logit_at
 from catre.transforms.draws.sampling import exponentials, exponentiate, standard_normals, stream
-from catre.transforms.hazard.occurrences import numbered_keys
 from catre.transforms.simulate.ranks import BINS, bin_of
+from catre.transforms.tables.occurrences import Numbering
 
 BLOCK = 2**16
 SIMULATION = """
@@ -127,7 +127,9 @@ def _occurrences() -> None:
         numbered = table.lazy().unique(maintain_order=True).with_row_index()
         table.lazy().join(numbered, on="key", how="left", maintain_order="left").select("index").collect()
 
-    ours = partial(numbered_keys, table, pl.col("key"))
+    def ours() -> None:
+        Numbering().numbers(table["key"].to_numpy(writable=True))
+
     _compare("numbering 11 million rows' occurrences; by a Polars join", ours, by_joining, repeats=3)
 
 

@@ -70,4 +70,22 @@ def _period_losses(frame: pl.DataFrame, may_repeat: bool) -> pl.DataFrame:
     )
 
 
-LOSS_TABLE_COMPARISONS = {"event_losses": _event_losses, "period_losses": _period_losses}
+def _loss_curves(frame: pl.DataFrame, may_repeat: bool) -> pl.DataFrame:
+    curve, loss, position = ("insurer", "peril", "region"), pl.col("loss"), pl.col("position")
+    is_repeat = (pl.col("return_period") == pl.col("return_period").shift()).over(curve).fill_null(False)
+    # Leading losses of 0 are passed over.
+    falls = ((loss <= loss.shift()) & (loss.shift() > 0)).over(curve)
+    is_alone = (((loss > 0).sum() < 2) & ~loss.has_nulls() & (position == position.last())).over(curve)
+    return (
+        frame.with_row_index("position")
+        .sort("return_period", "position")
+        .with_columns(
+            repeat_of=pl.when(is_repeat).then(position.shift().over(curve)),
+            conflicts_with=pl.when(falls & ~is_repeat).then(position.shift().over(curve)),
+            is_alone=pl.when(is_alone).then(True),
+        )
+        .sort("position")
+    )
+
+
+LOSS_TABLE_COMPARISONS = {"event_losses": _event_losses, "period_losses": _period_losses, "loss_curves": _loss_curves}

@@ -54,6 +54,8 @@ def load_frames(inputs: Mapping[str, object], written: Mapping[str, Any]) -> Loa
         raise Refusal(f"[{unused[0]}] applies only to a workspace. Remove it from the settings.", "catre.price")
     sections, frames = dict(written.get("inputs", {})), dict[str, Sources]()
     for name, given in inputs.items():
+        if isinstance(sections.get(name), list | tuple):
+            raise Refusal(f"{name} is an argument, so its settings must be one table, and not a list.", "catre.price")
         if {"path", "url"} & set(sections.get(name, {})):
             raise Refusal(f"{name} is given both as an argument and in the settings. Keep one.", "catre.price")
         if (path := _as_paths(given)) is None:
@@ -61,8 +63,10 @@ def load_frames(inputs: Mapping[str, object], written: Mapping[str, Any]) -> Loa
             frames[name] = Sources(name, [Source(name, content, hashlib.sha256(content).hexdigest())])
         sections[name] = {**sections.get(name, {}), "path": path}
     settings = parse_settings({**written, "inputs": sections})
-    given_inputs = settings.inputs.given().items()
-    sources = {name: frames.get(name) or fetch(name, options, Path.cwd()) for name, options in given_inputs}
+    sources = {
+        name: [frames.get(name) or fetch(name, options, Path.cwd()) for options in settings.inputs.sections(name)]
+        for name in settings.inputs.given()
+    }
     return Loaded(settings, "", "", sources, [], None, "", Outcome())
 
 

@@ -1,31 +1,37 @@
 """The steps that bring a workspace's files in: load, read and validate."""
 
-import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 
-from catre.checksum import code_sha256
-from catre.errors import Finding, Refusal
+from catre.errors import Finding, Refusal, some
 from catre.expectations.comparisons import with_comparisons
 from catre.expectations.reconcile import input_drift
 from catre.expectations.suites import Suite, own_suites, shipped_suites, stray_suites
 from catre.expectations.validate import run_suite
 from catre.settings import Settings, parse_settings
-from catre.transforms.adjust.labels import Labels, label_inputs
+from catre.settings.inputs import MODEL_INPUTS
+from catre.transforms.adjust.labels import Labels, label_inputs, label_table
 from catre.transforms.adjust.references import cross_reference
 from catre.transforms.adjust.setting_checks import restated_twice
 from catre.transforms.adjust.treaty_terms import with_amounts
 from catre.transforms.data import Frames, Outcome
+from catre.transforms.tables.packing import digest
+from catre.transforms.tables.pieces import Piece, pieces_of, places_of
+from catre.transforms.tables.uncertainty import with_exposure_checked
+from catre.transforms.tables.vendor_model import Kind
+from catre.warehouse.cache import Cache
 from catre.warehouse.connection import Busy
 from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.raw.source import Sources, fetch, without_secrets
 from catre.warehouse.reading.reader import total_dollars
 from catre.warehouse.reading.settings_file import read_settings_file
 from catre.warehouse.reading.table import Table
+from catre.warehouse.reading.typed.cells import InputCells
+from catre.warehouse.reading.typed.compact import stacked
 from catre.warehouse.reading.typed.currencies import Exchange
 from catre.warehouse.schema import views
 from catre.warehouse.versions import Previous, previous_run
@@ -45,17 +51,20 @@ class Loaded:
     written_settings: str
     """`written_settings` and `settings_in_effect` are JSON, with no credentials."""
     settings_in_effect: str
-    sources: dict[str, Sources]
-    """Emptied as they are read, to free their bytes."""
+    sources: dict[str, list[Sources]]
+    """Those of each section. Emptied as they are read, to free their bytes."""
     suites: list[Suite]
     previous: Previous | None
     fingerprint: str
     outcome: Outcome
+    cache: Cache = field(default_factory=lambda: Cache(None))
 
 
 @dataclass(frozen=True)
 class Read:
     tables: dict[str, Table]
+    sections: dict[tuple[str, int], Table]
+    """The loss tables, by input and section."""
     outcome: Outcome
 
 
@@ -64,27 +73,26 @@ class Validated:
     typed: Frames
     labelled: Frames
     labels: Labels
+    pieces: list[Piece]
     outcome: Outcome
 
 
-def _digest(*parts: object) -> str:
-    # Other code can price the same inputs differently, and can read the same bytes as other rows.
-    return hashlib.sha256(json.dumps([code_sha256(), *parts], sort_keys=True).encode()).hexdigest()
-
-
 def _shareable(settings: dict[str, Any]) -> str:
-    inputs = {name: options and without_secrets(options) for name, options in settings.get("inputs", {}).items()}
+    inputs = {
+        name: list(map(without_secrets, options)) if isinstance(options, list) else options and without_secrets(options)
+        for name, options in settings.get("inputs", {}).items()
+    }
     return json.dumps(settings | {"inputs": inputs}, default=str, ensure_ascii=False)
 
 
-def load(workspace: Path) -> Loaded:
+def load(workspace: Path, force: bool = False) -> Loaded:
     written = read_settings_file(workspace)
     settings, suites = parse_settings(written), own_suites(workspace)
-    sources: dict[str, Sources] = {}
+    sources: dict[str, list[Sources]] = {}
     findings = stray_suites(workspace)
-    for name, options in settings.inputs.given().items():
+    for name in settings.inputs.given():
         try:
-            sources[name] = fetch(name, options, workspace)
+            sources[name] = [fetch(name, options, workspace) for options in settings.inputs.sections(name)]
         except Refusal as refusal:
             findings += refusal.findings
     try:
@@ -94,39 +102,63 @@ def load(workspace: Path) -> Loaded:
         message = "The warehouse was open for writing, so this run was not compared with the last."
         findings.append(Finding("warehouse", "drift_is_checked", "warning", message))
     shareable = _shareable(written)
-    checksums = {name: source.sha256 for name, source in sources.items()}
-    fingerprint = _digest(json.loads(shareable), checksums, [vars(suite) for suite in suites])
+    checksums = {name: [source.sha256 for source in each] for name, each in sources.items()}
+    fingerprint = digest(json.loads(shareable), checksums, [vars(suite) for suite in suites])
     in_effect = _shareable(settings.model_dump(mode="json"))
-    return Loaded(settings, shareable, in_effect, sources, suites, previous, fingerprint, Outcome(findings=findings))
+    return Loaded(
+        settings,
+        shareable,
+        in_effect,
+        sources,
+        suites,
+        previous,
+        fingerprint,
+        Outcome(findings=findings),
+        Cache(workspace, not force),
+    )
 
 
 def read(loaded: Loaded) -> Read:
     """Goes on past an input that cannot be read, so that every fault is listed at once."""
+    sections: dict[tuple[str, int], Table] = {}
     tables, rows, exchange = {}, [], Exchange.of(loaded.settings)
     findings: list[Finding] = []
     for name in list(loaded.sources):
-        source, options = loaded.sources.pop(name), loaded.settings.inputs.given()[name]
-        try:
-            tables[name] = table = read_input(name, source, options, exchange)
-        except Refusal as refusal:
-            findings += refusal.findings
+        sources, options = loaded.sources.pop(name), loaded.settings.inputs.sections(name)
+        own = []
+        for source, section in zip(sources, options, strict=True):
+            try:
+                own.append(read_input(name, source, section, exchange))
+                findings += own[-1].findings
+            except Refusal as refusal:
+                findings += refusal.findings
+        if len(own) < len(sources):
             continue
-        findings += table.findings
+        if name in MODEL_INPUTS:
+            sections |= {(name, at): table for at, table in enumerate(own)}
+        else:
+            tables[name] = own[0]
         # The rows are stored with their file's name, so a renamed file is other content.
-        how_read = options.model_dump(exclude={"url", "headers"}, exclude_unset=True)
-        content_id = _digest(name, source.name, source.sha256, how_read, vars(exchange))
-        rows.append(
-            (name, source.name, source.sha256, table.frame.height, total_dollars(name, table.frame), content_id)
-        )
+        how_read = [each.model_dump(exclude={"url", "headers"}, exclude_unset=True) for each in options]
+        whole = Sources.joined(sources)
+        content_id = digest(name, whole.name, whole.sha256, how_read, vars(exchange))
+        totals = [total for table in own if (total := total_dollars(name, table.frame)) is not None]
+        height = sum(table.frame.height for table in own)
+        rows.append((name, whole.name, whole.sha256, height, sum(totals) if totals else None, content_id))
     view = views()["run_inputs"]
     run_inputs = pl.DataFrame(rows, schema=view.conform(None).schema, orient="row")
-    return Read(tables, Outcome({"run_inputs": run_inputs}, findings))
+    return Read(tables, sections, Outcome({"run_inputs": run_inputs}, findings))
 
 
 def validate_inputs(loaded: Loaded, read: Read) -> Validated:
     labels, shipped = Labels(loaded.settings), shipped_suites()
     typed = {name: table.frame for name, table in read.tables.items()}
-    labelled = label_inputs(typed, labels)
+    pieces = [
+        piece
+        for (name, at), table in read.sections.items()
+        for piece in pieces_of(cast(Kind, name), at, table.frame, loaded.settings.inputs.sections(name)[at])
+    ]
+    labelled = label_inputs(typed | places_of(pieces), labels)
     referenced, findings = cross_reference(labelled, loaded.settings, labels)
     for name in list(read.tables):
         table = read.tables.pop(name)
@@ -136,6 +168,34 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
         if name == "events":
             headers = [cells.headers.get("loss", "") for cells in table.cells.files.values()]
             findings += restated_twice(headers, loaded.settings, table.cells.source)
+    of_inputs: dict[str, list[pl.DataFrame]] = {}
+    for model, sections in loaded.settings.inputs.models().items():
+        if own := {at: read.sections[name, at] for name, at in sections if (name, at) in read.sections}:
+            name = sections[0][0]
+            frame = stacked(
+                [
+                    table.frame.with_columns(model=pl.lit(model, pl.Enum([model])), section=pl.lit(at, pl.UInt16))
+                    for at, table in own.items()
+                ]
+            )
+            files = {file: cells for table in own.values() for file, cells in table.cells.files.items()}
+            cells = InputCells(some(table.cells.source for table in own.values()), files)
+            checked = label_table(frame, labels)
+            checked = with_exposure_checked(checked) if name == "event_losses" else checked
+            findings += run_suite(shipped[name], with_comparisons(name, checked), cells)
+            of_inputs.setdefault(name, []).append(frame)
+    for name, frames in of_inputs.items():
+        typed[name] = stacked(frames)
+        files = {
+            file: cells
+            for (of, _), table in read.sections.items()
+            if of == name
+            for file, cells in table.cells.files.items()
+        }
+        cells = InputCells(some(table.cells.source for (of, _), table in read.sections.items() if of == name), files)
+        for suite in (suite for suite in loaded.suites if suite.subject == name):
+            findings += run_suite(suite, typed[name].drop("section"), cells)
+    read.sections.clear()
     if len(typed) < len(loaded.settings.inputs.given()):
         # These would only repeat that an input is missing.
         findings = [finding for finding in findings if finding.expectation not in _ACROSS_INPUTS]
@@ -143,7 +203,7 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
         findings += drift_findings(
             shipped["input_drift"], input_drift(read.outcome.views["run_inputs"], loaded.previous)
         )
-    return Validated(typed, labelled, labels, Outcome(findings=findings))
+    return Validated(typed, labelled, labels, pieces, Outcome(findings=findings))
 
 
 def drift_findings(suite: Suite, changes: pl.DataFrame) -> list[Finding]:

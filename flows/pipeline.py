@@ -47,7 +47,7 @@ def run_workspace(
     with one_writer(workspace, lambda: progress.note("Waiting for another run of this workspace to finish.")):
         run = Run(workspace, now(), progress, call)
         with _reporting_refusals(run):
-            loaded = run.do("load", load, workspace)
+            loaded = run.do("load", load, workspace, force)
             if not force and loaded.previous and loaded.previous.latest_fingerprint == loaded.fingerprint:
                 return _unchanged(loaded.previous)
             validated, adjusted, fitted = _prepare(run, loaded, warming_up())
@@ -97,7 +97,9 @@ def _prepare(
     with while_waiting:
         validated = run.do("validate", validate_inputs, loaded, tables)
     refuse_if_critical(run.findings)
-    adjusted = run.do("adjust", adjust, validated.labelled, loaded.settings, validated.labels)
+    adjusted = run.do(
+        "adjust", adjust, validated.labelled, loaded.settings, validated.labels, (), validated.pieces, loaded.cache
+    )
     return validated, adjusted, run.do("fit", fit, adjusted, loaded.settings)
 
 

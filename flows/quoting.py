@@ -11,14 +11,15 @@ import polars as pl
 from catre.errors import Finding, Refusal, refuse_if_critical, some, warning
 from catre.expectations.suites import Suite, own_suites
 from catre.flows.candidates import check_candidates, read_candidates, run_own_suites
+from catre.flows.stored_run import stored_run
 from catre.flows.warming import warming_up
 from catre.settings import Settings, parse_settings
 from catre.settings.inputs import Input
 from catre.settings.names import hint
 from catre.transforms.adjust.known import Known
-from catre.transforms.adjust.labels import Labels, label_inputs
+from catre.transforms.adjust.labels import label_inputs
 from catre.transforms.adjust.shares import whole_markets
-from catre.transforms.adjust.step import Adjusted, adjust
+from catre.transforms.adjust.step import Adjusted
 from catre.transforms.adjust.treaties import adjust_treaties
 from catre.transforms.adjust.treaty_references import treaty_references
 from catre.transforms.capital.book_years import from_kept_years
@@ -34,7 +35,6 @@ from catre.units import in_currency
 from catre.warehouse.book_years import stored_book_years
 from catre.warehouse.connection import SHOWN_RUN, reading
 from catre.warehouse.schema import finite_or_null, views
-from catre.warehouse.stored_inputs import stored_input
 
 QUOTE_COLUMNS = (
     "contract_id", "insurer", "inception", "cover", "retention", "limit", "placed", "expected_loss", "method",
@@ -70,20 +70,16 @@ class PublishedRun:
             # A quote has no use for the schedule, and an earlier release may have stored one that is now refused.
             settings = parse_settings(json.loads(written) | {"schedule": None})
             with warming_up(load_kernels):
-                inputs = {name: stored_input(connection, name) for name in settings.inputs.given()}
+                known, adjusted = stored_run(workspace, connection, settings)
                 kept = stored_book_years(connection)
-                labels = Labels(settings)
-                labelled = label_inputs(inputs, labels)
-                known = Known.of(labelled, settings, labels)
                 with in_currency(settings.model.currency):
-                    adjusted = adjust(labelled, settings, labels, list(known.years_filed or []))
                     fitted = fit(adjusted, settings)
         assert fitted.hazard and adjusted.layers is not None  # A run with a book has both.
         quoter = Quoter(
             simulation_of(fitted.hazard, settings, Threads(settings.simulation.threads)),
             Cedants(fitted.hazard, adjusted.shares, settings, fitted.loadings),
             adjusted.layers,
-            loss_betas(settings.capital, fitted.hazard.cells, labels),
+            loss_betas(settings.capital, fitted.hazard.cells, adjusted.labels),
             settings.capital,
             None if kept is None else from_kept_years(kept),
         )
@@ -128,7 +124,7 @@ class PublishedRun:
         refuse_if_critical(findings)
         # Candidates are in money of their inception, whatever scale or as_of the treaties input has.
         layers = adjust_treaties(labelled, Input(path="quote"), adjusted.prices, adjusted.rates, findings)
-        findings += whole_markets(layers, adjusted.shares, adjusted.loss_tables)
+        findings += whole_markets(layers, adjusted.shares, adjusted.models)
         alone = cedants.contracts(layers.with_columns(pl.col("net_of").list.head(0), priority=1))
         if (
             expired := book.filter(pl.col("contract_id").is_in(replacing), pl.col("end") <= first_day)["contract_id"]

@@ -54,9 +54,10 @@ def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | Non
         "currency": run.currency,
     }
     added = {"runs": views()["runs"].conform(pl.DataFrame([record])), "quality_results": quality_results(run.findings)}
-    return publish(
-        run.workspace, Version(run.views | added, validated.typed, run.book_years), loaded.settings.warehouse, force
-    )
+    version = Version(run.views | added, validated.typed, run.book_years)
+    run_id = publish(run.workspace, version, loaded.settings.warehouse, force)
+    loaded.cache.prune()
+    return run_id
 
 
 def write_quality_page(run: Run, status: str, run_id: int | None = None) -> None:

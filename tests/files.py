@@ -8,9 +8,10 @@ import pytest
 from catre import Refusal
 from catre.errors import refuse_if_critical
 from catre.settings import parse_settings
-from catre.settings.inputs import Input
+from catre.settings.inputs import MODEL_INPUTS, Input
 from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.step import adjust
+from catre.transforms.tables.pieces import pieces_of, places_of
 from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.raw.source import Source, Sources
 
@@ -45,8 +46,10 @@ def adjusted(written=None, **inputs):
     sections = {name: {"path": "x"} | options for name, (_, options) in inputs.items()}
     settings = parse_settings((written or {}) | {"inputs": sections})
     frames = {name: table(content, name, **options).frame for name, (content, options) in inputs.items()}
+    tables = [name for name in MODEL_INPUTS if name in frames]
+    pieces = [piece for name in tables for piece in pieces_of(name, 0, frames[name], settings.inputs.given()[name])]
     labels = Labels(settings)
-    return adjust(label_inputs(frames, labels), settings, labels)
+    return adjust(label_inputs(frames | places_of(pieces), labels), settings, labels, (), pieces)
 
 
 def workbook(change=None, **sheets):

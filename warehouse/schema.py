@@ -13,7 +13,7 @@ from importlib.resources import files
 
 import polars as pl
 
-from catre.warehouse.reading.fields import INPUT_FIELDS, POLARS_TYPES
+from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES, POLARS_TYPES
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,13 @@ def views() -> dict[str, View]:
 def input_views() -> dict[str, View]:
     row = Column("row", "BIGINT", "The row in the file, as a spreadsheet numbers it.")
     file = Column("file", "VARCHAR", "The file that the row is in. NULL in a run published by catre 0.1.")
+    model = Column("model", "VARCHAR", "The model that the row is of. NULL in a run published before catre 0.3.")
     return {
         name: View(
             name,
             f"The rows read from the {name} input. Amounts are converted, before inflation. Unlimited is infinity.",
-            (row, *(Column(field.name, field.sql_type, field.meaning) for field in fields), file),
+            (row, *(Column(field.name, field.sql_type, field.meaning) for field in fields), file)
+            + ((model,) if name in LOSS_TABLES else ()),
         )
         for name, fields in INPUT_FIELDS.items()
     }

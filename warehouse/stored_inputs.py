@@ -90,5 +90,5 @@ def stored_input(connection: Connection, name: str) -> pl.DataFrame:
     frame = frame.select(
         pl.col(column.name) if column.name in frame else pl.lit(None, POLARS_TYPES[column.type]).alias(column.name)
         for column in input_views()[name].columns
-    )
+    ).with_columns(frame.select(pl.selectors.by_name("section", require_all=False)))
     return compacted(frame) if name in LOSS_TABLES else frame

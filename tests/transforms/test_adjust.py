@@ -4,9 +4,8 @@ import pytest
 
 from catre.settings import parse_settings
 from catre.settings.inputs import Input
-from catre.transforms.adjust.loss_tables import period_count
 from catre.transforms.adjust.setting_checks import restated_twice
-from catre.transforms.hazard.step import fit
+from catre.transforms.tables.calendar import period_count
 from tests.files import adjusted, warned
 
 CPI = "date,value\n" + "".join(f"2000-{month:02}-01,{100 if month > 1 else 40}\n" for month in range(1, 13))
@@ -58,15 +57,15 @@ def test_a_loss_that_says_it_is_restated_needs_its_year(header, options, is_refu
 def test_a_table_with_a_year_is_grown_by_each_regions_rate(options, losses):
     settings = {"model": {"base_year": 2002, "exposure_growth": {"east": 0.25, "west": 0}}}
     elt = "event_id,rate,region,loss\n1,0.1,east,1\n1,0.1,west,1"
-    table = adjusted(settings, cpi=CPI, event_losses=(elt, options)).loss_tables["event_losses"]
+    table = adjusted(settings, cpi=CPI, event_losses=(elt, options)).models[0].tables["industry"].rows()
     assert table["loss"].to_list() == pytest.approx(losses)
 
 
 def test_a_tables_states_map_to_regions():
     elt = "event_id,rate,state,loss\n1,0.1,Florida,1\n1,0.1,TX,1"
-    table = adjusted({"regions": {"south": ["FL"]}}, event_losses=elt).loss_tables["event_losses"]
+    table = adjusted({"regions": {"south": ["FL"]}}, event_losses=elt).models[0].tables["industry"].rows()
     assert table["region"].to_list() == ["south", "other states"]
-    assert adjusted(event_losses=elt).loss_tables["event_losses"]["region"].to_list() == ["national"] * 2
+    assert adjusted(event_losses=elt).models[0].tables["industry"].rows()["region"].to_list() == ["national"] * 2
 
 
 @pytest.mark.parametrize(
@@ -91,10 +90,9 @@ def test_the_number_of_periods_allows_for_a_rounded_weight(weight, last, given, 
 
 def test_an_id_that_comes_again_over_31_days_on_is_another_occurrence():
     yelt = "period,event_id,month,day,loss\n1,7,1,1,1\n1,7,2,1,2\n1,7,2,2,4\n1,7,3,1,8\n1,7,10,5,16"
-    settings = parse_settings({"inputs": {"period_losses": {"path": "x", "periods": 1}}})
-    fitted = fit(adjusted(period_losses=(yelt, {"periods": 1})), settings)
-    assert fitted.hazard.blocks[0].rows["occurrence"].tolist() == [0, 0, 1, 1, 2]
-    assert "2 times" in warned(fitted.outcome.findings)["events_occur_once"]
+    found = adjusted(period_losses=(yelt, {"periods": 1}))
+    assert found.models[0].tables["industry"].rows()["occurrence"].to_list() == [0, 0, 1, 1, 2]
+    assert "2 times" in warned(found.outcome.findings)["events_occur_once"]
 
 
 FILINGS = "insurer,year,state,line,premium\nSun,2025,FL,home,50\nindustry,2025,FL,home,1000\n"

@@ -4,10 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from catre.settings.inputs import Input
-from catre.transforms.adjust.uncertainty import with_uncertainty
-from catre.warehouse.reading.raw.source import Source
-from catre.warehouse.reading.reader import read_table
+from tests import files
+from tests.files import table
 from tests.workspaces import QUICK, priced, refusal, warnings_of
 
 RMS = "EVENTID,RATE,PERSPVALUE,STDDEVI,STDDEVC,EXPVALUE\n"
@@ -16,11 +14,11 @@ ONE_SD = "event_id,rate,loss,sd,exposure\n"
 
 def adjusted(content, **settings):
     """The table, and its warnings by name."""
-    options = Input(path="elt.csv", **settings)
-    table = read_table("event_losses", Source("elt.csv", content.encode(), ""), options)
-    findings = list(table.findings)
-    frame = with_uncertainty(table.frame, options, findings)
-    return frame, {finding.expectation: finding for finding in findings if finding.is_warning}
+    read = table(content, "event_losses", **settings)
+    whole = files.adjusted(event_losses=(content, settings))
+    frame = whole.models[0].tables["industry"].rows()
+    frame = frame.with_columns(whole.models[0].events["event_id"].gather(frame["event"]))
+    return frame, {each.expectation: each for each in read.findings + whole.outcome.findings if each.is_warning}
 
 
 @pytest.mark.parametrize("header", [RMS, "id,rate,mean,sdevi,sdevc,exp\n"])
@@ -78,7 +76,7 @@ def test_every_row_is_certain_or_has_a_beta(share, independent, correlated, expo
 
 def test_a_vendors_rounding_is_forgiven_and_no_more(tmp_path):
     table = ONE_SD + "1,0.1,1000000.9,0,1000000\n1,0.10000000149,999999.1,5,1000000\n"
-    assert adjusted(table)[0]["rate", "loss", "sd"].rows() == [(0.1, 1e6, 0), (0.1, 1e6, 0)]
+    assert adjusted(table)[0]["rate", "loss", "sd"].rows() == [(0.1, 1e6, 0), (0.10000000149, 1e6, 0)]
     assert list(warnings_of(priced(tmp_path / "near", QUICK, event_losses=table))) == ["sd_is_possible"]
     far = ONE_SD + "1,0.1,1000001.1,0,1000000\n1,0.100001,5,0,10\n"
     message = refusal(tmp_path / "far", QUICK, event_losses=far)

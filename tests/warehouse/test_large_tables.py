@@ -158,7 +158,7 @@ def test_each_run_shows_the_loss_table_that_it_read_and_pruning_drops_it(tmp_pat
     assert rows(tmp_path, query) == frame.with_columns(pl.col("insurer").replace("007", "It's")).rows()
     with reading(tmp_path) as connection:
         stored = widened(stored_input(connection, "period_losses"))
-    assert_frame_equal(stored, catre.sql("from inputs.period_losses order by row", tmp_path))
+    assert_frame_equal(stored.drop("section"), catre.sql("from inputs.period_losses order by row", tmp_path))
     edit(tmp_path / "period_losses.csv", "It's", "Other")
     catre.run(tmp_path, direct=True)
     assert value(tmp_path, "select count(*) from duckdb_tables() where table_name ^@ 'input_period_losses_'") == 2

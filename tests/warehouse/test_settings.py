@@ -37,7 +37,7 @@ def test_settings_saved_on_windows_read_the_same(tmp_path, encoding, path):
         ('[inputs.cpi]\npath = "x"\nunit = "millions"', "unit does not apply to cpi"),
         ('[[hazard]]\nperil = "x"\nrate = 1\nmu = 1\nsigma = 1\nalpha = 2', "lognormal takes mu, sigma"),
         ('[hazard]\nperil = "x"', "double brackets"),
-        ('[inputs.event_losses]\npath = "x"\n[inputs.period_losses]\npath = "y"', "keep one"),
+        ('[inputs.event_losses]\npath = "x"\n[[hazard]]\nperil = "a"\nrate = 1\nmu = 1\nsigma = 1', "keep one"),
         ("[capital]\nassets = 1\ndefault_ratio = 0.1", "only one of"),
         ("[capital]\nloss_beta = -0.1", "market_premium"),
         ('[schedule]\ncron = "every day"', "cron"),

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from catre.settings import Settings
-from catre.transforms.adjust.labels import LOSS_TABLES, Labels
+from catre.settings.inputs import MODEL_INPUTS
+from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.money import MonthlySeries, month_name, monthly_series, months_of
 from catre.transforms.adjust.shares import years_filed
 from catre.transforms.data import Frames
@@ -29,7 +30,7 @@ class Known:
         return cls(
             {*_names("region", inputs), *settings.regions, *(cell.region for cell in settings.hazard)},
             {*_names("peril", inputs), *perils, *(labels.peril(rule.to) for rule in settings.relabel)},
-            _names("insurer", {name: inputs[name] for name in LOSS_TABLES if name in inputs}),
+            _names("insurer", {name: inputs[name] for name in MODEL_INPUTS if name in inputs}),
             years_filed(inputs["premiums"]) if "premiums" in inputs else None,
             monthly_series("cpi", inputs, settings),
             monthly_series("rates", inputs, settings),

@@ -6,13 +6,13 @@ import polars as pl
 
 from catre.errors import Refusal
 from catre.settings import SETTINGS_FILE, Settings
+from catre.settings.inputs import MODEL_INPUTS
 from catre.settings.names import ALL_PERILS, INDUSTRY, NATIONAL, name_key
 from catre.transforms.adjust.oed_perils import perils_meant
 from catre.transforms.adjust.states import state_key
 from catre.transforms.covers import cover_named
 from catre.transforms.data import Frames, categories
 
-LOSS_TABLES = ("event_losses", "period_losses")
 OTHER_STATES = "other states"
 """The region of a loss table's states that `[regions]` does not list. No insurer has a share of it."""
 
@@ -92,7 +92,7 @@ class Labels:
     def table_regions(self, table: pl.DataFrame) -> pl.Series:
         """A loss table's `region` or, with `[regions]` and no region, that of its `state`."""
         regions = recoded(table["region"], lambda at: self.listed_region(at) or self.region(at), NATIONAL)
-        if not (self._regions and table["state"].count() and table["region"].has_nulls()):
+        if not (self._regions and "state" in table.columns and table["state"].count() and table["region"].has_nulls()):
             return regions
         states = recoded(table["state"], lambda state: self.listed_region(state) or OTHER_STATES, NATIONAL)
         if not table["region"].count():
@@ -114,6 +114,14 @@ class Labels:
         return frame.with_columns(place=place, region=region)
 
 
+def label_table(table: pl.DataFrame, labels: Labels) -> pl.DataFrame:
+    return table.with_columns(
+        labels.table_regions(table),
+        recoded(table["peril"], labels.peril, ALL_PERILS),
+        recoded(table["insurer"], labels.insurer, INDUSTRY),
+    )
+
+
 def label_inputs(inputs: Frames, labels: Labels) -> Frames:
     """The inputs with their names made uniform. Rows with faults pass through, to be refused by validation."""
     labelled = dict(inputs)
@@ -125,14 +133,10 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
         labelled["premiums"] = labels.located(premiums).with_columns(
             mapped(premiums["insurer"], labels.insurer), mapped(premiums["line"], labels.line)
         )
-    for name in LOSS_TABLES:
-        if (table := inputs.get(name)) is not None:
-            labelled[name] = table.with_columns(
-                labels.table_regions(table),
-                recoded(table["peril"], labels.peril, ALL_PERILS),
-                recoded(table["insurer"], labels.insurer, INDUSTRY),
-            )
-            labels.modelled_perils = set(categories(labelled[name]["peril"]))
+    tables = {name: label_table(inputs[name], labels) for name in MODEL_INPUTS if name in inputs}
+    if tables:
+        labelled |= tables
+        labels.modelled_perils = {peril for table in tables.values() for peril in categories(table["peril"])}
     if (treaties := inputs.get("treaties")) is not None:
         listed = _each_mapped(treaties["perils"], labels.peril).to_list()
         meant = [perils_meant(names or [ALL_PERILS], labels.modelled_perils, labels.gathered_peril) for names in listed]

@@ -12,7 +12,6 @@ from catre.transforms.adjust.known import Known, months_lacking
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.setting_checks import idle_settings, unknown_names
 from catre.transforms.adjust.treaty_references import treaty_references
-from catre.transforms.adjust.uncertainty import is_above_exposure
 from catre.transforms.data import Frames
 
 
@@ -26,9 +25,6 @@ def cross_reference(inputs: Frames, settings: Settings, labels: Labels) -> tuple
         referenced["events"] = events.with_columns(no_cpi=no_cpi)
     if "rates" in inputs:
         referenced["rates"] = inputs["rates"].with_columns(percent=pl.col("value") * options["rates"].scale)
-    if (table := inputs.get("event_losses")) is not None:
-        is_above = is_above_exposure(pl.col("loss"), pl.col("exposure"))
-        referenced["event_losses"] = table.with_columns(loss_above_exposure=pl.when(is_above).then(True))
     if (treaties := inputs.get("treaties")) is not None:
         referenced["treaties"] = treaty_references(treaties, known, settings)
     return referenced, [*unknown_names(settings, labels, known.regions, known.perils), *idle_settings(inputs, settings)]

@@ -67,7 +67,7 @@ def idle_settings(inputs: Frames, settings: Settings) -> Iterator[Finding]:
             advice = 'Name the column with columns, or give constants = { state = "..." }.'
             yield critical(name, "has_a_location", f"[regions] needs a state or a region for each row. {advice}")
     idle = []
-    if "period_losses" in inputs:
+    if "period_losses" in inputs and {"event_losses", "loss_curves"}.isdisjoint(inputs):
         idle += [
             (f"[simulation] {name}", "a period loss table is used as it stands")
             for name in settings.simulation.gave("years", "seed")

@@ -1,7 +1,7 @@
 """Market shares by the Kiln formula. Froot and O'Connell (1997), section 3.2."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -12,7 +12,8 @@ from catre.settings.inputs import Input
 from catre.settings.names import INDUSTRY, NATIONAL, hint, name_key
 from catre.transforms.adjust.money import PriceLevel
 from catre.transforms.adjust.states import is_state
-from catre.transforms.data import Frames, categories, sum_by
+from catre.transforms.data import sum_by
+from catre.transforms.tables.vendor_model import VendorModel
 from catre.units import money
 
 _ROUNDING = 1e-9
@@ -118,9 +119,9 @@ def shares_lookup(shares: pl.DataFrame, premiums: pl.DataFrame, insurers: list[s
     return Shares(by_filing, years_filed(premiums))
 
 
-def whole_markets(layers: pl.DataFrame, shares: Shares, loss_tables: Frames) -> list[Finding]:
+def whole_markets(layers: pl.DataFrame, shares: Shares, models: Sequence[VendorModel]) -> list[Finding]:
     """A cedant that is alone in a region bears all of the industry's loss there."""
-    owners = {owner for table in loss_tables.values() for owner in categories(table["insurer"])}
+    owners = {owner for model in models for owner in model.tables}
     whole: dict[str, None] = {}
     for insurer, year in layers.select("insurer", pl.col("inception").dt.year()).unique(maintain_order=True).rows():
         if insurer not in owners and (filed := filing_year(shares.years_filed.get(insurer, []), year)):

@@ -7,14 +7,18 @@ import polars as pl
 
 from catre.errors import Finding
 from catre.settings import Settings
+from catre.settings.inputs import MODEL_INPUTS
 from catre.transforms.adjust.catalogue import Catalogue, adjust_catalogue
-from catre.transforms.adjust.labels import LOSS_TABLES, OTHER_STATES, Labels
-from catre.transforms.adjust.loss_tables import other_states, restated
+from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.money import MonthlySeries, PriceLevel, monthly_series
 from catre.transforms.adjust.shares import Shares, market_shares, shares_lookup, whole_markets
 from catre.transforms.adjust.treaties import adjust_treaties
-from catre.transforms.adjust.uncertainty import with_uncertainty
-from catre.transforms.data import Frames, Outcome, categories
+from catre.transforms.data import Frames, Outcome
+from catre.transforms.tables.cedant_tables import labelled_pieces
+from catre.transforms.tables.models import Surveyed, vendor_models
+from catre.transforms.tables.packing import Memory
+from catre.transforms.tables.pieces import Piece
+from catre.transforms.tables.vendor_model import VendorModel
 
 
 @dataclass(frozen=True)
@@ -24,14 +28,29 @@ class Adjusted:
     shares: Shares
     share_regions: list[str]
     layers: pl.DataFrame | None
-    loss_tables: Frames
+    surveyed: list[Surveyed]
     prices: PriceLevel
     rates: MonthlySeries | None
     outcome: Outcome
 
+    @property
+    def models(self) -> list[VendorModel]:
+        """Sorted by name."""
+        return [each.model for each in self.surveyed]
 
-def adjust(inputs: Frames, settings: Settings, labels: Labels, more_insurers: Sequence[str] = ()) -> Adjusted:
-    """Takes labelled, validated inputs. Shares are looked up for ceding insurers, and for `more_insurers`."""
+
+def adjust(
+    inputs: Frames,
+    settings: Settings,
+    labels: Labels,
+    more_insurers: Sequence[str] = (),
+    pieces: Sequence[Piece] = (),
+    memory: Memory | None = None,
+) -> Adjusted:
+    """Takes labelled, validated inputs. Shares are looked up for ceding insurers, and for `more_insurers`.
+
+    A loss table's rows are in `pieces`, and `inputs` has only their places.
+    """
     findings: list[Finding] = []
     views: Frames = {}
     options = settings.inputs.given()
@@ -49,12 +68,13 @@ def adjust(inputs: Frames, settings: Settings, labels: Labels, more_insurers: Se
         insurers = inputs["treaties" if "treaties" in inputs else "premiums"]["insurer"].unique().to_list()
         shares = shares_lookup(views["market_shares"], inputs["premiums"], [*insurers, *more_insurers])
         share_regions = sorted({*inputs["premiums"]["region"].drop_nulls().unique(), *settings.regions})
-    tables = {name: inputs[name] for name in LOSS_TABLES if name in inputs}
-    if "event_losses" in tables:
-        tables["event_losses"] = with_uncertainty(tables["event_losses"], options["event_losses"], findings)
-    tables = {name: restated(name, table, settings, prices, findings) for name, table in tables.items()}
-    for name in (name for name, table in tables.items() if OTHER_STATES in categories(table["region"])):
-        findings.append(other_states(name, tables[name]))
+    tables = [
+        piece
+        for name in MODEL_INPUTS
+        if name in inputs
+        for piece in labelled_pieces(pieces, inputs[name], settings, prices, findings)
+    ]
+    surveyed = vendor_models(tables, settings, labels, memory, findings)
     if layers is not None:
-        findings += whole_markets(layers, shares, tables)
-    return Adjusted(labels, catalogue, shares, share_regions, layers, tables, prices, rates, Outcome(views, findings))
+        findings += whole_markets(layers, shares, [each.model for each in surveyed])
+    return Adjusted(labels, catalogue, shares, share_regions, layers, surveyed, prices, rates, Outcome(views, findings))

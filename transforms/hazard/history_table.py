@@ -8,8 +8,8 @@ from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.data import record_type
 from catre.transforms.hazard.footprints import event_rows
 from catre.transforms.hazard.loss_table import Cell, LossTable
-from catre.transforms.hazard.occurrences import time_of_year
 from catre.transforms.hazard.period_table import PeriodBlock, PeriodLoss, PeriodTable
+from catre.transforms.tables.occurrences import time_of_year
 
 
 def history_table(catalogue: Catalogue, is_spread: bool = True) -> PeriodTable:

@@ -12,7 +12,6 @@ from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records, categories, record_type
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell, LossTable, years_in_a_block
-from catre.transforms.hazard.occurrences import occurrences_of
 from catre.transforms.hazard.table_columns import TableNames, floats
 
 _ROWS_AT_ONCE = 1_000_000
@@ -93,12 +92,12 @@ def _by_occurrence(rows: Records, occurrences: int) -> tuple[Ints, Ints, Floats]
     return occurrence, cell, loss
 
 
-def period_table(table: pl.DataFrame, periods: int, loadings: Loadings) -> PeriodTable:
-    """Takes `year` from 0, `event_id`, `month`, `day`, `peril`, `region`, `insurer` and `loss`.
+def period_table(table: pl.DataFrame, occurrences: pl.DataFrame, periods: int, loadings: Loadings) -> PeriodTable:
+    """Takes `occurrence`, `event_id`, `peril`, `region`, `insurer` and `loss`.
 
     It works through the table in slices, so that nothing else of its size is held.
     """
-    names, (occurrences, occurrence, recurrences) = TableNames.of(table), occurrences_of(table)
+    names, occurrence = TableNames.of(table), np.array(table["occurrence"].to_numpy())
     size, owners = years_in_a_block(occurrences.height / periods, table.height / periods), len(names.owners)
     year, time = occurrences["year"].to_numpy().astype(np.int32), floats(occurrences["time"])
     first_occurrence = np.searchsorted(year, np.arange(0, periods + size, size))
@@ -121,7 +120,7 @@ def period_table(table: pl.DataFrame, periods: int, loadings: Loadings) -> Perio
         own, bounds = slice(*first_occurrence[number : number + 2]), first_row[number * owners :][: owners + 1]
         own_year = year[own] - np.int32(number * size)
         blocks[number] = PeriodBlock(own_year, time[own], event[own], bounds - bounds[0], rows[bounds[0] : bounds[-1]])
-    return PeriodTable(names.cells, names.owners, periods, size, blocks, ids, recurrences=recurrences)
+    return PeriodTable(names.cells, names.owners, periods, size, blocks, ids)
 
 
 @compiled

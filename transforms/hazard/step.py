@@ -13,7 +13,6 @@ from catre.settings import SETTINGS_FILE, Settings, limits
 from catre.settings.model import Model
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
-from catre.transforms.adjust.loss_tables import recurrence_findings, with_years
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
 from catre.transforms.fit.fitting import FittedHazard, fit_hazard
@@ -26,6 +25,7 @@ from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.hazard.period_table import period_table
 from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.tables.vendor_model import VendorModel
 
 NEEDS_A_HAZARD = "a hazard: an events, event_losses or period_losses input, or [[hazard]]"
 
@@ -49,13 +49,16 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
         given = given_hazard(settings.hazard, cells, settings.model.severity_cap or math.inf)
         hazard = given = replace(given.with_rates_times(loadings.on_rates(cells)), clustering=clustering_of(cells))
         _limit_rate(given.rates.sum(), SETTINGS_FILE)
-    elif "event_losses" in adjusted.loss_tables:
-        hazard = events = event_table(adjusted.loss_tables["event_losses"], loadings, clustering_of)
-        _limit_rate(events.rate.sum(), "event_losses")
-    elif options := settings.inputs.period_losses:
-        table, periods, samples = with_years(adjusted.loss_tables["period_losses"], options, findings)
-        hazard = replace(period_table(table, periods * samples, loadings), samples=samples)
-        findings += recurrence_findings(hazard.recurrences)
+    elif adjusted.models:
+        model, *others = adjusted.models
+        if others or model.kind == "loss_curves":
+            raise Refusal("only one model, of event or period tables, can be priced.", SETTINGS_FILE)
+        if model.years is None:
+            hazard = events = event_table(_as_one_table(model, "event"), loadings, clustering_of)
+            _limit_rate(events.rate.sum(), "event_losses")
+        else:
+            periods = period_table(_as_one_table(model, "occurrence"), model.events, model.years, loadings)
+            hazard = replace(periods, samples=model.samples)
     elif adjusted.catalogue:
         fitted, views = fit_hazard(adjusted.catalogue, settings, labels, loadings, findings)
         hazard = fitted.hazard
@@ -69,6 +72,17 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
         views["event_footprints"] = event_rows(adjusted.catalogue)
         views |= {} if fitted else _history_alone(adjusted.catalogue, settings.model, labels)
     return Fitted(hazard, fitted, loadings, Outcome(views, findings + _idle(settings) + _infinite_moments(hazard)))
+
+
+def _as_one_table(model: VendorModel, event: str) -> pl.DataFrame:
+    names = {"insurer": list(model.tables)}
+    for at, name in enumerate(("peril", "region")):
+        names[name] = sorted({cell[at] for table in model.tables.values() for cell in table.cells})
+    table = pl.concat(
+        own.rows().with_columns(insurer=pl.lit(cedant)).cast({name: pl.Enum(each) for name, each in names.items()})
+        for cedant, own in model.tables.items()
+    )
+    return table.with_columns(model.events["event_id"].gather(table[event]))
 
 
 def _given_clustering(model: Model, labels: Labels, cells: Sequence[Cell]) -> Clustering:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from catre.settings.inputs import MODEL_INPUTS
 from catre.terms import CURRENCY_SYNONYMS, INSURER_SYNONYMS, OTHER_FORMS, TERMS, Kind, Term
 
 POLARS_TYPES: dict[str, pl.DataType] = {
@@ -172,6 +173,11 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
         Field("period_weight", "share", "1 ÷ the number of periods.", "weight"),
         _TABLE_STATE,
     ),
+    "loss_curves": (
+        _needed("return_period", "number", "In years.", "rp, return period years, return time"),
+        _needed("loss", "money", "What the year's largest event exceeds that often.", "oep, pml, oep loss, oep pml"),
+        *_TABLE_COLUMNS[:3],
+    ),
 }
 """What is stored of each input. Add a new column at the end."""
 
@@ -200,6 +206,7 @@ _OTHER_FORMS = {
     "premiums": (_CURRENCY,),
     "treaties": tuple(map(_of_term, OTHER_FORMS)),
     "event_losses": (_CURRENCY,),
+    "loss_curves": (_CURRENCY,),
     "period_losses": (
         Field(
             "date",
@@ -223,7 +230,7 @@ READ_FIELDS = {
 """What a file may have. The reader turns those that are not stored into those that are."""
 
 SERIES = ("cpi", "rates")
-LOSS_TABLES = ("event_losses", "period_losses")
+LOSS_TABLES = MODEL_INPUTS
 SD_COLUMNS = ("sd", "sd_independent", "sd_correlated")
 BASIC_COLUMNS = {
     "events": "date peril loss event_id name state region",

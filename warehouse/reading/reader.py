@@ -37,6 +37,7 @@ _DEFAULTS = {
     "treaties": {"placed": "100% placed", "written": "100% written"},
     "event_losses": _TABLE_DEFAULTS,
     "period_losses": _TABLE_DEFAULTS,
+    "loss_curves": {name: _TABLE_DEFAULTS[name] for name in ("insurer", "region", "peril")},
 }
 """Where one of these is empty in a column that is otherwise filled, someone may have meant to fill it."""
 
@@ -198,7 +199,7 @@ def _gaps(name: str, table: Table) -> list[Finding]:
         if not 0 < frame[column].null_count() < frame.height:
             continue
         is_empty = frame[column].is_null()
-        if column in ("region", "state"):
+        if column in ("region", "state") and "state" in frame.columns:
             is_empty = (
                 frame["region"].is_null()
                 & frame["state"].is_null()

@@ -21,6 +21,7 @@ _PARTS = {
     "premiums": ("state", "region", "line"),
     "event_losses": ("state", "region", "peril", "insurer"),
     "period_losses": ("state", "region", "peril", "insurer"),
+    "loss_curves": ("region", "peril", "insurer"),
 }
 
 

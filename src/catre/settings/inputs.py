@@ -5,11 +5,12 @@ import re
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from catre.settings import limits
 from catre.settings.section import (
     Currency,
+    Label,
     Name,
     Names,
     Number,
@@ -22,9 +23,12 @@ from catre.settings.section import (
 )
 from catre.units import Unit
 
-_MONEY = ("events", "premiums", "treaties", "event_losses", "period_losses")
+MODEL_INPUTS = ("event_losses", "period_losses", "loss_curves")
+"""Each may be given more than once, and each section is of a model."""
+_MONEY = ("events", "premiums", "treaties", *MODEL_INPUTS)
 _DATED = ("events", "treaties", "cpi", "rates", "period_losses")
 APPLIES_TO = {
+    "model": MODEL_INPUTS,
     "unit": _MONEY,
     "currency": _MONEY,
     "as_of": _MONEY,
@@ -64,6 +68,8 @@ def _check_headers(headers: dict[str, str], url: str) -> None:
 class Input(Section):
     path: _Text | Annotated[list[Name], Field(min_length=1)] | None = None
     """The file, relative to the workspace; a pattern such as `tables/*.csv`; or a list of either."""
+    model: Label | None = None
+    """The catalogue of events that the table is from. Sections with one name are one model. Default: the input's."""
     url: Name | None = None
     """An http or https address to download on each run, in place of `path`."""
     timeout: Annotated[Positive, Field(le=3600)] = 60
@@ -137,20 +143,55 @@ class Input(Section):
             raise ValueError(f'"{self.encoding}" is not a known encoding') from None
 
 
+# A tag in brackets is left out of the place that an error names.
+_Sections = Annotated[
+    Annotated[Input, Tag("[one]")] | Annotated[list[Input], Field(min_length=1), Tag("[several]")],
+    Discriminator(lambda written: "[several]" if isinstance(written, list | tuple) else "[one]"),
+]
+
+
 class Inputs(Section):
     events: Input | None = None
     premiums: Input | None = None
     treaties: Input | None = None
     cpi: Input | None = None
     rates: Input | None = None
-    event_losses: Input | None = None
-    period_losses: Input | None = None
+    event_losses: _Sections | None = None
+    period_losses: _Sections | None = None
+    loss_curves: _Sections | None = None
+
+    def sections(self, name: str) -> list[Input]:
+        given = getattr(self, name)
+        return [] if given is None else listed(given)
 
     def given(self) -> dict[str, Input]:
-        return {name: options for name, options in self if options is not None}
+        """The first section of each input."""
+        return {name: self.sections(name)[0] for name, options in self if options is not None}
+
+    def models(self) -> dict[str, list[tuple[str, int]]]:
+        """By each model's name, sorted: the input of each of its sections, and the section's place in it from 0."""
+        models: dict[str, list[tuple[str, int]]] = {}
+        for name in MODEL_INPUTS:
+            for position, options in enumerate(self.sections(name)):
+                models.setdefault(options.model or name, []).append((name, position))
+        return dict(sorted(models.items()))
 
     def check(self) -> None:
-        for name, options in self.given().items():
-            for option in options.gave(*APPLIES_TO):
+        for name in self.given():
+            for option in (option for options in self.sections(name) for option in options.gave(*APPLIES_TO)):
                 if name not in APPLIES_TO[option]:
                     raise ValueError(f"{option} does not apply to {name}; remove it from [inputs.{name}]")
+        require_distinct("in two spellings, the model", self.models())
+        advice = "or give each catalogue of events a model of its own"
+        for model, sections in self.models().items():
+            if len(kinds := dict.fromkeys(name for name, _ in sections)) > 1:
+                raise ValueError(
+                    f'the model "{model}" is in {" and ".join(kinds)}; a model is of one kind, so rename one'
+                )
+            for option in ("periods", "samples"):
+                values = dict.fromkeys(getattr(self.sections(name)[at], option) for name, at in sections)
+                if len(values) > 1:
+                    shown = " and ".join(f"{value:,}" if value else "none" for value in values)
+                    raise ValueError(
+                        f'the sections of the model "{model}" differ in {option} ({shown}); give all the same, {advice}'
+                    )

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from catre.settings import limits
 from catre.settings.analyses import Capital, Equilibrium, Market, Optimise
-from catre.settings.inputs import Inputs
+from catre.settings.inputs import MODEL_INPUTS, Inputs
 from catre.settings.model import FrequencyPool, GivenCell, Loading, Model, Relabel, SeverityPool, SimulationSettings
 from catre.settings.operations import Schedule, Warehouse
 from catre.settings.section import Currency, Label, Names, NonNegative, Positive, Section, require_distinct
@@ -41,24 +41,26 @@ class Settings(Section):
     def is_hazard_fitted(self) -> bool:
         return self.inputs.events is not None and not self._hazard_sources()
 
+    @property
+    def model_names(self) -> list[str]:
+        """Those of the loss tables and curves, sorted."""
+        return list(self.inputs.models())
+
     def _hazard_sources(self) -> list[str]:
-        sources = {
-            "[[hazard]]": self.hazard,
-            "[inputs.event_losses]": self.inputs.event_losses,
-            "[inputs.period_losses]": self.inputs.period_losses,
-        }
-        return [name for name, source in sources.items() if source]
+        tables = [f"[inputs.{name}]" for name in MODEL_INPUTS if self.inputs.sections(name)]
+        return ["[[hazard]]", *tables] if self.hazard else tables
 
     def check(self) -> None:
         inputs = self.inputs.given()
         if not (inputs or self.hazard or self.layering or self.bond_mix):
             raise ValueError("there is nothing to run: add an [inputs.NAME], [[hazard]], [layering] or [bond_mix]")
-        if len(sources := self._hazard_sources()) > 1:
-            raise ValueError(f"{' and '.join(sources)} each give the whole hazard; keep one")
-        is_restated = "cpi" in inputs or self.model.exposure_growth or any(each.price_year for each in inputs.values())
+        if len(sources := self._hazard_sources()) > 1 and self.hazard:
+            raise ValueError(f"{' and '.join(sources[:2])} each give the whole hazard; keep one")
+        sections = [options for name in inputs for options in self.inputs.sections(name)]
+        is_restated = "cpi" in inputs or self.model.exposure_growth or any(each.price_year for each in sections)
         if is_restated and self.model.base_year is None:
             raise ValueError("[model] base_year is needed with a cpi input, exposure_growth or as_of")
-        if self.model.severity_cap and (self.inputs.event_losses or self.inputs.period_losses):
+        if self.model.severity_cap and self.model_names:
             raise ValueError("[model] severity_cap applies to a fitted or given hazard, not to a loss table")
         if self.inputs.period_losses and any(loading.gave("rate") for loading in self.loading):
             raise ValueError(

@@ -7,7 +7,7 @@ from catre.settings.inputs import Input
 from catre.warehouse.reading.fields import READ_FIELDS, SD_COLUMNS, SERIES, Field
 from catre.warehouse.reading.grids.grid import Candidate
 from catre.warehouse.reading.layouts.layout import Layout
-from catre.warehouse.reading.layouts.missing_columns import holds_layers, missing_columns
+from catre.warehouse.reading.layouts.missing_columns import holds_layers, is_aggregate, missing_columns
 from catre.warehouse.reading.layouts.oed import oed_positions
 from catre.warehouse.reading.notation.header_keys import all_keys, header_key, plain_keys, position_of, says_percent
 
@@ -27,6 +27,9 @@ def matched(name: str, table: Candidate, number: int, row: list[str], options: I
     taken = {position for found in named.values() for position in found}
     taken |= {position for theirs in options.ignore for position in position_of(theirs, row)}
     free = {position: header for position, header in enumerate(row) if header and position not in taken}
+    if name == "loss_curves":
+        # A note in brackets is taken for a unit, but `Loss (AEP)` is not the loss.
+        free = {position: header for position, header in free.items() if not is_aggregate(header)}
     if oed := oed_positions(row) if name == "treaties" else {}:
         named = {ours: [position] for ours, position in oed.items() if position in free} | named
         free = {position: header for position, header in free.items() if position not in oed.values()}

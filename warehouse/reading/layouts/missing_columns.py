@@ -14,6 +14,7 @@ NO_EVENT_RATES = (
     "Oasis often leaves the rates out of an event loss table. Give its period loss table as [inputs.period_losses] "
     "instead or, if all events are equally likely, set constants = { rate = ... }."
 )
+NO_OEP = "An AEP is of a year's total, and does not give the losses of single events. Add the OEP."
 _AMOUNT = re.compile(r"\D{0,4}\d[\d.,' ]*(?:e[-+]?\d+)? ?\D{0,8}", re.IGNORECASE)
 _KIN = {"loss": "damage damages", "peril": "perils", "value": "price"}
 _VAGUE = {"of", "no", "number", "id", "ref", "name", "type", "event", "start", "begin", "amount", "layer", "code", "at"}
@@ -30,6 +31,8 @@ def missing_columns(name: str, missing: list[str], layout: Layout, options: Inpu
     )
     if name == "event_losses" and missing == ["rate"] and "summary_id" in layout.positions:
         return f"{message} {NO_EVENT_RATES}"
+    if name == "loss_curves" and "loss" in missing and any(map(is_aggregate, layout.headers)):
+        return f"{message} {NO_OEP}"
     if layout.is_oed and missing == ["inception"]:
         return f'{message} Give the contracts a start, as in constants = {{ inception = "2026-01-01" }}.'
     if name == "treaties" and {"retention", "limit"} >= set(missing):
@@ -45,6 +48,10 @@ def missing_columns(name: str, missing: list[str], layout: Layout, options: Inpu
     if name == "treaties" and {"retention", "limit"} & set(missing):
         advice += ' A Layer column of cells such as "100m xs 50m" gives both, and a quota share needs only ceded.'
     return f"{message} {advice.strip()}"
+
+
+def is_aggregate(header: str) -> bool:
+    return not {"aep", "aggregate"}.isdisjoint(words_of(header))
 
 
 def holds_layers(layout: Layout, position: int) -> bool:

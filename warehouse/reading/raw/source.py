@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,10 @@ class Sources:
     """The input's `path` or `url`."""
     files: list[Source]
     findings: list[Finding] = field(default_factory=list)
+
+    @classmethod
+    def joined(cls, sections: Sequence["Sources"]) -> "Sources":
+        return cls(some(each.name for each in sections), [file for each in sections for file in each.files])
 
     @property
     def sha256(self) -> str:

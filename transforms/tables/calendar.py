@@ -1,16 +1,15 @@
-"""Vendors' loss tables in money of the base year, and the number of years that a period table stands for."""
+"""The years that a period table stands for: its periods, and the samples in each."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
-from catre.errors import Finding, Refusal, count, guess, left_out, some, warning
-from catre.settings import Settings, limits
+from catre.errors import Finding, Refusal, count, guess, left_out, warning
+from catre.settings import limits
 from catre.settings.inputs import Input
-from catre.transforms.adjust.labels import OTHER_STATES
-from catre.transforms.adjust.money import PriceLevel, growth_rates
-from catre.transforms.adjust.states import is_state
-from catre.transforms.data import categories
+from catre.transforms.tables.pieces import Piece
 
 _ORD_WEIGHT_ROUNDING = 5.0001e-7
 """Oasis prints PeriodWeight to six decimals."""
@@ -18,42 +17,55 @@ _FLOAT_ROUNDING = 1e-7
 _NEAR = 0.01
 
 
-def restated(
-    name: str, table: pl.DataFrame, settings: Settings, prices: PriceLevel, findings: list[Finding]
-) -> pl.DataFrame:
-    """A table with `as_of` is grown to the base year, as a catalogue is."""
-    options, base_year = settings.inputs.given()[name], settings.model.base_year
-    factor, regions = prices.undated(name, options, findings), table["region"]
-    amounts = pl.col([column for column in ("loss", "sd", "exposure") if column in table.columns])
-    if options.exposure_year and base_year and settings.model.exposure_growth:
-        growth = (1 + growth_rates(settings, categories(regions).to_list())) ** (base_year - options.exposure_year)
-        return table.with_columns(amounts * pl.Series(factor * growth).gather(regions.to_physical()))
-    return table if factor == 1 else table.with_columns(amounts * factor)
+@dataclass(frozen=True)
+class Calendar:
+    first_period: int
+    periods: int
+    """Empty ones included."""
+    samples: int
+    sample_ids: list[int]
+    """Those from 1 up that any row has. With none, each period is one year."""
+
+    @property
+    def years(self) -> int:
+        return self.periods * self.samples
+
+    @property
+    def year(self) -> pl.Expr:
+        """A row's year, counted from 0."""
+        period = pl.col("period").cast(pl.Int64) - self.first_period
+        if self.samples == 1:
+            return period
+        return period * self.samples + pl.lit(pl.Series(self.sample_ids)).search_sorted(
+            pl.col("sample_id").cast(pl.Int64)
+        )
+
+    def in_samples(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """In ORD, a sample id below 1 marks a statistic such as the mean."""
+        return rows.filter(pl.col("sample_id") > 0) if self.sample_ids else rows
 
 
-def other_states(name: str, table: pl.DataFrame) -> Finding:
-    places = table["state"].filter(table["region"] == OTHER_STATES).drop_nulls().unique().cast(pl.String)
-    odd_first = sorted(places, key=lambda place: (is_state(place), place))
-    message = (
-        f"Losses in no region ({some(odd_first, most=12)}) count for the industry, but no market share applies to them."
-    )
-    return guess(name, "regions", message, "info" if all(map(is_state, odd_first)) else "warning")
-
-
-def with_years(table: pl.DataFrame, options: Input, findings: list[Finding]) -> tuple[pl.DataFrame, int, int]:
-    """Adds `year`, counted from 0. Gives the number of periods, empty ones included, and of samples in each."""
-    first, last = table.select(first=pl.col("period").min(), last=pl.col("period").max()).row(0)
-    weight = next(iter(table["period_weight"].drop_nulls()), None)
-    periods = period_count(weight, first, last, options, findings)
+def calendar_of(pieces: Sequence[Piece], sections: Sequence[Input], findings: list[Finding]) -> Calendar:
+    outlines = [piece.outline for piece in pieces]
+    first, last = min(each.first_period for each in outlines), max(each.last_period for each in outlines)
+    weight = next((each.weight for each in outlines if each.weight is not None), None)
+    periods = period_count(weight, first, last, sections[0], findings)
     if last - first >= periods:
-        if (named := table["period"].n_unique()) > periods:
+        if (named := periods_named(pieces)) > periods:
             raise Refusal(f"it has {named:,} periods, which is more than periods = {periods:,}.", "period_losses")
         raise Refusal(f"its periods run from {first:,} to {last:,}, beyond periods = {periods:,}.", "period_losses")
-    table, samples = _with_samples(table, options, findings)
+    samples, ids = _samples(pieces, sections, findings)
     if periods * samples > limits.YEARS:
         raise Refusal(f"it stands for more years than catre's limit of {limits.YEARS:,}.", "period_losses")
-    period = (pl.col("period") - (1 if first >= 1 and last <= periods else first)).cast(pl.Int32)
-    return table.with_columns(year=period * samples + pl.col("sample") if samples > 1 else period), periods, samples
+    return Calendar(1 if first >= 1 and last <= periods else first, periods, samples, ids)
+
+
+def periods_named(pieces: Sequence[Piece]) -> int:
+    """How many different periods their rows fall in."""
+    named = pl.Series([], dtype=pl.Int64)
+    for piece in pieces:
+        named = pl.concat([named, piece.rows()["period"].unique().cast(pl.Int64)]).unique()
+    return len(named)
 
 
 def recurrence_findings(recurrences: int) -> list[Finding]:
@@ -118,35 +130,34 @@ def _roundest(numbers: range) -> int:
     return int(next(number for number in rounded_up if number in numbers))
 
 
-def _with_samples(table: pl.DataFrame, options: Input, findings: list[Finding]) -> tuple[pl.DataFrame, int]:
-    """Adds `sample`, counted from 0. In ORD, a sample id below 1 marks a statistic such as the mean."""
-    ids = table["sample_id"].drop_nulls().unique().sort().cast(pl.Int64)
-    if not (ids > 0).any():
-        if options.samples:
+def _samples(pieces: Sequence[Piece], sections: Sequence[Input], findings: list[Finding]) -> tuple[int, list[int]]:
+    """The number of samples in a period, and the ids that are samples."""
+    given, every_id = sections[0].samples, {each for piece in pieces for each in piece.outline.sample_ids}
+    if not (ids := sorted(each for each in every_id if each > 0)):
+        if given:
             raise Refusal("samples is set, but the table has no sample ids from 1 up.", "period_losses")
-        if len(ids) > 1:
+        if len(every_id) > 1:
             message = "its sample ids are different statistics, which must not be added. Pick one with where."
             raise Refusal(message, "period_losses")
-        return table, 1
-    if (statistics := table.filter(pl.col("sample_id") < 1)).height:
-        message = f"Left out {count(statistics.height, 'row')} whose sample id is below 1: those are not samples."
-        findings.append(
-            left_out("period_losses", "statistics", message, statistics.height, float(statistics["loss"].sum()))
-        )
-        table, ids = table.filter(pl.col("sample_id") > 0), ids.filter(ids > 0)
-    samples = options.samples or _samples_picked(options) or ids[-1]
+        return 1, []
+    if statistics := sum(piece.outline.statistics for piece in pieces):
+        message = f"Left out {count(statistics, 'row')} whose sample id is below 1: those are not samples."
+        dollars = sum(piece.outline.statistics_loss for piece in pieces)
+        findings.append(left_out("period_losses", "statistics", message, statistics, dollars))
+    picked = [_samples_picked(options) for options in sections]
+    samples = given or (all(picked) and len(set().union(*picked))) or ids[-1]
     if len(ids) > samples:
         raise Refusal(f"it has {len(ids):,} samples, which is more than samples = {samples:,}.", "period_losses")
     findings.append(
         guess("period_losses", "samples", f"Each period has {count(samples, 'sample')}, each a year of its own.")
     )
-    return table.with_columns(sample=pl.col("sample_id").rank("dense").cast(pl.Int32) - 1), int(samples)
+    return samples, ids
 
 
-def _samples_picked(options: Input) -> int:
-    """How many samples `where` keeps, or 0 where it is not about samples."""
+def _samples_picked(options: Input) -> set[str]:
+    """The samples that `where` keeps, or none where it is not about samples."""
     headers = {"sampleid", "sample", options.columns.get("sample_id", "sample").lower()}
     for header, values in options.where.items():
         if {header.lower(), "".join(filter(str.isalpha, header.lower()))} & headers:
-            return len({value for value in values if not value.startswith(("-", "0"))})
-    return 0
+            return {value for value in values if not value.startswith(("-", "0"))}
+    return set()

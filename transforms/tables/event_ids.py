@@ -1,0 +1,48 @@
+"""Numbers for a model's event ids, so that its tables can be compared without their text."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from catre.transforms.data import Flags, Ints
+
+
+class EventIds:
+    """Numbers each id as it is met, from any thread."""
+
+    def __init__(self) -> None:
+        self._dtype = pl.Categorical(pl.Categories.random())
+        # Polars forgets the numbers once no column has them.
+        self._held = pl.Series([], dtype=self._dtype)
+
+    def numbers(self, ids: pl.Series) -> Ints:
+        if isinstance(dtype := ids.dtype, pl.Enum):
+            return self.numbers(dtype.categories).take(ids.to_physical().to_numpy())
+        return ids.cast(self._dtype).to_physical().to_numpy().astype(np.int32)
+
+    def names(self) -> pl.Series:
+        """In the order of their numbers."""
+        return self._dtype.categories.to_series().alias("event_id")
+
+
+class KnownIds:
+    """Finds ids among these."""
+
+    def __init__(self, names: pl.Series) -> None:
+        self._ids, self._position = EventIds(), np.empty(len(names), dtype=np.int32)
+        self._position[self._ids.numbers(names)] = np.arange(len(names))
+
+    def positions(self, ids: pl.Series) -> Ints:
+        return self._position.take(self._ids.numbers(ids))
+
+
+def joined_perils(has_peril: Mapping[str, Flags], events: int) -> pl.Series:
+    """Each event's perils as one Enum, from whether it has each."""
+    names, code = [""], np.zeros(events, dtype=np.int64)
+    for peril in sorted(has_peril):
+        code = 2 * code + has_peril[peril][:events]
+        is_used = np.bincount(code) > 0
+        both = [each for name in names for each in (name, f"{name}\t{peril}" if name else peril)]
+        names, code = [both[at] for at in np.flatnonzero(is_used)], (is_used.cumsum() - 1)[code]
+    return pl.Series("perils", names, pl.Enum(sorted(names))).gather(code)
