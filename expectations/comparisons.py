@@ -10,6 +10,7 @@ from catre.expectations.treaty_comparisons import treaty_comparisons
 from catre.warehouse.reading.fields import SERIES
 
 _POSITION = pl.int_range(pl.len(), dtype=pl.UInt32)
+_HIGHEST_INFLATION = 25
 
 OTHER_ROWS = ("repeat_of", "rate_differs_from", "conflicts_with")
 """The columns that point to another row. They hold its position in the frame, since `row` starts again in each file."""
@@ -19,7 +20,8 @@ def with_comparisons(name: str, frame: pl.DataFrame, may_repeat: bool = True) ->
     if name in LOSS_TABLE_COMPARISONS:
         return LOSS_TABLE_COMPARISONS[name](frame, may_repeat)
     rows = frame.drop_nulls() if name in SERIES else frame
-    return _COMPARISONS[name](rows.with_columns(position=_POSITION)).drop("position")
+    compared = _COMPARISONS[name](rows.with_columns(position=_POSITION)).drop("position")
+    return compared if may_repeat or name != "events" else compared.with_columns(repeat_of=pl.lit(None, pl.UInt32))
 
 
 def _events(frame: pl.DataFrame) -> pl.DataFrame:
@@ -51,7 +53,11 @@ def _premiums(frame: pl.DataFrame) -> pl.DataFrame:
 def _series(frame: pl.DataFrame) -> pl.DataFrame:
     value, date = pl.col("value"), pl.col("date")
     observed = frame.sort("date", "position")
+    # A year's value is given to all its months, which is no step.
+    step = only((value != value.shift()) | (pl.col("row") != pl.col("row").shift()), value.diff())
+    is_like_inflation = (value.max() < _HIGHEST_INFLATION) & ((step < 0).mean() > 1 / 3)
     return observed.with_columns(
+        like_inflation=only(is_like_inflation & (pl.int_range(pl.len()) == 0)),
         conflicts_with=only(value != value.first().over("date"), pl.col("position").first().over("date")),
         months_since_last=(date.dt.year() * 12 + date.dt.month()).diff(),
         against_last=value / value.shift(),

@@ -21,7 +21,9 @@ def test_two_views_of_one_loss_are_never_added_unasked(header, views):
     head, rows = f"event_id,{header},rate,loss\n", [f"1,{view},0.1,5\n" for view in views]
     content = head + "".join(rows)
     for files in (content, [head + row for row in rows]):
-        assert f'where = {{ {header} = ["{views[0]}"] }}' in refused(files, "event_losses")
+        message = refused(files, "event_losses")
+        assert f"({views[0]}, {views[1]})" in message
+        assert f'where = {{ {header} = ["..."] }}' in message
     for options in ({"where": {header: list(views)}}, {"ignore": [header]}):
         read = table(content, "event_losses", **options)
         assert (read.frame.height, warned(read.findings)) == (2, {})
@@ -39,7 +41,7 @@ def test_two_views_of_one_loss_are_never_added_unasked(header, views):
 def test_added_rows_that_differ_in_an_unread_column_are_warned_of(name, header, keys):
     start = f"{header},Book Basis,Desk\n{keys},5,Gross,x\n"
     (message,) = warned(table(f"{start}{keys},3,Net,x\n", name).findings).values()
-    assert 'where = { "Book Basis" = ["Gross"] }' in message
+    assert 'where = { "Book Basis" = ["..."] }' in message
     assert not warned(table(f"{start}2{keys},3,Net,x\n", name).findings)
 
 

@@ -11,12 +11,15 @@ _GROUPS = {
     "WW1": "WTC WEC WSS",
     "WW2": "WTC WEC",
     "OO1": "ORF OSF",
-    "XX1": "XSL XTD XHL XLT XCH",
+    "XX1": "XSL XTD XHL XLT",
     "ZZ1": "ZSN ZIC ZFZ ZST",
-    "XZ1": "XSL XTD XHL XLT XCH ZSN ZIC ZFZ ZST",
-    "BB1": "BFR BBF BSK",
+    "XZ1": "XSL XTD XHL XLT ZSN ZIC ZFZ ZST",
+    "BB1": "BBF BSK",
     "MM1": "MNT MTR",
     "VV1": "VVA VVE VVL",
+    "GG1": "XCH",
+    "CC1": "CSB CPD",
+    "PP1": "PNF",
 }
 _NAMES = {
     "QEQ": "earthquake|quake|eq",
@@ -34,8 +37,12 @@ _NAMES = {
     "BBF": "wildfire|bushfire",
     "BFR": "fire",
     "MM1": "terror(?:ism)?",
+    "VV1": "volcano|volcanic(?: eruption| activity)?",
+    "CC1": "cyber",
+    "PP1": "pandemic",
+    "SSD": "subsidence",
 }
-_CODES = {*_GROUPS, *" ".join(_GROUPS.values()).split()}
+_CODES = {*_GROUPS, *" ".join(_GROUPS.values()).split(), "BFR", "SSD", "SBU"}
 
 
 def _members(code: str) -> set[str]:

@@ -13,8 +13,9 @@ from catre.transforms.data import Frames
 
 _RESTATED = re.compile(r"(?<!non )(?<!not )(?<!un )\b(?:adjusted|normali[sz]ed|trended)\b")
 _MAY_BE_RESTATED = re.compile(
-    r"(?i)\b(?:real|constant|indexed|inflated|(?:19|20)\d\d ?(?:us)?(?:\$|usd|dollars|prices))"
+    r"\b(?:real|constant|indexed|inflated|on ?level)|^\D*(?:19|20)\d\d\D*$|\b(?:pl|cl) ?\d\d\b"
 )
+"""A single year, or one of the methods by which Pielke and others normalise US hurricanes, such as PL22."""
 
 
 def unknown_names(settings: Settings, labels: Labels, regions: set[str], perils: set[str]) -> Iterator[Finding]:
@@ -36,7 +37,7 @@ def restated_twice(headers: Sequence[str], settings: Settings, source: str) -> l
     """Where the header of a catalogue's loss says that it is restated already, and no setting says to which year."""
     words = {header: re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header).lower() for header in headers}
     plain = [header for header in headers if _RESTATED.search(words[header])]
-    header = next(iter(plain or filter(_MAY_BE_RESTATED.search, headers)), None)
+    header = next(iter(plain or (header for header in headers if _MAY_BE_RESTATED.search(words[header]))), None)
     has_cpi = settings.inputs.cpi is not None
     if not header or settings.inputs.given()["events"].gave("as_of", "prices_as_of"):
         return []

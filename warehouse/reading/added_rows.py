@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from catre.errors import Finding, critical, some, warning
-from catre.warehouse.reading.layouts.rows import comparable
+from catre.warehouse.reading.layouts.picks import comparable
 from catre.warehouse.reading.notation.header_keys import header_key, quoted
 from catre.warehouse.reading.table import Table
 from catre.warehouse.reading.typed.compact import rows_sharing
@@ -21,6 +21,7 @@ _KEYS = {
 _VIEWS = (
     "perspcode", "perspective", "perspectivecode", "anlsid", "analysisid", "quantile", "sampleid", "sidx", "losstype",
 )  # fmt: skip
+_MOST_VALUES = 20
 _MOST_ROWS = 100_000
 """Of those that repeat another's keys. Where there are more, an even sample of them shows which columns differ."""
 
@@ -34,7 +35,8 @@ def with_added_rows_checked(name: str, table: Table) -> Table:
     rows = table.frame.select("file", "row", *keys)
     shared = rows_sharing(rows.drop_nulls("event_id") if name == "events" else rows, keys, _MOST_ROWS)
     if shared.is_empty():
-        return replace(table, may_repeat=False)
+        # A catalogue's rows can repeat one another under different ids.
+        return replace(table, may_repeat=table.may_repeat and name == "events")
     shared = shared.select("file", pl.col("row").cast(pl.Int64), group=pl.struct(keys).hash())
     parts: dict[str, list[pl.DataFrame]] = {}
     headers: dict[str, str] = {}
@@ -57,16 +59,18 @@ def _finding(name: str, header: str, rows: pl.DataFrame, table: Table) -> Findin
     places = " and ".join(table.cells.place(file, row) for file, row in pair["file", "row"].head(2).rows())
     values = differing["value"].drop_nulls().unique(maintain_order=True)
     what, whole = ("filing", "premium") if name == "premiums" else ("event", "loss")
-    said = f'Rows of one {what}, such as {places}, differ in "{header}" ({some(values)}).'
+    said = f'Rows of one {what}, such as {places}, differ in "{header}" ({some(values, most=_MOST_VALUES)}).'
     bare = header if header.isidentifier() and header.isascii() else quoted(header)
-    pick = f"where = {{ {bare} = [{quoted(values[0])}] }}"
+    pick = f'where = {{ {bare} = ["..."] }}'
+    if header_key(header) in ("sampleid", "sidx") and "-1" in values:
+        pick = f'where = {{ {bare} = ["-1"] }}, which is the mean'
     is_ktools_type = header_key(header) == "type" and comparable(values).is_in(["1", "2"]).all()
     if name.endswith("_losses") and (header_key(header) in _VIEWS or is_ktools_type):
-        message = f"{said} These are different views of one loss, which must not be added. Pick one, as in {pick}."
+        message = f"{said} These are different views of one loss, which must not be added. Pick one with {pick}."
         finding = critical(name, "views_are_not_added", message)
     else:
         message = (
-            f"{said} They were added. If they are not parts of one {whole}, pick one, as in {pick}. "
+            f"{said} They were added. If they are not parts of one {whole}, pick one with {pick}. "
             f"If they are, set ignore = [{quoted(header)}]."
         )
         finding = warning(name, "added_rows_are_parts", message)

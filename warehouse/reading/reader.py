@@ -12,10 +12,16 @@ from catre.settings.inputs import Input
 from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES, SERIES
 from catre.warehouse.reading.grids.formats import table_candidates
 from catre.warehouse.reading.grids.grid import HEAD_ROWS, NoneWanted, Unreadable, check_size, column_name
+from catre.warehouse.reading.layouts.declared import (
+    declared_findings,
+    our_column,
+    rows_have_own_ids,
+    with_declared_constants,
+)
 from catre.warehouse.reading.layouts.header import find_layout
 from catre.warehouse.reading.layouts.layout import Layout
-from catre.warehouse.reading.layouts.oed import oed_cells, oed_terms
-from catre.warehouse.reading.layouts.rows import data_rows, rows_wanted
+from catre.warehouse.reading.layouts.picks import WHERE, unwanted_rows
+from catre.warehouse.reading.layouts.rows import data_rows
 from catre.warehouse.reading.layouts.series import dated_rows, with_months
 from catre.warehouse.reading.layouts.unread import could_split_rows, unread_findings
 from catre.warehouse.reading.notation.header_keys import header_key
@@ -30,6 +36,7 @@ from catre.warehouse.reading.typed.conventions import Conventions, remark_findin
 from catre.warehouse.reading.typed.currencies import Exchange
 from catre.warehouse.reading.typed.event_dates import rows_with_a_loss, typed_events, with_month_and_day
 from catre.warehouse.reading.typed.slips import typed_treaties
+from catre.warehouse.reading.typed.treaty_systems import typed_system_treaties, with_expiries_in_use
 
 _SUMMED_AT_ONCE = 1_000_000
 _TABLE_DEFAULTS = {"insurer": "the industry's", "region": "national", "state": "national", "peril": "of no named peril"}
@@ -53,7 +60,7 @@ def read_table(name: str, source: Source, options: Input, exchange: Exchange | N
     options = options.model_copy(update={"constants": constants})
     try:
         layout = find_layout(name, table_candidates(name, source.content, options, findings), options)
-        conventions = Conventions(options, exchange or Exchange(), layout)
+        conventions = Conventions(with_declared_constants(options, layout), exchange or Exchange(), layout)
         table = _in_bulk(name, source, conventions) or _whole(name, source, conventions)
     except Unreadable as error:
         kind = NoRowPasses if isinstance(error, NoneWanted) else Refusal
@@ -65,6 +72,7 @@ def read_table(name: str, source: Source, options: Input, exchange: Exchange | N
         table.frame.select("row", *(field.name for field in INPUT_FIELDS[name]), "file"),
         table.cells,
         [replace(finding, source=source.name) for finding in findings],
+        table.may_repeat,
     )
 
 
@@ -87,7 +95,7 @@ def _in_bulk(name: str, source: Source, conventions: Conventions) -> Table | Non
     if (bulk := in_bulk(name, conventions)) is None:
         return None
     sample = _from_text(name, source, pl.concat(bulk.sample), conventions, bulk)
-    if not agrees(bulk, sample.frame, sample.findings, options):
+    if not agrees(bulk, sample.frame, sample.findings, conventions):
         return None
     unread = could_split_rows(layout, options)
     cells = replace(
@@ -103,22 +111,23 @@ def _from_text(name: str, source: Source, grid: pl.DataFrame, conventions: Conve
     findings: list[Finding] = []
     layout, options = conventions.layout, conventions.options
     grid = data_rows(name, _widened(grid, layout), layout, findings)
-    keep = rows_wanted(name, grid, layout, options, findings)
-    if options.where and not keep.any():
-        raise NoneWanted("it has a header, but no rows of data that pass where.")
-    if not keep.any():
-        raise Unreadable("it has a header, but no rows of data.")
-    if name == "treaties" and keep.sum() > limits.LAYERS:
+    unwanted = unwanted_rows(name, grid, layout, options, findings)
+    for others, is_unwanted in unwanted.items():
+        rows, dollars = bulk.unwanted.get(others, (0, 0.0))
+        if is_unwanted.any():
+            typed = _typed(_cells(name, source, grid.filter(is_unwanted), conventions, []), conventions, [])
+            rows, dollars = rows + int(is_unwanted.sum()), dollars + (total_dollars(name, typed) or 0)
+        check, said = (WHERE, "did not pass where") if others == WHERE else ("layout_rows", f"left out as {others}")
+        if rows:
+            findings.append(
+                left_out(name, check, f"{count(rows, 'row')} {said}.", rows, None if name in SERIES else dollars)
+            )
+    grid = grid.filter(*(~is_unwanted for is_unwanted in unwanted.values())) if unwanted else grid
+    if name == "treaties" and grid.height > limits.LAYERS:
         raise Unreadable(f"it has more layers than catre's limit of {limits.LAYERS:,}.")
-    if not keep.all():
-        unwanted = _cells(name, source, grid.filter(~keep), conventions, [])
-        dollars = total_dollars(name, _typed(unwanted, conventions, []))
-        dollars = None if dollars is None else dollars + bulk.unwanted_dollars
-        rows = unwanted.text.height + bulk.unwanted_rows
-        findings.append(left_out(name, "where", f"{count(rows, 'row')} did not pass where.", rows, dollars))
-        grid = grid.filter(keep)
     findings += _layout_findings(name, grid, layout, options) + unread_findings(name, grid, layout, options)
     cells = _cells(name, source, grid, conventions, findings)
+    findings += declared_findings(cells, grid, layout, options)
     cells = rows_with_a_loss(cells, findings) if name == "events" else cells
     frame = _typed(cells, conventions, findings)
     notes = [fault.value for finding in findings if finding.expectation == "note_rows" for fault in finding.faults]
@@ -128,13 +137,13 @@ def _from_text(name: str, source: Source, grid: pl.DataFrame, conventions: Conve
     unread = could_split_rows(layout, options)
     spare = grid.select("row", *map(column_name, unread))
     cells = replace(cells, unread=_by_header(unread, lambda rows: spare.filter(pl.col("row").is_in(rows.implode()))))
-    return Table(frame, InputCells(source.name, {source.name: cells}), findings)
+    return Table(frame, InputCells(source.name, {source.name: cells}), findings, not rows_have_own_ids(grid, layout))
 
 
 def _typed(cells: Cells, conventions: Conventions, findings: list[Finding]) -> pl.DataFrame:
     if cells.input == "treaties":
-        frame = typed_treaties(cells, conventions, findings)
-        return oed_terms(frame, cells, findings) if conventions.layout.is_oed else frame
+        typed = typed_system_treaties if conventions.layout.known.covers else typed_treaties
+        return typed(cells, conventions, findings)
     return (typed_events if cells.input == "events" else typed_columns)(cells, conventions, findings)
 
 
@@ -161,15 +170,17 @@ def _widened(grid: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 def _cells(name: str, source: Source, grid: pl.DataFrame, conventions: Conventions, findings: list[Finding]) -> Cells:
     layout, options = conventions.layout, conventions.options
+    if layout.date_positions:
+        return Cells(name, source.name, with_months(name, dated_rows(grid, layout), findings), {})
     if name in SERIES and "year" in layout.positions:
         return Cells(name, source.name, dated_rows(grid, layout), {})
     text = grid.select(
         "row",
-        *(pl.col(column_name(position)).alias(ours) for ours, position in layout.positions.items()),
+        *(our_column(grid, ours, layout, options) for ours in layout.positions),
         *(pl.lit(value).alias(ours) for ours, value in options.constants.items()),
     )
     cells = Cells(name, source.name, with_months(name, text, findings) if name in SERIES else text, layout.labels)
-    return oed_cells(cells, grid, layout, options, findings) if layout.is_oed else cells
+    return with_expiries_in_use(cells, grid, layout, options, findings)
 
 
 def _layout_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Input) -> list[Finding]:
@@ -178,8 +189,9 @@ def _layout_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Inp
         findings.append(guess(name, "separator", f"Cells were split at {layout.table.label}."))
     elif layout.table.separator is None and layout.table.label != "Parquet" and not options.sheet:
         findings.append(guess(name, "sheet", f'The sheet "{layout.table.label}" was read, since its headers fit.'))
-    if layout.month_positions:
-        findings.append(guess(name, "layout", "Read as a row per year and a column per month."))
+    if layout.month_positions or layout.date_positions:
+        shape = "year and a column per month" if layout.month_positions else "series and a column per date"
+        findings.append(guess(name, "shape", f"Read as a row per {shape}."))
     for ours, position in layout.positions.items():
         if ours not in options.columns and header_key(layout.headers[position]) != header_key(ours):
             findings.append(guess(name, f"{ours}_column", f'"{layout.headers[position]}" was read as {ours}.'))

@@ -9,7 +9,7 @@ from catre.settings.names import INDUSTRY
 from catre.warehouse.reading.table import Table
 
 _MARKET = (
-    r"(?i)^(?:(?:grand )?totals?|sum|all (?:companies|insurers|carriers)|(?:total |whole )?market(?: total)?"
+    r"(?i)^(?:(?:grand )?totals?|(?-i:[Ss]um)|all (?:companies|insurers|carriers)|(?:total |whole )?market(?: total)?"
     r"|total industry|industry total|total,? all companies):?$"
 )
 _ALL = (

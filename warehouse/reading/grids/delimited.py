@@ -30,7 +30,7 @@ def text_candidates(name: str, content: bytes, encoding: str | None, findings: l
     start = content[:4096].decode(encoding, errors="ignore").lstrip("\ufeff \r\n\t")
     if re.match(r"<(!doctype|html|head|body|\?xml|h1|title|table|div)|\{\s*\"", start, re.IGNORECASE):
         raise Unreadable("it is a web page or an error message, not a table. Give a CSV, Excel or Parquet file.")
-    if "\0" in start:
+    if "\0" in start or _zero_character(encoding) in content:
         raise Unreadable("it has NUL bytes, so it is damaged or is not a CSV, text, Excel or Parquet file.")
     lines = content.count(b"\n")
     declared = re.match(r'"?sep=(.)"?[\r\n]', start)
@@ -48,6 +48,12 @@ def text_candidates(name: str, content: bytes, encoding: str | None, findings: l
             if separator == max(separators, key=lambda mark: start.count(mark) * (mark[0] != " ")):
                 raise
     return candidates
+
+
+def _zero_character(encoding: str) -> bytes:
+    """A run of zero bytes that no text has. In UTF-16 and UTF-32, two neighbours can make a shorter one."""
+    width = len("aa".encode(encoding)) - len("a".encode(encoding))
+    return bytes(2 * width if width > 1 else 1)
 
 
 def _load_quickly(table: Candidate) -> pl.DataFrame:

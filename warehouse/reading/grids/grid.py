@@ -62,6 +62,7 @@ class Candidate:
 
 def candidate(label: str, rows: Callable[[], Rows], separator: str | None = None) -> Candidate:
     head = [[tidy(cell) for cell in row] for row in islice(rows(), HEAD_ROWS)]
+    check_size(0, max(map(len, head), default=0))
     return Candidate(label, head, lambda: grid_of(rows()), separator)
 
 

@@ -15,8 +15,12 @@ from typing import Any
 from catre.errors import Finding, warning
 from catre.warehouse.reading.grids.grid import LIKE_THOUSANDS, Candidate, Rows, Unreadable, candidate, check_unpacked
 from catre.warehouse.reading.notation.currency_marks import currencies_in
+from catre.warehouse.reading.notation.special_cells import NEVER_CALCULATED
 
-NEVER_CALCULATED = "#FORMULA WITH NO SAVED VALUE"
+_FORMULA = rb'<c r="([A-Z]+)(\d+)"%s[^>]*><f[^>]*(?:/>|>[^<]*</f>)%s</c>'
+_WITH_NO_VALUE = _FORMULA % (b'(?![^>]*t="str")', b"(?:<v ?/>|<v></v>)?")
+_WITH_NONE_OR_ZERO = _FORMULA % (b"", b"(?:<v ?/>|<v>0?</v>)?")
+_WITH_A_VALUE = rb"(?:</f>|<f[^>]*/>)<v>(?!0?<)"
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
@@ -59,9 +63,14 @@ def _xlsx_sheets(content: bytes) -> list[Candidate]:
 
     archive = zipfile.ZipFile(io.BytesIO(content))
     book: Any = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    # A program that cannot calculate stores each formula as 0, and asks whoever opens the workbook to do it.
+    is_uncalculated = re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read("xl/workbook.xml")) and not any(
+        re.search(_WITH_A_VALUE, archive.read(sheet._worksheet_path)) for sheet in book.worksheets
+    )
+    formula = _WITH_NONE_OR_ZERO if is_uncalculated else _WITH_NO_VALUE
     return [
         replace(
-            candidate(sheet.title, partial(_xlsx_rows, sheet, archive)),
+            candidate(sheet.title, partial(_xlsx_rows, sheet, archive, formula)),
             is_hidden=sheet.sheet_state != "visible",
             hidden_rows=_hidden_rows(archive.read(sheet._worksheet_path)),
             is_1904=book.epoch.year == 1904,
@@ -89,9 +98,9 @@ def _damage_refused() -> Iterator[None]:
         ) from None
 
 
-def _xlsx_rows(sheet: Any, archive: zipfile.ZipFile) -> Rows:
+def _xlsx_rows(sheet: Any, archive: zipfile.ZipFile, formula: bytes) -> Rows:
     with _damage_refused():
-        uncalculated, merged_from = _hidden_structure(archive.read(sheet._worksheet_path))
+        uncalculated, merged_from = _hidden_structure(archive.read(sheet._worksheet_path), formula)
         # The size that a sheet declares is often wrong, and rows beyond it would be dropped.
         sheet.reset_dimensions()
         above: list[str] = []
@@ -107,7 +116,7 @@ def _xlsx_rows(sheet: Any, archive: zipfile.ZipFile) -> Rows:
             yield (above := row)
 
 
-def _hidden_structure(xml: bytes) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
+def _hidden_structure(xml: bytes, formula: bytes) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
     """By row, the columns that hold a formula with no value, and those merged with the cell above.
 
     Both read as empty cells, which would pass for a term left at its default.
@@ -116,7 +125,6 @@ def _hidden_structure(xml: bytes) -> tuple[dict[int, list[int]], dict[int, list[
 
     uncalculated: dict[int, list[int]] = {}
     merged: dict[int, list[int]] = {}
-    formula = rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
     for column, row in re.findall(formula, xml):
         uncalculated.setdefault(int(row), []).append(column_index_from_string(column.decode()) - 1)
     for column, first, last in re.findall(rb'<mergeCell ref="([A-Z]+)(\d{1,7}):\1(\d{1,7})"', xml):

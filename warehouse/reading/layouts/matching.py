@@ -6,9 +6,9 @@ from functools import cache
 from catre.settings.inputs import Input
 from catre.warehouse.reading.fields import READ_FIELDS, SD_COLUMNS, SERIES, Field
 from catre.warehouse.reading.grids.grid import Candidate
+from catre.warehouse.reading.layouts.known import KnownLayout, located, recognised
 from catre.warehouse.reading.layouts.layout import Layout
 from catre.warehouse.reading.layouts.missing_columns import holds_layers, is_aggregate, missing_columns
-from catre.warehouse.reading.layouts.oed import oed_positions
 from catre.warehouse.reading.notation.header_keys import all_keys, header_key, plain_keys, position_of, says_percent
 
 _GIVES_WAY_TO = {
@@ -22,17 +22,18 @@ _RATE_IF_IN_PERCENT = frozenset(
 
 
 def matched(name: str, table: Candidate, number: int, row: list[str], options: Input) -> Layout:
-    layout = Layout(table, number, row, {})
-    named = {ours: position_of(theirs, row) for ours, theirs in options.columns.items()}
-    taken = {position for found in named.values() for position in found}
-    taken |= {position for theirs in options.ignore for position in position_of(theirs, row)}
+    known = recognised(name, row)
+    layout = Layout(table, number, row, {}, known=known)
+    taken = layout.named_in([*options.columns.values(), *options.ignore])
+    declared = {ours: located(known.columns[ours], row) for ours in _declared(name, known)}
+    named = {ours: found for ours, found in declared.items() if found and taken.isdisjoint(found)}
+    taken |= {at for ours, found in named.items() if ours not in options.columns for at in found}
+    taken |= {at for theirs in (known.id_prefix, *known.in_first_row.values()) for at in located(theirs, row)}
+    named |= {ours: position_of(theirs, row) for ours, theirs in options.columns.items()}
     free = {position: header for position, header in enumerate(row) if header and position not in taken}
     if name == "loss_curves":
         # A note in brackets is taken for a unit, but `Loss (AEP)` is not the loss.
         free = {position: header for position, header in free.items() if not is_aggregate(header)}
-    if oed := oed_positions(row) if name == "treaties" else {}:
-        named = {ours: [position] for ours, position in oed.items() if position in free} | named
-        free = {position: header for position, header in free.items() if position not in oed.values()}
     positions: dict[str, int] = {}
     rivals: dict[int, str] = {}
     problems, is_last_resort = [], False
@@ -44,7 +45,9 @@ def matched(name: str, table: Candidate, number: int, row: list[str], options: I
         if not found and column.name not in named and (found := _last_resort(column, name, free, named)):
             is_last_resort |= column.is_required and column.name not in options.constants
         rivals |= dict.fromkeys([*ranked, *found], column.name)
-        if column.name in options.constants or _gives_way(name, column, {*positions, *options.constants}, named):
+        if column.name in options.constants or _gives_way(
+            name, column, {*positions, *options.constants}, layout, options
+        ):
             continue
         if found:
             positions[column.name] = found[0]
@@ -53,13 +56,18 @@ def matched(name: str, table: Candidate, number: int, row: list[str], options: I
                 f"In row {number}, {' and '.join(repr(row[position]) for position in found)} could each be "
                 f'{column.name}. Choose with columns = {{ {column.name} = "..." }}, or rename one.'
             )
-    missing = _missing(name, {*positions, *options.constants}, options, bool(oed))
+    missing = _missing(name, {*positions, *options.constants}, options, known)
     if name in SERIES and missing == ["value"] and "value" not in named:
         spare = free.keys() - positions.values() - rivals.keys()
         positions |= {missing.pop(): spare.pop()} if len(spare) == 1 else {}
     rivals = {position: ours for position, ours in rivals.items() if position not in positions.values()}
-    layout = replace(layout, positions=positions, is_last_resort=is_last_resort, rivals=rivals, is_oed=bool(oed))
+    as_declared = frozenset(ours for ours, at in positions.items() if at in declared.get(ours, []))
+    layout = replace(layout, positions=positions, is_last_resort=is_last_resort, rivals=rivals, declared=as_declared)
     return replace(layout, problems=problems + ([missing_columns(name, missing, layout, options)] if missing else []))
+
+
+def _declared(name: str, known: KnownLayout) -> list[str]:
+    return [column.name for column in READ_FIELDS[name] if column.name in known.columns]
 
 
 @cache
@@ -87,9 +95,14 @@ def is_rate_of_reinstatement(header: str) -> bool:
     return says_percent(header) and not all_keys(header).isdisjoint(_RATE_IF_IN_PERCENT)
 
 
-def _gives_way(name: str, column: Field, given: set[str], named: dict[str, list[int]]) -> bool:
+def _gives_way(name: str, column: Field, given: set[str], layout: Layout, options: Input) -> bool:
     others = _GIVES_WAY_TO.get(name, {}).get(column.name, [])
-    return column.name not in named and any(given.issuperset(way.split()) for way in others)
+    parts = layout.known.gives_way.get(column.name, "").split("|")
+    cells = [
+        cell for part in parts if (at := layout.spare(part, options)) is not None for cell in layout.first_cells(at)
+    ]
+    is_needless = any(given.issuperset(way.split()) for way in others) or any(cell.strip("0.,") for cell in cells)
+    return is_needless and column.name not in options.columns
 
 
 def _last_resort(column: Field, name: str, free: dict[int, str], named: dict[str, list[int]]) -> list[int]:
@@ -104,15 +117,13 @@ def _last_resort(column: Field, name: str, free: dict[int, str], named: dict[str
     return found
 
 
-def _missing(name: str, given: set[str], options: Input, is_oed: bool) -> list[str]:
+def _missing(name: str, given: set[str], options: Input, known: KnownLayout) -> list[str]:
     ways = {column.name: {column.name} for column in READ_FIELDS[name] if column.is_required}
     if name == "events":
         ways["date"].add("year")
     elif name == "premiums":
         ways["state"] = {"state", "region"}
-    elif is_oed:
-        del ways["insurer"]
-    elif name == "treaties":
+    elif name == "treaties" and not known.covers:
         ways |= {"retention": {"retention", "layer", "ceded"}, "limit": {"limit", "exhaustion", "layer", "ceded"}}
     ways |= {ours: {ours} for ours in options.columns}
-    return [ours for ours, columns in ways.items() if columns.isdisjoint(given)]
+    return [ours for ours, columns in ways.items() if columns.isdisjoint({*given, *known.defaults})]

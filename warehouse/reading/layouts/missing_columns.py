@@ -5,9 +5,10 @@ import re
 from catre.settings.inputs import Input
 from catre.settings.names import nearest
 from catre.warehouse.reading.fields import READ_FIELDS, Field
+from catre.warehouse.reading.layouts.known import recognised
 from catre.warehouse.reading.layouts.layout import Layout
 from catre.warehouse.reading.notation.dates import looks_like_date
-from catre.warehouse.reading.notation.header_keys import header_key, words_of
+from catre.warehouse.reading.notation.header_keys import quoted, words_of
 from catre.warehouse.reading.notation.wording import IN_EXCESS_OF
 
 NO_EVENT_RATES = (
@@ -29,21 +30,27 @@ def missing_columns(name: str, missing: list[str], layout: Layout, options: Inpu
     message = (
         f"No column was found for {', '.join(wanted)}. The likeliest header, row {layout.header_row}, has {shown}."
     )
+    if (other := recognised(None, layout.headers)).name and not layout.known.name:
+        return f"{message} That is the layout of {other.name}, which is read as {' or '.join(other.inputs)}."
     if name == "event_losses" and missing == ["rate"] and "summary_id" in layout.positions:
         return f"{message} {NO_EVENT_RATES}"
     if name == "loss_curves" and "loss" in missing and any(map(is_aggregate, layout.headers)):
         return f"{message} {NO_OEP}"
-    if layout.is_oed and missing == ["inception"]:
-        return f'{message} Give the contracts a start, as in constants = {{ inception = "2026-01-01" }}.'
+    if layout.known.covers and {"insurer", "inception"} >= set(missing):
+        values = ", ".join(f'{ours} = "..."' for ours in missing)
+        return f"{message} Give the contracts their {' and '.join(missing)} with constants = {{ {values} }}."
     if name == "treaties" and {"retention", "limit"} >= set(missing):
         for position, header in enumerate(layout.headers):
             if header and holds_layers(layout, position):
                 return f'{message} If its cells give both, set columns = {{ layer = "{header}" }}.'
     # Only a row that has some of our columns is worth the search.
-    hints = {ours: layout.positions and _likely(fields[ours], layout, options) for ours in missing}
-    named = ", ".join(f'{ours} = "{header}"' for ours, header in hints.items() if header)
+    hints = {ours: _likely(fields[ours], layout, options) if layout.positions else [] for ours in missing}
+    named = ", ".join(f"{ours} = {quoted(headers[0])}" for ours, headers in hints.items() if len(headers) == 1)
     advice = f"If that is what they hold, set columns = {{ {named} }}." if named else ""
-    if unhinted := [ours for ours, header in hints.items() if not header]:
+    for ours, headers in hints.items():
+        if len(headers) > 1:
+            advice += f' {ours} could be {" or ".join(map(quoted, headers))}: set columns = {{ {ours} = "..." }}.'
+    if unhinted := [ours for ours, headers in hints.items() if not headers]:
         advice += f' Name the column with columns = {{ {unhinted[0]} = "..." }}, or give it a value with constants.'
     if name == "treaties" and {"retention", "limit"} & set(missing):
         advice += ' A Layer column of cells such as "100m xs 50m" gives both, and a quota share needs only ceded.'
@@ -58,27 +65,27 @@ def holds_layers(layout: Layout, position: int) -> bool:
     return any(re.search(IN_EXCESS_OF, cell) for cell in layout.first_cells(position))
 
 
-def _likely(field: Field, layout: Layout, options: Input) -> str | None:
+def _likely(field: Field, layout: Layout, options: Input) -> list[str]:
+    """All that could be it, since the first may well be another view of the same thing."""
     spare = [
         header
         for position, header in enumerate(layout.headers)
         if header and position not in layout.positions.values() and _suits(field, layout.first_cells(position))
     ]
     if field.name in options.columns:
-        return nearest(options.columns[field.name], spare, cutoff=0.6)
+        return list(filter(None, [nearest(options.columns[field.name], spare, cutoff=0.6)]))
     words = {*" ".join(field.headers).replace("_", " ").split(), *_KIN.get(field.name, "").split()} - _VAGUE
     telling = [header for header in spare if words & set(own := words_of(header)) and _MISLEADING.isdisjoint(own)]
     misspelt = next(filter(None, (nearest(known, spare, cutoff=0.8) for known in field.headers)), None)
-    # A loss that someone has already restated is the second choice.
-    telling.sort(key=lambda header: ("adjusted" in words_of(header), field.name not in header_key(header)))
-    return misspelt or next(iter(telling or (spare if field.kind == "date" else [])), None)
+    likely = list(dict.fromkeys([*filter(None, [misspelt]), *telling]))
+    return likely or (spare if field.kind == "date" else [])
 
 
 def _suits(field: Field, cells: list[str]) -> bool:
-    fits = looks_like_date if field.kind == "date" else bool if field.is_text else _is_amount
+    fits = looks_like_date if field.kind == "date" else bool if field.is_text else is_amount
     tried = cells[:_CELLS_TRIED]
     return bool(tried) and 2 * sum(map(fits, tried)) >= len(tried)
 
 
-def _is_amount(cell: str) -> bool:
+def is_amount(cell: str) -> bool:
     return bool(_AMOUNT.fullmatch(cell))

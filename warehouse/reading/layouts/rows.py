@@ -1,17 +1,16 @@
 """Which rows under the header are data. Every other row is listed, with the reason."""
 
+import math
 from dataclasses import replace
 
 import polars as pl
 
-from catre.errors import FAULTS_KEPT, Fault, Finding, count, critical, guess, left_out, some, warning
-from catre.settings.inputs import Input
-from catre.settings.names import hint
+from catre.errors import FAULTS_KEPT, Fault, Finding, count, critical, guess, left_out
 from catre.warehouse.reading.fields import READ_FIELDS, SERIES
-from catre.warehouse.reading.grids.grid import NoneWanted, Unreadable, column_name
+from catre.warehouse.reading.grids.grid import column_name
 from catre.warehouse.reading.layouts.layout import Layout
-from catre.warehouse.reading.notation.header_keys import position_of
-from catre.warehouse.reading.typed.columns import ERROR_ADVICE, SPREADSHEET_ERROR
+from catre.warehouse.reading.notation.amounts import SUFFIX_POWERS, take_apart
+from catre.warehouse.reading.notation.currency_marks import take_marks
 
 TOTAL = r"(?i)^(?:(?:grand |sub-? ?)?totals?|sum):?$"
 _TOTAL_AMONG_WORDS = r"(?i)^(?:grand |sub-? ?)?totals?\b|\btotals?:?$|^sum\b"
@@ -20,6 +19,8 @@ _WORDS = r"^[^0-9]+$|\p{L}{2}.* .*\p{L}{2}"
 _SIZE_OF_A_LAYER = (("retention", "layer", "ceded"), ("limit", "exhaustion", "layer", "ceded"))
 _LIKE_A_LAYER = r"(?i)(?:\d|unlimited).*(?:x|×|excess)\D*(?:\d|nil)"
 _FIGURE = r"^[^\p{L}]*[0-9]"
+_NUMBER = r"^[-+]?[0-9.,]*[0-9]%?(?: \p{L}{1,2})?$"
+_ROUNDING = 0.005
 
 
 def data_rows(name: str, grid: pl.DataFrame, layout: Layout, findings: list[Finding]) -> pl.DataFrame:
@@ -37,15 +38,34 @@ def data_rows(name: str, grid: pl.DataFrame, layout: Layout, findings: list[Find
             is_doubtful = check == "note_rows" and not skipped.cast(pl.UInt8).is_sorted()
             rows = grid.filter(skipped)
             finding = left_out(name, check, reason, rows.height, severity="warning" if is_doubtful else "info")
-            findings.append(_with_rows(finding, rows))
+            findings.append(with_rows(finding, rows))
             grid = grid.filter(~skipped)
+    if name not in SERIES and _ends_in_a_sum(name, grid, layout):
+        findings.append(with_rows(left_out(name, "total_rows", "A total row, with no label.", 1), grid.tail(1)))
+        grid = grid.head(-1)
     beyond = pl.col(grid.columns[1 + len(layout.headers) :])
     if (separator := layout.table.separator) and (
         long := grid.filter(pl.any_horizontal(False, beyond.is_not_null()))
     ).height:
         advice = f'This row has more cells than the header. Put quotes round any value that holds a "{separator}".'
-        findings.append(_with_rows(critical(name, "rows_fit_the_header", advice), long))
+        findings.append(with_rows(critical(name, "rows_fit_the_header", advice), long))
     return grid
+
+
+def _ends_in_a_sum(name: str, grid: pl.DataFrame, layout: Layout) -> bool:
+    """Whether the last row has nothing to name it, and each of its amounts is the sum of those above."""
+    fields = {
+        field: column_name(at) for field in READ_FIELDS[name] if (at := layout.positions.get(field.name)) is not None
+    }
+    labels = [column for field, column in fields.items() if field.is_text or field.kind == "date"]
+    if grid.height < 2 or not labels or any(grid.select(labels).row(-1)) or not any(grid.select(labels).row(-2)):
+        return False
+    agree = []
+    for column in (column for field, column in fields.items() if field.is_money and grid[column][-1]):
+        amounts = take_apart(take_marks(grid[column])[0])
+        values = amounts.values(amounts.own_mark() or ".", 0, SUFFIX_POWERS)
+        agree.append(values[-1] is not None and math.isclose(values.head(-1).sum(), values[-1], rel_tol=_ROUNDING))
+    return bool(agree) and all(agree)
 
 
 def _has(cell: pl.Expr, pattern: str) -> pl.Expr:
@@ -64,7 +84,7 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
         for field in fields
         if (field.is_required and field.name != "value") or (name, field.name) == ("events", "year")
     ]
-    for ways in _SIZE_OF_A_LAYER if name == "treaties" and not layout.is_oed else ():
+    for ways in _SIZE_OF_A_LAYER if name == "treaties" and not layout.known.covers else ():
         if given := [column[ours].is_not_null() for ours in ways if ours in column]:
             needs.append(pl.any_horizontal(given))
     first, filled = pl.coalesce(cells), pl.sum_horizontal(cells.is_not_null())
@@ -75,6 +95,9 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
     if not any(field.kind == "date" and field.is_required for field in fields):
         # With no date to lack, a total row can look whole. Its label gives it away, unless every row has that label.
         labels = [_has(column[field.name], TOTAL) for field in fields if field.is_text]
+        if "insurer" in column:
+            # These capitals are as likely to be a company's initials.
+            labels = [label & column["insurer"].ne_missing("SUM") for label in labels]
         filing = [column[ours].is_not_null() for ours in ("year", "line") if ours in column]
         places = [column[ours].is_not_null() for ours in ("state", "region") if ours in column]
         if name == "premiums" and "insurer" in column:
@@ -87,6 +110,9 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
     is_sentence = _has(first, " ") & (filled < max(len(needs), 3)) & ~pl.any_horizontal(_has(cells, _FIGURE))
     is_alone = (filled == 1) & (_has(first, _FOOTNOTE) if len(layout.headers) == 1 else _has(first, _WORDS))
     is_note = is_alone | (is_partial & ~has_amount & (_has(first, _FOOTNOTE) | is_sentence))
+    if name in SERIES:
+        # A footnote may have a cell under each column that it is about.
+        is_note |= (is_partial | bool(layout.date_positions)) & ~pl.any_horizontal(_has(cells, _NUMBER))
     if "layer" in column:
         is_note &= _has(first, _FOOTNOTE) | ~_has(column["layer"], _LIKE_A_LAYER)
     is_header = pl.all_horizontal(
@@ -100,34 +126,7 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
     ]
 
 
-def _with_rows(finding: Finding, rows: pl.DataFrame) -> Finding:
+def with_rows(finding: Finding, rows: pl.DataFrame) -> Finding:
     shown = [(row, " | ".join(filter(None, cells))[:200]) for row, *cells in rows.head(FAULTS_KEPT).rows()]
     faults = tuple(Fault(row, "", text, finding.message) for row, text in shown)
     return replace(finding, failing_rows=rows.height, faults=faults)
-
-
-def rows_wanted(name: str, grid: pl.DataFrame, layout: Layout, options: Input, findings: list[Finding]) -> pl.Series:
-    """Whether each row passes `where`."""
-    keep = pl.repeat(True, grid.height, eager=True)
-    for theirs, values in options.where.items():
-        if len(found := position_of(theirs, layout.headers)) != 1:
-            problem = "two of its columns" if found else "none of its columns"
-            raise Unreadable(f'where names "{theirs}", which is {problem}.{hint(theirs, filter(None, layout.headers))}')
-        written = grid.select("row", column_name(found[0]))
-        if (errors := written.filter(pl.last().str.contains(SPREADSHEET_ERROR))).height:
-            advice = f"{theirs}, which where reads: {ERROR_ADVICE}"
-            findings.append(_with_rows(critical(name, "where_is_readable", advice), errors))
-        cells = comparable(written.to_series(1))
-        wanted = comparable(pl.Series(values))
-        if absent := [value for value, key in zip(values, wanted, strict=True) if not (cells == key).any()]:
-            seen = some(grid[column_name(found[0])].drop_nulls().unique(maintain_order=True))
-            message = f"where: no row has {theirs} = {some(absent)}. That column holds {seen}."
-            if len(absent) == len(values):
-                raise NoneWanted(message)
-            findings.append(warning(name, "where_matches", message))
-        keep &= cells.is_in(wanted.to_list()).fill_null(False)
-    return keep
-
-
-def comparable(cells: pl.Series) -> pl.Series:
-    return cells.str.to_lowercase().str.replace(r"^(-?\d+)[.,]0+$", "$1")

@@ -11,7 +11,7 @@ from catre.warehouse.reading.notation.currency_marks import MARK, currencies_in,
 _POWERS = SUFFIX_POWERS | {"000": 3, "000s": 3}
 _UNIT = "|".join(sorted(_POWERS, key=len, reverse=True))
 _WORD = "thousands?|millions?|billions?"
-_IN_HEADER = re.compile(rf"[(\[$_ ,](?:in )?'?({_UNIT})(?:[)\] _$]|$)")
+_IN_HEADER = re.compile(rf"[(\[$_ ,](?:in )?'?({_UNIT})(?:[)\] _$.]|$)")
 _IN_TITLE = re.compile(
     rf"\bin (?:\$ *)?({_WORD}|'?000s?)\b(?!-)|(?<![\d$] )(?<!\d)\$ *('?(?:{_UNIT}))\b(?![-,.]\w)"
     rf"|\b({_WORD})(?<=s) of [\w -]{{0,30}}\$"
@@ -22,7 +22,7 @@ _CURRENCY_IN_TITLE = re.compile(
     rf"|\((?:{MARK})\)|(?:{MARK}) ?'?(?i:{_UNIT})\b"
 )
 _UNIT_CELL = re.compile(
-    rf"[(\[]?(?:in )?(?:\$ *)?'?(?:{_UNIT})?(?: *(?:of )?\$)?[)\]]?|[(\[]?(?:%|percent|pct)(?: \D+)?[)\]]?"
+    rf"[(\[]?(?:in )?(?:\$ *)?'?(?:{_UNIT})?\.?(?: *(?:of )?\$)?[)\]]?|[(\[]?(?:%|percent|pct|bps?)(?: \D+)?[)\]]?"
 )
 
 
@@ -53,9 +53,10 @@ def currencies_in_title(title: str) -> tuple[str, ...]:
 
 
 def with_row_of_units(name: str, layout: Layout) -> Layout:
-    row = next(iter(layout.table.head[layout.header_row :]), [])
+    row = next(iter(layout.table.head[layout.last_header_row :]), [])
+    row = [cell if cell.strip("-–— ") else "" for cell in row]
     numeric = {field.name for field in READ_FIELDS[name] if not field.is_text and field.kind != "date"}
-    under = {ours: row[at] for ours, at in layout.positions.items() if at < len(row) and row[at]}
+    under = {ours: row[at] for ours, at in layout.positions.items() if at < len(row) and row[at].strip(".")}
     has_figures = any(re.search(r"[1-9]|(?<![0'])0(?!0)", cell) for cell in under.values())
     is_unit = {ours: _UNIT_CELL.fullmatch(with_marks_as(cell, "$").casefold()) for ours, cell in under.items()}
     if has_figures or not any(is_unit[ours] for ours in under if ours in numeric or ours == "layer"):

@@ -10,15 +10,16 @@ from catre.settings.names import nearest
 from catre.warehouse.reading.fields import READ_FIELDS, SERIES
 from catre.warehouse.reading.grids.grid import column_name
 from catre.warehouse.reading.layouts.layout import Layout
-from catre.warehouse.reading.layouts.oed import OED_ONLY
+from catre.warehouse.reading.layouts.missing_columns import is_amount
 from catre.warehouse.reading.notation.dates import looks_like_date
 from catre.warehouse.reading.notation.header_keys import header_key, position_of, quoted, words_of
-from catre.warehouse.reading.typed.columns import MISSING
+from catre.warehouse.reading.notation.special_cells import MISSING
 
 IS_IN_THE_FILE = "ignored_column_exists"
 _DESCRIBES = re.compile(
     r"(?:names?|notes?|comments?|remarks?|description|desc|label|title|status|broker|intermediary|underwriter|contact"
-    r"|email|ref|reference|id|umr|naic|by)$|^(?:layer(?: no| number)?|no|row|(?:uw|underwriting) year|yoa)$"
+    r"|email|ref|reference|id|umr|naic|by|business unit|department|office|team)$"
+    r"|^(?:layer(?: no| number)?|no|row|(?:uw|underwriting) year|yoa)$"
 )
 _NAMES_A_TERM = re.compile("peril|region|territor|state|zone|currenc|cover|inur|exclu")
 _TERMS_IN_AN_ELT = re.compile(r"agg.*limit|annuallimit|^aal$|franchise|hours|corridor|expir|enddate|coinsurance")
@@ -33,20 +34,47 @@ _UNITS = ("unit", "units", "scale", "multiplier")
 _ODD_UNIT = r"(?i)crore|lakh|\b10{1,2} ?(?:k|m|mn|million)\b|\b(?:hundreds|tens) of"
 _MEASURES = re.compile(r"sdloss|standarddeviation|stddev|chanceofloss|maxloss|exposure|expvalue")
 """Other figures of the same loss, which differ wherever the loss does."""
+_AMOUNTS = re.compile(r"\b(?:loss(?:es)?|amount|premiums?|cost|damages?|gross|net|ground|gu|ceded|paid|incurred|tiv)\b")
+_NOT_AMOUNTS = re.compile(r"\b(?:type|id|code|set|basis|view|level)\b")
+_VALUATION = re.compile(r"\b(?:as at|as of|asof|valuation|evaluation|snapshot|run)\b")
+"""Rows of two such dates are one loss, seen twice."""
+
+
+def _accounted_for(layout: Layout, options: Input) -> set[int]:
+    """Those that are read, or that `where` or the known layout looks at."""
+    known = layout.known
+    declared = [
+        known.id_prefix,
+        known.expiry_needs,
+        *known.in_first_row.values(),
+        *(term.header for term in known.terms),
+    ]
+    declared += [rule.headers[0] for rule in known.rows if not rule.is_firm]
+    looked_at = {at for theirs in declared if (at := layout.spare(theirs, options)) is not None}
+    return layout.read_positions | layout.named_in(options.where) | looked_at
 
 
 def unread_positions(layout: Layout, options: Input) -> list[int]:
-    """Those that no setting accounts for."""
-    used = {*layout.positions.values(), *layout.month_positions.values()}
-    used |= {at for theirs in (*options.where, *options.ignore) for at in position_of(theirs, layout.headers)}
+    """Those that could matter, for all that the settings and the known layout say."""
+    used = _accounted_for(layout, options) | layout.named_in(options.ignore)
     used |= {at for at, ours in layout.rivals.items() if ours in options.constants}
-    return [position for position in range(len(layout.headers)) if position not in used]
+    return [at for at, header in enumerate(layout.headers) if at not in used and not layout.known.is_harmless(header)]
 
 
 def could_split_rows(layout: Layout, options: Input) -> dict[int, str]:
     """The unread columns in which rows that are added might differ, with their headers."""
-    headers = {at: _header(layout, at) for at in unread_positions(layout, options) if layout.headers[at]}
-    return {at: header for at, header in headers.items() if not _MEASURES.search(header_key(header))}
+    positions = (at for at in unread_positions(layout, options) if layout.headers[at])
+    return {at: _header(layout, at) for at in positions if not _is_another_figure(layout, at)}
+
+
+def _is_another_figure(layout: Layout, position: int) -> bool:
+    """A second amount or date differs between the parts of a loss as much as between views of it."""
+    header, cells = layout.headers[position], layout.first_cells(position)[:20]
+    words = " ".join(words_of(header))
+    if _AMOUNTS.search(words) and not _NOT_AMOUNTS.search(words) and all(map(is_amount, cells)):
+        return True
+    is_a_date = bool(cells) and all(looks_like_date(cell) and ("date" in words or not cell.isdigit()) for cell in cells)
+    return bool(_MEASURES.search(header_key(header))) or (is_a_date and not _VALUATION.search(words))
 
 
 def _header(layout: Layout, position: int) -> str:
@@ -62,14 +90,12 @@ def unread_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Inpu
         for theirs in options.ignore
         if not position_of(theirs, layout.headers)
     ]
-    used = {*layout.positions.values(), *layout.month_positions.values()}
-    used |= {at for theirs in options.where for at in position_of(theirs, layout.headers)}
-    used |= {at for at, header in enumerate(layout.headers) if layout.is_oed and header_key(header) in OED_ONLY}
+    used = _accounted_for(layout, options)
     if unused := [header for at, header in enumerate(layout.headers) if header and at not in used]:
         findings.append(guess(name, "ignored_columns", f"These columns were not read: {', '.join(unused)}."))
     beyond = range(len(layout.headers), grid.width - 1) if not layout.table.separator else []
     unknown = []
-    for at in (at for at in (*unread_positions(layout, options), *beyond) if at not in used):
+    for at in (*unread_positions(layout, options), *beyond):
         header, cells = _header(layout, at), grid[column_name(at)].drop_nulls()
         if name == "treaties" and _describes(header, cells):
             findings += _status_findings(header, cells)
@@ -114,7 +140,8 @@ def _doubt(name: str, position: int, header: str, layout: Layout, options: Input
     def to_read(column: str) -> str:
         return f"set columns = {{ {column} = {quoted(header)} }}"
 
-    if ours in layout.positions and (name == "treaties" or ours == "currency"):
+    is_anothers_loss = ours == "loss" and ours in layout.declared and ours not in options.columns
+    if ours in layout.positions and (name == "treaties" or ours == "currency" or is_anothers_loss):
         used = layout.headers[layout.positions[ours]]
         return "no_term_is_ignored", f'It could be {ours}, but "{used}" was used. To use it instead, {to_read(ours)}.'
     if (name, ours) == ("events", "year") and "date" in layout.positions:

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 import polars as pl
 
 SUFFIX_POWERS = {
-    **dict.fromkeys(["k", "thousand", "thousands"], 3),
+    **dict.fromkeys(["k", "thousand", "thousands", "tsd"], 3),
     **dict.fromkeys(["m", "mm", "mn", "mil", "mio", "million", "millions"], 6),
-    **dict.fromkeys(["b", "bn", "bil", "billion", "billions"], 9),
+    **dict.fromkeys(["b", "bn", "bil", "mrd", "billion", "billions"], 9),
     **dict.fromkeys(["tn", "trillion"], 12),
 }
+_OF_A_SHARE = {"%": -2, "bp": -4, "bps": -4}
+RATE_POWERS = {"share": _OF_A_SHARE, "shares": _OF_A_SHARE, "percent": {"%": 0, "bp": -2, "bps": -2}}
+"""For each kind of column that holds a rate, the power of ten that a suffix stands for."""
+_SUFFIXES = "|".join(sorted([*SUFFIX_POWERS, *_OF_A_SHARE], key=len, reverse=True))
 _DOLLAR = r"(?:us ?\$|usd|\$)"
 _AMOUNT = (
     rf"^'?{_DOLLAR}? *(?P<sign>[-+(])? *{_DOLLAR}? *(?P<digits>[0-9.,](?:[0-9.,'’ ]*[0-9.,])?)"
-    rf"(?:e(?P<exponent>[-+]?[0-9]{{1,3}}))? *(?P<suffix>%|{'|'.join(sorted(SUFFIX_POWERS, key=len, reverse=True))})?"
+    rf"(?:e(?P<exponent>[-+]?[0-9]{{1,3}}))? *(?:(?P<suffix>{_SUFFIXES})\.?)?"
     rf" *(?:{_DOLLAR}|dollars)? *(?P<close>[-)])? *{_DOLLAR}?$"
 )
 _STYLES = {

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections.abc import Set
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
@@ -15,6 +16,7 @@ TIME_OF_DAY = (
     r"(?i)(?:[T ]|, | at )\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[-+]\d{2}:?\d{0,2})?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b")
+_MAY_SWAP = re.compile(r"(?<![\d/.-])\d\d?[/. -]\d\d?[/. -]\d\d|^\d{8}$")
 _EXCEL_EPOCH, _EPOCH_1904 = date(1899, 12, 30), date(1904, 1, 1)
 _YEARS_AHEAD = 5
 _FIRST_YEAR, _LAST_YEAR = 1500, 2500
@@ -98,8 +100,17 @@ def looks_like_date(text: str) -> bool:
     return parts is not None and bool(parts.as_date(1950) or parts.as_date(1950, is_month_first=True))
 
 
-def read_dates(texts: list[str], order: str | None, century_start: int | None, is_1904: bool = False) -> DateColumn:
-    """The dates of a column's distinct texts, given in the file's order."""
+def read_dates(
+    texts: list[str],
+    order: str | None,
+    century_start: int | None,
+    is_1904: bool = False,
+    others: Set[str | None] = frozenset(),
+) -> DateColumn:
+    """The dates of a column's distinct texts, given in the file's order.
+
+    `others` are the orders that the file shows elsewhere. Where there is one, it decides a column that fits both.
+    """
     start = century_start or date.today().year + _YEARS_AHEAD - 99
     written = {text: parts for text in texts if (parts := parts_of(text, is_1904))}
     written |= _octobers(texts)
@@ -109,11 +120,11 @@ def read_dates(texts: list[str], order: str | None, century_start: int | None, i
         for name in ([order] if order else ["dmy", "mdy"])
     }
     fits = {name: sum(day is not None for day in reading.values()) for name, reading in readings.items()}
-    chosen = max(fits, key=lambda name: fits[name])
+    chosen = max(fits, key=lambda name: (fits[name], others == {name}))
     dates = readings[chosen]
     if order is None and any(parts.is_swappable for parts in written.values()):
         differing = [text for text in written if readings["dmy"][text] != readings["mdy"][text]]
-        if fits["dmy"] == fits["mdy"] and differing:
+        if fits["dmy"] == fits["mdy"] and differing and others != {chosen}:
             advice = 'This could be day first or month first. Set date_order = "dmy" or "mdy".'
             return DateColumn(dict.fromkeys(differing[:1]), [], advice)
         guesses.append(f"Dates were read {'day' if chosen == 'dmy' else 'month'} first; set date_order to change that.")
@@ -126,6 +137,28 @@ def read_dates(texts: list[str], order: str | None, century_start: int | None, i
             f"Two-digit years were read as {min(short).year} to {max(short).year}; set century_start to change that."
         )
     return DateColumn(dates, guesses)
+
+
+def _swappable(texts: list[str]) -> list[Written]:
+    return [parts for text in texts if _MAY_SWAP.search(text) and (parts := parts_of(text)) and parts.is_swappable]
+
+
+def settled_order(texts: list[str]) -> str | None:
+    """The order of day and month, where only one fits.
+
+    >>> settled_order(["01/06/2026", "31/05/2027"]), settled_order(["01/06/2026"])
+    ('dmy', None)
+    """
+    written = _swappable(texts)
+    fits = [name for name in ("dmy", "mdy") if all(parts.as_date(1950, name == "mdy") for parts in written)]
+    return fits[0] if len(fits) == 1 else None
+
+
+def monthly_order(texts: list[str]) -> str | None:
+    """The order in which a series falls on the first of several months, and not on several days of January."""
+    written = _swappable(texts)
+    firsts, seconds = {parts.day for parts in written}, {parts.month for parts in written}
+    return "dmy" if firsts == {1} and len(seconds) > 2 else "mdy" if seconds == {1} and len(firsts) > 2 else None
 
 
 def _octobers(texts: list[str]) -> dict[str, Written]:

@@ -8,7 +8,8 @@ from catre.warehouse.reading.notation.currency_marks import with_marks_as
 
 _NOTE = re.compile(
     r"\(.*?\)|\[.*?\]|(?:\bin\s+)?(?:us\$|\$|[€£¥]|\b(?:usd|eur|gbp)(?![a-z])).*|%|\bpct\b|\bpercent\b"
-    r"|\b(?:in\s+)?(?:thousands|millions|billions|mm?|bn|000s?)$"
+    r"|\b(?:in\s+)?(?:thousands|millions|billions|mm?|bn|000s?|bps?|basis points)$"
+    r"|\b(?:in\s+)?(?:mio|mrd|tsd)\b.*"
 )
 WHOLE_LAYER = re.compile(r"(?:\b(?:at|for|on|of)\s*|@\s*)?100\s*(?:%|pct)|\bof whole\b", re.IGNORECASE)
 
@@ -42,6 +43,10 @@ def words_of(header: str) -> list[str]:
 
 def says_percent(header: str) -> bool:
     return bool(re.search("%|pct|percent", WHOLE_LAYER.sub("", header).casefold()))
+
+
+def says_basis_points(header: str) -> bool:
+    return bool(re.search(r"\b(?:bps?|basis points)\b", header.casefold().replace("_", " ")))
 
 
 def quoted(text: str) -> str:

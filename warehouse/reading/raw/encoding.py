@@ -69,5 +69,5 @@ def _oddness(text: str) -> int:
         if letter.lower() in _USUAL_LETTERS:
             odd += (letter.isupper() and before.islower()) or not (before.isalpha() or after.isalpha())
         else:
-            odd += letter not in _USUAL_MARKS or (letter != "’" and before.isalpha() and after.isalpha())
+            odd += letter not in _USUAL_MARKS or (letter not in "’\xa0" and before.isalpha() and after.isalpha())
     return odd

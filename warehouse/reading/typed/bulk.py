@@ -16,9 +16,10 @@ from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS
 from catre.warehouse.reading.grids.grid import HEAD_ROWS, Irregular, column_name, text_grid
+from catre.warehouse.reading.layouts.declared import our_column
 from catre.warehouse.reading.layouts.layout import Layout
-from catre.warehouse.reading.layouts.rows import comparable
-from catre.warehouse.reading.notation.header_keys import position_of
+from catre.warehouse.reading.layouts.picks import WHERE, Pick, left_out_by, picks_of
+from catre.warehouse.reading.notation.special_cells import SPREADSHEET_ERROR
 from catre.warehouse.reading.typed.cells import Cells
 from catre.warehouse.reading.typed.clean_cells import (
     CleanCells,
@@ -27,7 +28,6 @@ from catre.warehouse.reading.typed.clean_cells import (
     clean_texts,
     where_text,
 )
-from catre.warehouse.reading.typed.columns import SPREADSHEET_ERROR
 from catre.warehouse.reading.typed.compact import categories, compacted, stacked, widened
 from catre.warehouse.reading.typed.conventions import Conventions, is_in_percent
 from catre.warehouse.reading.typed.currencies import converted
@@ -45,15 +45,14 @@ class Bulk:
     sample: list[pl.DataFrame] = field(default_factory=list)
     witnesses: list[pl.DataFrame] = field(default_factory=list)
     """Those that pass `where`, as they were typed here."""
-    unwanted_rows: int = 0
-    """With `unwanted_dollars`: the rows outside the sample that do not pass `where`."""
-    unwanted_dollars: float = 0
+    unwanted: dict[str, tuple[int, float]] = field(default_factory=dict)
+    """For each reason, the number and the sum of the rows outside the sample that are left out."""
 
 
 def in_bulk(name: str, conventions: Conventions) -> Bulk | None:
     """None for a file that is small, or that cannot be read this way."""
     layout, options = conventions.layout, conventions.options
-    if name not in LOSS_TABLES or layout.table.rows < HEAD_ROWS or not _suits(name, layout, options):
+    if name not in LOSS_TABLES or layout.table.rows < HEAD_ROWS or not _suits(name, layout):
         return None
     bulk, mark = Bulk(), options.decimal or _likely_mark(name, layout)
     try:
@@ -68,13 +67,11 @@ def in_bulk(name: str, conventions: Conventions) -> Bulk | None:
     return bulk if bulk.sample else None
 
 
-def _suits(name: str, layout: Layout, options: Input) -> bool:
+def _suits(name: str, layout: Layout) -> bool:
     """A repeat of the header must be an odd row, and a share's unit must not rest on its largest value."""
     headers = layout.labels
-    return (
-        bool(re.search(r"[^-+.,0-9eE]", headers.get("loss", "")))
-        and not any(is_in_percent(each, headers.get(each.name, "")) for each in READ_FIELDS[name])
-        and all(len(position_of(theirs, layout.headers)) == 1 for theirs in options.where)
+    return bool(re.search(r"[^-+.,0-9eE]", headers.get("loss", ""))) and not any(
+        is_in_percent(each, headers.get(each.name, "")) for each in READ_FIELDS[name]
     )
 
 
@@ -89,14 +86,17 @@ def _likely_mark(name: str, layout: Layout) -> str:
 def _sort_batch(name: str, cells: pl.DataFrame, conventions: Conventions, mark: str, bulk: Bulk) -> None:
     layout, options = conventions.layout, conventions.options
     columns = _typed(name, cells, conventions, mark)
-    is_wanted, is_error, firsts = _wanted(cells, layout, options)
+    unwanted, is_error, firsts = _unwanted(cells, picks_of(layout, options))
+    is_wanted = pl.repeat(True, cells.height, eager=True)
+    for is_unwanted in unwanted.values():
+        is_wanted &= ~is_unwanted
     is_odd = _is_odd(name, cells, columns, layout) | is_error
     if "currency" in columns:
         # The sample must meet each currency, and a row with none.
         currency = columns["currency"].values.to_physical().cast(pl.Int64).fill_null(-1)
         firsts.append(currency.set(is_odd | ~is_wanted, None).arg_unique())
     kinds = [kind for column in columns.values() for kind in (column.values.is_not_null(), *column.signs)]
-    groups = [~is_odd & is_wanted, ~is_odd & ~is_wanted] if options.where else [~is_odd]
+    groups = [~is_odd & is_wanted, *(~is_odd & is_unwanted for is_unwanted in unwanted.values())]
     witnesses = [_first_rows(group & kind) for group in groups for kind in kinds]
     # The last clean row shows whether a note has data below it.
     in_sample = pl.concat([is_odd.arg_true(), (~is_odd).arg_true().tail(1), *firsts, *witnesses]).unique().sort()
@@ -104,10 +104,9 @@ def _sort_batch(name: str, cells: pl.DataFrame, conventions: Conventions, mark: 
     typed = pl.DataFrame([cells["row"], *(column.values.alias(ours) for ours, column in columns.items())])
     typed = _converted(name, typed, conventions)
     bulk.witnesses.append(widened(typed[in_sample].filter(groups[0].gather(in_sample))))
-    if options.where:
-        is_unseen = groups[1].clone().scatter(in_sample, False)
-        bulk.unwanted_rows += int(is_unseen.sum())
-        bulk.unwanted_dollars += float(typed["loss"].filter(is_unseen).sum())
+    for others, group in zip(unwanted, groups[1:], strict=True):
+        is_unseen, (rows, dollars) = group.clone().scatter(in_sample, False), bulk.unwanted.get(others, (0, 0.0))
+        bulk.unwanted[others] = rows + int(is_unseen.sum()), dollars + float(typed["loss"].filter(is_unseen).sum())
     if not groups[0].all():
         # Coded afresh, so that no category is left without a row.
         typed = typed.filter(groups[0]).with_columns(pl.selectors.enum().cast(pl.String))
@@ -122,8 +121,8 @@ def _first_rows(is_of_the_kind: pl.Series) -> pl.Series:
 def _typed(name: str, cells: pl.DataFrame, conventions: Conventions, mark: str) -> dict[str, CleanCells]:
     columns, layout = {}, conventions.layout
     for each in READ_FIELDS[name]:
-        if (position := layout.positions.get(each.name)) is not None:
-            column = cells[column_name(position)]
+        if each.name in layout.positions:
+            column = our_column(cells, each.name, layout, conventions.options)
             power = conventions.power(layout.labels[each.name]) if each.is_money else 0
             columns[each.name] = clean_texts(column) if each.is_text else clean_numbers(column, each, mark, power)
     return columns
@@ -149,21 +148,31 @@ def _is_odd(name: str, cells: pl.DataFrame, columns: dict[str, CleanCells], layo
     return is_odd
 
 
-def _wanted(cells: pl.DataFrame, layout: Layout, options: Input) -> tuple[pl.Series, pl.Series, list[pl.Series]]:
-    """Whether each row passes `where`, whether it has an error in those columns, and where each value is first met."""
-    is_wanted, firsts = pl.repeat(True, cells.height, eager=True), []
-    is_error = ~is_wanted
-    for theirs, values in options.where.items():
-        coded = as_coded_text(cells[column_name(position_of(theirs, layout.headers)[0])])
-        is_wanted &= where_text(coded, comparable(categories(coded)).is_in(comparable(pl.Series(values)).to_list()))
-        is_error |= where_text(coded, categories(coded).str.contains(SPREADSHEET_ERROR))
-        firsts.append(coded.to_physical().arg_unique())
-    return is_wanted, is_error, firsts
+def _unwanted(cells: pl.DataFrame, picks: list[Pick]) -> tuple[dict[str, pl.Series], pl.Series, list[pl.Series]]:
+    """The rows left out, by reason; those with an error in the picks' columns; and where `where` meets each value."""
+    coded = {at: as_coded_text(cells[column_name(at)]) for pick in picks for at in pick.positions}
+
+    def keeps(pick: Pick, position: int) -> pl.Series:
+        own, keeps_a_gap = coded[position], pick.keeps(pl.Series([None], dtype=pl.String)).all()
+        return where_text(own, pick.keeps(categories(own))) | (own.is_null() & keeps_a_gap)
+
+    is_error = pl.repeat(False, cells.height, eager=True)
+    for own in coded.values():
+        is_error |= where_text(own, categories(own).str.contains(SPREADSHEET_ERROR))
+    firsts = [coded[pick.positions[0]].to_physical().arg_unique() for pick in picks if pick.others == WHERE]
+    return left_out_by(picks, cells.height, keeps), is_error, firsts
 
 
-def agrees(bulk: Bulk, sample: pl.DataFrame, findings: list[Finding], options: Input) -> bool:
+def agrees(bulk: Bulk, sample: pl.DataFrame, findings: list[Finding], conventions: Conventions) -> bool:
     """Whether the ordinary reader, which gave `sample` and `findings`, would say the same of every clean row."""
+    options, last_row = conventions.options, bulk.sample[-1]["row"][-1]
     for finding in findings:
+        # A last row with no label may be a total, which only the sum of all the others can show.
+        is_unlabelled = finding.expectation.endswith("_is_given") and [each.row for each in finding.faults] == [
+            last_row
+        ]
+        if is_unlabelled and conventions.layout.table.rows <= limits.ROWS:
+            return False
         is_of_a_constant = any(fault.column in options.constants for fault in finding.faults)
         if is_of_a_constant or finding.expectation.endswith("_is_unambiguous"):
             return False

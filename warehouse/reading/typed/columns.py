@@ -5,19 +5,24 @@ import polars as pl
 from catre.errors import Finding, count, critical, guess
 from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS, SERIES, Field
 from catre.warehouse.reading.layouts.missing_columns import NO_EVENT_RATES
-from catre.warehouse.reading.notation.amounts import SUFFIX_POWERS, Amounts, take_apart
+from catre.warehouse.reading.notation.amounts import RATE_POWERS, SUFFIX_POWERS, Amounts, take_apart
 from catre.warehouse.reading.notation.currency_marks import take_marks
-from catre.warehouse.reading.notation.dates import MONTHS, TIME_OF_DAY, read_dates
+from catre.warehouse.reading.notation.dates import MONTHS, TIME_OF_DAY, monthly_order, read_dates, settled_order
+from catre.warehouse.reading.notation.special_cells import (
+    ERROR_ADVICE,
+    FORMULA_ADVICE,
+    MISSING,
+    MISSING_NUMBER,
+    NEVER_CALCULATED,
+    POINT_ZERO,
+    ROUNDED_ADVICE,
+    ROUNDED_ID,
+    SPREADSHEET_ERROR,
+)
 from catre.warehouse.reading.typed.cells import Cells
 from catre.warehouse.reading.typed.conventions import Conventions, bare_power, decimal_mark
 from catre.warehouse.reading.typed.currencies import converted
 
-MISSING = r"(?i)^(?:\.|n/a|-|–|—)$"
-MISSING_NUMBER = r"(?i)^(?:\.{1,2}|n/a|n\.?a\.?|nd|null|nan|[-–—]|-?\(x\))$"
-SPREADSHEET_ERROR = r"(?i)^(?:#(?:N/[ADB]|NV|\S+[!?]|#+|GETTING_DATA|FORMULA .*)|Err:5\d\d)$"
-"""In any language that Excel or LibreOffice writes them in."""
-ERROR_ADVICE = "This is a spreadsheet error. Correct the formula, and save the file again."
-POINT_ZERO = r"^[0-9]+\.0$"
 _UNLIMITED = r"(?i)^(?:unlimited|unltd|inf|infinite|infinity|∞)$"
 _WANTED = {
     "money": "an amount, such as 1500000, 1,500,000 or 1.5m",
@@ -43,6 +48,11 @@ def typed_columns(cells: Cells, conventions: Conventions, findings: list[Finding
         texts[name], marks[name] = take_marks(texts[name])
     amounts = {field.name: take_apart(_number_texts(texts[field.name], field)) for field in numeric}
     file_marks = {amounts[name].own_mark() for name in amounts if name not in conventions.options.constants} - {None}
+    dated = [texts[field.name] for field in fields if field.kind == "date" and field.name in cells.headers]
+    orders = {settled_order(text.drop_nulls().unique().to_list()) for text in dated} - {None}
+    if len(orders) > 1 and not conventions.options.date_order:
+        message = "One column's dates were read day first, and another's month first. Check them, or set date_order."
+        findings.append(guess(cells.input, "dates_have_one_order", message, "warning"))
     columns = [cells.text["row"]]
     for field in fields:
         if (text := texts.get(field.name)) is None:
@@ -51,7 +61,7 @@ def typed_columns(cells: Cells, conventions: Conventions, findings: list[Finding
         if field.is_text:
             values = _text_values(cells, field, text, findings)
         elif field.kind == "date":
-            values = _date_values(cells, field, text, conventions, findings)
+            values = _date_values(cells, field, text, conventions, orders, findings)
         else:
             column = amounts.pop(field.name)
             mark = decimal_mark(cells, field, column, conventions, file_marks, findings)
@@ -93,7 +103,9 @@ def _split(text: pl.Series) -> pl.Series:
 
 def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Finding]) -> pl.Series:
     if (is_error := text.str.contains(SPREADSHEET_ERROR)).any():
-        findings.append(cells.finding(field.name, is_error, f"{field.name}_is_readable", ERROR_ADVICE))
+        _report_unread(cells, field, is_error, findings)
+    if field.name.endswith("_id") and (is_rounded := text.str.contains(ROUNDED_ID)).any():
+        findings.append(cells.finding(field.name, is_rounded, f"{field.name}_is_whole", ROUNDED_ADVICE))
     if text.null_count() < len(text) and text.str.contains(POINT_ZERO).all():
         findings.append(
             guess(cells.input, f"{field.name}_style", f'{field.name}: the ".0" on every value was dropped.')
@@ -103,11 +115,23 @@ def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Fin
 
 
 def _date_values(
-    cells: Cells, field: Field, text: pl.Series, conventions: Conventions, findings: list[Finding]
+    cells: Cells,
+    field: Field,
+    text: pl.Series,
+    conventions: Conventions,
+    orders: set[str | None],
+    findings: list[Finding],
 ) -> pl.Series:
+    """`orders` are those that the columns which are read settle. Failing them, any other column may."""
     days = text.str.replace(TIME_OF_DAY, "")
     distinct, options = days.drop_nulls().unique(maintain_order=True).to_list(), conventions.options
-    column = read_dates(distinct, options.date_order, options.century_start, conventions.layout.table.is_1904)
+    if field.name in options.constants:
+        orders = set()
+    elif cells.input in SERIES and not orders and (monthly := monthly_order(distinct)):
+        orders = {monthly}
+    elif not orders:
+        orders = conventions.date_orders
+    column = read_dates(distinct, options.date_order, options.century_start, conventions.layout.table.is_1904, orders)
     if column.ambiguity:
         first = days.is_in(list(column.dates)) & days.is_first_distinct()
         findings.append(cells.finding(field.name, first, f"{field.name}_is_unambiguous", column.ambiguity))
@@ -128,8 +152,7 @@ def _number_texts(text: pl.Series, field: Field) -> pl.Series:
 
 
 def _number_values(field: Field, text: pl.Series, column: Amounts, mark: str, power: int) -> pl.Series:
-    percent = {"percent": {"%": 0}, "share": {"%": -2}, "shares": {"%": -2}}
-    values = column.values(mark, power, SUFFIX_POWERS if field.is_money else percent.get(field.kind, {}))
+    values = column.values(mark, power, SUFFIX_POWERS if field.is_money else RATE_POWERS.get(field.kind, {}))
     if field.kind == "shares":
         items = iter(values)
         lists = [None if size is None else [next(items) for _ in range(size)] for size in _split(text).list.len()]
@@ -145,7 +168,9 @@ def _report_unread(cells: Cells, field: Field, is_unread: pl.Series, findings: l
     if not is_unread.any():
         return
     is_error = is_unread & cells.text[field.name].str.contains(SPREADSHEET_ERROR)
-    style = f"Write {_WANTED[field.kind]}, in the same style as the rest of the column."
-    for is_meant, advice in ((is_error, ERROR_ADVICE), (is_unread & ~is_error, style)):
+    is_formula = is_error & (cells.text[field.name] == NEVER_CALCULATED)
+    style = f"Write {_WANTED.get(field.kind)}, in the same style as the rest of the column."
+    kinds = (is_formula, FORMULA_ADVICE), (is_error & ~is_formula, ERROR_ADVICE), (is_unread & ~is_error, style)
+    for is_meant, advice in kinds:
         if is_meant.any():
             findings.append(cells.finding(field.name, is_meant, f"{field.name}_is_readable", advice))

@@ -11,9 +11,10 @@ from catre.units import UNIT_POWERS
 from catre.warehouse.reading.fields import READ_FIELDS, Field
 from catre.warehouse.reading.layouts.layout import Layout
 from catre.warehouse.reading.layouts.stated_units import currencies_in_title, power_in_header, powers_in_title, title_of
-from catre.warehouse.reading.notation.amounts import Amounts
+from catre.warehouse.reading.notation.amounts import RATE_POWERS, Amounts
 from catre.warehouse.reading.notation.currency_marks import DOLLAR, currencies_in
-from catre.warehouse.reading.notation.header_keys import says_percent
+from catre.warehouse.reading.notation.dates import settled_order
+from catre.warehouse.reading.notation.header_keys import says_basis_points, says_percent
 from catre.warehouse.reading.typed.cells import Cells
 from catre.warehouse.reading.typed.currencies import Exchange
 
@@ -38,6 +39,12 @@ class Conventions:
         """That of amounts which show none, where the settings or a title give it."""
         titled = currencies_in_title(title_of(self.layout))
         return self.options.currency or (titled[0] if len(titled) == 1 else None)
+
+    @cached_property
+    def date_orders(self) -> set[str | None]:
+        """Those that any column's first rows settle, whether or not it is read."""
+        columns = (self.layout.first_cells(at) for at in range(len(self.layout.headers)))
+        return {settled_order([cell for cell in cells if not cell.isdigit()]) for cells in columns} - {None}
 
     def power(self, header: str) -> int:
         """The power of ten on an amount with no suffix."""
@@ -85,7 +92,7 @@ def _customary_mark(example: str, separator: str | None) -> str | None:
 
 
 def is_in_percent(field: Field, header: str) -> bool:
-    return field.kind in ("share", "shares") and says_percent(header)
+    return field.kind in ("share", "shares") and (says_percent(header) or says_basis_points(header))
 
 
 def bare_power(
@@ -93,8 +100,19 @@ def bare_power(
 ) -> int:
     """The power of ten on a number with no suffix: from `unit`, from the column's header, or from a title."""
     header, options = cells.headers.get(field.name, ""), conventions.options
-    # OED's PlacedPercent is a fraction, for all its name.
-    is_percent = is_in_percent(field, header) and not conventions.layout.is_oed
+    layout, is_percent = conventions.layout, is_in_percent(field, header)
+    if field.name in layout.declared and field.name in (*layout.known.percent, *layout.known.fractions):
+        return -2 if field.name in layout.known.percent else 0
+    # A series in basis points may already have the scale that makes them percent.
+    if (
+        field.kind in RATE_POWERS
+        and says_basis_points(header)
+        and not (field.kind == "percent" and options.gave("scale"))
+    ):
+        findings.append(
+            guess(cells.input, f"{field.name}_unit", f"{field.name}: plain numbers were read as basis points.")
+        )
+        return RATE_POWERS[field.kind]["bp"]
     if is_percent and len(plain := column.values(mark, 0, {}).drop_nulls()) and (plain != 0).any():
         is_percent = bool((plain > 1).any())
         reading = "as percentages, by its header" if is_percent else "as fractions, since none is above 1"

@@ -8,9 +8,10 @@ import polars as pl
 from catre.errors import Finding, count, guess, left_out
 from catre.warehouse.reading.grids.grid import Unreadable
 from catre.warehouse.reading.notation.dates import TIME_OF_DAY, read_dates
+from catre.warehouse.reading.notation.special_cells import MISSING_NUMBER
 from catre.warehouse.reading.table import Table
 from catre.warehouse.reading.typed.cells import Cells
-from catre.warehouse.reading.typed.columns import MISSING_NUMBER, typed_columns
+from catre.warehouse.reading.typed.columns import typed_columns
 from catre.warehouse.reading.typed.compact import categories
 from catre.warehouse.reading.typed.conventions import Conventions
 
@@ -103,6 +104,7 @@ def _dates(table: Table, conventions: Conventions, findings: list[Finding]) -> p
         options.date_order,
         options.century_start or 2000,
         conventions.layout.table.is_1904,
+        conventions.date_orders,
     )
     if column.ambiguity:
         findings.append(

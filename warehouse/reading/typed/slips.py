@@ -8,12 +8,15 @@ import polars as pl
 from catre.errors import Finding, critical, guess, warning
 from catre.warehouse.reading.layouts.matching import is_rate_of_reinstatement
 from catre.warehouse.reading.notation.header_keys import WHOLE_LAYER
-from catre.warehouse.reading.notation.wording import limit_and_retention, reinstatements_in
+from catre.warehouse.reading.notation.special_cells import MISSING
+from catre.warehouse.reading.notation.wording import layer_in, reinstatements_in
 from catre.warehouse.reading.typed.cells import Cells
-from catre.warehouse.reading.typed.columns import MISSING, typed_columns
+from catre.warehouse.reading.typed.columns import typed_columns
 from catre.warehouse.reading.typed.conventions import Conventions
 
 _ROUNDING = 1e-9
+_LEAST_PART = 1.001e-3
+"""A part with no suffix beside a limit with one is at most a thousandth of it."""
 _LIKE_RATES = [50, 75, 100, 125, 150]
 _LINES = ("written", "min_written", "max_written")
 _SIZE = ("limit", "retention")
@@ -22,7 +25,8 @@ _SIZE = ("limit", "retention")
 def typed_treaties(cells: Cells, conventions: Conventions, findings: list[Finding]) -> pl.DataFrame:
     plain, worded = _with_counts(_with_layers(cells, conventions, findings))
     frame = typed_columns(plain, conventions, findings)
-    frame = _reinstated(_placed(frame, cells, findings), worded, cells, findings)
+    frame = _placed(_with_parts(frame, cells, conventions, findings), cells, findings)
+    frame = _reinstated(frame, worded, cells, findings)
     findings += _layers_agree(frame, cells, conventions)
     return _on_the_placed_share(frame, cells, conventions, findings)
 
@@ -34,8 +38,8 @@ def _text(cells: Cells, name: str) -> pl.Series:
 
 
 def _layer_parts(cells: Cells) -> pl.DataFrame:
-    parts = [(cell and limit_and_retention(cell)) or (None, None) for cell in _text(cells, "layer")]
-    return pl.DataFrame(parts, schema=dict.fromkeys(_SIZE, pl.String), orient="row")
+    parts = [(cell and layer_in(cell)) or (None, None, None) for cell in _text(cells, "layer")]
+    return pl.DataFrame(parts, schema=dict.fromkeys((*_SIZE, "part"), pl.String), orient="row")
 
 
 def _with_layers(cells: Cells, conventions: Conventions, findings: list[Finding]) -> Cells:
@@ -68,6 +72,23 @@ def _layers_agree(frame: pl.DataFrame, cells: Cells, conventions: Conventions) -
     differs = parts["limit"].is_not_null() & ~(agree[0] & agree[1]).fill_null(False)
     advice = "This is not what the limit and retention columns give. Those were used."
     return [cells.finding("layer", differs, "layer_is_given_once", advice, "warning")] if differs.any() else []
+
+
+def _with_parts(frame: pl.DataFrame, cells: Cells, conventions: Conventions, findings: list[Finding]) -> pl.DataFrame:
+    """`25m part of 100m xs 50m` is 25% placed."""
+    if "layer" not in cells.text or not (parts := _layer_parts(cells))["part"].count():
+        return frame
+    text = parts.select("limit", retention="part").with_columns(cells.text["row"])
+    headers = dict.fromkeys(_SIZE, cells.headers.get("layer", "layer"))
+    worded = typed_columns(replace(cells, text=text, headers=headers), conventions, [])
+    share = (worded["retention"] / worded["limit"]).round(12)
+    if (is_odd := parts["part"].is_not_null() & ~share.is_between(_LEAST_PART, 1).fill_null(False)).any():
+        advice = "Write the part as an amount within the limit, with its own suffix, as in 25m part of 100m xs 50m."
+        findings.append(cells.finding("layer", is_odd, "part_is_within_the_layer", advice))
+    if (differs := (share - frame["placed"]).abs() > 0.005).any():
+        advice = f"This part is not the share that {cells.label('placed')} gives, which was used."
+        findings.append(cells.finding("layer", differs, "placed_is_given_once", advice, "warning"))
+    return frame.with_columns(pl.col("placed").fill_null(share.set(is_odd, None)))
 
 
 def _with_counts(cells: Cells) -> tuple[Cells, pl.DataFrame]:

@@ -1,0 +1,178 @@
+"""Files that were damaged on the way, and schedules as people type them."""
+
+import io
+from datetime import date
+
+import pytest
+import xlsxwriter
+
+from catre.settings import limits
+from tests.files import HEADER, refused, table, warned
+
+WHO = {"contract_id": "A", "insurer": "industry", "inception": "2026-01-01"}
+SIZE = WHO | {"retention": 10, "limit": 20}
+
+
+def layer(header, cell, constants=SIZE):
+    read = table(f'"{header}"\n"{cell}"', constants=constants)
+    assert warned(read.findings) == {}
+    return read.frame.row(0, named=True)
+
+
+def periods(rows):
+    return "period,event_id,loss\n" + "".join(f"{at},{at},{at}\n" for at in range(1, rows + 1))
+
+
+def with_formulas(**values):
+    with xlsxwriter.Workbook(file := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["retention", "limit", "premium"])
+        sheet.write_formula(1, 0, "=1-1", value=values.get("retention", 0))
+        sheet.write(1, 1, 20)
+        sheet.write_formula(1, 2, "=B2/4", value=values.get("premium", 0))
+    return file.getvalue()
+
+
+def test_formulas_that_were_never_calculated_are_refused_and_a_true_zero_is_not():
+    message = refused(with_formulas(), constants=WHO)
+    assert all(words in message for words in ("column retention", "column premium", "formula", "save"))
+    assert table(with_formulas(premium=5), constants=WHO).frame["retention", "premium"].row(0) == (0, 5)
+
+
+@pytest.mark.parametrize("rows", [2, 900])
+@pytest.mark.parametrize("rounded", ["2.70001E+11", "2,70001E+11", "3E+11", "2.70001e+11"])
+def test_ids_that_a_spreadsheet_rounded_are_refused(rows, rounded):
+    message = refused(periods(rows) + f'1,"{rounded}",5\n2,2,5\n', "period_losses")
+    assert f'row {rows + 2}, column event_id, value "{rounded}"' in message
+
+
+def test_a_rounded_id_is_refused_in_a_layout_that_adds_to_it_and_a_short_form_that_loses_nothing_is_kept():
+    assert '"2.7E+11"' in refused("YearID,ModelCode,EventID,GrossLoss\n1,27,2.7E+11,5", "period_losses")
+    assert table(periods(1) + "1,1e+05,5\n1,2E5,5", "period_losses").frame.height == 3
+
+
+def test_a_windows_no_break_space_is_a_space():
+    content = f"{HEADER}\nA,Harbour\xa0Fire,2026-01-01,1,2".encode("cp1252")
+    assert table(content).frame["insurer"][0] == "Harbour Fire"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("after", ["", "7,7,7\n"])
+def test_zero_bytes_anywhere_in_a_large_file_are_refused(encoding, after):
+    assert table(periods(3000).encode(encoding), "period_losses").frame.height == 3000
+    assert "NUL" in refused((periods(3000) + "\0" * 64 + after).encode(encoding), "period_losses")
+
+
+def test_the_limit_on_columns_holds_for_a_large_table(monkeypatch):
+    monkeypatch.setattr(limits, "COLUMNS", 2)
+    assert "more columns" in refused(periods(900), "period_losses")
+
+
+@pytest.mark.parametrize(
+    ("cell", "number", "rates"),
+    [
+        *((f"2 @ 100%{mark}50%", 2, [1, 0.5]) for mark in (" & ", " and ", "/", "; ", ", ")),
+        ("Three at 100%, 50% and free", 3, [1, 0.5, 0]),
+        ("100% & 50%", 2, [1, 0.5]),
+        ("1st free, 100%", 2, [0, 1]),
+        ("2 @ 100% & 1 @ 50%", 3, [1, 1, 0.5]),
+        ("1 @ 100% pro rata", 1, [1]),
+    ],
+)
+def test_a_count_before_a_list_of_rates_counts_them_all(cell, number, rates):
+    found = layer("Reinstatements", cell)
+    assert (found["reinstatements"], found["reinstatement_rates"], found["reinstatement_time"]) == (number, rates, None)
+
+
+def test_more_rates_than_the_count_are_refused():
+    assert "2 @ 100% & 50% & 25%" in refused("Reinstatements\n2 @ 100% & 50% & 25%", constants=SIZE)
+
+
+@pytest.mark.parametrize(
+    ("cell", "placed"),
+    [
+        ("25m part of 100m xs 50m", 0.25),
+        ("L2 $25m p/o $100m xs $50m", 0.25),
+        ("L1 100m xs 50m", None),
+        ("Layer 1 100m xs 50m", None),
+        ("Layer 1: 100m xs 50m", None),
+        ("2nd layer 100m xs 50m", None),
+        ("0,1 Mrd. xs 50 Mio.", None),
+        ("USD 100 Mio. xs 50 Mio.", None),
+    ],
+)
+def test_a_layer_is_read_with_its_label_and_its_part(cell, placed):
+    found = layer("Layer", cell, WHO)
+    assert (found["limit"], found["retention"], found["placed"]) == (1e8, 5e7, placed)
+
+
+@pytest.mark.parametrize("cell", ["25 part of 100m xs 50m", "125m part of 100m xs 50m", "some part of 100m xs 50m"])
+def test_a_part_that_cannot_be_is_refused(cell):
+    assert cell in refused(f"Layer\n{cell}", constants=WHO)
+
+
+def test_a_header_may_give_a_german_unit():
+    for header in ("Premium (Mio. USD)", "Premium in Mio. USD"):
+        assert layer(header, 2)["premium"] == 2e6
+
+
+def test_a_date_order_that_one_column_settles_holds_for_the_others():
+    for expiry, inception in (("31/05/2027", date(2026, 6, 1)), ("12/31/2026", date(2026, 1, 6))):
+        assert table(f"{HEADER},expiry\nA,X,01/06/2026,1,2,{expiry}").frame["inception"][0] == inception
+    events = table("date,End,peril,loss\n01/06/2020,13/06/2020,wind,5", "events")
+    assert events.frame["date"][0] == date(2020, 6, 1)
+    assert "date_order" in refused(f"{HEADER},expiry\nA,X,01/06/2026,1,2,01/06/2027")
+    assert "dates_have_one_order" in warned(table(f"{HEADER},expiry\nA,X,13/06/2026,1,2,06/13/2027").findings)
+
+
+@pytest.mark.parametrize("form", ["01/{:02}/2020", "{}/1/2020"])
+def test_a_monthly_series_settles_its_own_date_order(form):
+    content = "date,cpi\n" + "".join(f"{form.format(month)},100\n" for month in range(1, 13))
+    assert table(content, "cpi").frame["date"].to_list() == [date(2020, month, 1) for month in range(1, 13)]
+
+
+@pytest.mark.parametrize("dash", ["-", "–", "--"])
+def test_a_row_of_units_may_have_dashes(dash):
+    read = table(f"{HEADER},placed,reinstatements\n{dash},{dash},{dash},$m,$m,%,{dash}\nA,X,2020-01-01,1,2,95,1")
+    assert (read.frame["retention", "limit", "placed"].rows(), warned(read.findings)) == ([(1e6, 2e6, 0.95)], {})
+
+
+def test_an_unlabelled_last_row_is_a_total_only_if_it_is_the_sum():
+    schedule = f"{HEADER},premium\nA,X,2020-01-01,5m,10m,1m\nB,X,2020-01-01,5m,20m,500k\n"
+    assert table(schedule + ",,,,30m,1.5m").frame.height == 2
+    assert "contract_id" in refused(schedule + ",,,,30m,2m")
+    for rows in (3, 900):
+        assert table(periods(rows) + f",,{rows * (rows + 1) // 2}", "period_losses").frame.height == rows
+        assert "event_id" in refused(periods(rows) + ",,2", "period_losses")
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("treaties", f"{HEADER}\nA,Sun,2020-01-01,1,2\nB,SUM,2020-01-01,1,2"),
+        ("premiums", "insurer,year,state,line,premium\nSun,2020,FL,home,5\nSUM,2020,FL,home,7"),
+        ("event_losses", "event_id,rate,insurer,loss\n1,0.1,Sun,5\n1,0.1,SUM,7"),
+    ],
+)
+def test_a_cedant_called_sum_is_not_a_total(name, content):
+    read = table(content, name)
+    assert (read.frame["insurer"].to_list(), warned(read.findings)) == (["Sun", "SUM"], {})
+
+
+def test_a_rate_in_basis_points_is_in_hundredths_of_a_percent():
+    for header, cell in (("ROL", "750bp"), ("ROL", "750 bps"), ("ROL (bp)", 750), ("ROL bps", 750)):
+        assert layer(header, cell)["rate_on_line"] == 0.075
+    for content in ("date,rate\n2020-01-01,525bp", "date,Rate (bp)\n2020-01-01,525"):
+        assert table(content, "rates").frame["value"][0] == 5.25
+
+
+def test_a_second_amount_or_date_does_not_make_rows_differ_but_a_second_valuation_does():
+    content = "event_id,rate,loss,Net Loss,Paid On\n1,0.1,5,4,2020-01-01\n1,0.1,7,6,2020-02-01"
+    assert warned(table(content, "event_losses").findings) == {}
+    assert (
+        "As at" in warned(table(content.replace("Paid On", "As at"), "event_losses").findings)["added_rows_are_parts"]
+    )
+
+
+def test_a_business_unit_only_describes():
+    assert layer("Business Unit", "North")["limit"] == 20
