@@ -18,7 +18,7 @@ from catre.settings.inputs import APPLIES_TO, Input, Inputs
 from catre.settings.parsing import sections_in
 from catre.settings.section import Section
 from catre.warehouse.reading.fields import INPUT_FIELDS, READ_FIELDS
-from catre.warehouse.schema import Column, views
+from catre.warehouse.schema import Column, attempt_views, views
 
 DOCS = Path(__file__).parent
 
@@ -83,7 +83,7 @@ def _type_and_meaning(column: Column) -> tuple[str, str]:
 
 
 def _views() -> Iterator[str]:
-    for name, view in views().items():
+    for name, view in (views() | attempt_views()).items():
         rows = [(f"`{column.name}`", *_type_and_meaning(column)) for column in view.columns]
         yield f"## `{name}`\n\n{view.meaning}\n\n" + table(("column", "type", "meaning"), rows)
 

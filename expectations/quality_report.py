@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from catre.errors import Finding, count
 from catre.units import money
+from catre.warehouse.attempts import Attempt, InputState
 from catre.warehouse.schema import views
 
 
@@ -27,11 +28,17 @@ def quality_results(findings: Sequence[Finding]) -> pl.DataFrame:
     return view.conform(pl.DataFrame(rows, infer_schema_length=None) if rows else None)
 
 
-def quality_page(findings: Sequence[Finding], run_inputs: pl.DataFrame, status: str) -> str:
-    """`status` says what became of the run."""
+def quality_page(
+    findings: Sequence[Finding], run_inputs: pl.DataFrame, status: str, attempts: Sequence[Attempt] = ()
+) -> str:
+    """`status` says what became of the run. `attempts` are the recent ones, oldest first."""
     pages = Environment(loader=PackageLoader("catre.expectations", "."), autoescape=True, undefined=StrictUndefined)
     pages.filters["money"] = money
     calm = [finding for finding in findings if not (finding.is_refusal or finding.is_warning)]
+    history: dict[str, list[tuple[Attempt, InputState]]] = {}
+    for attempt in reversed(attempts):
+        for state in attempt.inputs:
+            history.setdefault(state.input, []).append((attempt, state))
     return pages.get_template("quality.html").render(
         verdict=verdict(findings),
         status=status,
@@ -42,4 +49,5 @@ def quality_page(findings: Sequence[Finding], run_inputs: pl.DataFrame, status: 
         notes=[finding for finding in calm if finding.kind == "skipped_step" or not finding.is_success],
         passed=[finding for finding in calm if finding.kind == "check" and finding.is_success],
         inputs=run_inputs.to_dicts(),
+        history=history,
     )

@@ -21,7 +21,7 @@ from catre.warehouse.reading.raw.source import Source, Sources, fetch
 if TYPE_CHECKING:
     import pandas as pd
 
-_FOR_A_WORKSPACE = ("schedule", "warehouse")
+_FOR_A_WORKSPACE = ("schedule", "warehouse", "notify")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,8 @@ def load_frames(inputs: Mapping[str, object], written: Mapping[str, Any]) -> Loa
             frames[name] = Sources(name, [Source(name, content, hashlib.sha256(content).hexdigest())])
         sections[name] = {**sections.get(name, {}), "path": path}
     settings = parse_settings({**written, "inputs": sections})
+    if aged := [name for name in settings.inputs.given() if settings.inputs.max_age(name)]:
+        raise Refusal(f"max_age applies only to a workspace. Remove it from [inputs.{aged[0]}].", "catre.price")
     sources = {
         name: [frames.get(name) or fetch(name, options, Path.cwd()) for options in settings.inputs.sections(name)]
         for name in settings.inputs.given()

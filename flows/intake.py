@@ -82,7 +82,8 @@ def _shareable(settings: dict[str, Any]) -> str:
         name: list(map(without_secrets, options)) if isinstance(options, list) else options and without_secrets(options)
         for name, options in settings.get("inputs", {}).items()
     }
-    return json.dumps(settings | {"inputs": inputs}, default=str, ensure_ascii=False)
+    notify = {"notify": settings["notify"] | {"url": "https://(hidden)"}} if settings.get("notify") else {}
+    return json.dumps(settings | {"inputs": inputs} | notify, default=str, ensure_ascii=False)
 
 
 def load(workspace: Path, force: bool = False) -> Loaded:
@@ -139,7 +140,7 @@ def read(loaded: Loaded) -> Read:
         else:
             tables[name] = own[0]
         # The rows are stored with their file's name, so a renamed file is other content.
-        how_read = [each.model_dump(exclude={"url", "headers"}, exclude_unset=True) for each in options]
+        how_read = [each.model_dump(exclude={"url", "headers", "max_age"}, exclude_unset=True) for each in options]
         whole = Sources.joined(sources)
         content_id = digest(name, whole.name, whole.sha256, how_read, vars(exchange))
         totals = [total for table in own if (total := total_dollars(name, table.frame)) is not None]

@@ -1,19 +1,22 @@
 """The order of the steps. Prefect and `--direct` both run exactly this."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from catre.errors import Refusal, count, refuse_if_critical, skipped_step
+from catre.errors import count, skipped_step
 from catre.expectations.quality_report import quality_results, verdict
+from catre.flows.ages import latest_dates, take_ages
+from catre.flows.attempt import attempting, reporting_refusals
 from catre.flows.cluster import block_runner
+from catre.flows.gates import pass_gate, set_gate
 from catre.flows.in_memory import Priced
 from catre.flows.intake import Loaded, Validated, load, read, validate_inputs
-from catre.flows.record import Progress, Run, RunResult, call_directly
+from catre.flows.record import Caller, Progress, Run, RunResult, call_directly
 from catre.flows.release import publish_run, validate_outputs, write_pages, write_quality_page
+from catre.flows.unchanged import recall_inputs, refresh_pages
 from catre.flows.warming import warming_up
 from catre.reports.findings import headlines
 from catre.settings import SETTINGS_FILE, Settings
@@ -35,29 +38,26 @@ from catre.transforms.structure.layering import design_layers
 from catre.units import in_currency
 from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
 from catre.warehouse.publish import AlreadyPublished, now
-from catre.warehouse.reading.settings_file import require_workspace
-from catre.warehouse.swap import one_writer
 from catre.warehouse.versions import Previous, previous_run
 
 
 def run_workspace(
-    workspace: Path, force: bool, progress: Progress, call: Callable[[str, Callable[[], Any]], Any] = call_directly
+    workspace: Path, force: bool, progress: Progress, call: Caller = call_directly, accept: Sequence[str] = ()
 ) -> RunResult:
-    require_workspace(workspace)
-    with one_writer(workspace, lambda: progress.note("Waiting for another run of this workspace to finish.")):
-        run = Run(workspace, now(), progress, call)
-        with _reporting_refusals(run):
-            loaded = run.do("load", load, workspace, force)
-            if not force and loaded.previous and loaded.previous.latest_fingerprint == loaded.fingerprint:
-                return _unchanged(loaded.previous)
-            validated, adjusted, fitted = _prepare(run, loaded, warming_up())
-            years = _model(run, loaded.settings, adjusted, fitted)
-            run.do("validate outputs", validate_outputs, run.views, loaded)
-            refuse_if_critical(run.findings)
-            try:
-                run_id = run.do("publish", publish_run, run, loaded, validated, years, force)
-            except AlreadyPublished:
-                return _unchanged(previous_run(workspace))
+    with attempting(workspace, "run", progress, call, accept) as run:
+        loaded = _load(run, force)
+        if not force and loaded.previous and loaded.previous.latest_fingerprint == loaded.fingerprint:
+            recall_inputs(run, loaded.settings, loaded.previous.latest_run)
+            return _unchanged(run, loaded.previous)
+        validated, adjusted, fitted = _prepare(run, loaded, warming_up())
+        years = _model(run, loaded.settings, adjusted, fitted)
+        run.do("validate outputs", validate_outputs, run.views, loaded)
+        pass_gate(run)
+        try:
+            run_id = run.do("publish", publish_run, run, loaded, validated, years, force)
+        except AlreadyPublished:
+            return _unchanged(run, previous_run(workspace))
+        run.outcome, run.run_id = "published", run_id
         is_reported = not run.do("report", write_pages, run, run_id).findings
     summary = _summary(run, f"Published run {run_id}. ")
     if is_reported:
@@ -71,22 +71,29 @@ def run_workspace(
 def price_in_memory(loaded: Loaded) -> Priced:
     """The same steps, up to the one that would publish."""
     run = Run(Path.cwd(), now(), Progress())
+    set_gate(run, loaded.settings.quality, loaded.suites)
     _, adjusted, fitted = _prepare(run, loaded, warming_up())
     _model(run, loaded.settings, adjusted, fitted)
     run.do("validate outputs", validate_outputs, run.views, loaded)
-    refuse_if_critical(run.findings)
+    pass_gate(run)
     return Priced(_with_quality(run), run.findings, _summary(run))
 
 
 def check_workspace(workspace: Path, progress: Progress) -> RunResult:
     run = Run(workspace, now(), progress)
-    with _reporting_refusals(run):
-        _prepare(run, run.do("load", load, workspace), nullcontext())
+    with reporting_refusals(run):
+        _prepare(run, _load(run), nullcontext())
     write_quality_page(run, "This was a check, and published nothing.")
     summary = [f"{verdict(run.findings)}. Nothing was published."]
     summary += [f"{name}: {count(rows, 'row')}" for name, rows in run.views["run_inputs"]["input", "rows"].rows()]
     summary.append(f"Data quality: {page_path(workspace, QUALITY_PAGE)}")
     return RunResult(None, False, verdict(run.findings), summary, run.findings)
+
+
+def _load(run: Run, force: bool = False) -> Loaded:
+    loaded = run.do("load", load, run.workspace, force)
+    set_gate(run, loaded.settings.quality, loaded.suites)
+    return loaded
 
 
 def _prepare(
@@ -96,7 +103,8 @@ def _prepare(
     tables = run.do("read", read, loaded)
     with while_waiting:
         validated = run.do("validate", validate_inputs, loaded, tables)
-    refuse_if_critical(run.findings)
+    take_ages(run, loaded.settings, latest_dates(validated.typed))
+    pass_gate(run)
     adjusted = run.do(
         "adjust", adjust, validated.labelled, loaded.settings, validated.labels, (), validated.pieces, loaded.cache
     )
@@ -143,18 +151,6 @@ def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> 
     return simulated.simulation.years if simulated else None
 
 
-@contextmanager
-def _reporting_refusals(run: Run) -> Iterator[None]:
-    try:
-        yield
-    except Refusal as refusal:
-        run.findings += [finding for finding in refusal.findings if finding not in run.findings]
-        with suppress(Refusal):
-            write_quality_page(run, "Nothing was published. Any earlier run is still current.")
-            refusal.add_note(f"Data quality: {page_path(run.workspace, QUALITY_PAGE)}")
-        raise
-
-
 def _summary(run: Run, opening: str = "") -> list[str]:
     with in_currency(run.currency):
         return [f"{opening}Data quality: {verdict(run.findings).lower()}.", *headlines(_with_quality(run))]
@@ -164,9 +160,11 @@ def _with_quality(run: Run) -> Frames:
     return run.views | {"quality_results": quality_results(run.findings)}
 
 
-def _unchanged(previous: Previous | None) -> RunResult:
-    latest = previous.latest_run if previous else None
+def _unchanged(run: Run, previous: Previous | None) -> RunResult:
+    pass_gate(run)
+    run.run_id = latest = previous.latest_run if previous else None
+    run.do("refresh pages", refresh_pages, run)
     summary = [f"Nothing has changed since run {latest}, so nothing new was published. Use --force to run anyway."]
     if previous and previous.current_run != latest:
         summary.append(f"Run {previous.current_run} is still current, by rollback.")
-    return RunResult(latest, False, "Unchanged", summary, [])
+    return RunResult(latest, False, "Unchanged", summary, run.findings)

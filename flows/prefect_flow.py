@@ -1,53 +1,57 @@
-"""The Prefect flow: the pipeline, with a task for each step."""
+"""The Prefect flows: the pipeline, with a task for each step."""
 
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-from prefect import flow, get_run_logger, task
-from prefect.artifacts import create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
+from prefect import flow, get_run_logger
+from prefect.states import Failed
 
 from catre.errors import Refusal
 from catre.expectations.quality_report import verdict
+from catre.flows.artifacts import leave_failed_checks, leave_results, leave_text, without_paths
 from catre.flows.pipeline import run_workspace
+from catre.flows.prefect_tasks import Tasks
 from catre.flows.record import Progress, RunResult
 
 watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
 """Whoever started this run and is waiting on it. A scheduled run has nobody."""
 
 
-def _as_task(name: str, step: Callable[[], Any]) -> Any:
-    # The task takes no arguments, so Prefect has no large frames to hash or walk.
-    @task(name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)
-    def call() -> Any:
-        return step()
-
-    return call()
-
-
 @flow(name="catre", persist_result=False, retries=0)
-def price_workspace(workspace: str = ".", force: bool = False) -> RunResult:
+def price_workspace(workspace: str = ".", force: bool = False, accept: list[str] | None = None) -> RunResult:
     """Reads a workspace's inputs, prices its treaties and publishes a version. A refusal fails the run."""
+    return _recorded(partial(run_workspace, force=force, accept=accept or []), workspace)
+
+
+def _recorded(pipeline: Callable[..., RunResult], workspace: str) -> RunResult:
+    folder = Path(workspace).expanduser().absolute()
     try:
-        result = run_workspace(Path(workspace).expanduser().absolute(), force, watcher.get() or Progress(), _as_task)
+        result = pipeline(folder, progress=watcher.get() or Progress(), call=Tasks())
     except Refusal as refusal:
-        _record(["Refused. Nothing was published."], verdict(refusal.findings), str(refusal).splitlines())
-        raise
-    warnings = [line for finding in result.findings if finding.is_warning for line in finding.lines(most=3)]
-    _record(result.summary, result.verdict, warnings)
+        findings = [*refusal.findings, *refusal.warnings]
+        _record(folder, RunResult(None, False, verdict(findings), ["Refused. Nothing was published."], findings))
+        # A state that is returned is logged with no traceback. Prefect still raises the refusal to a caller.
+        return cast(RunResult, Failed(message=without_paths(str(refusal), folder), data=refusal))
+    _record(folder, result)
+    if result.is_published and result.run_id:
+        leave_results(folder, result.run_id)
     return result
 
 
-def _record(summary: list[str], quality: str, details: list[str]) -> None:
-    # An indented block, so that nothing from a user's file is read as Markdown.
-    for key, title, lines in (("catre-summary", "Summary", summary), ("catre-quality", quality, details)):
-        block = "".join(f"    {line}\n" for line in "\n".join(lines).splitlines())
-        create_markdown_artifact(f"# {title}\n\n{block}", key=key, description=title)
-    get_run_logger().info("%s", " ".join(summary))
+def _record(workspace: Path, result: RunResult) -> None:
+    warnings = [line for finding in result.findings if finding.is_warning for line in finding.named_lines()]
+    details = list(dict.fromkeys(str(Refusal(result.findings)).splitlines() + warnings))
+    leave_text("catre-summary", "Summary", result.summary, workspace)
+    leave_text("catre-quality", result.verdict, details, workspace)
+    leave_failed_checks(result.findings, workspace)
+    for line in warnings:
+        get_run_logger().warning("%s", without_paths(line, workspace))
+    get_run_logger().info("%s", without_paths(" ".join(result.summary), workspace))
     if watcher.get() is None:
-        print(f"{datetime.now():%Y-%m-%d %H:%M:%S} {summary[0]}", flush=True)
+        print(f"{datetime.now():%Y-%m-%d %H:%M:%S} {result.summary[0]}", flush=True)
         sys.stderr.writelines(f"  {line}\n" for line in details)

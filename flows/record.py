@@ -1,7 +1,7 @@
 """A run in progress: how its steps are called, and what they have produced so far."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -13,8 +13,13 @@ from catre.units import in_currency
 if TYPE_CHECKING:
     import polars as pl
 
+    from catre.warehouse.attempts import Attempt, Ending, InputState, Past
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+DOWNLOAD = "download"
+"""How the name of a step starts, if Prefect should retry it."""
 
 
 class Progress:
@@ -40,6 +45,10 @@ class RunResult:
     findings: list[Finding]
 
 
+Caller = Callable[[str, "partial[Any]"], Any]
+"""Calls a step, given its name. Prefect and `--direct` differ only in this."""
+
+
 def call_directly(name: str, step: Callable[[], Any]) -> Any:
     return step()
 
@@ -49,11 +58,35 @@ class Run:
     workspace: Path
     started_at: datetime
     progress: Progress
-    call: Callable[[str, Callable[[], Any]], Any] = call_directly
+    call: Caller = call_directly
     views: dict[str, "pl.DataFrame"] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     book_years: "pl.DataFrame | None" = None
     currency: str = "USD"
+    accepted: list[str] = field(default_factory=list)
+    fails_on_warning: bool = False
+    past: "Past | None" = None
+    inputs: list["InputState"] = field(default_factory=list)
+    outcome: "Ending" = "unchanged"
+    """What has come of it so far."""
+    run_id: int | None = None
+
+    def input_states(self) -> list["InputState"]:
+        about = [finding.input for finding in self.findings if finding.is_warning]
+        return [replace(state, warnings=about.count(state.input)) for state in self.inputs]
+
+    def with_recent(self) -> list["Attempt"]:
+        """The recent attempts, and then this one as it stands. A check is no attempt, and has none."""
+        from catre.warehouse.attempts import Attempt
+
+        this = Attempt(self.started_at, "run", None, self.outcome, self.run_id, inputs=self.input_states())
+        return [*self.past.recent, this] if self.past else []
+
+    def accept_known_warnings(self) -> None:
+        self.findings[:] = [
+            replace(each, severity="info") if each.is_warning and each.expectation in self.accepted else each
+            for each in self.findings
+        ]
 
     def do(
         self, name: str, step: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs

@@ -63,7 +63,9 @@ def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | Non
 def write_quality_page(run: Run, status: str, run_id: int | None = None) -> None:
     run_inputs = views()["run_inputs"].conform(run.views.get("run_inputs"))
     with in_currency(run.currency):
-        page = quality_page(run.findings, run_inputs, f"{status} Started {run.started_at:%Y-%m-%d %H:%M} UTC.")
+        page = quality_page(
+            run.findings, run_inputs, f"{status} Started {run.started_at:%Y-%m-%d %H:%M} UTC.", run.with_recent()
+        )
     for each in {None, run_id}:
         write_text(page_path(run.workspace, QUALITY_PAGE, each), page)
 

@@ -1,13 +1,20 @@
 """Starts a check, or a run through Prefect or directly."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from catre.errors import Refusal
 from catre.expectations.engine_client import engine
 from catre.flows.record import Progress, RunResult
 from catre.flows.server import prefect_server, quieten_prefect
 from catre.settings import parse_settings
 from catre.settings.operations import Schedule
 from catre.warehouse.reading.settings_file import read_settings_file, require_workspace
+
+if TYPE_CHECKING:
+    from catre.warehouse.attempts import Flow
 
 
 def schedule_of(workspace: Path) -> Schedule | None:
@@ -22,7 +29,7 @@ def start_check(workspace: Path, progress: Progress) -> RunResult:
     return check_workspace(workspace, progress)
 
 
-def start_run(workspace: Path, direct: bool, force: bool, progress: Progress) -> RunResult:
+def start_run(workspace: Path, direct: bool, force: bool, progress: Progress, accept: Sequence[str] = ()) -> RunResult:
     require_workspace(workspace)
     quieten_prefect()
     engine()
@@ -30,23 +37,36 @@ def start_run(workspace: Path, direct: bool, force: bool, progress: Progress) ->
     if direct:
         from catre.flows.pipeline import run_workspace
 
-        return run_workspace(workspace, force, progress)
-    with prefect_server() as server:
-        # The server takes longer to start than everything here takes to import.
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
+        return run_workspace(workspace, force, progress, accept=accept)
+    with _prefect(workspace, "run", progress):
+        from catre.flows.prefect_flow import price_workspace
 
-        from catre.flows.prefect_flow import price_workspace, watcher
-        from catre.flows.warming import warm_up
+        return price_workspace(str(workspace), force, list(accept))
 
-        warm_up()
-        server.wait_until_ready()
-        watching = watcher.set(progress)
-        with server.in_use():
-            try:
-                return price_workspace(str(workspace), force)
-            finally:
-                watcher.reset(watching)
-                # Task states and logs are sent in the background, and must arrive before the server stops.
-                EventsWorker.drain_all(timeout=10)
-                APILogWorker.drain_all(timeout=10)
+
+@contextmanager
+def _prefect(workspace: Path, flow: "Flow", progress: Progress) -> Iterator[None]:
+    with ExitStack() as stack:
+        try:
+            server = stack.enter_context(prefect_server())
+            # The server takes longer to start than everything here takes to import.
+            from prefect.events.worker import EventsWorker
+            from prefect.logging.handlers import APILogWorker
+
+            from catre.flows.prefect_flow import watcher
+            from catre.flows.warming import warm_up
+
+            if flow != "ingest":
+                warm_up()
+            server.wait_until_ready()
+        except Refusal:
+            from catre.flows.attempt import attempting
+
+            with attempting(workspace, flow, progress):  # With no server, this is still recorded and told of.
+                raise
+        stack.enter_context(server.in_use())
+        # Task states and logs are sent in the background, and must arrive before the server stops.
+        stack.callback(APILogWorker.drain_all, timeout=10)
+        stack.callback(EventsWorker.drain_all, timeout=10)
+        stack.callback(watcher.reset, watcher.set(progress))
+        yield

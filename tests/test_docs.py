@@ -14,29 +14,37 @@ import pytest
 
 import catre
 from catre.settings import parse_settings
+from tests.webhook import webhook
 from tests.workspaces import command
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FROM_NOTHING = ("tutorial.md", "covers.md")
+FROM_NOTHING = ("unattended.md", "tutorial.md", "covers.md")
 BLOCK = re.compile(r"(?:<!-- (file|append): (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def run_console(text, folder):
     for entry in text.split("$ ")[1:]:
         line, _, shown = entry.partition("\n")
-        program, *arguments = shlex.split(line)
+        program, *arguments = shlex.split(line, comments=True)
         if program == "cd":
             folder /= arguments[0]
             continue
         done = command(folder, *arguments)
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == line.endswith("# exits with 1"), done.stderr
         assert done.stdout == shown or not shown
     return folder
 
 
+@pytest.fixture
+def slack(monkeypatch):
+    with webhook() as server:
+        monkeypatch.setenv("SLACK_WEBHOOK", server.url)
+        yield server
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_example_runs_and_every_link_leads_somewhere(page, demo, tmp_path):
+def test_every_example_runs_and_every_link_leads_somewhere(page, demo, tmp_path, slack):
     text = page.read_text(encoding="utf-8")
     folder = tmp_path if page.name in FROM_NOTHING else shutil.copytree(demo, tmp_path / "catre-demo")
     folder = tmp_path if page.name == "README.md" else folder
@@ -58,6 +66,7 @@ def test_every_example_runs_and_every_link_leads_somewhere(page, demo, tmp_path)
             assert json.loads(content)["expectations"][0]["meta"]["name"] in [
                 each.expectation for each in catre.run(folder, direct=True).findings
             ]
+    assert [notice["text"].split("UTC: ")[1] for _, notice in slack.got] == re.findall(r"\n    (refused\..*)", text)
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists(), target
 

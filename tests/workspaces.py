@@ -52,7 +52,7 @@ def refusal(folder, settings="", options=None, **inputs):
     """The message with which a workspace is refused."""
     with pytest.raises(catre.Refusal) as refused:
         priced(folder, settings, options, **inputs)
-    assert not (folder / "warehouse.duckdb").exists()
+    assert rows(folder, "from runs") == []
     return str(refused.value)
 
 
@@ -73,6 +73,11 @@ def warnings_of(folder):
 def edit(path, old, new):
     assert old in path.read_text(encoding="utf-8")
     path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+
+
+def add_settings(folder, settings):
+    with (folder / "catre.toml").open("a") as file:
+        file.write(f"\n{settings}\n")
 
 
 def command(folder, *arguments, **options):

@@ -1,6 +1,7 @@
 """Opening a warehouse to read it. Nothing here can change the file."""
 
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,8 @@ CATALOG = "warehouse"
 RUN_VARIABLE = "catre_run"
 """Set this DuckDB variable to a run's number, and the views in main and inputs show that run."""
 SHOWN_RUN = f"coalesce(getvariable('{RUN_VARIABLE}'), (select run_id from store.runs where is_current))"
+_LARGE_BYTES = 100_000_000
+_MOMENT_SECONDS = 3
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -78,21 +81,39 @@ def format_version(connection: Connection) -> int:
 
 
 @contextmanager
-def reading(workspace: Path, run: int | None = None) -> Iterator[Connection]:
-    """The published views, of the current run or of `run`."""
+def reading(workspace: Path, run: int | None = None, needs_a_run: bool = True) -> Iterator[Connection]:
+    """The published views, of the current run or of `run`. A warehouse may have attempts, and no run yet."""
     path = require_warehouse(workspace)
     with offline_connection() as connection:
-        try:
-            # Attaching opens the file afresh. Connecting would reuse this process's older copy, if it had one open.
-            connection.execute(f"attach {literal(path)} as {CATALOG} (read_only); use {CATALOG}")
-        except duckdb.Error as error:
-            raise opening_refusal(error, path) from None
-        if not format_version(connection):
+        _attach(connection, path)
+        if not format_version(connection) or (
+            (needs_a_run or run is not None) and not connection.sql("select 1 from store.runs limit 1").fetchall()
+        ):
             raise NothingPublished(workspace)
         if run is not None:
             require_run(connection, run)
             connection.execute(f"set variable {RUN_VARIABLE} = {int(run)}")
         yield connection
+
+
+def _attach(connection: Connection, path: Path) -> None:
+    """A large warehouse is locked for a moment while an attempt is added to it, which is worth waiting for."""
+    deadline = time.monotonic() + (_MOMENT_SECONDS if is_large(path) else 0)
+    while True:
+        try:
+            # Attaching opens the file afresh. Connecting would reuse this process's older copy, if it had one open.
+            connection.execute(f"attach {literal(path)} as {CATALOG} (read_only); use {CATALOG}")
+            return
+        except duckdb.Error as error:
+            refusal = opening_refusal(error, path)
+            if not isinstance(refusal, Busy) or time.monotonic() >= deadline:
+                raise refusal from None
+            time.sleep(0.05)
+
+
+def is_large(path: Path) -> bool:
+    """Whether the file is too large to copy for the sake of a few rows."""
+    return path.is_file() and path.stat().st_size > _LARGE_BYTES
 
 
 def frame_of(connection: Connection, query: str) -> "pl.DataFrame":
@@ -116,7 +137,7 @@ def require_run(connection: Connection, run: int) -> None:
 @contextmanager
 def querying(workspace: Path, query: str, run: int | None = None) -> Iterator[duckdb.DuckDBPyRelation]:
     """A user's query, ready to fetch from."""
-    with reading(workspace, run) as connection:
+    with reading(workspace, run, needs_a_run=False) as connection:
         connection.execute("set enable_external_access = false; set lock_configuration = true")
         try:
             statements = connection.extract_statements(query)

@@ -19,7 +19,7 @@ from catre.warehouse.connection import (
     identifier,
     literal,
 )
-from catre.warehouse.schema import Column, View, input_views, views
+from catre.warehouse.schema import Column, View, attempt_views, input_views, views
 from catre.warehouse.stored_inputs import shown_rows
 
 _RUN_ID = Column("run_id", "INTEGER", "The run that published this row.")
@@ -76,6 +76,7 @@ def bring_up_to_date(connection: Connection) -> None:
 
 def stored_tables() -> dict[str, tuple[Column, ...]]:
     tables = {name: view.columns if name == "runs" else (_RUN_ID, *view.columns) for name, view in views().items()}
+    tables |= {name: view.columns for name, view in attempt_views().items()}
     return tables | {f"input_{name}": (_CONTENT_ID, *view.columns) for name, view in input_views().items()}
 
 
@@ -101,6 +102,8 @@ def _published(connection: Connection) -> Iterator[tuple[str, tuple[View, str]]]
         yield f"main.{name}", (view, f"store.{name}{shown}")
         every_run = view if is_runs else View(name, f"{view.meaning} Every kept run.", (_RUN_ID, *view.columns))
         yield f"history.{name}", (every_run, f"store.{name}")
+    for name, view in attempt_views().items():
+        yield f"main.{name}", (view, f"store.{name}")
     for name, view in input_views().items():
         yield f"inputs.{name}", (view, shown_rows(connection, name))
 

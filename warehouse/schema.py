@@ -49,12 +49,21 @@ def finite_or_null(frame: pl.DataFrame) -> pl.DataFrame:
 
 @cache
 def views() -> dict[str, View]:
-    declared: dict[str, View] = {}
-    terms = {field.name: Column(field.name, field.sql_type, field.meaning) for field in INPUT_FIELDS["treaties"]}
     pages = sorted((files("catre.warehouse") / "views").iterdir(), key=lambda page: page.name)
     text = "\n".join(page.read_text(encoding="utf-8") for page in pages if re.fullmatch(r"\w+\.toml", page.name))
+    return _declared(text, {})
+
+
+@cache
+def attempt_views() -> dict[str, View]:
+    return _declared((files("catre.warehouse") / "attempts.toml").read_text(encoding="utf-8"), views())
+
+
+def _declared(text: str, earlier: dict[str, View]) -> dict[str, View]:
+    declared: dict[str, View] = {}
+    terms = {field.name: Column(field.name, field.sql_type, field.meaning) for field in INPUT_FIELDS["treaties"]}
     for name, entries in tomllib.loads(text).items():
-        like = declared[entries["_like"]].columns if "_like" in entries else ()
+        like = (earlier | declared)[entries["_like"]].columns if "_like" in entries else ()
         shared = [column for column in like if column.name not in entries["_without"]]
         own = [Column(column, *text.split(" ", 1)) for column, text in entries.items() if not column.startswith("_")]
         declared[name] = View(name, entries["_"], (*shared, *own, *(terms[term] for term in entries.get("_terms", []))))

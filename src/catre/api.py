@@ -23,12 +23,15 @@ def folder(path: Folder) -> Path:
     return Path(path).expanduser().absolute()
 
 
-def run(workspace: Folder = ".", *, direct: bool = False, force: bool = False) -> "RunResult":
+def run(
+    workspace: Folder = ".", *, direct: bool = False, force: bool = False, accept: str | Sequence[str] = ()
+) -> "RunResult":
     """Runs a workspace, as `catre run` does. Raises `catre.Refusal` for bad data or settings."""
     from catre.flows.record import Progress
     from catre.flows.start import start_run
 
-    return start_run(folder(workspace), direct, force, Progress())
+    names = (accept,) if isinstance(accept, str) else accept
+    return start_run(folder(workspace), direct, force, Progress(), names)
 
 
 def sql(query: str, workspace: Folder = ".", *, run: int | None = None) -> "pl.DataFrame":
@@ -114,4 +117,4 @@ def _warn_of(findings: Sequence[Finding]) -> None:
         frame, level = frame.f_back, level + 1
     for finding in findings:
         if finding.is_warning:
-            warnings.warn("\n".join(finding.lines(most=3)), stacklevel=level)
+            warnings.warn("\n".join(finding.named_lines()), stacklevel=level)

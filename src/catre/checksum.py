@@ -13,12 +13,16 @@ MAPPED_FOLDERS = ("deployments", "expectations", "flows", "reports", "transforms
 @cache
 def code_sha256(part: str = "") -> str:
     """The checksum of the whole package, or of one folder such as `transforms`. Any install gives the same."""
+    files = package_files(part)
+    listing = "".join(f"{hashlib.sha256(files[name].read_bytes()).hexdigest()} {name}\n" for name in sorted(files))
+    return hashlib.sha256(listing.encode()).hexdigest()
+
+
+def package_files(part: str = "") -> dict[str, Path]:
     folders = {f"{name}/": _folder(f"catre.{name}") for name in ([part] if part else MAPPED_FOLDERS)}
     if not part:
         folders[""] = _folder("catre")
-    files = dict(file for prefix, folder in folders.items() for file in _files(folder, prefix))
-    listing = "".join(f"{hashlib.sha256(files[name].read_bytes()).hexdigest()} {name}\n" for name in sorted(files))
-    return hashlib.sha256(listing.encode()).hexdigest()
+    return dict(file for prefix, folder in folders.items() for file in _files(folder, prefix))
 
 
 def _folder(package: str) -> Path:

@@ -78,6 +78,10 @@ class Finding:
         if left > 0:
             yield f"{where}: and {left:,} more like that; see the quality report."
 
+    def named_lines(self, most: int = 3) -> list[str]:
+        """As `lines`, each with the name by which a warning can be accepted."""
+        return [f"{line} [{self.expectation}]" for line in self.lines(most)]
+
 
 def critical(subject: str, name: str, message: str) -> Finding:
     return Finding(subject, name, "critical", message)
@@ -108,6 +112,8 @@ class Refusal(Exception):
 
     def __init__(self, reason: str | Iterable[Finding], subject: str = "catre") -> None:
         self.findings = (critical(subject, "is_usable", reason),) if isinstance(reason, str) else tuple(reason)
+        self.warnings: list[Finding] = []
+        """Those of the attempt that was refused."""
         super().__init__(self.findings)
 
     def __str__(self) -> str:

@@ -59,7 +59,7 @@ def test_a_full_disk_leaves_the_last_version_whole(published, room):
 
     done = command(published, "run", "--direct", "--force", preexec_fn=no_room)
     assert (done.returncode, "could not be written" in done.stderr) == (1, True)
-    assert (published / "warehouse.duckdb").read_bytes() == before
+    assert rows(published, WHOLE) == [(1, 2, 2)]
     assert not list(published.glob("*staged*"))
 
 

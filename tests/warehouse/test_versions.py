@@ -10,7 +10,7 @@ from catre.settings.operations import Warehouse
 from catre.warehouse import layout
 from catre.warehouse.connection import reading
 from catre.warehouse.publish import Version, publish, roll_back
-from catre.warehouse.schema import Column, View, input_views, views
+from catre.warehouse.schema import Column, View, attempt_views, input_views, views
 from catre.warehouse.swap import replacing
 from catre.warehouse.versions import difference
 from tests.workspaces import edit, rows, value, warnings_of
@@ -66,7 +66,7 @@ def test_every_view_and_column_has_a_comment_and_storage_is_for_older_clients(pu
     where = "database_name = 'warehouse' and schema_name in ('main', 'history', 'inputs')"
     assert value(published, f"select count(comment) from duckdb_views() where {where}") == 2 * len(views()) + len(
         input_views()
-    )
+    ) + len(attempt_views())
     assert value(published, f"select count(*) from duckdb_columns() where {where} and coalesce(comment, '') = ''") == 0
     assert value(
         published, "select tags['storage_version'] from duckdb_databases() where database_name = 'warehouse'"

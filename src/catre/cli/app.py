@@ -12,13 +12,16 @@ import typer
 from catre import __version__
 from catre.api import folder
 from catre.cli.quotes import show_quotes, with_a_flag_for_each_term
-from catre.cli.terminal import Format, complain, say, show_findings, show_rows
+from catre.cli.terminal import Format, complain, say, shortened, show_findings, show_rows
 from catre.units import in_currency
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Workspace = Annotated[Path | None, typer.Option("--workspace", "-w", help="The workspace's folder. Default: this one.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps without Prefect.")]
+Accept = Annotated[
+    list[str] | None, typer.Option(help="A check whose warnings to let through, this once. May be given again.")
+]
 RunNumber = Annotated[int | None, typer.Option("--run", min=1, help="Use this run in place of the current one.")]
 Style = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 
@@ -56,12 +59,12 @@ def _place(context: typer.Context, *given: Path | None, default: str = ".") -> P
     return named.pop() if named else folder(default)
 
 
-def _run(workspace: Path, direct: bool, force: bool) -> None:
+def _run(workspace: Path, direct: bool, force: bool, accept: list[str] | None = None) -> None:
     from catre.cli.progress import shown_progress
     from catre.flows.start import start_run
 
     with shown_progress() as progress:
-        result = start_run(workspace, direct, force, progress)
+        result = start_run(workspace, direct, force, progress, accept or [])
     show_findings(result.findings)
     say(*result.summary)
 
@@ -129,9 +132,10 @@ def run(
     workspace: Workspace = None,
     direct: Direct = False,
     force: Annotated[bool, typer.Option("--force", help="Run though nothing has changed.")] = False,
+    accept: Accept = None,
 ) -> None:
     """Price the workspace, and publish the result as a new version."""
-    _run(_place(context, workspace), direct, force)
+    _run(_place(context, workspace), direct, force, accept)
 
 
 @app.command()
@@ -150,8 +154,19 @@ def sql(
 
 
 @app.command()
-def runs(context: typer.Context, workspace: Workspace = None, style: Style = Format.TABLE) -> None:
+def runs(
+    context: typer.Context,
+    workspace: Workspace = None,
+    style: Style = Format.TABLE,
+    is_all: Annotated[bool, typer.Option("--all", help="List every attempt, whatever came of it.")] = False,
+) -> None:
     """List the published versions."""
+    if is_all:
+        from catre.warehouse.attempts import listed_attempts
+
+        columns, rows = listed_attempts(_place(context, workspace))
+        show_rows(columns, map(shortened, rows) if style == Format.TABLE else rows, style)
+        return
     query = """
         select run_id, is_current, date_trunc('second', finished_at) as finished_at, catre_version,
             (select count(*) from history.priced_contracts c where c.run_id = r.run_id) as contracts,

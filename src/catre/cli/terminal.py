@@ -7,6 +7,7 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 from typing import Any
@@ -37,7 +38,7 @@ def complain(*lines: str) -> None:
 
 
 def show_findings(findings: Sequence[Finding]) -> None:
-    lines = [f"Warning: {line}" for finding in findings if finding.is_warning for line in finding.lines(most=3)]
+    lines = [f"Warning: {line}" for finding in findings if finding.is_warning for line in finding.named_lines()]
     skipped = [finding for finding in findings if finding.kind == "skipped_step" and not finding.is_warning]
     if skipped:
         lines.append(
@@ -66,6 +67,17 @@ def show_rows(columns: Sequence[str], rows: Iterable[Row], style: Format = Forma
         print("[" + ",\n ".join(records) + "]")
     else:
         _show_table(columns, list(rows))
+
+
+def shortened(row: Row) -> Row:
+    """For a table: times to the second, and only the start of a long text."""
+
+    def short(value: Any) -> Any:
+        if isinstance(value, datetime):
+            return value.replace(microsecond=0)
+        return f"{value[:79]}…" if isinstance(value, str) and len(value) > 80 else value
+
+    return list(map(short, row))
 
 
 def _for_json(value: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from catre.settings import limits
+from catre.settings.secrets import is_web_address
 from catre.settings.section import (
     Currency,
     Label,
@@ -71,11 +72,13 @@ class Input(Section):
     model: Label | None = None
     """The catalogue of events that the table is from. Sections with one name are one model. Default: the input's."""
     url: Name | None = None
-    """An http or https address to download on each run, in place of `path`."""
+    """An http or https address to download on each run, in place of `path`. It may hold `${NAME}`."""
     timeout: Annotated[Positive, Field(le=3600)] = 60
     """Seconds allowed for each of the three tries at a `url`."""
     headers: dict[str, Name] = Field(default={}, repr=False)
     """HTTP headers to send to the `url`, such as `{ User-Agent = "you@example.org" }`. Their values are not stored."""
+    max_age: Positive | None = None
+    """Days after which the input is stale: since its latest date for cpi, rates and events, or else its last change."""
     unit: Unit = "dollars"
     """The unit of amounts that carry no suffix of their own. `dollars` means whole units of any currency."""
     currency: Currency | None = None
@@ -128,7 +131,7 @@ class Input(Section):
     def check(self) -> None:
         self.exactly_one("path", "url")
         self.at_most_one("as_of", "prices_as_of")
-        if self.url and not self.url.lower().startswith(("http://", "https://")):
+        if self.url and not is_web_address(self.url):
             raise ValueError("url must start with http:// or https://; use path for a file")
         if (given := self.gave("timeout", "headers")) and not self.url:
             raise ValueError(f"{given[0]} applies only to a url")
@@ -159,6 +162,10 @@ class Inputs(Section):
     event_losses: _Sections | None = None
     period_losses: _Sections | None = None
     loss_curves: _Sections | None = None
+
+    def max_age(self, name: str) -> float | None:
+        """An input has one age, whatever its sections, so the strictest of theirs applies."""
+        return min((each.max_age for each in self.sections(name) if each.max_age), default=None)
 
     def sections(self, name: str) -> list[Input]:
         given = getattr(self, name)

@@ -1,12 +1,13 @@
 """Settings for running unattended."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from catre.settings.cron import check_cron
-from catre.settings.section import Name, Number, Section, Whole
+from catre.settings.secrets import is_web_address
+from catre.settings.section import Name, Number, Section, Whole, listed
 
 
 class Schedule(Section):
@@ -33,3 +34,28 @@ class Warehouse(Section):
     """How many of the latest runs to keep. Default: all."""
     lock_wait: Annotated[Number, Field(ge=0)] = 10
     """Seconds that a finished run waits for another program to let go of the warehouse."""
+
+
+class Quality(Section):
+    fail_on_warning: bool = False
+    """Refuse a run that has a warning."""
+    accept: Annotated[list[Name], BeforeValidator(listed)] = Field(default=[])
+    """Checks whose warnings are known, by their names in `quality_results`. They become notes."""
+
+
+Occasion = Literal["refused", "failed", "warning", "published"]
+
+
+class Notify(Section):
+    url: Name = Field(repr=False)
+    """The webhook to post to. `${NAME}` is filled from the environment. It is never stored."""
+    on: Annotated[list[Occasion], BeforeValidator(listed), Field(min_length=1)] = Field(
+        default=["refused", "failed", "warning"]
+    )
+    """When to post. `published` may be added."""
+    format: Literal["slack", "teams"] = "slack"
+    """`slack` is plain JSON with a `text`, and `teams` an Adaptive Card."""
+
+    def check(self) -> None:
+        if not is_web_address(self.url):
+            raise ValueError("url must start with http://, https:// or ${NAME}")

@@ -6,7 +6,7 @@ from catre.settings import limits
 from catre.settings.analyses import Capital, Equilibrium, Market, Optimise
 from catre.settings.inputs import MODEL_INPUTS, Inputs
 from catre.settings.model import FrequencyPool, GivenCell, Loading, Model, Relabel, SeverityPool, SimulationSettings
-from catre.settings.operations import Schedule, Warehouse
+from catre.settings.operations import Notify, Quality, Schedule, Warehouse
 from catre.settings.section import Currency, Label, Names, NonNegative, Positive, Section, require_distinct
 from catre.settings.structure import BondMix, Layering
 
@@ -35,6 +35,8 @@ class Settings(Section):
     layering: Layering | None = None
     bond_mix: BondMix | None = None
     schedule: Schedule | None = None
+    quality: Quality | None = None
+    notify: Notify | None = None
     warehouse: Warehouse = Field(default_factory=Warehouse)
 
     @property

@@ -1,4 +1,4 @@
-"""Downloading an input from its `url`, with retries. No message from here holds a password, a key or a header."""
+"""Downloading an input and posting a notice, with retries. No message from here holds a password, key or header."""
 
 import logging
 import os
@@ -7,15 +7,18 @@ import sys
 import time
 import urllib.request
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from http.cookiejar import CookieJar
+from typing import TypeVar
 
 import httpx
 
 from catre import __version__
+from catre.settings.secrets import with_secrets
 from catre.warehouse.reading.raw.proxies import unusable_proxy
 
 TRIES = 3
@@ -25,51 +28,116 @@ _WORTH_RETRYING = (408, 425, 429, *range(500, 600))
 _OWN_HEADERS = {"User-Agent": f"catre/{__version__}", "Accept-Encoding": "gzip"}
 _CHUNK_BYTES = 1 << 20
 
+Result = TypeVar("Result")
+
+one_try: ContextVar[int | None] = ContextVar("one_try", default=None)
+"""Set by a caller that does the retrying itself: which try to make, from 0. It gets `TryAgain` if another is due."""
+
 
 class DownloadFailed(Exception):
     """Its text says why, in words that are safe to show."""
 
 
+class TryAgain(Exception):
+    """A failure that may pass."""
+
+    def __init__(self, reason: str, asked_to_wait: float = 0.0) -> None:
+        super().__init__(reason)
+        self.asked_to_wait = asked_to_wait
+
+
 def download(url: str, headers: Mapping[str, str], timeout: float, most_bytes: int) -> bytes | None:
     """The content at `url`, or None if there are more than `most_bytes` of it. `timeout` is seconds for each try."""
+    url, sent = filled(url), {name: filled(value) for name, value in headers.items()}
+    if odd := [name for name, value in sent.items() if not (value.isascii() and value.isprintable())]:
+        raise DownloadFailed(f"the header {odd[0]} must be one line of plain ASCII text")
+
+    def get() -> bytes | None:
+        deadline = time.monotonic() + timeout
+        with _final_response(httpx.URL(url), sent, timeout) as response:
+            if response.status_code in (401, 403):
+                advice = "It may want a key or a User-Agent, which the setting `headers` can send"
+                raise DownloadFailed(f"{_answer(response)}. {advice}")
+            _require_success(response, timeout)
+            return _content(response, deadline, most_bytes)
+
+    return _with_retries(get, timeout)
+
+
+def post(url: str, content: object, timeout: float) -> None:
+    """Sends JSON, with the retries of a download. A redirect is not followed."""
+    url = filled(url)
+
+    def send() -> None:
+        address = httpx.URL(url)
+        with (
+            httpx.Client(verify=_trusted(), proxy=_system_proxy(address), timeout=timeout) as client,
+            client.stream("POST", address, json=content, headers=_OWN_HEADERS) as response,
+        ):
+            _require_success(response, timeout)
+
+    _with_retries(send, timeout)
+
+
+def filled(text: str) -> str:
+    try:
+        return with_secrets(text)
+    except KeyError as unset:
+        raise DownloadFailed(f"the variable {unset.args[0]} is not set") from None
+
+
+def _with_retries(request: Callable[[], Result], timeout: float) -> Result:
     # At INFO, httpx logs each url whole.
     logging.getLogger("httpx").setLevel(logging.WARNING)
     if fault := unusable_proxy():
         raise DownloadFailed(fault)
-    asked_to_wait = 0.0
-    for attempt in range(TRIES):
-        time.sleep(max(FIRST_PAUSE_SECONDS * (2**attempt - 1), asked_to_wait))
-        asked_to_wait = 0.0
+    number, asked_to_wait = one_try.get() or 0, 0.0
+    while True:
+        time.sleep(max(FIRST_PAUSE_SECONDS * (2**number - 1), asked_to_wait))
         try:
-            deadline = time.monotonic() + timeout
-            with _final_response(httpx.URL(url), headers, timeout) as response:
-                if response.is_success:
-                    return _content(response, deadline, most_bytes)
-            reason = f"the server answered {response.status_code} {response.reason_phrase}".strip()
-            if response.status_code in (401, 403):
-                reason += ". It may want a key or a User-Agent, which the setting `headers` can send"
-            if response.status_code not in _WORTH_RETRYING:
-                break
-            if (asked_to_wait := _retry_after(response)) > timeout:
-                reason += f", and asked for a wait of {asked_to_wait:,.0f} seconds, which is longer than `timeout`"
-                break
-        except (httpx.TimeoutException, TimeoutError):
-            reason = f"it took over {timeout:g} seconds (the timeout setting)"
-        except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError):
-            reason = "that is not a valid address"
-            break
-        except (EOFError, zlib.error):
-            reason = "the server's compressed reply was cut off or damaged"
-        except httpx.HTTPError as error:
-            if _is_certificate_error(error):
-                reason = (
-                    "this machine does not trust the server's certificate. If your company issued it, add the "
-                    "company's certificate to the system's store, or name its file in the variable SSL_CERT_FILE"
-                )
-                break
-            # The error's own text may hold the url.
-            reason = f"the connection failed ({type(error).__name__})"
-    raise DownloadFailed(reason)
+            return _tried(request, timeout)
+        except TryAgain as failure:
+            number, asked_to_wait = number + 1, max(failure.asked_to_wait, 0)
+            if number == TRIES:
+                raise DownloadFailed(str(failure)) from None
+            if one_try.get() is not None:
+                time.sleep(asked_to_wait)
+                raise
+
+
+def _tried(request: Callable[[], Result], timeout: float) -> Result:
+    # No error is chained, since its own text may hold the url.
+    try:
+        return request()
+    except (httpx.TimeoutException, TimeoutError):
+        raise TryAgain(f"it took over {timeout:g} seconds (the timeout setting)") from None
+    except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError):
+        raise DownloadFailed("that is not a valid address") from None
+    except (EOFError, zlib.error):
+        raise TryAgain("the server's compressed reply was cut off or damaged") from None
+    except httpx.HTTPError as error:
+        if _is_certificate_error(error):
+            raise DownloadFailed(
+                "this machine does not trust the server's certificate. If your company issued it, add the "
+                "company's certificate to the system's store, or name its file in the variable SSL_CERT_FILE"
+            ) from None
+        raise TryAgain(f"the connection failed ({type(error).__name__})") from None
+
+
+def _answer(response: httpx.Response) -> str:
+    return f"the server answered {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}".strip()
+
+
+def _require_success(response: httpx.Response, timeout: float) -> None:
+    if response.is_success:
+        return
+    if response.status_code not in _WORTH_RETRYING:
+        raise DownloadFailed(_answer(response))
+    if (wait := _retry_after(response)) > timeout:
+        raise DownloadFailed(
+            f"{_answer(response)}, and asked for a wait of {wait:,.0f} seconds, which is longer than `timeout`"
+        )
+    raise TryAgain(_answer(response), wait)
 
 
 def _is_certificate_error(error: BaseException | None) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 from catre.errors import Finding, Refusal, some
 from catre.settings import limits
 from catre.settings.inputs import Input
+from catre.settings.secrets import VARIABLE
 from catre.warehouse.reading.raw.paths import files_named
 
 _TRIES = 3
@@ -51,6 +52,8 @@ def without_credentials(url: str) -> str:
     >>> without_credentials("https://ann:secret@example.org/cpi.csv?api_key=123")
     'https://example.org/cpi.csv?…'
     """
+    if variable := VARIABLE.match(url):
+        return variable[0] + ("…" if url != variable[0] else "")
     scheme, _, rest = url.partition("://")
     # A password with an unescaped / ? or # hides its @ from a url parser, so cut at the last @ of all.
     address = rest.rpartition("@")[2]

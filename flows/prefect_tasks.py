@@ -1,0 +1,106 @@
+"""A run's steps as Prefect tasks. Each depends on those whose results it is given."""
+
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from functools import partial
+from typing import Any
+
+from prefect import State, allow_failure, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.runtime import task_run
+from prefect.states import Completed, Failed
+
+from catre.errors import Refusal
+from catre.flows.record import DOWNLOAD, Run
+from catre.warehouse.publish import AlreadyPublished
+from catre.warehouse.reading.raw.download import TRIES, TryAgain, one_try
+
+_DEPTH = 3
+"""How far inside a result a later step's argument may lie, as a frame does in `result.outcome.views`."""
+
+
+class Tasks:
+    """A `Caller` for one flow run. Results go round Prefect, which would hash, walk and keep their large frames."""
+
+    def __init__(self) -> None:
+        self._states: list[State[Any]] = []
+        self._ancestors: list[set[int]] = []
+        self._makers: dict[int, tuple[weakref.ref[Any], int]] = {}
+        """By an object's id, the task that first gave it."""
+
+    def __call__(self, name: str, step: "partial[Any]") -> Any:
+        results: list[Any] = []
+        errors: list[Exception] = []
+
+        def call() -> State[Any]:
+            trying = one_try.set(task_run.run_count - 1 if name.startswith(DOWNLOAD) else None)
+            try:
+                results.append(step())
+            except (Refusal, AlreadyPublished) as error:
+                # A state that is returned is logged with no traceback.
+                errors.append(error)
+                return Failed(message=str(error)) if isinstance(error, Refusal) else Completed(name="Unchanged")
+            finally:
+                one_try.reset(trying)
+            return _state_of(results[0])
+
+        needs = self._needs(step)
+        state = task(
+            call,
+            name=name,
+            task_run_name=name,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+            retries=TRIES - 1 if name.startswith(DOWNLOAD) else 0,
+            retry_delay_seconds=0,  # A download keeps its own pauses.
+            retry_condition_fn=lambda task, run, state: isinstance(state.data, TryAgain),
+        )(return_state=True, wait_for=[allow_failure(self._states[each]) for each in self._nearest(needs)])  # type: ignore[call-overload]
+        self._states.append(state)
+        self._ancestors.append(needs.union(*(self._ancestors[each] for each in needs)))
+        if errors:
+            raise errors.pop()
+        if not results:
+            state.result()  # This raises the step's own error.
+        for part in _parts(results[0]):
+            if self._maker(part) is None:
+                with suppress(TypeError):  # Numbers, text and plain containers are nobody's.
+                    self._makers[id(part)] = weakref.ref(part), len(self._states) - 1
+        return results.pop()
+
+    def _maker(self, part: object) -> int | None:
+        known, maker = self._makers.get(id(part), (lambda: None, None))
+        return maker if known() is part else None
+
+    def _needs(self, step: "partial[Any]") -> set[int]:
+        """A step that is given the whole run needs all before it. One given nothing that we know follows the last."""
+        arguments, earlier = [*step.args, *step.keywords.values()], range(len(self._states))
+        if any(isinstance(argument, Run) for argument in arguments):
+            return set(earlier)
+        makers = {self._maker(part) for argument in arguments for part in _parts(argument)}
+        return {maker for maker in makers if maker is not None} or set(earlier[-1:])
+
+    def _nearest(self, needs: set[int]) -> list[int]:
+        """Leaves out an arrow that others imply, so that the graph reads as the diagram does."""
+        return sorted(needs.difference(*(self._ancestors[each] for each in needs)))
+
+
+def _parts(value: object, depth: int = _DEPTH) -> Iterator[object]:
+    yield value
+    if depth and isinstance(value, Mapping | list | tuple):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            yield from _parts(part, depth - 1)
+    elif depth and is_dataclass(value) and not isinstance(value, type):
+        for field in fields(value):
+            yield from _parts(getattr(value, field.name, None), depth - 1)
+
+
+def _state_of(result: Any) -> State[Any]:
+    outcome = getattr(result, "outcome", result)
+    if refusals := [finding for finding in getattr(outcome, "findings", []) if finding.is_refusal]:
+        return Failed(message=str(Refusal(refusals)))
+    if reused := getattr(result, "reused", ""):
+        get_run_logger().info("Reused %s.", reused)
+        return Completed(name="Reused", message=f"Reused {reused}.")
+    return Completed()
