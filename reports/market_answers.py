@@ -1,7 +1,6 @@
 """The market papers' questions, answered from a run's estimates, and only as far as its data go."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import polars as pl
 
@@ -11,9 +10,8 @@ from catre.reports.market_charts import MAIN_MODEL
 from catre.units import BILLION, money
 
 _SIGNIFICANT = 0.05
-_BY_REGION, _BY_PERIL = "response_region_pooled_4q_level", "response_peril_pooled_4q_level"
+_REGRESSION = "response_region_pooled_4q_level"
 _LARGEST_SHOWN = 10e9
-_RAISES_PRICE = (pl.col("estimate") > 0) & (pl.col("p_value_clustered") < _SIGNIFICANT)
 _VERDICTS = {
     (True, False): "Scarce capital moves prices, and there is no clear sign that news about the risk does.",
     (True, True): "Both scarce capital and news about the risk move prices.",
@@ -23,56 +21,46 @@ _VERDICTS = {
 """By whether prices rise for everyone, and whether they rise further for the exposed."""
 
 
-def _terms(views: Views, model: str, equation: str) -> dict[str, dict[str, Any]]:
-    rows = views["estimates"].filter(model=model, equation=equation).with_columns(raises=_RAISES_PRICE)
-    return {row["term"]: row for row in rows.drop_nulls("p_value_clustered").to_dicts()}
-
-
 def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def _effect(term: dict[str, Any]) -> str:
-    return (
-        f"{term['estimate']:+.1f}% (standard error {term['std_error_clustered']:.1f}, {_p(term['p_value_clustered'])})"
-    )
-
-
 def verdict(views: Views) -> Iterator[str]:
     """Scarce capital raises everyone's price. News raises that of the buyers exposed to the region or the peril."""
-    models = [terms for model in (_BY_REGION, _BY_PERIL) if (terms := _terms(views, model, "price"))]
-    if models:
-        is_capital, is_news = (any(each[term]["raises"] for each in models) for term in ("losses", "weighted_losses"))
-        yield _VERDICTS[is_capital, is_news]
+    if (causes := views["price_causes"].drop_nulls("p_value")).is_empty():
+        return
+    # Each cause is tested by region and by peril, so each test gets half of the chance of a false finding.
+    found = causes.filter(pl.col("estimate") > 0, pl.col("p_value") < _SIGNIFICANT / 2)
+    capital, news = (set(found.filter(cause=cause)["exposure_by"]) for cause in ("capital", "news"))
+    # News of a peril raises prices in other regions too, and can pass there for scarce capital.
+    yield _VERDICTS[bool(capital & news if news else capital), bool(news)]
 
 
 def capital_or_news(views: Views) -> Iterator[str]:
     yield from verdict(views)
-    for kind, model in (("region", _BY_REGION), ("peril", _BY_PERIL)):
-        if price := _terms(views, model, "price"):
-            yield (
-                f"With exposure measured by {kind}, each {money(BILLION)} of recent losses moves everyone's price by "
-                f"{_effect(price['losses'])}, and average exposure to them adds {_effect(price['weighted_losses'])}."
-            )
-    pooled = views["estimates"].filter(pl.col("model").str.contains("_pooled_"), equation="price")
-    if tested := pooled.drop_nulls("p_value_clustered")["model"].n_unique():
-        capital, news = (pooled.filter(_RAISES_PRICE, term=term).height for term in ("losses", "weighted_losses"))
-        yield (
-            f"Of {count(tested, 'form')} of this regression, {capital or 'none'} found a rise for everyone and "
-            f"{news or 'none'} a further rise for the exposed, at the 5% level."
+    causes = views["price_causes"]
+    for (kind,), rows in causes.drop_nulls("p_value").sort("cause").group_by("exposure_by", maintain_order=True):
+        capital, news = (
+            f"{row['estimate']:+.1f}% (standard error {row['std_error']:.1f}, {_p(row['p_value'])})"
+            for row in rows.to_dicts()
         )
-    elif pooled.height:
+        yield (
+            f"Each {money(BILLION)} lost in the last two years moves the price by {capital} for a buyer with no "
+            f"exposure to that {kind}. Average exposure adds {news}."
+        )
+    if causes.height and not causes["p_value"].count():
         yield "Programmes renew in too few quarters to tell scarce capital from news."
 
 
 def event_study(views: Views) -> Iterator[str]:
     if (study := views["event_study"]).is_empty():
         return
+    name = f'"{study["event_id"][0]}"'
     if (tested := study.drop_nulls("price_gap_p_value")).is_empty():
         if study["mean_d_ln_price_se"].count():
-            yield f"Too few renewals after event {study['event_id'][0]} differ in their exposure to compare them."
+            yield f"Too few renewals after the event {name} differ in their exposure to compare them."
         return
-    yield f"These are the mean changes in ln price in the year after event {study['event_id'][0]}, ± a standard error."
+    yield f"These are the mean changes in ln price, ± a standard error, in the year after the event {name}."
     for (kind,), sides in tested.group_by("sorted_by", maintain_order=True):
         most, least = sides.sort("side", descending=True).to_dicts()
         changes = [f"{side['mean_d_ln_price']:+.2f} ± {side['mean_d_ln_price_se']:.2f}" for side in (most, least)]
@@ -81,7 +69,7 @@ def event_study(views: Views) -> Iterator[str]:
             f"By its {kind}: {changes[0]} for the {most['programmes']} most exposed programmes and {changes[1]} for "
             f"the {least['programmes']} least, a gap that {gap} ({_p(most['price_gap_p_value'])})."
         )
-    yield "A few renewals after one event are weaker evidence than the regressions."
+    yield "A few renewals after one event are weak evidence either way."
 
 
 def _is_sound(views: Views, equation: str) -> bool:
@@ -119,7 +107,7 @@ def next_catastrophe(views: Views) -> Iterator[str]:
             yield f"The data cannot say: no region's main peril has had an event of {smallest} in the panel's years."
         return
     event = supported.sort("loss", "largest_seen", "region").row(-1, named=True)
-    names = {MAIN_MODEL: "the model of supply and demand", _BY_REGION: "the regression on past losses"}
+    names = {MAIN_MODEL: "the model of supply and demand", _REGRESSION: "the regression on past losses"}
     if not (_is_sound(views, "demand") and _is_sound(views, "supply")):
         del names[MAIN_MODEL]
     rows = supported.filter(pl.col("model").is_in(list(names)), region=event["region"], loss=event["loss"])

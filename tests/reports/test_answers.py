@@ -29,20 +29,25 @@ def changed(views, name, where=True, **values):
 def test_the_demo_finds_the_scarce_capital_that_its_generator_has_and_no_news(views):
     text = text_of(views)
     assert "Scarce capital moves prices, and there is no clear sign that news" in text
-    assert "none a further rise for the exposed" in text
     assert text.count("a gap that could be chance") == 2
 
 
 @pytest.mark.parametrize(
-    ("capital", "news", "words"),
-    [(3, 3, "Both scarce"), (-3, 3, "News about the risk moves"), (-3, -3, "do not show"), (3, -3, "Scarce capital")],
+    ("rises", "words"),
+    [
+        (["capital by region"], "Scarce capital moves"),
+        (["capital by region", "news by region"], "Both"),
+        (["capital by region", "news by peril"], "News about the risk moves"),
+        (["news by region"], "News about the risk moves"),
+        ([], "do not show"),
+    ],
 )
-def test_only_a_significant_rise_counts_for_either_cause(views, capital, news, words):
-    for term, estimate in (("losses", capital), ("weighted_losses", news)):
-        views = changed(views, "estimates", pl.col("term") == term, estimate=estimate, p_value_clustered=0.01)
+def test_only_a_significant_rise_counts_for_either_cause(views, rises, words):
+    views = changed(views, "price_causes", estimate=-3, p_value=0.01)
+    views = changed(views, "price_causes", pl.format("{} by {}", "cause", "exposure_by").is_in(rises), estimate=3)
     assert words in next(market_answers.verdict(views))
-    assert "do not show" in next(market_answers.verdict(changed(views, "estimates", p_value_clustered=0.06)))
-    assert "too few quarters" in text_of(changed(views, "estimates", p_value_clustered=None))
+    assert "do not show" in next(market_answers.verdict(changed(views, "price_causes", p_value=0.03)))
+    assert "too few quarters" in text_of(changed(views, "price_causes", p_value=None))
 
 
 def test_the_figures_are_those_of_the_views(demo, views):

@@ -26,7 +26,7 @@ class Exposures:
 
     @property
     def relative(self) -> Floats:
-        """w(k): exposure ÷ the programme's mean exposure."""
+        """The paper's w(k): a programme's exposure to each kind ÷ its mean exposure over all kinds."""
         return ratio(self.amounts, self.amounts.mean(axis=1, keepdims=True))
 
 
@@ -68,18 +68,23 @@ def exposures_of(programmes: pl.DataFrame, cedants: Cedants, contract_exposure: 
     }
 
 
+def yearly_change(programmes: pl.DataFrame, values: Floats) -> Floats:
+    """Each programme's value less that of its insurer's programme four quarters earlier. NaN where there was none."""
+    row_of = {key: row for row, key in enumerate(programmes["insurer", "q"].rows())}
+    earlier = np.array([row_of.get((insurer, quarter - 4), -1) for insurer, quarter in row_of])
+    with np.errstate(invalid="ignore"):
+        return np.where(earlier >= 0, values - values[earlier], np.nan)
+
+
 def market_panel(
     programmes: pl.DataFrame, cedants: Cedants, layers: pl.DataFrame, history: History | None
 ) -> pl.DataFrame:
     """Adds prices, their changes and the two funds to programmes that already have their risk measures."""
     quantity, quarters = programmes["quantity"].to_numpy(), programmes["q"].to_numpy()
     price = ratio(programmes["income"].to_numpy(), quantity)
-    row_of = {key: row for row, key in enumerate(programmes["insurer", "q"].rows())}
-    earlier = np.array([row_of.get((insurer, quarter - 4), -1) for insurer, quarter in row_of])
 
     def change(values: Floats) -> Floats:
-        logs = np.log(np.where(values > 0, values, np.nan))
-        return np.where(earlier >= 0, logs - logs[earlier], np.nan)
+        return yearly_change(programmes, np.log(np.where(values > 0, values, np.nan)))
 
     insurer_funds = reinsurer_funds = np.full(programmes.height, np.nan)
     if history:

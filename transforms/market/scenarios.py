@@ -93,7 +93,7 @@ def response_prediction(model: Response, regressions: Sequence[Regression], shoc
 
 
 def structural_prediction(system: System, shock: Shock) -> dict[str, float]:
-    """Both curves shift as funds are lost, and meet again. The 95% interval is by the delta method."""
+    """The changes in price and quantity where the curves meet once funds are lost. Intervals: the delta method."""
     keys = [
         ("demand", "ln_quantity"),
         ("supply", "ln_quantity"),

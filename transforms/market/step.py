@@ -10,6 +10,7 @@ from catre.settings.analyses import Market
 from catre.settings.names import hint
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
+from catre.transforms.market.causes import price_causes
 from catre.transforms.market.event_study import event_study
 from catre.transforms.market.history import History
 from catre.transforms.market.models import estimate_models
@@ -64,6 +65,8 @@ def estimate_market(
         estimates.findings.append(
             Finding("market", "event_has_renewals", "warning" if settings.event_id else "info", message)
         )
+    if history and (causes := price_causes(panel, exposures, history)) is not None:
+        views["price_causes"] = causes
     if history and estimates.predictors:
         largest = largest_seen(history, panel)
         contracts = unloaded_contracts(cedants, cedants.hazard, layers)

@@ -129,7 +129,7 @@ def _slopes(demand: _Side, supply: _Side) -> tuple[float, float]:
 def _covariances(
     sides: tuple[_Side, _Side], solutions: list[tuple[Floats, Floats]], gap: float, quarter: Longs
 ) -> tuple[Floats, Floats]:
-    """From the Hessian of the full likelihood, and as a sandwich over quarters. `gap` is the slopes' difference."""
+    """The estimates' covariance from the Hessian, then clustered by quarter. `gap` is the slopes' difference."""
     blocks, scores = [], []
     for side, (_, residual) in zip(sides, solutions, strict=True):
         design, variance = side.data[:, 1:], np.mean(residual**2)
