@@ -17,7 +17,7 @@ _MOVED = 5e-5
 
 
 def book_figures(views: Views, book: BookInForce) -> dict[str, str]:
-    """All on the written lines."""
+    """The book's headline amounts, on the written lines, as text by label."""
     amounts = {
         "Deposit premium": book.on_lines("premium"),
         "Net premium": book.on_lines("net_premium"),

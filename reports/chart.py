@@ -40,7 +40,7 @@ class Chart:
     is_wide: bool = False
 
     def finished(self) -> Spec:
-        """Users' text is only ever data or a parameter's value, never part of an expression."""
+        """The whole specification. Users' text enters it as data or as a parameter, never as an expression."""
         size = {} if "facet" in self.spec else {"width": 960 if self.is_wide else 400, "height": 260}
         params = {"params": [{"name": CHOICE, "value": self.choices[0]}]} if self.choices else {}
         return {"config": _CONFIG, **size, **params, **self.spec}

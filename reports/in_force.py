@@ -11,7 +11,7 @@ SHOWN_RULE = "co_tvar"
 """The allocation rule behind the technical prices and the adequacy that the report shows."""
 
 LAST_DAY = pl.coalesce("expiry", pl.col("inception").dt.offset_by("1y").dt.offset_by("-1d"))
-"""A run by catre 0.1 has no expiry: its terms are all twelve months."""
+"""A contract's last day of cover. Runs by catre 0.1 have no expiry, and all their terms are twelve months."""
 
 
 def is_in_force(day: date) -> pl.Expr:

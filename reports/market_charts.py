@@ -31,7 +31,7 @@ _TIME = {"field": "quarter", "type": "temporal", "title": "Year", "scale": {"typ
 
 
 def market_charts(views: Views) -> Iterator[Chart]:
-    """One year's renewals are a book, and show nothing of how a market moves."""
+    """The charts over time need programmes a year or more apart, since one year's renewals show no movement."""
     index, events, quarters = views["market_index"], views["adjusted_events"], views["market_panel"]["quarter"].sort()
     if quarters.len() and (quarters[-1] - quarters[0]).days >= 365:
         marks = " Dashed lines mark the largest catastrophes." if events.height else ""

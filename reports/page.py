@@ -51,12 +51,12 @@ _NEEDS = {
     "collateral": "bonds need [bond_mix]",
     "changes": "a comparison needs an earlier run",
 }
-"""What would fill each section. Those that are empty share one line."""
+"""What each section needs. The page lists these in one line, for the sections that it leaves out."""
 _FILTERS = {"runs": f"run_id = {SHOWN_RUN}", "exceedance_curves": "segment <> 'contract'"}
 
 
 def write_report(workspace: Path, run: int | None = None, output: Path | None = None) -> Path:
-    """Writes a run's own page and, if it is current, the latest page too. Gives the one to open."""
+    """Writes the report of a run, and `report.html` too if that run is current. Gives the path to open."""
     with reading(workspace, run) as connection:
         views = {name: published_view(connection, name, _FILTERS.get(name, "true")) for name in declared_views()}
         with in_currency(currency := views["runs"]["currency"].item() or "USD"):
@@ -81,7 +81,7 @@ def _figure(value: float | None, style: str = ".2f") -> str:
 
 
 def _ratio(value: float | None) -> str:
-    """Rounding must not carry a price that falls short up to one that does not."""
+    """Two decimals, but 0.998 is written <1.00, so that a price which falls short never looks adequate."""
     text = _figure(value)
     return "<1.00" if value is not None and value < 1 and text == "1.00" else text
 

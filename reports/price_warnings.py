@@ -8,12 +8,12 @@ from catre.errors import count
 from catre.reports.chart import Views
 
 _ABOUT_OTHER_THINGS = ("drift", "warehouse", "report", "market", "equilibrium", "optimise", "layering", "bond_mix")
-"""These compare runs, or come from steps that only read the prices. Any other warning is taken to matter."""
+"""Subjects whose warnings cannot move a price: they compare runs, or only read the prices."""
 _MOST_LINES = 5
 
 
 def price_warnings(views: Views) -> list[str]:
-    """Each one's subject and first line. One that lists rows says how many there are."""
+    """A line for each warning that can move a price: its subject, its first line, and its count of rows."""
     warnings = views["quality_results"].filter(
         ~pl.col("input").is_in(_ABOUT_OTHER_THINGS), severity="warning", is_success=False
     )
@@ -25,7 +25,7 @@ def price_warnings(views: Views) -> list[str]:
 
 
 def warning_lines(views: Views) -> list[str]:
-    """For the terminal's summary."""
+    """The first few of those warnings, shortened for the terminal."""
     if not (warnings := price_warnings(views)):
         return []
     more = [f"  and {len(warnings) - _MOST_LINES:,} more."] if len(warnings) > _MOST_LINES else []

@@ -27,7 +27,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 
 
 def sheets(views: Views, contracts: pl.DataFrame, book: BookInForce) -> dict[str, Any]:
-    """In the order of `contracts`."""
+    """The data of each contract's sheet, in the order of `contracts`."""
     technical = views["technical_layers"].filter(rule=SHOWN_RULE).drop("rule")
     layers = views["priced_layers"].join(technical, on=["contract_id", "layer"], how="left", maintain_order="left")
     layers_of: dict[str, list[Row]] = {}

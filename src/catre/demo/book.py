@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 ANNUAL_RATE = 20
-"""Of all the catalogue's events together."""
+"""The yearly rate of all the catalogue's events together."""
 _PERILS = ("earthquake", "hurricane", "storm", "wildfire")
 _TOWER_RETURN_PERIODS = np.array([4, 10, 25, 50, 100, 250])
 """Each layer runs from one of these points of its cedant's curve to the next."""
@@ -26,7 +26,7 @@ class GeneratedBook:
 
 
 def generate_book(cedants: int, events: int = 50_000, seed: int = 1) -> GeneratedBook:
-    """A smaller book of the same events and seed is the first cedants of a larger one."""
+    """With the same events and seed, adding cedants leaves the earlier ones as they were."""
     random = np.random.default_rng(seed)
     catalogue = _catalogue(random, events)
     tables, towers = {}, []

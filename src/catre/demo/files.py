@@ -35,7 +35,7 @@ def real_series() -> dict[str, pl.DataFrame]:
 
 
 def deflator(cpi: pl.DataFrame, dates: pl.Series) -> Floats:
-    """From dollars of the last year to dollars of these dates."""
+    """The factors that turn dollars of `LAST_YEAR` into dollars of each of these dates."""
     series = MonthlySeries("cpi", months_of(cpi["date"]), cpi["value"].to_numpy())
     return series.at(months_of(dates)) / PriceLevel.of(series, LAST_YEAR, []).base
 
