@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import polars as pl
 
-from catre.expectations.loss_table_comparisons import LOSS_TABLE_COMPARISONS
 from catre.expectations.neighbours import FAR_OFF, off_scale, off_scale_among_peers, only, repeat_of
 from catre.expectations.treaty_comparisons import treaty_comparisons
 from catre.warehouse.reading.fields import SERIES
@@ -17,8 +16,6 @@ OTHER_ROWS = ("repeat_of", "rate_differs_from", "conflicts_with")
 
 
 def with_comparisons(name: str, frame: pl.DataFrame, may_repeat: bool = True) -> pl.DataFrame:
-    if name in LOSS_TABLE_COMPARISONS:
-        return LOSS_TABLE_COMPARISONS[name](frame, may_repeat)
     rows = frame.drop_nulls() if name in SERIES else frame
     compared = _COMPARISONS[name](rows.with_columns(position=_POSITION)).drop("position")
     return compared if may_repeat or name != "events" else compared.with_columns(repeat_of=pl.lit(None, pl.UInt32))

@@ -50,18 +50,26 @@ def _output_fault(column: str, row: dict[str, Any], advice: str) -> Fault:
     return Fault(row.get("row"), column + owner, "" if row.get(column) is None else str(row[column])[:200], advice)
 
 
+def fails(written: dict[str, Any], values: pl.Series) -> pl.Series:
+    """Whether each value fails an expectation of the two kinds that the suites of inputs have."""
+    kwargs = written["kwargs"]
+    if written["type"] == "expect_column_values_to_be_null":
+        return values.is_not_null()
+    if written["type"] == "expect_column_values_to_be_between":
+        low, high = kwargs.get("min_value", float("-inf")), kwargs.get("max_value", float("inf"))
+        return ~values.cast(pl.Float64).is_between(low, high, "right" if kwargs.get("strict_min") else "both")
+    raise NotImplementedError(written["type"])
+
+
 def check_quickly(suite: Suite, frame: pl.DataFrame, cells: InputCells) -> list[Finding]:
-    """Runs the treaties suite on Polars, for a quote, which cannot wait for Great Expectations to import."""
-    findings = []
-    for written in suite.expectations:
-        kwargs = written["kwargs"]
-        values = frame[kwargs["column"]]
-        if written["type"] == "expect_column_values_to_be_null":
-            fails = values.is_not_null()
-        elif written["type"] == "expect_column_values_to_be_between":
-            low, high = kwargs.get("min_value", float("-inf")), kwargs.get("max_value", float("inf"))
-            fails = ~values.cast(pl.Float64).is_between(low, high, "right" if kwargs.get("strict_min") else "both")
-        else:
-            raise NotImplementedError(written["type"])
-        findings.append(finding_of(suite, written, frame, cells, fails.arg_true().to_list() or None))
-    return findings
+    """Runs an input's suite on Polars, as a quote must, which cannot wait for Great Expectations to import."""
+    return [
+        finding_of(
+            suite,
+            written,
+            frame,
+            cells,
+            fails(written, frame[written["kwargs"]["column"]]).arg_true().to_list() or None,
+        )
+        for written in suite.expectations
+    ]

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from catre.warehouse.reading.raw.encoding import detect_encoding
 from catre.warehouse.schema import input_views, views
 
 OWN_SUITES_FOLDER = "expectations"
-_NOT_YET_KNOWN = ("runs", "run_inputs", "quality_results")
+_NOT_YET_KNOWN = ("runs", "run_inputs", "run_files", "quality_results")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ def _is_a_suite(file_name: str) -> bool:
     return file_name.lower().endswith(".json") and not file_name.startswith((".", "~", "#"))
 
 
+@cache
 def shipped_suites() -> dict[str, Suite]:
     folder = files("catre.expectations") / "suites"
     written = [json.loads(file.read_text(encoding="utf-8")) for file in folder.iterdir() if _is_a_suite(file.name)]

@@ -58,9 +58,8 @@ def load_frames(inputs: Mapping[str, object], written: Mapping[str, Any]) -> Loa
             raise Refusal(f"{name} is an argument, so its settings must be one table, and not a list.", "catre.price")
         if {"path", "url"} & set(sections.get(name, {})):
             raise Refusal(f"{name} is given both as an argument and in the settings. Keep one.", "catre.price")
-        if (path := _as_paths(given)) is None:
-            content, path = _as_parquet(name, given), name
-            frames[name] = Sources(name, [Source(name, content, hashlib.sha256(content).hexdigest())])
+        if (path := as_paths(given)) is None:
+            frames[name], path = frame_source(name, given), name
         sections[name] = {**sections.get(name, {}), "path": path}
     settings = parse_settings({**written, "inputs": sections})
     if aged := [name for name in settings.inputs.given() if settings.inputs.max_age(name)]:
@@ -72,7 +71,12 @@ def load_frames(inputs: Mapping[str, object], written: Mapping[str, Any]) -> Loa
     return Loaded(settings, "", "", sources, [], None, "", Outcome())
 
 
-def _as_paths(given: object) -> str | list[str] | None:
+def frame_source(name: str, given: object) -> Sources:
+    content = _as_parquet(name, given)
+    return Sources(name, [Source(name, content, hashlib.sha256(content).hexdigest())])
+
+
+def as_paths(given: object) -> str | list[str] | None:
     if isinstance(given, str | PathLike):
         return str(fspath(given))
     if isinstance(given, list | tuple) and all(isinstance(each, str | PathLike) for each in given):

@@ -3,37 +3,37 @@
 import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import polars as pl
 
-from catre.errors import Finding, Refusal, some
+from catre.errors import Finding, Refusal
 from catre.expectations.comparisons import with_comparisons
 from catre.expectations.reconcile import input_drift
 from catre.expectations.suites import Suite, own_suites, shipped_suites, stray_suites
 from catre.expectations.validate import run_suite
+from catre.flows.loss_checks import check_model, run_own_suites
+from catre.flows.loss_files import NOT_FOR_READING, LossSection, read_section
 from catre.settings import Settings, parse_settings
-from catre.settings.inputs import MODEL_INPUTS
-from catre.transforms.adjust.labels import Labels, label_inputs, label_table
+from catre.settings.inputs import MODEL_INPUTS, Input
+from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.references import cross_reference
 from catre.transforms.adjust.setting_checks import restated_twice
 from catre.transforms.adjust.treaty_terms import with_amounts
 from catre.transforms.data import Frames, Outcome
 from catre.transforms.tables.packing import digest
-from catre.transforms.tables.pieces import Piece, pieces_of, places_of
-from catre.transforms.tables.uncertainty import with_exposure_checked
+from catre.transforms.tables.pieces import Piece, places_of
 from catre.transforms.tables.vendor_model import Kind
-from catre.warehouse.cache import Cache
+from catre.warehouse.cache import Cache, Shelf
 from catre.warehouse.connection import Busy
 from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.raw.source import Sources, fetch, without_secrets
 from catre.warehouse.reading.reader import total_dollars
 from catre.warehouse.reading.settings_file import read_settings_file
 from catre.warehouse.reading.table import Table
-from catre.warehouse.reading.typed.cells import InputCells
-from catre.warehouse.reading.typed.compact import stacked
 from catre.warehouse.reading.typed.currencies import Exchange
 from catre.warehouse.schema import views
+from catre.warehouse.stored_files import FileRows
 from catre.warehouse.versions import Previous, previous_run
 
 _ACROSS_INPUTS = (
@@ -63,18 +63,32 @@ class Loaded:
 @dataclass(frozen=True)
 class Read:
     tables: dict[str, Table]
-    sections: dict[tuple[str, int], Table]
-    """The loss tables, by input and section."""
+    losses: dict[str, list[LossSection]]
+    """Each section of each loss table that could be read."""
+    shelf: Shelf
     outcome: Outcome
 
 
 @dataclass(frozen=True)
 class Validated:
     typed: Frames
+    """Without the loss tables, whose rows are in `pieces`."""
     labelled: Frames
     labels: Labels
     pieces: list[Piece]
+    files: list[FileRows]
+    shelf: Shelf
     outcome: Outcome
+
+
+class _RunFile(NamedTuple):
+    input: str
+    section: int
+    model: str | None
+    file: str
+    sha256: str
+    rows: int
+    content_id: str
 
 
 def _shareable(settings: dict[str, Any]) -> str:
@@ -121,44 +135,71 @@ def load(workspace: Path, force: bool = False) -> Loaded:
 
 def read(loaded: Loaded) -> Read:
     """Goes on past an input that cannot be read, so that every fault is listed at once."""
-    sections: dict[tuple[str, int], Table] = {}
-    tables, rows, exchange = {}, [], Exchange.of(loaded.settings)
-    findings: list[Finding] = []
+    found, exchange = Read({}, {}, Shelf(loaded.cache), Outcome()), Exchange.of(loaded.settings)
+    inputs, files = [], []
     for name in list(loaded.sources):
-        sources, options = loaded.sources.pop(name), loaded.settings.inputs.sections(name)
-        own = []
-        for source, section in zip(sources, options, strict=True):
-            try:
-                own.append(read_input(name, source, section, exchange))
-                findings += own[-1].findings
-            except Refusal as refusal:
-                findings += refusal.findings
-        if len(own) < len(sources):
-            continue
-        if name in MODEL_INPUTS:
-            sections |= {(name, at): table for at, table in enumerate(own)}
-        else:
-            tables[name] = own[0]
-        # The rows are stored with their file's name, so a renamed file is other content.
-        how_read = [each.model_dump(exclude={"url", "headers", "max_age"}, exclude_unset=True) for each in options]
-        whole = Sources.joined(sources)
-        content_id = digest(name, whole.name, whole.sha256, how_read, vars(exchange))
-        totals = [total for table in own if (total := total_dollars(name, table.frame)) is not None]
-        height = sum(table.frame.height for table in own)
-        rows.append((name, whole.name, whole.sha256, height, sum(totals) if totals else None, content_id))
-    view = views()["run_inputs"]
-    run_inputs = pl.DataFrame(rows, schema=view.conform(None).schema, orient="row")
-    return Read(tables, sections, Outcome({"run_inputs": run_inputs}, findings))
+        sources, sections = loaded.sources.pop(name), loaded.settings.inputs.sections(name)
+        read_one = _read_losses if name in MODEL_INPUTS else _read_table
+        if own := read_one(name, sources, sections, exchange, found):
+            whole, (own_files, dollars, content_id) = Sources.joined(sources), own
+            rows = sum(file.rows for file in own_files)
+            inputs.append((name, whole.name, whole.sha256, rows, dollars, content_id))
+            files += own_files
+    for name, own_rows in (("run_inputs", inputs), ("run_files", files)):
+        found.outcome.views[name] = pl.DataFrame(own_rows, schema=views()[name].conform(None).schema, orient="row")
+    return found
+
+
+def _read_table(
+    name: str, sources: list[Sources], sections: list[Input], exchange: Exchange, found: Read
+) -> tuple[list[_RunFile], float | None, str] | None:
+    """Adds it to `found`. Gives its files, its total and its content id, unless it cannot be read."""
+    (source,), (options,) = sources, sections
+    try:
+        found.tables[name] = table = read_input(name, source, options, exchange)
+    except Refusal as refusal:
+        found.outcome.findings.extend(refusal.findings)
+        return None
+    found.outcome.findings.extend(table.findings)
+    # The rows are stored with their file's name, so a renamed file is other content.
+    how_read = options.model_dump(exclude=NOT_FOR_READING, exclude_unset=True)
+    content_id = digest(name, source.name, source.sha256, how_read, vars(exchange))
+    rows = dict(table.frame["file"].value_counts().rows())
+    files = [
+        _RunFile(name, 1, None, each.name, each.sha256, rows[each.name], content_id)
+        for each in source.files
+        if each.name in rows
+    ]
+    return files, total_dollars(name, table.frame), content_id
+
+
+def _read_losses(
+    name: str, sources: list[Sources], sections: list[Input], exchange: Exchange, found: Read
+) -> tuple[list[_RunFile], float | None, str] | None:
+    own = []
+    for at, (source, options) in enumerate(zip(sources, sections, strict=True)):
+        try:
+            section, findings = read_section(cast(Kind, name), at, source, options, exchange, found.shelf)
+            own.append(section)
+        except Refusal as refusal:
+            findings = list(refusal.findings)
+        found.outcome.findings.extend(findings)
+    if len(own) < len(sections):
+        return None
+    found.losses[name] = own
+    files = [
+        _RunFile(name, number, section.model, file.name, file.sha256, file.height, file.content_id)
+        for number, section in enumerate(own, start=1)
+        for file in section.files
+    ]
+    return files, sum(file.dollars for section in own for file in section.files), digest(files)
 
 
 def validate_inputs(loaded: Loaded, read: Read) -> Validated:
     labels, shipped = Labels(loaded.settings), shipped_suites()
     typed = {name: table.frame for name, table in read.tables.items()}
-    pieces = [
-        piece
-        for (name, at), table in read.sections.items()
-        for piece in pieces_of(cast(Kind, name), at, table.frame, loaded.settings.inputs.sections(name)[at])
-    ]
+    files = [(name, file) for name, own in read.losses.items() for section in own for file in section.files]
+    pieces = [piece for _, file in files for piece in file.pieces]
     labelled = label_inputs(typed | places_of(pieces), labels)
     referenced, findings = cross_reference(labelled, loaded.settings, labels)
     for name in list(read.tables):
@@ -169,42 +210,19 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
         if name == "events":
             headers = [cells.headers.get("loss", "") for cells in table.cells.files.values()]
             findings += restated_twice(headers, loaded.settings, table.cells.source)
-    of_inputs: dict[str, list[pl.DataFrame]] = {}
-    for model, sections in loaded.settings.inputs.models().items():
-        if own := {at: read.sections[name, at] for name, at in sections if (name, at) in read.sections}:
-            name = sections[0][0]
-            frame = stacked(
-                [
-                    table.frame.with_columns(model=pl.lit(model, pl.Enum([model])), section=pl.lit(at, pl.UInt16))
-                    for at, table in own.items()
-                ]
-            )
-            files = {file: cells for table in own.values() for file, cells in table.cells.files.items()}
-            cells = InputCells(some(table.cells.source for table in own.values()), files)
-            checked = label_table(frame, labels)
-            checked = with_exposure_checked(checked) if name == "event_losses" else checked
-            findings += run_suite(shipped[name], with_comparisons(name, checked), cells)
-            of_inputs.setdefault(name, []).append(frame)
-    for name, frames in of_inputs.items():
-        typed[name] = stacked(frames)
-        files = {
-            file: cells
-            for (of, _), table in read.sections.items()
-            if of == name
-            for file, cells in table.cells.files.items()
-        }
-        cells = InputCells(some(table.cells.source for (of, _), table in read.sections.items() if of == name), files)
-        for suite in (suite for suite in loaded.suites if suite.subject == name):
-            findings += run_suite(suite, typed[name].drop("section"), cells)
-    read.sections.clear()
-    if len(typed) < len(loaded.settings.inputs.given()):
+    for name, sections in read.losses.items():
+        for model in dict.fromkeys(section.model for section in sections):
+            findings += check_model([section for section in sections if section.model == model], read.shelf)
+        findings += run_own_suites([suite for suite in loaded.suites if suite.subject == name], sections, read.shelf)
+    if len(labelled) < len(loaded.settings.inputs.given()):
         # These would only repeat that an input is missing.
         findings = [finding for finding in findings if finding.expectation not in _ACROSS_INPUTS]
     if loaded.previous:
         findings += drift_findings(
             shipped["input_drift"], input_drift(read.outcome.views["run_inputs"], loaded.previous)
         )
-    return Validated(typed, labelled, labels, pieces, Outcome(findings=findings))
+    rows = [FileRows(name, file.content_id, [piece.rows for piece in file.pieces]) for name, file in files]
+    return Validated(typed, labelled, labels, pieces, rows, read.shelf, Outcome(findings=findings))
 
 
 def drift_findings(suite: Suite, changes: pl.DataFrame) -> list[Finding]:

@@ -106,7 +106,7 @@ def _prepare(
     take_ages(run, loaded.settings, latest_dates(validated.typed))
     pass_gate(run)
     adjusted = run.do(
-        "adjust", adjust, validated.labelled, loaded.settings, validated.labels, (), validated.pieces, loaded.cache
+        "adjust", adjust, validated.labelled, loaded.settings, validated.labels, (), validated.pieces, validated.shelf
     )
     return validated, adjusted, run.do("fit", fit, adjusted, loaded.settings)
 

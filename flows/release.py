@@ -11,6 +11,7 @@ from catre.expectations.suites import shipped_suites
 from catre.expectations.validate import run_suite
 from catre.flows.intake import Loaded, Validated, drift_findings
 from catre.flows.record import Run
+from catre.flows.stored_run import for_quotes
 from catre.reports.page import write_report
 from catre.transforms.data import Frames, Outcome
 from catre.units import in_currency
@@ -54,7 +55,13 @@ def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | Non
         "currency": run.currency,
     }
     added = {"runs": views()["runs"].conform(pl.DataFrame([record])), "quality_results": quality_results(run.findings)}
-    version = Version(run.views | added, validated.typed, run.book_years)
+    version = Version(
+        run.views | added,
+        validated.typed,
+        run.book_years,
+        validated.files,
+        for_quotes(validated.pieces, validated.shelf),
+    )
     run_id = publish(run.workspace, version, loaded.settings.warehouse, force)
     loaded.cache.prune()
     return run_id

@@ -7,6 +7,7 @@ import pytest
 
 from catre import Refusal
 from catre.errors import refuse_if_critical
+from catre.flows.intake import load, read, validate_inputs
 from catre.settings import parse_settings
 from catre.settings.inputs import MODEL_INPUTS, Input
 from catre.transforms.adjust.labels import Labels, label_inputs
@@ -24,9 +25,9 @@ def table(content, name="treaties", exchange=None, **options):
         {f"{at}.csv": each for at, each in enumerate(content)} if isinstance(content, list) else {"file.csv": content}
     )
     files = [Source(file, each.encode() if isinstance(each, str) else each, file) for file, each in contents.items()]
-    read = read_input(name, Sources("file.csv", files), Input(path="x", **options), exchange)
-    refuse_if_critical(read.findings)
-    return read
+    found = read_input(name, Sources("file.csv", files), Input(path="x", **options), exchange)
+    refuse_if_critical(found.findings)
+    return found
 
 
 def refused(content, name="treaties", **options):
@@ -47,9 +48,28 @@ def adjusted(written=None, **inputs):
     settings = parse_settings((written or {}) | {"inputs": sections})
     frames = {name: table(content, name, **options).frame for name, (content, options) in inputs.items()}
     tables = [name for name in MODEL_INPUTS if name in frames]
-    pieces = [piece for name in tables for piece in pieces_of(name, 0, frames[name], settings.inputs.given()[name])]
+    pieces = [piece for name in tables for piece in pieces_of(name, frames[name])]
     labels = Labels(settings)
     return adjust(label_inputs(frames | places_of(pieces), labels), settings, labels, (), pieces)
+
+
+def lines(header, rows):
+    return header + "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def taken_in(folder, settings, force=False, **files):
+    """The models of a workspace, and all that was found."""
+    folder.mkdir(exist_ok=True)
+    for name, content in files.items():
+        (folder / f"{name}.csv").write_text(content, encoding="utf-8")
+    if settings:
+        (folder / "catre.toml").write_text(settings)
+    loaded = load(folder, force)
+    tables = read(loaded)
+    validated = validate_inputs(loaded, tables)
+    refuse_if_critical(findings := loaded.outcome.findings + tables.outcome.findings + validated.outcome.findings)
+    found = adjust(validated.labelled, loaded.settings, validated.labels, (), validated.pieces, validated.shelf)
+    return {model.name: model for model in found.models}, findings + found.outcome.findings
 
 
 def workbook(change=None, **sheets):

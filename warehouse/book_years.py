@@ -4,8 +4,7 @@ import duckdb
 import polars as pl
 
 from catre.checksum import code_sha256
-from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, literal
-from catre.warehouse.stored_inputs import insert
+from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, insert, literal
 
 
 def keep_book_years(connection: Connection, run_id: int, years: pl.DataFrame | None) -> None:

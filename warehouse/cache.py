@@ -5,7 +5,10 @@ import os
 import re
 import stat
 import sys
+import tempfile
+import threading
 import uuid
+import weakref
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +20,7 @@ CACHE_FOLDER = ".catre-cache"
 _ENTRY = re.compile(r"\w+-[0-9a-f]{40}(\.[0-9a-f]{32})?")
 """An entry, or what a killed write left of one. Nothing else in the folder is ever removed."""
 _CHECKSUM_BYTES = 4
+_HELD_BYTES = 256_000_000
 
 
 class Cache:
@@ -95,6 +99,41 @@ class Cache:
                     os.chown(folder, owner, group)
             mode = was.st_mode & (0o666 if folder.stat().st_gid == was.st_gid else 0o606)
             folder.chmod(mode | (mode & 0o444) >> 2 | stat.S_IRWXU | stat.S_ISGID)
+
+
+class Shelf:
+    """The cache, and a file with no name for what the cache cannot keep. What a run puts here need not be in memory."""
+
+    def __init__(self, cache: Cache) -> None:
+        self._cache, self._turn = cache, threading.Lock()
+        self._spill = tempfile.SpooledTemporaryFile(_HELD_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._spill.close)
+        self._spilt: dict[tuple[str, str], tuple[int, int]] = {}
+        self._asked: set[tuple[str, str]] = set()
+
+    def get(self, kind: str, key: str) -> bytes | None:
+        self._asked.add((kind, key))
+        if (kind, key) not in self._spilt:
+            return self._cache.get(kind, key)
+        with self._turn:
+            start, length = self._spilt[kind, key]
+            self._spill.seek(start)
+            return self._spill.read(length)
+
+    def put(self, kind: str, key: str, data: bytes) -> None:
+        if not self._cache.put(kind, key, data):
+            with self._turn, suppress(OSError):
+                start = self._spill.seek(0, os.SEEK_END)
+                self._spill.write(data)
+                self._spill.flush()
+                self._spilt[kind, key] = start, len(data)
+
+    def keep(self, kind: str, key: str) -> None:
+        self._cache.keep(kind, key)
+
+    def keys(self, kind: str) -> list[str]:
+        """Those that it has been asked for."""
+        return sorted(key for own_kind, key in self._asked if own_kind == kind)
 
 
 def _name(kind: str, key: str) -> str:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 WAREHOUSE_FILE = "warehouse.duckdb"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CATALOG = "warehouse"
 RUN_VARIABLE = "catre_run"
 """Set this DuckDB variable to a run's number, and the views in main and inputs show that run."""
@@ -121,6 +121,13 @@ def frame_of(connection: Connection, query: str) -> "pl.DataFrame":
 
     # Through the Arrow stream, which spares the import of pyarrow and pandas that .pl() costs.
     return pl.DataFrame(_Stream(connection.sql(query)))
+
+
+def insert(connection: Connection, table: str, frame: "pl.DataFrame", **key: object) -> None:
+    connection.register("new_rows", frame.drop(key, strict=False).to_arrow())
+    columns = "".join(f"${name} as {name}, " for name in key)
+    connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
+    connection.unregister("new_rows")
 
 
 class _Stream:

@@ -20,6 +20,7 @@ from catre.warehouse.connection import (
     literal,
 )
 from catre.warehouse.schema import Column, View, attempt_views, input_views, views
+from catre.warehouse.stored_files import TABLES
 from catre.warehouse.stored_inputs import shown_rows
 
 _RUN_ID = Column("run_id", "INTEGER", "The run that published this row.")
@@ -44,7 +45,12 @@ def _add_input_names(connection: Connection) -> None:
     connection.execute('create table store.input_names (content_id varchar, "column" varchar, names varchar[])')
 
 
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {0: _create, 1: _add_input_names}
+def _add_stored_files(connection: Connection) -> None:
+    """Loss tables that are already stored stay where they are."""
+    connection.execute(TABLES)
+
+
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {0: _create, 1: _add_input_names, 2: _add_stored_files}
 """What takes a file from each format version to the next."""
 
 

@@ -1,7 +1,7 @@
 """Publishing a run as a new version, whole or not at all, and choosing which version is current."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,9 +10,10 @@ import polars as pl
 from catre.errors import Refusal
 from catre.settings.operations import Warehouse
 from catre.warehouse.book_years import keep_book_years
-from catre.warehouse.connection import WAREHOUSE_FILE, Busy, Connection, require_run, require_warehouse
+from catre.warehouse.connection import WAREHOUSE_FILE, Busy, Connection, insert, require_run, require_warehouse
 from catre.warehouse.schema import views
-from catre.warehouse.stored_inputs import drop_unused_inputs, insert, store_input
+from catre.warehouse.stored_files import FileRows, keep_worked_out, store_files
+from catre.warehouse.stored_inputs import drop_unused_inputs
 from catre.warehouse.swap import UNPUBLISHED_FILE, clear_unpublished, one_writer, replacing
 
 
@@ -22,7 +23,10 @@ class Version:
 
     views: dict[str, pl.DataFrame]
     inputs: dict[str, pl.DataFrame]
+    """Those that are not loss tables."""
     book_years: pl.DataFrame | None = None
+    files: Sequence[FileRows] = ()
+    worked_out: Mapping[tuple[str, str], Callable[[], bytes | None]] = field(default_factory=dict)
 
 
 class AlreadyPublished(Exception):
@@ -57,8 +61,10 @@ def _append(connection: Connection, version: Version) -> int:
     run_id: int = connection.sql("select coalesce(max(run_id), 0) + 1 from store.runs").fetchall()[0][0]
     stored = {content for (content,) in connection.sql("select content_id from store.run_inputs").fetchall()}
     for name, content_id in version.views["run_inputs"]["input", "content_id"].rows():
-        if content_id not in stored:
-            store_input(connection, name, content_id, version.inputs[name])
+        if content_id not in stored and name in version.inputs:
+            insert(connection, f"input_{name}", version.inputs[name], content_id=content_id)
+    store_files(connection, version.files)
+    keep_worked_out(connection, version.worked_out)
     for name, frame in version.views.items():
         if frame.height:
             insert(connection, name, frame, run_id=run_id)

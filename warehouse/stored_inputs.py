@@ -1,39 +1,21 @@
 """The rows that a run read: putting them in the warehouse, and getting them back.
 
-An input's rows are in `store.input_NAME`, under the id of their content. DuckDB takes as long to store an empty
-column as a full one, and longer for text than for numbers. So each loss table gets a table of its own, with only the
-columns that hold something, and with its text as positions in a list in `store.input_names`.
+An input's rows are in `store.input_NAME`, under the id of their content. A loss table's are kept by file, as
+`stored_files` says. Release 0.2 gave each loss table a table of its own, with only the columns that hold something and
+with its text as positions in a list in `store.input_names`. Those stay where they are.
 """
 
 import polars as pl
 
 from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, literal
 from catre.warehouse.reading.fields import LOSS_TABLES, POLARS_TYPES
-from catre.warehouse.reading.typed.compact import categories, compacted
+from catre.warehouse.reading.typed.compact import compacted
 from catre.warehouse.schema import input_views
-
-
-def insert(connection: Connection, table: str, frame: pl.DataFrame, **key: object) -> None:
-    connection.register("new_rows", frame.drop(key, strict=False).to_arrow())
-    columns = "".join(f"${name} as {name}, " for name in key)
-    connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
-    connection.unregister("new_rows")
-
-
-def store_input(connection: Connection, name: str, content_id: str, frame: pl.DataFrame) -> None:
-    if name not in LOSS_TABLES:
-        insert(connection, f"input_{name}", frame, content_id=content_id)
-        return
-    filled = frame.select(column.name for column in frame if column.count())
-    texts = filled.select(pl.selectors.enum())
-    names = {"column": texts.columns, "names": [categories(column) for column in texts]}
-    insert(connection, "input_names", pl.DataFrame(names), content_id=content_id)
-    connection.register("new_rows", filled.with_columns(pl.selectors.enum().to_physical()).to_arrow())
-    connection.execute(f"create table store.input_{name}_{content_id} as from new_rows")
-    connection.unregister("new_rows")
+from catre.warehouse.stored_files import drop_unused_files, shown_files
 
 
 def drop_unused_inputs(connection: Connection) -> None:
+    drop_unused_files(connection)
     used = {content_id for (content_id,) in connection.sql("select content_id from store.run_inputs").fetchall()}
     for table in (*(f"input_{name}" for name in input_views()), "input_names"):
         connection.execute(
@@ -69,7 +51,7 @@ def shown_rows(connection: Connection, name: str) -> str:
                 value = f"(select names from store.input_names where {key})[{value}::bigint + 1]"
             values.append(f"({value})::{column.type}")
         parts.append(f"select {', '.join(values)} from store.input_{name}_{content_id} where '{content_id}' = {shown}")
-    return f"({' union all '.join(parts)})"
+    return f"({' union all '.join([*parts, *shown_files(connection, name)])})"
 
 
 def stored_input(connection: Connection, name: str) -> pl.DataFrame:
@@ -90,5 +72,5 @@ def stored_input(connection: Connection, name: str) -> pl.DataFrame:
     frame = frame.select(
         pl.col(column.name) if column.name in frame else pl.lit(None, POLARS_TYPES[column.type]).alias(column.name)
         for column in input_views()[name].columns
-    ).with_columns(frame.select(pl.selectors.by_name("section", require_all=False)))
+    )
     return compacted(frame) if name in LOSS_TABLES else frame

@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import polars as pl
 
 from catre.errors import Refusal
@@ -73,6 +75,12 @@ def difference(connection: Connection, before: int, after: int) -> Difference:
         old["catre code"], new["catre code"] = _code(connection, before), _code(connection, after)
     else:
         old, new = _less_new_defaults(connection, before, old, new), _less_new_defaults(connection, after, new, old)
+    if all(files := [_files(connection, before), _files(connection, after)]):
+        several = {name for side in files for name, own in side.items() if len(own) > 1}
+        old, new = (
+            causes | {f"file {file}": state for name in sorted(several) for file, state in side.get(name, {}).items()}
+            for causes, side in zip((old, new), files, strict=True)
+        )
     causes = [
         (name, old.get(name, "(none)"), new.get(name, "(none)")) for name in old | new if old.get(name) != new.get(name)
     ]
@@ -106,13 +114,30 @@ def _causes(connection: Connection, run: int) -> dict[str, str]:
     ((version, settings),) = connection.execute(
         "select catre_version, settings from runs where run_id = ?", [run]
     ).fetchall()
-    inputs = connection.execute("select input, sha256, rows from history.run_inputs where run_id = ?", [run]).fetchall()
-    causes = {f"input {name}": f"{rows:,} rows, sha256 {sha256[:8]}" for name, sha256, rows in inputs}
+    inputs = connection.execute(
+        "select input, source, sha256, rows from history.run_inputs where run_id = ?", [run]
+    ).fetchall()
+    causes = {
+        f"input {name}": f"{rows:,} rows, sha256 {sha256[:8]}, in {source}" for name, source, sha256, rows in inputs
+    }
     return (
         causes
         | {"catre version": version}
         | {f"setting {name}": value for name, value in flattened(json.loads(settings))}
     )
+
+
+def _files(connection: Connection, run: int) -> dict[str, dict[str, str]]:
+    """The state of each file of each input. Nothing for a run by an earlier release."""
+    files: dict[str, dict[str, str]] = {}
+    with suppress(duckdb.CatalogException):
+        query = """
+            select input, file, any_value(sha256), sum(rows) from history.run_files where run_id = ?
+            group by all order by all
+        """
+        for name, file, sha256, rows in connection.execute(query, [run]).fetchall():
+            files.setdefault(name, {})[file] = f"{rows:,} rows, sha256 {sha256[:8]}"
+    return files
 
 
 def _less_new_defaults(connection: Connection, run: int, own: dict[str, str], other: dict[str, str]) -> dict[str, str]:

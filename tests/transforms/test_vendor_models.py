@@ -5,32 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from catre import Refusal
-from catre.errors import refuse_if_critical
-from catre.flows.intake import load, read, validate_inputs
 from catre.settings import parse_settings
-from catre.transforms.adjust.step import adjust
-from tests.files import adjusted, warned
+from tests.files import adjusted, lines, taken_in, warned
 
 YELT = "period,event_id,month,day,insurer,peril,loss\n"
 ELT = "event_id,rate,insurer,peril,loss\n"
-
-
-def lines(header, rows):
-    return header + "".join(",".join(map(str, row)) + "\n" for row in rows)
-
-
-def taken_in(folder, settings, **files):
-    """The models of a workspace, and all that was found."""
-    folder.mkdir(exist_ok=True)
-    for name, content in files.items():
-        (folder / f"{name}.csv").write_text(content)
-    (folder / "catre.toml").write_text(settings)
-    loaded = load(folder)
-    tables = read(loaded)
-    validated = validate_inputs(loaded, tables)
-    refuse_if_critical(findings := loaded.outcome.findings + tables.outcome.findings + validated.outcome.findings)
-    found = adjust(validated.labelled, loaded.settings, validated.labels, (), validated.pieces, loaded.cache)
-    return {model.name: model for model in found.models}, findings + found.outcome.findings
 
 
 period_rows = st.lists(

@@ -1,6 +1,7 @@
 """A large loss table is read, validated and stored by quicker routes than a small one, and must come out the same."""
 
 import io
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,17 +13,16 @@ from polars.testing import assert_frame_equal
 
 import catre
 from catre.expectations import validate
-from catre.expectations.comparisons import with_comparisons
+from catre.expectations.loss_table_comparisons import row_comparisons
+from catre.expectations.parts import check_part, suite_findings
 from catre.expectations.suites import shipped_suites
 from catre.settings.inputs import Input
-from catre.warehouse.connection import reading
 from catre.warehouse.reading import reader
 from catre.warehouse.reading.grids import parquet, text_batches
 from catre.warehouse.reading.raw.source import Source
 from catre.warehouse.reading.typed import compact
 from catre.warehouse.reading.typed.compact import rows_sharing, widened
 from catre.warehouse.reading.typed.currencies import Exchange
-from catre.warehouse.stored_inputs import stored_input
 from tests import files
 from tests.workspaces import TERMS, edit, priced, rows, value
 
@@ -136,10 +136,13 @@ def test_validating_the_extremes_first_finds_every_row_that_validating_them_all_
     frame = pl.concat([frame, frame[5]]).with_columns(frame["loss"].extend(frame["loss"][5:6]).scatter([0, 450], -1.0))
     frame = frame.with_columns(frame["month"].scatter([299, 300], 13))
     table = reader.read_table("period_losses", Source("a", frame.write_csv().encode(), ""), Input(path="a"))
-    arguments = shipped_suites()["period_losses"], with_comparisons("period_losses", table.frame), table.cells
+    compared, suite = row_comparisons("period_losses", table.frame, True), shipped_suites()["period_losses"]
+    suite = replace(suite, expectations=[each for each in suite.expectations if each["kwargs"]["column"] in compared])
+    arguments = suite, compared, table.cells
     whole = validate.run_suite(*arguments)
     monkeypatch.setattr(validate, "_ROWS_AT_ONCE", 300)
     assert validate.run_suite(*arguments) == whole
+    assert list(map(table.cells.as_its_own, suite_findings(suite, [check_part(*arguments)], is_quick=False))) == whole
     assert {each.expectation: [fault.row for fault in each.faults] for each in whole if not each.is_success} == {
         "loss_is_not_negative": [2, 452],
         "months_exist": [301, 302],
@@ -156,10 +159,12 @@ def test_each_run_shows_the_loss_table_that_it_read_and_pruning_drops_it(tmp_pat
     query = "select period, event_id::bigint, month, insurer, loss from inputs.period_losses order by row"
     assert rows(tmp_path, query, run=1) == frame.rows()
     assert rows(tmp_path, query) == frame.with_columns(pl.col("insurer").replace("007", "It's")).rows()
-    with reading(tmp_path) as connection:
-        stored = widened(stored_input(connection, "period_losses"))
-    assert_frame_equal(stored.drop("section"), catre.sql("from inputs.period_losses order by row", tmp_path))
     edit(tmp_path / "period_losses.csv", "It's", "Other")
     catre.run(tmp_path, direct=True)
-    assert value(tmp_path, "select count(*) from duckdb_tables() where table_name ^@ 'input_period_losses_'") == 2
-    assert value(tmp_path, "select count(*) from store.input_names where list_contains(names, '007')") == 0
+    assert value(tmp_path, "select count(distinct content_id) from store.pieces") == 2
+    assert value(tmp_path, "select count(*) from store.pieces where insurer = '007'") == 0
+    tables = [name for (name,) in rows(tmp_path, 'select distinct "table" from store.pieces')]
+    assert sum(value(tmp_path, f"select count(*) from store.{name}") for name in tables) == 2 * frame.height
+    assert rows(tmp_path, "select count(*) - 1 from store.texts") == rows(
+        tmp_path, "select sum(end_text - first_text) from store.pieces"
+    )

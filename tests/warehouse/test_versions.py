@@ -95,16 +95,16 @@ def test_a_later_release_can_add_a_view_a_column_and_a_migration_and_keep_all_hi
         "claims": View("claims", "New.", (Column("paid", "DOUBLE", "New."),)),
     }
     monkeypatch.setattr(layout, "views", lambda: later)
-    monkeypatch.setattr(layout, "FORMAT_VERSION", 3)
-    monkeypatch.setattr("catre.warehouse.connection.FORMAT_VERSION", 3)
-    monkeypatch.setitem(layout.MIGRATIONS, 2, lambda connection: connection.execute("update store.runs set years = 7"))
+    monkeypatch.setattr(layout, "FORMAT_VERSION", 4)
+    monkeypatch.setattr("catre.warehouse.connection.FORMAT_VERSION", 4)
+    monkeypatch.setitem(layout.MIGRATIONS, 3, lambda connection: connection.execute("update store.runs set years = 7"))
     with replacing(published, 0):
         pass
     after = catre.sql("from history.priced_contracts", published)
     assert after.drop("later").equals(before)
     assert after["later"].is_null().all()
     assert rows(published, "select (select count(*) from claims), years, format_version from runs, store.about") == [
-        (0, 7, 3)
+        (0, 7, 4)
     ]
 
 

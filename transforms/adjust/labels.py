@@ -114,6 +114,12 @@ class Labels:
         return frame.with_columns(place=place, region=region)
 
 
+def with_name_keys(table: pl.DataFrame) -> pl.DataFrame:
+    """A loss table whose names are equal where they match, whatever the settings and the other inputs are."""
+    defaults = {"insurer": INDUSTRY, "peril": ALL_PERILS, "region": NATIONAL}
+    return table.with_columns(recoded(table[name], name_key, each) for name, each in defaults.items() if name in table)
+
+
 def label_table(table: pl.DataFrame, labels: Labels) -> pl.DataFrame:
     return table.with_columns(
         labels.table_regions(table),

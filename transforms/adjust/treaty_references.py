@@ -23,7 +23,7 @@ def treaty_references(
     treaties, options = settled(treaties), settings.inputs.given()["treaties"]
     inception, cpi = treaties["inception"], None if options.price_year and book is None else known.cpi
     return treaties.with_columns(
-        *_share_columns(treaties, known),
+        *_share_columns(treaties, known, book is not None),
         *inuring_faults(treaties, book),
         no_cpi=months_lacking(cpi, inception, inception.is_not_null()),
         no_rate=months_lacking(known.rates, inception, treaties["premium"].is_not_null()),
@@ -44,7 +44,7 @@ def _unknown_provider(name: str | None, settings: Settings) -> str | None:
     return hint(name, known).strip() if name and known and name_key(name) not in map(name_key, known) else None
 
 
-def _share_columns(treaties: pl.DataFrame, known: Known) -> list[pl.Series]:
+def _share_columns(treaties: pl.DataFrame, known: Known, is_quote: bool) -> list[pl.Series]:
     owners, filed = known.owners, known.years_filed
     has_industry_losses = not owners or INDUSTRY in owners
     no_shares: list[str | None] = []
@@ -68,6 +68,8 @@ def _share_columns(treaties: pl.DataFrame, known: Known) -> list[pl.Series]:
         elif inception and (year := filing_year(filed[insurer], inception.year)) != inception.year:
             problem = None if year else f"Its first year in premiums is {filed[insurer][0]}, after this inception."
             old = str(year) if year else None
+        if problem and is_quote and owners:
+            problem += " To quote on the insurer's own loss table, give it with --losses."
         no_shares.append(problem)
         old_shares.append(old)
     return [_text(no_shares).alias("no_shares"), _text(old_shares).alias("old_shares")]

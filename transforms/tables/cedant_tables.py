@@ -94,7 +94,7 @@ def _rows(
     perils, regions = (pl.Enum(sorted(set(names))) for names in zip(*cells, strict=True))
     for each in pieces:
         rows = placing(each.piece.rows())
-        rows = with_uncertainty(rows, each.options) if kind == "event_losses" else rows
+        rows = with_uncertainty(rows, each.options.correlated_share) if kind == "event_losses" else rows
         peril, region = recoded(rows["peril"], labels.peril, ALL_PERILS), labels.table_regions(rows)
         rows = rows.select(_cast(peril, perils), _cast(region, regions), "loss", *_OWN_COLUMNS[kind])
         if set(each.factors.values()) != {1}:

@@ -1,9 +1,11 @@
 """Numbers for a model's event ids, so that its tables can be compared without their text."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from catre.transforms.data import Flags, Ints
 
@@ -35,6 +37,13 @@ class KnownIds:
 
     def positions(self, ids: pl.Series) -> Ints:
         return self._position.take(self._ids.numbers(ids))
+
+
+def with_room(array: NDArray[Any], numbers: Ints, fill: float = 0) -> NDArray[Any]:
+    """Grown, if need be, to have an entry for each of these numbers."""
+    if (last := int(numbers.max(initial=0))) < len(array):
+        return array
+    return np.concatenate([array, np.full(2 * (last + 1) - len(array), fill, dtype=array.dtype)])
 
 
 def joined_perils(has_peril: Mapping[str, Flags], events: int) -> pl.Series:

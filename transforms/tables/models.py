@@ -75,10 +75,7 @@ def _model(
 ) -> Surveyed:
     pieces, calendar = [each.piece for each in labelled], None
     if (kind := pieces[0].kind) == "loss_curves":
-        require_one_curve_a_cell(labelled, labels)
-        events = pl.DataFrame(schema={"event_id": pl.String, "perils": pl.Enum([])})
-        tables = cedant_tables(labelled, settings, labels, lambda rows: rows)
-        return Surveyed(VendorModel(name, kind, tables, events), labelled, {})
+        return Surveyed(curve_model(name, labelled, settings, labels), labelled, {})
     if kind == "period_losses":
         calendar = calendar_of(pieces, [each.options for each in labelled], findings)
     # A file's content id stands for the numbers of its rows, which an outline's key leaves out.
@@ -94,13 +91,19 @@ def _model(
         for each in labelled
     ]
     key = digest(parts, [piece.outline.key for piece in pieces], settings.perils, calendar and vars(calendar))
-    survey, found = remembered(memory, SURVEYS, key, partial(surveyed, labelled, settings, labels, calendar))
+    survey, found = remembered(memory, SURVEYS, key, partial(_survey, labelled, settings, labels, calendar))
     findings += findings_from(found)
     is_dated = any(piece.outline.is_dated for piece in pieces)
     return Surveyed(model_of(name, labelled, survey, calendar, is_dated, settings, labels), labelled, survey, calendar)
 
 
-def surveyed(
+def curve_model(name: str, pieces: Sequence[LabelledPiece], settings: Settings, labels: Labels) -> VendorModel:
+    require_one_curve_a_cell(pieces, labels)
+    events = pl.DataFrame(schema={"event_id": pl.String, "perils": pl.Enum([])})
+    return VendorModel(name, "loss_curves", cedant_tables(pieces, settings, labels, lambda rows: rows), events)
+
+
+def _survey(
     labelled: Sequence[LabelledPiece], settings: Settings, labels: Labels, calendar: Calendar | None
 ) -> tuple[Frames, list[Finding]]:
     pieces, cedants = [each.piece for each in labelled], [each.cedant for each in labelled]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from catre.settings.inputs import Input
 from catre.settings.names import INDUSTRY, name_key
 from catre.transforms.adjust.labels import recoded
 from catre.transforms.data import Frames, categories
@@ -57,13 +56,14 @@ class Piece:
     """As they were read, with `row`."""
 
 
-def pieces_of(kind: Kind, section: int, table: pl.DataFrame, options: Input, content_id: str = "") -> list[Piece]:
-    """From rows that are in memory, with their `file`."""
-    return [
-        Piece(kind, section, rows["file"][0], content_id, outline_of(kind, rows, options), rows.clone)
-        for file in table.partition_by("file", maintain_order=True)
-        for rows in by_cedant(file)
-    ]
+def pieces_of(kind: Kind, table: pl.DataFrame) -> list[Piece]:
+    """From all the rows of an input of one section, with their `file`."""
+    pieces, start = [], 0
+    for length in table["file"].to_physical().rle().struct.field("len"):
+        for rows in by_cedant(table.slice(start, length)):
+            pieces.append(Piece(kind, 0, rows["file"][0], "", outline_of(kind, rows), rows.clone))
+        start += length
+    return pieces
 
 
 def by_cedant(table: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -105,7 +105,7 @@ def _tidied(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def outline_of(kind: Kind, rows: pl.DataFrame, options: Input) -> Outline:
+def outline_of(kind: Kind, rows: pl.DataFrame) -> Outline:
     names = [rows[name] if name in rows.columns else pl.Series(name, [None], pl.String) for name in PLACE]
     if varying := [column for column in names if _varies(column)]:
         codes = pl.DataFrame(column.to_physical() for column in varying)
@@ -113,7 +113,7 @@ def outline_of(kind: Kind, rows: pl.DataFrame, options: Input) -> Outline:
     else:
         firsts = [0]
     places = [[column[at] if column.count() else None for column in names] for at in firsts]
-    doubts = doubts_of(rows, options) if kind == "event_losses" else {}
+    doubts = doubts_of(rows) if kind == "event_losses" else {}
     return Outline(_digest(rows), rows.height, places, doubts, **_of_periods(rows) if kind == "period_losses" else {})
 
 

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from catre.errors import Finding
 from catre.settings.inputs import Input
@@ -14,7 +12,7 @@ from catre.settings.names import ALL_PERILS
 from catre.transforms.adjust.labels import Labels, recoded
 from catre.transforms.data import Flags, Frames, Ints, categories
 from catre.transforms.tables.calendar import Calendar, recurrence_findings
-from catre.transforms.tables.event_ids import EventIds, joined_perils
+from catre.transforms.tables.event_ids import EventIds, joined_perils, with_room
 from catre.transforms.tables.occurrences import Numbering, keys_of, occurrences_of, parts_of
 from catre.transforms.tables.pieces import Piece
 from catre.transforms.tables.uncertainty import TAKES_THE_SHARE, idle_share, uncertainty_findings, with_uncertainty
@@ -51,12 +49,6 @@ def _distinct(numbers: Ints) -> Ints:
     return np.flatnonzero(is_met).astype(np.int32)
 
 
-def _with_room(array: NDArray[Any], numbers: Ints, fill: float = 0) -> NDArray[Any]:
-    if (last := int(numbers.max(initial=0))) < len(array):
-        return array
-    return np.concatenate([array, np.full(2 * (last + 1) - len(array), fill, dtype=array.dtype)])
-
-
 def survey_events(
     pieces: Sequence[Piece], sections: Sequence[Input], struck: Struck, findings: list[Finding]
 ) -> pl.DataFrame:
@@ -68,11 +60,11 @@ def survey_events(
     for at, piece in enumerate(pieces):
         rows = piece.rows()
         event, _ = struck.add(rows)
-        np.maximum.at(rate := _with_room(rate, event), event, rows["rate"].to_numpy())
+        np.maximum.at(rate := with_room(rate, event), event, rows["rate"].to_numpy())
         if unset and "sd" in rows.columns:
-            rows = with_uncertainty(rows, sections[piece.section])
+            rows = with_uncertainty(rows)
             is_uncertain = (rows["sd"] > 0).to_numpy()
-            np.add.at(uncertain := _with_room(uncertain, event), event, is_uncertain.astype(np.int64))
+            np.add.at(uncertain := with_room(uncertain, event), event, is_uncertain.astype(np.int64))
             if piece.section in unset:
                 takes = is_uncertain & rows["has_one_sd"].to_numpy()
                 apart[at] = event[takes], rows["row"].to_numpy()[takes]
@@ -102,9 +94,9 @@ def survey_periods(pieces: Sequence[Piece], calendar: Calendar, struck: Struck, 
         numbers = numbering.numbers(keys_of(rows, calendar.year, event))
         # Events on one day go in the order that the files first have them.
         place = rows["row"].to_numpy() + np.int64(files.setdefault((piece.section, piece.file), len(files)) << 32)
-        np.minimum.at(first := _with_room(first, numbers, np.iinfo(np.int64).max), numbers, place)
+        np.minimum.at(first := with_room(first, numbers, np.iinfo(np.int64).max), numbers, place)
         for peril, is_own in of_perils.items():
-            has_peril[peril] = _with_room(has_peril.get(peril, np.zeros(0, dtype=bool)), numbers)
+            has_peril[peril] = with_room(has_peril.get(peril, np.zeros(0, dtype=bool)), numbers)
             has_peril[peril][numbers[is_own]] = True
     order = np.argsort(first[: len(numbering.keys)], kind="stable")
     parts, names = parts_of(numbering.keys[order]), struck.ids.names()

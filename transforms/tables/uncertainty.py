@@ -6,7 +6,6 @@ from typing import Any
 import polars as pl
 
 from catre.errors import FAULTS_KEPT, Fault, Finding, count, some, warning
-from catre.settings.inputs import Input
 
 VENDOR_ROUNDING = 1e-6
 """Vendors write four-byte floats, so an amount this near to the exposure, as a share of it, is the exposure."""
@@ -44,7 +43,7 @@ def largest_sd(loss: pl.Expr, exposure: pl.Expr) -> pl.Expr:
     return (loss * (exposure - loss)).sqrt()
 
 
-def with_uncertainty(table: pl.DataFrame, options: Input) -> pl.DataFrame:
+def with_uncertainty(table: pl.DataFrame, correlated_share: float | None = None) -> pl.DataFrame:
     """From a validated event loss table. Gives each row one `sd` and a `correlated_share`.
 
     `sd` is 0 where the loss is certain. Elsewhere a beta variable can have it, and the loss is between 0 and the
@@ -60,7 +59,7 @@ def with_uncertainty(table: pl.DataFrame, options: Input) -> pl.DataFrame:
         has_one_sd=sd.is_not_null(),
         correlated_share=pl.when(sd.is_null() & (parts > 0))
         .then(correlated / parts)
-        .otherwise(float(options.correlated_share or 0)),
+        .otherwise(float(correlated_share or 0)),
     ).with_columns(
         sd=pl.when(exposure.is_null())
         .then(0.0)
@@ -70,8 +69,8 @@ def with_uncertainty(table: pl.DataFrame, options: Input) -> pl.DataFrame:
     )
 
 
-def doubts_of(table: pl.DataFrame, options: Input) -> Doubts:
-    rows, has_one_sd = with_uncertainty(table, options), pl.col("has_one_sd")
+def doubts_of(table: pl.DataFrame) -> Doubts:
+    rows, has_one_sd = with_uncertainty(table), pl.col("has_one_sd")
     parts_given = pl.sum_horizontal(pl.col(_PARTS).is_not_null())
     has_parts = ~has_one_sd & (pl.col("given_sd") > 0)
     flags = rows.select(

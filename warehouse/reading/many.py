@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol, TypeVar
 
 from catre.errors import FAULTS_KEPT, Finding, Level, Refusal, count, critical, guess, some, warning
 from catre.settings import limits
@@ -11,7 +13,7 @@ from catre.warehouse.reading.added_rows import with_added_rows_checked
 from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS
 from catre.warehouse.reading.grids.formats import is_text, is_workbook
 from catre.warehouse.reading.layouts.unread import IS_IN_THE_FILE
-from catre.warehouse.reading.raw.source import Sources
+from catre.warehouse.reading.raw.source import Source, Sources
 from catre.warehouse.reading.reader import NoRowPasses, read_table
 from catre.warehouse.reading.table import Table
 from catre.warehouse.reading.totals import total_findings, with_market_rows
@@ -31,31 +33,53 @@ _FORMS = {
 """Columns that stand in for others."""
 
 
+class ReadFile(Protocol):
+    @property
+    def findings(self) -> list[Finding]: ...
+
+    @property
+    def height(self) -> int: ...
+
+    @property
+    def headers(self) -> dict[str, str]: ...
+
+
+File = TypeVar("File", bound=ReadFile)
+
+
 def read_input(name: str, sources: Sources, options: Input, exchange: Exchange | None = None) -> Table:
     """Raises a refusal, with the faults of every file, where any file has no table to read."""
-    table = _files_as_one(name, sources, options, exchange)
+    tables, findings = read_each(name, sources, options, lambda source, own: read_table(name, source, own, exchange))
+    if len(sources.files) == 1:
+        table = replace(tables[0], findings=findings)
+    else:
+        cells = InputCells(sources.name, {file: own for each in tables for file, own in each.cells.files.items()})
+        table = Table(stacked([each.frame for each in tables]), cells, findings)
     table = with_added_rows_checked(name, with_market_rows(table) if name == "premiums" else table)
     return replace(table, findings=table.findings + total_findings(name, table))
 
 
-def _files_as_one(name: str, sources: Sources, options: Input, exchange: Exchange | None) -> Table:
+def read_each(
+    name: str, sources: Sources, options: Input, read: Callable[[Source, Input], File]
+) -> tuple[list[File], list[Finding]]:
+    """What `read` makes of each file that has rows, and all that there is to say of the files."""
     if len(sources.files) == 1:
-        table = read_table(name, sources.files[0], options, exchange)
-        return replace(table, findings=[*sources.findings, *table.findings])
-    tables: dict[str, Table] = {}
+        table = read(sources.files[0], options)
+        return [table], [*sources.findings, *table.findings]
+    tables: dict[str, File] = {}
     findings: list[Finding] = []
     passed_over: list[Finding] = []
     rows, is_whole = 0, True
     for source, own_options in zip(sources.files, _options_by_file(sources, options), strict=True):
         try:
-            tables[source.name] = table = read_table(name, source, own_options, exchange)
+            tables[source.name] = table = read(source, own_options)
         except NoRowPasses as refusal:
             passed_over += refusal.findings
         except Refusal as refusal:
             findings, is_whole = findings + list(refusal.findings), False
         else:
             findings += table.findings
-            _check_rows(name, sources, rows := rows + table.frame.height)
+            _check_rows(name, sources, rows := rows + table.height)
     if not (is_whole and tables):
         raise Refusal(_gathered(findings or passed_over, sources))
     if passed_over:
@@ -66,14 +90,13 @@ def _files_as_one(name: str, sources: Sources, options: Input, exchange: Exchang
     findings = [
         each for each in findings if each.expectation != IS_IN_THE_FILE or files_saying[each.message] == len(tables)
     ]
-    cells = InputCells(sources.name, {file: table.cells.files[file] for file, table in tables.items()})
-    findings = [*sources.findings, *_gathered(findings, sources), *_copies(name, sources), *_lacking(name, cells)]
-    return Table(stacked([table.frame for table in tables.values()]), cells, findings)
+    lacking = _lacking(name, {file: table.headers for file, table in tables.items()})
+    return list(tables.values()), [*sources.findings, *_gathered(findings, sources), *_copies(name, sources), *lacking]
 
 
 def _check_rows(name: str, sources: Sources, rows: int) -> None:
     noun, most = ("layers", limits.LAYERS) if name == "treaties" else ("rows", limits.ROWS)
-    most = limits.LOSS_TABLE_ROWS if name in LOSS_TABLES else most
+    most = limits.SECTION_ROWS if name in LOSS_TABLES else most
     if rows > most:
         message = f"together these files have more {noun} than catre's limit of {most:,}."
         raise Refusal([replace(critical(name, "is_a_table", message), source=sources.name)])
@@ -128,13 +151,13 @@ def _copies(name: str, sources: Sources) -> list[Finding]:
     return [warning(name, "files_differ", f"{some(copies)}. Each was read.")] if copies else []
 
 
-def _lacking(name: str, cells: InputCells) -> list[Finding]:
+def _lacking(name: str, headers: dict[str, dict[str, str]]) -> list[Finding]:
     """Columns that only some of the files have."""
     findings = []
     for column in (field.name for field in READ_FIELDS[name] if not field.is_required and field.name not in _FORMS):
         ways = {column, *(form for form, columns in _FORMS.items() if column in columns)}
-        without = [file for file, own in cells.files.items() if ways.isdisjoint(own.headers)]
-        if 0 < len(without) < len(cells.files):
+        without = [file for file, own in headers.items() if ways.isdisjoint(own)]
+        if 0 < len(without) < len(headers):
             message = f"Other files have a column for {column}, but not {some(without)}. It was taken as empty there."
             level: Level = "warning" if column in _WHOSE_AND_WHERE else "info"
             findings.append(guess(name, f"every_file_has_{column}", message, level))

@@ -17,6 +17,15 @@ class Table:
     may_repeat: bool = True
     """False where no two rows are known to share their keys, which saves looking again."""
 
+    @property
+    def height(self) -> int:
+        return self.frame.height
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """Our name for each column, and the first file's."""
+        return next(iter(self.cells.files.values())).headers
+
     def finding(
         self, subject: str, column: str, failing: pl.Series, name: str, advice: str, level: Level = "critical"
     ) -> Finding:

@@ -1,7 +1,7 @@
 """The largest job that catre takes on. Anything larger is refused at once."""
 
 FILE_BYTES = 8_000_000_000
-"""Bytes in an input's files or its download"""
+"""Bytes in an input's files or its download, or in one file of a loss table"""
 UNPACKED_BYTES = 8_000_000_000
 """Bytes in a gzip, workbook or Parquet file, unpacked"""
 FILES = 10_000
@@ -9,7 +9,9 @@ FILES = 10_000
 ROWS = 20_000_000
 """Rows in an input that is not a loss table, or rows that need tidying in a loss table's file"""
 LOSS_TABLE_ROWS = 200_000_000
-"""Rows in `event_losses` or `period_losses`"""
+"""Rows in one file of a loss table"""
+SECTION_ROWS = 1_000_000_000
+"""Rows in all the files of one section of a loss table"""
 COLUMNS = 1_000
 """Columns in an input"""
 LAYERS = 20_000

@@ -1,28 +1,37 @@
-"""An input's bytes, from a file or a download. They are read once, so the checksum is of the data used."""
+"""An input's bytes, from a file or a download. The checksum is always of the data used."""
 
 import hashlib
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from io import BufferedReader
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from catre.errors import Finding, Refusal, some
 from catre.settings import limits
-from catre.settings.inputs import Input
+from catre.settings.inputs import MODEL_INPUTS, Input
 from catre.settings.secrets import VARIABLE
 from catre.warehouse.reading.raw.paths import files_named
 
 _TRIES = 3
 _PAUSE_SECONDS = 0.5
 
+Made = TypeVar("Made")
+
 
 @dataclass(frozen=True)
 class Source:
     name: str
     """The path as the user wrote it, or the url without its credentials."""
-    content: bytes = field(repr=False)
+    held: bytes | Callable[[], bytes] = field(repr=False)
+    """Its bytes, or what reads them."""
     sha256: str
+
+    @property
+    def content(self) -> bytes:
+        return self.held() if callable(self.held) else self.held
 
 
 @dataclass(frozen=True)
@@ -83,7 +92,12 @@ def fetch(name: str, options: Input, workspace: Path) -> Sources:
     findings: list[Finding] = []
     size = 0
     for shown, path in files_named(name, paths, workspace, findings).items():
-        files.append(_source(shown, _read_file(name, shown, path)))
+        if name in MODEL_INPUTS:
+            # A book's tables may not fit in memory together, and one that has not changed is not needed at all.
+            sha256 = _read_file(name, shown, path, lambda file: hashlib.file_digest(file, "sha256").hexdigest())
+            files.append(Source(shown, partial(_read_again, name, shown, path.absolute(), sha256), sha256))
+            continue
+        files.append(_source(shown, _read_file(name, shown, path, BufferedReader.read)))
         if (size := size + len(files[-1].content)) > limits.FILE_BYTES:
             raise _too_large(name, some(paths))
     return Sources(some(paths), files, findings)
@@ -97,7 +111,14 @@ def _too_large(name: str, shown: str) -> Refusal:
     return Refusal(f"{shown} is larger than catre's limit of {limits.FILE_BYTES:,} bytes.", name)
 
 
-def _read_file(name: str, shown: str, path: Path) -> bytes:
+def _read_again(name: str, shown: str, path: Path, sha256: str) -> bytes:
+    content = _read_file(name, shown, path, BufferedReader.read)
+    if hashlib.sha256(content).hexdigest() != sha256:
+        raise Refusal(f"{shown} changed during the run. Run again once it has been saved.", name)
+    return content
+
+
+def _read_file(name: str, shown: str, path: Path, read: Callable[[BufferedReader], Made]) -> Made:
     try:
         if not path.is_file():
             raise Refusal(f"{shown} is not a file. Correct the path under [inputs.{name}].", name)
@@ -105,7 +126,8 @@ def _read_file(name: str, shown: str, path: Path) -> bytes:
             before = path.stat()
             if before.st_size > limits.FILE_BYTES:
                 raise _too_large(name, shown)
-            content = path.read_bytes()
+            with path.open("rb") as file:
+                content = read(file)
             after = path.stat()
             if (before.st_mtime_ns, before.st_size) == (after.st_mtime_ns, after.st_size):
                 return content

@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from catre.errors import FAULTS_KEPT, Fault, Finding, Level
+
+THE_BOOK = ""
+"""In place of a file, for a row that stands for the book beside a submission."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,25 @@ class InputCells:
 
     source: str
     files: dict[str, Cells]
+    is_a_part: bool = False
+    """Whether the input may have other files, so that a row's place always names its own."""
 
     def place(self, file: str, row: int) -> str:
-        return f"{file} row {row}" if len(self.files) > 1 else f"row {row}"
+        if file == THE_BOOK:
+            return "the book"
+        return f"{file} row {row}" if self.is_a_part or len(self.files) > 1 else f"row {row}"
+
+    def as_its_own(self, finding: Finding) -> Finding:
+        """What was found of a part, as it would be said of this whole."""
+
+        def placed(text: str) -> str:
+            return text if len(self.files) > 1 else text.replace(f"{next(iter(self.files))} row ", "row ")
+
+        faults = tuple(
+            replace(fault, advice=placed(fault.advice), file="" if fault.file == self.source else fault.file)
+            for fault in finding.faults
+        )
+        return replace(finding, message=placed(finding.message), source=self.source, faults=faults)
 
     def faults(self, rows: list[dict[str, Any]], column: str, advice: list[str]) -> tuple[Fault, ...]:
         """A fault for each of these rows of the typed frame, with the header and the value as its file has them."""

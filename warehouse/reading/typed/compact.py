@@ -1,9 +1,12 @@
 """A loss table in the least memory: text as an Enum, and whole numbers no wider than they need be."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import polars as pl
+
+from catre.warehouse.reading.fields import INPUT_FIELDS
 
 _ROWS_AT_ONCE = 1_000_000
 
@@ -46,7 +49,8 @@ def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
 def _joined(parts: list[pl.Series]) -> pl.Series:
     dtypes = [part.dtype for part in parts]
     texts = [dtype.categories for dtype in dtypes if isinstance(dtype, pl.Enum)]
-    if not texts:
+    if not texts or len(texts) < len(parts):
+        parts = [part.cast(pl.String) for part in parts] if texts else parts
         return pl.concat([part.to_frame() for part in parts], how="vertical_relaxed").to_series()
     if all(own.equals(texts[0]) for own in texts[1:]):
         return pl.concat(parts)
@@ -57,10 +61,24 @@ def _joined(parts: list[pl.Series]) -> pl.Series:
     return pl.concat(joined)
 
 
-def first_of_each(frame: pl.DataFrame, *keys: str) -> pl.DataFrame:
-    """The first row with each set of values for these keys, in order and with its `position`."""
-    firsts = frame.lazy().select(keys).with_row_index("position").group_by(keys).agg(pl.col("position").min())
-    return firsts.sort("position").collect(engine="streaming")
+def filled_columns(rows: pl.DataFrame) -> pl.DataFrame:
+    """Without `file`, or any column that is empty."""
+    return rows.drop(column.name for column in rows if column.name == "file" or not column.count())
+
+
+def with_every_column(name: str, rows: pl.DataFrame, file: str) -> pl.DataFrame:
+    """Undoes `filled_columns`. The columns that come back take no memory."""
+    present = set(rows.columns)
+    columns = (pl.col(column) if column in present else empty for column, empty in _empty_columns(name).items())
+    return rows.select("row", *columns, file=pl.lit(file, pl.Enum([file])))
+
+
+@cache
+def _empty_columns(name: str) -> dict[str, pl.Expr]:
+    narrow = {"VARCHAR": pl.Enum([]), "BIGINT": pl.Int8()}
+    return {
+        each.name: pl.lit(None, narrow.get(each.sql_type, each.dtype)).alias(each.name) for each in INPUT_FIELDS[name]
+    }
 
 
 def rows_sharing(frame: pl.DataFrame, keys: Sequence[str], most: int | None = None) -> pl.DataFrame:

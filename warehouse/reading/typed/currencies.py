@@ -1,5 +1,6 @@
 """Converts a file's amounts to the workspace's currency."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -16,7 +17,7 @@ _DOLLARS = "USD CAD AUD NZD HKD SGD TWD BBD BMD BND BSD BZD FJD GYD JMD KYD LRD 
 @dataclass(frozen=True)
 class Exchange:
     currency: str = "USD"
-    rates: dict[str, float] = field(default_factory=dict)
+    rates: Mapping[str, float] = field(default_factory=dict)
     """The units of `currency` that one unit of each other buys."""
 
     @classmethod
