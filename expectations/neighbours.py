@@ -8,6 +8,7 @@ from catre.settings.names import INDUSTRY
 
 FAR_OFF = 200
 """An amount in the wrong unit is a thousand times off. Real ones differ among themselves, so the net is wider."""
+_FEWEST = 3
 _ALONE = 20
 _SPREADS = 4.5
 _MEDIAN_DEVIATIONS_TO_SD = 1.48
@@ -29,7 +30,7 @@ def off_scale(amounts: pl.Series) -> pl.Series:
     """Far from the column's middle, by the column's own spread, and with no ordinary value anywhere near."""
     logs = amounts.log()
     usable = logs.filter(logs.is_finite())
-    if len(usable) < 3:
+    if len(usable) < _FEWEST:
         return pl.repeat(None, len(amounts), dtype=pl.Boolean, eager=True)
     distance = (usable - usable.median()).abs()
     spread = _MEDIAN_DEVIATIONS_TO_SD * (distance.quantile(0.5, "lower") or 0)
@@ -42,6 +43,8 @@ def off_scale(amounts: pl.Series) -> pl.Series:
 
 def off_scale_among_peers(frame: pl.DataFrame, name: str) -> pl.Expr:
     """The industry's amounts are rightly far above an insurer's, so each is compared with its own kind."""
+    if frame.height < _FEWEST:
+        return pl.lit(None, pl.Boolean)
     is_industry = pl.col("insurer") == INDUSTRY
     return pl.coalesce(
         off_scale(frame.select(only(kind, pl.col(name))).to_series()) for kind in (is_industry, ~is_industry)

@@ -46,7 +46,7 @@ def quality_page(
         warnings=[finding for finding in findings if finding.is_warning],
         guesses=[finding for finding in findings if finding.kind == "guess"],
         left_out=[finding for finding in findings if finding.kind == "left_out"],
-        notes=[finding for finding in calm if finding.kind == "skipped_step" or not finding.is_success],
+        notes=[finding for finding in calm if not finding.is_success],
         passed=[finding for finding in calm if finding.kind == "check" and finding.is_success],
         inputs=run_inputs.to_dicts(),
         history=history,

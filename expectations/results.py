@@ -56,6 +56,8 @@ def fails(written: dict[str, Any], values: pl.Series) -> pl.Series:
     if written["type"] == "expect_column_values_to_be_null":
         return values.is_not_null()
     if written["type"] == "expect_column_values_to_be_between":
+        if not values.count():
+            return values.is_not_null()
         low, high = kwargs.get("min_value", float("-inf")), kwargs.get("max_value", float("inf"))
         return ~values.cast(pl.Float64).is_between(low, high, "right" if kwargs.get("strict_min") else "both")
     raise NotImplementedError(written["type"])

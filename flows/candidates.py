@@ -1,7 +1,5 @@
 """The candidates for a quote: read as treaties are, and held to the same suites."""
 
-import csv
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -19,11 +17,12 @@ from catre.settings.inputs import Input
 from catre.settings.names import hint
 from catre.terms import TERMS
 from catre.transforms.adjust.treaty_terms import with_amounts
+from catre.warehouse.reading.grids.grid import as_written
 from catre.warehouse.reading.layouts.unread import IS_IN_THE_FILE
 from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.notation.header_keys import WHOLE_LAYER
-from catre.warehouse.reading.raw.source import Source, fetch
-from catre.warehouse.reading.reader import read_table
+from catre.warehouse.reading.raw.source import fetch
+from catre.warehouse.reading.reader import read_terms
 from catre.warehouse.reading.table import Table
 from catre.warehouse.reading.typed.cells import InputCells
 from catre.warehouse.reading.typed.currencies import Exchange
@@ -37,30 +36,25 @@ def read_candidates(
     """`reading_options` are an input's settings. Where they name a file, `terms` are given to all its rows."""
     if unknown := [name for name in terms if name not in TERMS]:
         raise Refusal(f"{unknown[0]} is not a term of a treaty.{hint(unknown[0], TERMS)}", "quote")
-    given = {
-        name: ";".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        for name, value in terms.items()
-        if value is not None
-    }
+    given = {name: value for name, value in terms.items() if value is not None}
     written = {name: value for name, value in reading_options.items() if value is not None}
     options = parse_settings({"inputs": {"treaties": {"path": "quote"} | written}}).inputs.given()["treaties"]
     book, exchange = settings.inputs.given()["treaties"], Exchange.of(settings)
     if "path" in written:
-        options = options.model_copy(update={"constants": given, "ignore": options.ignore or book.ignore})
+        constants = {name: as_written(value) for name, value in given.items()}
+        options = options.model_copy(update={"constants": constants, "ignore": options.ignore or book.ignore})
         table = read_input("treaties", fetch("treaties", options, Path.cwd()), options, exchange)
     else:
-        table = read_table("treaties", _as_a_file(given, as_at), options, exchange)
+        table = read_terms(_whole_layer(given, as_at), options, exchange)
     findings = [finding for finding in table.findings if finding.expectation != IS_IN_THE_FILE]
     return replace(table, findings=findings + _unlike_the_book(table, options, book, exchange))
 
 
-def _as_a_file(given: dict[str, str], as_at: date) -> Source:
+def _whole_layer(given: dict[str, object], as_at: date) -> dict[str, object]:
     size = [] if "ceded" in given else ["retention", "exhaustion" if "exhaustion" in given else "limit"]
     if lacking := [name for name in ("insurer", *size) if name not in given]:
         raise Refusal(f"give the layer's {some(lacking)}, or a file of candidates.", "quote")
-    row, text = {"contract_id": "quote", "inception": as_at.isoformat()} | given, io.StringIO()
-    csv.writer(text).writerows([row.keys(), row.values()])
-    return Source("quote", text.getvalue().encode(), "")
+    return {"contract_id": "quote", "inception": as_at} | given
 
 
 def _unlike_the_book(table: Table, options: Input, book: Input, exchange: Exchange) -> list[Finding]:
@@ -94,8 +88,10 @@ def run_own_suites(
     suites: Sequence[Suite], subject: str, frame: pl.DataFrame, cells: InputCells | None = None
 ) -> list[Finding]:
     """Only the expectations that test each row alone. One about a whole table says nothing of a candidate."""
-    findings, frame = [], with_amounts(frame) if subject == "treaties" else frame
+    findings = []
     for suite in (suite for suite in suites if suite.subject == subject):
         if own := [each for each in suite.expectations if str(each["type"]).startswith(_ROW_BY_ROW)]:
-            findings += run_suite(replace(suite, expectations=own), frame, cells)
+            findings += run_suite(
+                replace(suite, expectations=own), with_amounts(frame) if subject == "treaties" else frame, cells
+            )
     return findings

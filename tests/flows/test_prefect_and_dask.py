@@ -42,7 +42,7 @@ def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(publi
         children = psutil.Process(run.pid).children(recursive=True)
         errors = run.stderr.read()
     assert run.returncode == 0
-    assert [line for line in errors.splitlines() if not line.startswith(("- ", "Not run"))] == []
+    assert [line for line in errors.splitlines() if not line.startswith("- ")] == []
     assert len(children) == 2
     assert not any(child.is_running() for child in children)
     assert differing_views(published, 1, 2) == []

@@ -3,10 +3,12 @@
 import io
 from datetime import date
 
+import polars as pl
 import pytest
 import xlsxwriter
 
-from catre.settings import limits
+from catre.flows.candidates import read_candidates
+from catre.settings import limits, parse_settings
 from tests.files import HEADER, refused, table, warned
 
 WHO = {"contract_id": "A", "insurer": "industry", "inception": "2026-01-01"}
@@ -176,3 +178,21 @@ def test_a_second_amount_or_date_does_not_make_rows_differ_but_a_second_valuatio
 
 def test_a_business_unit_only_describes():
     assert layer("Business Unit", "North")["limit"] == 20
+
+
+def test_numbers_that_came_typed_have_no_style_to_guess():
+    terms = pl.DataFrame({"retention": [1.234], "limit": [float("inf")], "premium": ["1.500,5"]})
+    terms.write_parquet(file := io.BytesIO())
+    for options in ({}, {"decimal": ","}):
+        read = table(file.getvalue(), constants=WHO, unit="millions", **options)
+        assert read.frame["retention", "limit", "premium"].row(0) == (1_234_000, float("inf"), 1_500_500_000)
+
+
+def test_a_quotes_arguments_are_read_as_the_same_row_of_a_file_is():
+    settings = parse_settings({"inputs": {"treaties": {"path": "x"}}})
+    terms = WHO | {"retention": 1.234, "limit": "1,500", "placed": "95%", "reinstatements": 2, "perils": ["a", "b"]}
+    quoted = read_candidates(terms, {"unit": "millions"}, date(2026, 1, 1), settings)
+    content = f'{",".join(terms)}\nA,industry,2026-01-01,1.234,"1,500",95%,2,a;b'
+    assert quoted.frame.drop("file").equals(table(content, unit="millions").frame.drop("file"))
+    total = read_candidates(SIZE | {"contract_id": "Total"}, {}, date(2026, 1, 1), settings)
+    assert total.frame["contract_id"].to_list() == ["Total"]

@@ -18,7 +18,7 @@ from catre.expectations.parts import check_part, suite_findings
 from catre.expectations.suites import shipped_suites
 from catre.settings.inputs import Input
 from catre.warehouse.reading import reader
-from catre.warehouse.reading.grids import parquet, text_batches
+from catre.warehouse.reading.grids import frames, text_batches
 from catre.warehouse.reading.raw.source import Source
 from catre.warehouse.reading.typed import compact
 from catre.warehouse.reading.typed.compact import rows_sharing, widened
@@ -88,7 +88,7 @@ def test_reading_in_batches_gives_the_rows_and_findings_of_reading_cell_by_cell(
     frame.write_parquet(file) if form == "parquet" else frame.write_csv(file, separator=form)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text_batches, "_BATCH_BYTES", 9000)
-        patch.setattr(parquet, "_BATCH_CELLS", 1500)
+        patch.setattr(frames, "_BATCH_CELLS", 1500)
         quick = read(file.getvalue(), **options)
         patch.setattr(reader, "in_bulk", lambda *_: None)
         plain = read(file.getvalue(), **options)

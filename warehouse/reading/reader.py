@@ -1,8 +1,9 @@
 """Reads one file: from its bytes to a typed frame, with everything that was guessed, left out or wrong."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 
 import polars as pl
 
@@ -11,7 +12,16 @@ from catre.settings import limits
 from catre.settings.inputs import Input
 from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES, SERIES
 from catre.warehouse.reading.grids.formats import table_candidates
-from catre.warehouse.reading.grids.grid import HEAD_ROWS, NoneWanted, Unreadable, check_size, column_name
+from catre.warehouse.reading.grids.grid import (
+    HEAD_ROWS,
+    Candidate,
+    NoneWanted,
+    Unreadable,
+    as_written,
+    check_size,
+    column_name,
+    tidied,
+)
 from catre.warehouse.reading.layouts.declared import (
     declared_findings,
     our_column,
@@ -67,13 +77,27 @@ def read_table(name: str, source: Source, options: Input, exchange: Exchange | N
         raise kind([Finding(name, "is_a_table", "critical", str(error), source=source.name)]) from None
     table = replace(table, frame=table.frame.with_columns(file=pl.lit(source.name, pl.Enum([source.name]))))
     table = with_month_and_day(table, conventions) if name == "period_losses" else table
-    findings += table.findings + _gaps(name, table)
-    return Table(
-        table.frame.select("row", *(field.name for field in INPUT_FIELDS[name]), "file"),
-        table.cells,
-        [replace(finding, source=source.name) for finding in findings],
-        table.may_repeat,
-    )
+    return _finished(name, replace(table, findings=findings + table.findings + _gaps(name, table)))
+
+
+def read_terms(terms: Mapping[str, object], options: Input, exchange: Exchange) -> Table:
+    """One layer, from its terms by our names. There is no header to find, and no row to tell from a note."""
+    numbers = {name for name, value in terms.items() if isinstance(value, Real) and not isinstance(value, bool)}
+    row = tidied(pl.Series(list(map(as_written, terms.values()))))
+    text = pl.DataFrame([pl.Series("row", [2]), *(row.slice(at, 1).alias(name) for at, name in enumerate(terms))])
+    cells = Cells("treaties", "quote", text, {name: name for name in terms}, numeric=frozenset(numbers))
+    # As between the commas of a file, 1,500 is fifteen hundred.
+    layout = Layout(Candidate("", [], lambda: text, separator=","), 1, [], {})
+    findings: list[Finding] = []
+    frame = typed_treaties(cells, Conventions(options, exchange, layout), findings)
+    return _finished("treaties", Table(frame, InputCells("quote", {"quote": cells}), findings))
+
+
+def _finished(name: str, table: Table) -> Table:
+    source = table.cells.source
+    columns = (field.name for field in INPUT_FIELDS[name])
+    frame = table.frame.select("row", *columns, file=pl.lit(source, pl.Enum([source])))
+    return replace(table, frame=frame, findings=[replace(finding, source=source) for finding in table.findings])
 
 
 def _whole(name: str, source: Source, conventions: Conventions) -> Table:
@@ -179,7 +203,9 @@ def _cells(name: str, source: Source, grid: pl.DataFrame, conventions: Conventio
         *(our_column(grid, ours, layout, options) for ours in layout.positions),
         *(pl.lit(value).alias(ours) for ours, value in options.constants.items()),
     )
-    cells = Cells(name, source.name, with_months(name, text, findings) if name in SERIES else text, layout.labels)
+    numeric = frozenset(ours for ours, position in layout.positions.items() if position in layout.table.numeric)
+    text = with_months(name, text, findings) if name in SERIES else text
+    cells = Cells(name, source.name, text, layout.labels, numeric=numeric)
     return with_expiries_in_use(cells, grid, layout, options, findings)
 
 
@@ -187,7 +213,7 @@ def _layout_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Inp
     findings = []
     if layout.table.separator not in (",", None):
         findings.append(guess(name, "separator", f"Cells were split at {layout.table.label}."))
-    elif layout.table.separator is None and layout.table.label != "Parquet" and not options.sheet:
+    elif layout.table.separator is None and layout.table.label and not options.sheet:
         findings.append(guess(name, "sheet", f'The sheet "{layout.table.label}" was read, since its headers fit.'))
     if layout.month_positions or layout.date_positions:
         shape = "year and a column per month" if layout.month_positions else "series and a column per date"

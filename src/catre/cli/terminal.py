@@ -39,13 +39,6 @@ def complain(*lines: str) -> None:
 
 def show_findings(findings: Sequence[Finding]) -> None:
     lines = [f"Warning: {line}" for finding in findings if finding.is_warning for line in finding.named_lines()]
-    skipped = [finding for finding in findings if finding.kind == "skipped_step" and not finding.is_warning]
-    if skipped:
-        lines.append(
-            "Not run: "
-            + "; ".join(f"{step.input} {step.message.removeprefix('Not run: it ')[:-1]}" for step in skipped)
-            + "."
-        )
     if lines:
         complain(*dict.fromkeys(lines))
 

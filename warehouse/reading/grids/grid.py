@@ -48,6 +48,7 @@ class Candidate:
     """One way to see a file as a table: a sheet, or a separator."""
 
     label: str
+    """The sheet's name, or the separator's."""
     head: list[list[str]]
     load: Callable[[], pl.DataFrame]
     separator: str | None = None
@@ -58,6 +59,8 @@ class Candidate:
     hidden_rows: frozenset[int] = frozenset()
     is_1904: bool = False
     """Whether a workbook counts its days from 1904."""
+    numeric: frozenset[int] = frozenset()
+    """The columns that came as numbers."""
 
 
 def candidate(label: str, rows: Callable[[], Rows], separator: str | None = None) -> Candidate:
@@ -93,6 +96,11 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_float() or column.dtype.is_decimal():
         return column.cast(pl.String).str.strip_suffix(".0").str.replace(LIKE_THOUSANDS, "${1}0")
     return column.cast(pl.String)
+
+
+def as_written(value: object) -> str:
+    """The same for one of Python's values."""
+    return ";".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
 def text_grid(cells: pl.DataFrame) -> pl.DataFrame:

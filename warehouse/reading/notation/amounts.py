@@ -56,6 +56,23 @@ class Amounts:
         return self.parts.select(pl.when(pl.col(mark) & size.is_finite()).then(signed)).to_series()
 
 
+@dataclass(frozen=True)
+class Numbers(Amounts):
+    """A column that came as numbers. `parts` has only their `digits`."""
+
+    def votes(self, mark: str) -> int:
+        return 0
+
+    def undecided(self) -> pl.Series:
+        return pl.Series([], dtype=pl.Boolean)
+
+    def values(self, mark: str, bare_power: int, suffix_powers: dict[str, int]) -> pl.Series:
+        if bare_power:
+            return take_apart(self.parts["digits"]).values(".", bare_power, {})
+        values = self.parts["digits"].cast(pl.Float64, strict=False)
+        return values if (is_finite := values.is_finite()).all() else values.set(~is_finite.fill_null(True), None)
+
+
 def take_apart(texts: pl.Series) -> Amounts:
     text = pl.col("text")
     frame = texts.to_frame("text")

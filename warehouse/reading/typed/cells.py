@@ -26,6 +26,8 @@ class Cells:
     """Gives what `written` does, where `text` is only a sample of the rows."""
     unread: Callable[[pl.Series], pl.DataFrame] | None = None
     """Gives the columns that were passed over and could matter, by header, in the rows with these rising numbers."""
+    numeric: frozenset[str] = frozenset()
+    """The columns that came as numbers, and so have no style to guess. Their text keeps every digit."""
 
     def label(self, column: str) -> str:
         theirs = self.headers.get(column, column)

@@ -5,7 +5,7 @@ import polars as pl
 from catre.errors import Finding, count, critical, guess
 from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS, SERIES, Field
 from catre.warehouse.reading.layouts.missing_columns import NO_EVENT_RATES
-from catre.warehouse.reading.notation.amounts import RATE_POWERS, SUFFIX_POWERS, Amounts, take_apart
+from catre.warehouse.reading.notation.amounts import RATE_POWERS, SUFFIX_POWERS, Amounts, Numbers, take_apart
 from catre.warehouse.reading.notation.currency_marks import take_marks
 from catre.warehouse.reading.notation.dates import MONTHS, TIME_OF_DAY, monthly_order, read_dates, settled_order
 from catre.warehouse.reading.notation.special_cells import (
@@ -45,8 +45,8 @@ def typed_columns(cells: Cells, conventions: Conventions, findings: list[Finding
     numeric = [field for field in fields if field.name in texts and not field.is_text and field.kind != "date"]
     marks: dict[str, pl.Series | None] = {}
     for name in (field.name for field in numeric if field.is_money):
-        texts[name], marks[name] = take_marks(texts[name])
-    amounts = {field.name: take_apart(_number_texts(texts[field.name], field)) for field in numeric}
+        texts[name], marks[name] = (texts[name], None) if name in cells.numeric else take_marks(texts[name])
+    amounts = {field.name: _amounts(cells, field, texts[field.name]) for field in numeric}
     file_marks = {amounts[name].own_mark() for name in amounts if name not in conventions.options.constants} - {None}
     dated = [texts[field.name] for field in fields if field.kind == "date" and field.name in cells.headers]
     orders = {settled_order(text.drop_nulls().unique().to_list()) for text in dated} - {None}
@@ -56,7 +56,7 @@ def typed_columns(cells: Cells, conventions: Conventions, findings: list[Finding
     columns = [cells.text["row"]]
     for field in fields:
         if (text := texts.get(field.name)) is None:
-            columns.append(pl.repeat(None, cells.text.height, dtype=field.dtype, eager=True).alias(field.name))
+            columns.append(pl.Series(field.name, dtype=field.dtype).clear(cells.text.height))
             continue
         if field.is_text:
             values = _text_values(cells, field, text, findings)
@@ -141,6 +141,12 @@ def _date_values(
     values = days.replace_strict(known, default=None, return_dtype=pl.Date)
     _report_unread(cells, field, text.is_not_null() & values.is_null(), findings)
     return values
+
+
+def _amounts(cells: Cells, field: Field, text: pl.Series) -> Amounts:
+    if field.name in cells.numeric and field.kind != "shares":
+        return Numbers(text.to_frame("digits"))
+    return take_apart(_number_texts(text, field))
 
 
 def _number_texts(text: pl.Series, field: Field) -> pl.Series:

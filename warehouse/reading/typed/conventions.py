@@ -63,7 +63,7 @@ def decimal_mark(
     findings: list[Finding],
 ) -> str:
     options, separator = conventions.options, conventions.layout.table.separator
-    if field.name in options.constants:
+    if field.name in options.constants or field.name in cells.numeric:
         return "."
     if options.decimal:
         return options.decimal

@@ -90,7 +90,7 @@ def with_month_and_day(table: Table, conventions: Conventions) -> Table:
     if frame["month"].null_count() > written.null_count() and not is_ambiguous:
         is_unread = written.is_not_null() & frame["month"].is_null()
         findings.append(table.finding("period_losses", column, is_unread, f"{column}_is_readable", advice))
-    return Table(frame, table.cells, findings)
+    return replace(table, frame=frame, findings=findings)
 
 
 def _dates(table: Table, conventions: Conventions, findings: list[Finding]) -> pl.Series:

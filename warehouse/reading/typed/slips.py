@@ -33,7 +33,7 @@ def typed_treaties(cells: Cells, conventions: Conventions, findings: list[Findin
 
 def _text(cells: Cells, name: str) -> pl.Series:
     if name not in cells.text:
-        return pl.repeat(None, cells.text.height, dtype=pl.String, eager=True).alias(name)
+        return pl.Series(name, dtype=pl.String).clear(cells.text.height)
     return cells.text[name].set(cells.text[name].str.contains(MISSING).fill_null(False), None)
 
 
@@ -58,6 +58,7 @@ def _with_layers(cells: Cells, conventions: Conventions, findings: list[Finding]
         cells,
         text=cells.text.with_columns(own[name].fill_null(parts[name]) for name in _SIZE),
         headers=dict.fromkeys(_SIZE, cells.headers.get("layer", "layer")) | cells.headers,
+        numeric=cells.numeric - set(_SIZE),
     )
 
 
@@ -67,7 +68,7 @@ def _layers_agree(frame: pl.DataFrame, cells: Cells, conventions: Conventions) -
     parts = _layer_parts(cells)
     text = parts.with_columns(cells.text["row"], frame["currency"])
     headers = dict.fromkeys(_SIZE, cells.headers.get("layer", "layer"))
-    worded = typed_columns(replace(cells, text=text, headers=headers), conventions, [])
+    worded = typed_columns(Cells(cells.input, cells.source, text, headers), conventions, [])
     agree = [(worded[name] == frame[name]) | ((worded[name] / frame[name] - 1).abs() < 0.005) for name in _SIZE]
     differs = parts["limit"].is_not_null() & ~(agree[0] & agree[1]).fill_null(False)
     advice = "This is not what the limit and retention columns give. Those were used."
@@ -80,7 +81,7 @@ def _with_parts(frame: pl.DataFrame, cells: Cells, conventions: Conventions, fin
         return frame
     text = parts.select("limit", retention="part").with_columns(cells.text["row"])
     headers = dict.fromkeys(_SIZE, cells.headers.get("layer", "layer"))
-    worded = typed_columns(replace(cells, text=text, headers=headers), conventions, [])
+    worded = typed_columns(Cells(cells.input, cells.source, text, headers), conventions, [])
     share = (worded["retention"] / worded["limit"]).round(12)
     if (is_odd := parts["part"].is_not_null() & ~share.is_between(_LEAST_PART, 1).fill_null(False)).any():
         advice = "Write the part as an amount within the limit, with its own suffix, as in 25m part of 100m xs 50m."
