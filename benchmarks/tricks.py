@@ -110,7 +110,9 @@ def _one_cedant() -> None:
     _compare("a million beta quantiles from the table; by inversion", by_table, by_inverse, repeats=3)
 
     event = np.arange(len(loss), dtype=np.int32)
-    events: BetaEvents = event_distribution(rate, 1, event, event * 0, exposure, alpha, beta).kinds[-1].events
+    events: BetaEvents = (
+        event_distribution(rate, np.full(4, 0.25), 1, event, event * 0, exposure, alpha, beta).kinds[-1].events
+    )
     edges = np.linspace(*np.quantile(loss, [0.99, 0.9995]), 1000)
     _compare(
         "a tower's 1,000 bands from one smooth curve; event by event",

@@ -12,7 +12,7 @@ from typing import Any
 from catre.errors import Refusal
 from catre.settings import Settings
 from catre.transforms.hazard.protocols import Hazard
-from catre.transforms.simulate.batches import Job, Measured, PartPaid, Runner, Threads
+from catre.transforms.simulate.batches import Job, Measured, Part, PartPaid, Result, Runner, Task, Threads
 
 _PATIENCE_SECONDS = 30
 _BATCHES_AHEAD = 3
@@ -83,14 +83,13 @@ def _measured(job: Job, years: range, parts: list[list[PartPaid]]) -> Measured:
 class DaskRunner:
     """Each task is a pure function of its arguments, so Dask runs it again elsewhere if its worker dies.
 
-    No worker is given a whole table. A period table goes out in runs of years, and event tables in parts that
-    each have some of the cedants.
+    No worker is given a whole book. Loss tables go out in parts that each have some of the cedants.
     """
 
     client: Any
     threads: int
-    _homes: dict[int, tuple[Any, str | None]] = field(default_factory=dict)
-    """For each part that has been sent, its copy on the cluster and the worker that holds it."""
+    _homes: dict[int, tuple[Hazard, Any, str | None]] = field(default_factory=dict)
+    """Each part that has been sent, by its id: itself, its copy on the cluster and the worker that holds it."""
 
     def __call__(self, job: Job, parts: Sequence[Hazard], batches: Sequence[range]) -> Iterator[Measured]:
         held = self.client.submit(_held, job, pure=False)
@@ -103,12 +102,20 @@ class DaskRunner:
         while waiting:
             yield self._result(waiting.popleft())
 
+    def each(
+        self, work: Callable[[Part, Task], Result], parts: Sequence[Part], tasks: Sequence[Task]
+    ) -> Iterator[Result]:
+        waiting: deque[Any] = deque()
+        for part, task in zip(parts, tasks, strict=True):
+            waiting.append(self.client.submit(_on_worker, work, part.in_memory(), task, pure=False))
+            if len(waiting) > max(sum(self.client.nthreads().values()), 1):
+                yield self._result(waiting.popleft())
+        while waiting:
+            yield self._result(waiting.popleft())
+
     def _submit(self, job: Any, parts: Sequence[Hazard], years: range) -> Any:
         if len(parts) == 1:
-            needed = parts[0].for_years(years.start, years.stop)
-            return self.client.submit(
-                _on_worker, Job.run, job, [self._home(needed)[0] if needed is parts[0] else needed], years, pure=False
-            )
+            return self.client.submit(_on_worker, Job.run, job, [self._home(parts[0])[0]], years, pure=False)
         paid = [
             self.client.submit(
                 _on_worker, _paid, job, held, years, pure=False, workers=worker, allow_other_workers=bool(worker)
@@ -121,9 +128,11 @@ class DaskRunner:
         if id(part) not in self._homes:
             workers = sorted(self.client.nthreads())
             worker = workers[len(self._homes) % len(workers)] if workers else None
-            held = self.client.submit(_held, part, pure=False, workers=worker, allow_other_workers=bool(worker))
-            self._homes[id(part)] = held, worker
-        return self._homes[id(part)]
+            held = self.client.submit(
+                _held, part.in_memory(), pure=False, workers=worker, allow_other_workers=bool(worker)
+            )
+            self._homes[id(part)] = part, held, worker
+        return self._homes[id(part)][1:]
 
     def _result(self, future: Any) -> Any:
         while True:

@@ -19,18 +19,18 @@ from catre.flows.release import publish_run, validate_outputs, write_pages, writ
 from catre.flows.unchanged import recall_inputs, refresh_pages
 from catre.flows.warming import warming_up
 from catre.reports.findings import headlines
-from catre.settings import SETTINGS_FILE, Settings
+from catre.settings import SETTINGS_FILE
 from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
 from catre.transforms.data import Frames
 from catre.transforms.decide.lines import choose_lines
 from catre.transforms.decide.programmes import summarise_programmes
-from catre.transforms.decide.tail_events import ask_for_tail_events
-from catre.transforms.hazard.step import Fitted, fit
+from catre.transforms.fit.step import Fitted, fit
 from catre.transforms.market.equilibrium import market_equilibrium
-from catre.transforms.market.step import estimate_market, gather_programmes
+from catre.transforms.market.step import estimate_market
 from catre.transforms.price.step import price
+from catre.transforms.second_pass import read_tails
 from catre.transforms.simulate.curves import take_curves
 from catre.transforms.simulate.step import simulate, simulation_of
 from catre.transforms.structure.collateral import mix_collateral
@@ -50,7 +50,7 @@ def run_workspace(
             recall_inputs(run, loaded.settings, loaded.previous.latest_run)
             return _unchanged(run, loaded.previous)
         validated, adjusted, fitted = _prepare(run, loaded, warming_up())
-        years = _model(run, loaded.settings, adjusted, fitted)
+        years = _model(run, loaded, adjusted, fitted)
         run.do("validate outputs", validate_outputs, run.views, loaded)
         pass_gate(run)
         try:
@@ -73,7 +73,7 @@ def price_in_memory(loaded: Loaded) -> Priced:
     run = Run(Path.cwd(), now(), Progress())
     set_gate(run, loaded.settings.quality, loaded.suites)
     _, adjusted, fitted = _prepare(run, loaded, warming_up())
-    _model(run, loaded.settings, adjusted, fitted)
+    _model(run, loaded, adjusted, fitted)
     run.do("validate outputs", validate_outputs, run.views, loaded)
     pass_gate(run)
     return Priced(_with_quality(run), run.findings, _summary(run))
@@ -111,39 +111,36 @@ def _prepare(
     return validated, adjusted, run.do("fit", fit, adjusted, loaded.settings)
 
 
-def _model(run: Run, settings: Settings, adjusted: Adjusted, fitted: Fitted) -> int | None:
+def _model(run: Run, loaded: Loaded, adjusted: Adjusted, fitted: Fitted) -> int | None:
     """Every step whose needs are met. Gives the number of years simulated."""
-    simulated = ranked = None
+    settings, layers, simulated, ranked, basis = loaded.settings, adjusted.layers, None, None, None
     # One BLAS thread, so that no sum depends on how many cores there are.
     with threadpool_limits(1, user_api="blas"), block_runner(settings, fitted.hazard) as runner:
         if fitted.hazard:
-            simulation = simulation_of(fitted.hazard, settings, runner, run.progress.years)
+            simulation = simulation_of(fitted.hazard, settings, runner, run.progress.years, loaded.cache)
             simulated = run.do("simulate", simulate, simulation, adjusted, fitted.loadings, settings)
-        if simulated and adjusted.layers is not None:
-            sized = run.do("assets", size_assets, simulated, adjusted, settings.capital)
-            programmes = run.do("programmes", gather_programmes, simulated, adjusted.layers)
-            tail_events = ask_for_tail_events(simulated, settings.optimise)
-            ranked = run.do("curves", take_curves, simulated, settings)
-            run.do("tail events", tail_events)
-            prices = run.do("price", price, simulated, adjusted.layers, fitted.fit, adjusted.catalogue).views
+            if layers is not None:
+                basis = run.do("assets", size_assets, simulated, adjusted, settings.capital).basis
+            tails = run.do("tails", read_tails, simulated, basis, layers, settings)
+            ranked, run.book_years = run.do("curves", take_curves, simulated, tails.curves), tails.book_years
+        if simulated and layers is not None:
+            prices = run.do("price", price, simulated, layers, fitted.fit, adjusted.catalogue).views
             run.do("net", summarise_programmes, simulated, prices["priced_contracts"])
-            run.do("market", estimate_market, programmes, simulated, adjusted, adjusted.layers, prices, settings.market)
+            run.do("market", estimate_market, tails.risks, simulated, adjusted, layers, prices, settings.market)
             if settings.equilibrium:
                 run.do("equilibrium", market_equilibrium, simulated, prices["priced_contracts"], settings.equilibrium)
-            if sized.basis:
-                run.do("capital", allocate_capital, sized.basis, prices["priced_layers"])
-                run.book_years = sized.basis.years_to_keep()
+            if basis and tails.weighted:
+                run.do("capital", allocate_capital, basis, tails.weighted, prices["priced_layers"])
             if settings.optimise:
                 run.do("optimise", choose_lines, simulated, prices["priced_layers"], settings.optimise)
         else:
-            ranked = run.do("curves", take_curves, simulated, settings) if simulated else None
             steps = ("price", "market", "capital", *settings.gave("equilibrium", "optimise"))
             run.findings += [
                 skipped_step(step, "treaties and a hazard", step in settings.model_fields_set) for step in steps
             ]
         if settings.layering:
             curves = ranked.curves if ranked else None
-            run.do("layering", design_layers, settings.layering, simulated, curves, adjusted.layers)
+            run.do("layering", design_layers, settings.layering, simulated, curves, layers)
         if settings.bond_mix:
             run.do("bond mix", mix_collateral, settings.bond_mix, simulated, settings.capital.as_at)
     absent = [step for step in ("equilibrium", "optimise", "layering", "bond_mix") if not settings.gave(step)]

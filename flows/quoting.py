@@ -24,12 +24,13 @@ from catre.transforms.adjust.treaties import adjust_treaties
 from catre.transforms.adjust.treaty_references import treaty_references
 from catre.transforms.capital.book_years import from_kept_years
 from catre.transforms.capital.premium import Costing, loss_betas
-from catre.transforms.capital.quote import Quote, Quoter
-from catre.transforms.hazard.step import fit
+from catre.transforms.capital.quote import Exposure, Quote, Quoter
+from catre.transforms.fit.step import fit
 from catre.transforms.price.step import premium_findings
 from catre.transforms.simulate.batches import Threads
-from catre.transforms.simulate.contracts import Cedants, exposure_findings
+from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.kernel import load_kernels
+from catre.transforms.simulate.reach import exposure_findings
 from catre.transforms.simulate.step import simulation_of
 from catre.units import in_currency
 from catre.warehouse.book_years import stored_book_years
@@ -75,14 +76,12 @@ class PublishedRun:
                 with in_currency(settings.model.currency):
                     fitted = fit(adjusted, settings)
         assert fitted.hazard and adjusted.layers is not None  # A run with a book has both.
-        quoter = Quoter(
+        exposure = Exposure(
             simulation_of(fitted.hazard, settings, Threads(settings.simulation.threads)),
             Cedants(fitted.hazard, adjusted.shares, settings, fitted.loadings),
-            adjusted.layers,
             loss_betas(settings.capital, fitted.hazard.cells, adjusted.labels),
-            settings.capital,
-            None if kept is None else from_kept_years(kept),
         )
+        quoter = Quoter(exposure, adjusted.layers, settings.capital, None if kept is None else from_kept_years(kept))
         return cls(run_id, books[0][0], settings, own_suites(workspace), known, adjusted, quoter)
 
     def quote(
@@ -109,7 +108,7 @@ class PublishedRun:
     def _layers(
         self, terms: Mapping[str, object], reading_options: Mapping[str, object], replacing: Sequence[str]
     ) -> tuple[pl.DataFrame, list[Finding]]:
-        adjusted, cedants, book = self.adjusted, self.quoter.cedants, self.quoter.layers
+        adjusted, cedants, book = self.adjusted, self.quoter.exposure.cedants, self.quoter.layers
         if unknown := [name for name in replacing if name not in book["contract_id"]]:
             message = f'there is no contract "{unknown[0]}" to replace.{hint(unknown[0], book["contract_id"])}'
             raise Refusal(message, "quote")

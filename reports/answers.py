@@ -12,7 +12,7 @@ from catre.reports.in_force import SHOWN_RULE, programmes_in_force
 from catre.units import money, percent
 
 
-class Question(NamedTuple):
+class PaperQuestion(NamedTuple):
     words: str
     paper: str
     answer: Callable[[Views], Iterator[str]]
@@ -93,16 +93,16 @@ def bonds(views: Views) -> Iterator[str]:
 
 _1997, _2008 = "Froot and O'Connell (1997)", "Froot and O'Connell (2008)"
 QUESTIONS = (
-    Question("Does scarce capital or news move prices?", _1997, market_answers.capital_or_news),
-    Question("Did the most exposed pay more after one event?", _1997, market_answers.event_study),
-    Question("How do buyers and sellers respond to price?", _2008, market_answers.elasticities),
-    Question("What would the next catastrophe do?", _2008, market_answers.next_catastrophe),
-    Question("Where is the market's equilibrium?", _2008, market_answers.equilibrium),
-    Question("How much of the price pays for capital?", "Zanjani (2002)", _capitals_share),
-    Question("Who should bear which layer?", "Boyer and Nyce (2010)", _layers),
-    Question("Are catastrophe bonds worth issuing?", "Lakdawalla and Zanjani (2007)", bonds),
+    PaperQuestion("Does scarce capital or news move prices?", _1997, market_answers.capital_or_news),
+    PaperQuestion("Did the most exposed pay more after one event?", _1997, market_answers.event_study),
+    PaperQuestion("How do buyers and sellers respond to price?", _2008, market_answers.elasticities),
+    PaperQuestion("What would the next catastrophe do?", _2008, market_answers.next_catastrophe),
+    PaperQuestion("Where is the market's equilibrium?", _2008, market_answers.equilibrium),
+    PaperQuestion("How much of the price pays for capital?", "Zanjani (2002)", _capitals_share),
+    PaperQuestion("Who should bear which layer?", "Boyer and Nyce (2010)", _layers),
+    PaperQuestion("Are catastrophe bonds worth issuing?", "Lakdawalla and Zanjani (2007)", bonds),
 )
 
 
-def answers(views: Views) -> list[tuple[Question, str]]:
+def answers(views: Views) -> list[tuple[PaperQuestion, str]]:
     return [(question, text) for question in QUESTIONS if (text := " ".join(question.answer(views)))]

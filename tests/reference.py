@@ -5,19 +5,17 @@ from datetime import date
 from functools import cache
 
 import numpy as np
-import polars as pl
 
 from catre.settings.model import GivenCell
 from catre.transforms.contract_time import start_of
 from catre.transforms.covers import Contract
 from catre.transforms.hazard.cells import given_hazard
-from catre.transforms.hazard.event_table import event_table
-from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.simulate.kernel import pay
+from catre.transforms.simulate.laid_out import Detail, lay_out
 from catre.transforms.simulate.payouts import Payouts
-from catre.transforms.simulate.portfolio import lay_out
 from catre.transforms.simulate.summary import summarise
+from tests.vendors import event_model, hazard_from
 
 
 def hazard_of(*cells, cap=math.inf):
@@ -26,11 +24,7 @@ def hazard_of(*cells, cap=math.inf):
 
 
 def table_of(**columns):
-    """An event loss table. By default each row is an event of its own, with a certain loss."""
-    labels = {"event_id": range(len(columns["loss"])), "peril": "all", "region": "national", "insurer": "industry"}
-    return event_table(
-        pl.DataFrame(labels | {"sd": None, "exposure": None, "correlated_share": 0.0} | columns), Loadings()
-    )
+    return hazard_from(event_model(**columns))
 
 
 def first_block(hazard, years, seed=1, owner="industry"):
@@ -38,7 +32,7 @@ def first_block(hazard, years, seed=1, owner="industry"):
 
 
 def paid_on(table, contracts, **options):
-    return pay(lay_out(contracts, **options), ["industry"], [table], table.years)
+    return pay(lay_out(contracts, Detail(**options)), ["industry"], [table], table.years)
 
 
 def summary_of(simulation, contracts, book=()):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.data import Floats
+from catre.transforms.data import Flags, Floats
 
 
 def start_of(day: date) -> float:
@@ -54,6 +54,9 @@ class Season(NamedTuple):
         """In years."""
         return (self.stop - self.start) % 1 or 1.0
 
+    def holds(self, times: Floats) -> Flags:
+        return np.asarray((times - self.start) % 1 < self.length)
+
     def segments(self) -> list[tuple[int, float]]:
         """In order, each calendar quarter that it meets, counted from 0, and the fraction of that quarter."""
         first, last = 4 * self.start, 4 * (self.start + self.length)
@@ -64,6 +67,9 @@ class Season(NamedTuple):
         """The fraction of each calendar quarter that it meets."""
         quarter, part = zip(*self.segments(), strict=True)
         return np.bincount(quarter, part, 4).astype(float)
+
+
+WHOLE_YEAR = Season(0.0, 0.0)
 
 
 def years_between(inception: date, end: date) -> float:

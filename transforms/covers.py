@@ -8,18 +8,24 @@ Every cover is one rule with different terms. An event whose subject loss is abo
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
 from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
 from catre.settings.names import INDUSTRY, name_key
-from catre.transforms.contract_time import Season, months_after
-from catre.transforms.data import Floats
+from catre.transforms.contract_time import WHOLE_YEAR, Season, contract_years, months_after
+from catre.transforms.data import Floats, Longs
 
 TIE = 1e-12
 """Amounts this close, relatively, are equal: 10% of 300 must not exceed a retention of 30."""
 DEFAULT_COVER = "first_event"
+
+
+def _not_at_default(terms: "Layer | Contract") -> set[str]:
+    """A field with a default is a term that does nothing at that value. So a new one is in use with no more said."""
+    optional = [each for each in fields(terms) if each.default is not MISSING]
+    return {each.name for each in optional if getattr(terms, each.name) != each.default}
 
 
 @dataclass(frozen=True)
@@ -53,9 +59,9 @@ class Layer:
 
     @property
     def terms_in_use(self) -> set[str]:
-        """Those that an exact pricer must know of, beside its `Terms`."""
-        in_use = {"reinstatement_rates": self.reinstatement_steps, "reinstatement_time": self.is_pro_rata}
-        return {name for name, value in in_use.items() if value}
+        """An exact pricer must take each. The rates and the time of reinstatements matter only where some are paid."""
+        in_use = _not_at_default(self) | {"reinstatement_rates"}
+        return in_use if self.reinstatement_steps else in_use - {"reinstatement_rates", "reinstatement_time"}
 
     @property
     def reinstatement_steps(self) -> list[tuple[float, float]]:
@@ -99,6 +105,15 @@ class Terms(NamedTuple):
     def attachment(self) -> float:
         """An event puts something into the layer when its subject loss is above this."""
         return max(self.franchise, self.event_deductible)
+
+    @property
+    def top(self) -> float:
+        """No larger subject loss on one event could make the layer pay more."""
+        if self.is_all_or_nothing:
+            return self.attachment
+        return max(
+            self.attachment, self.event_deductible + min(self.event_limit, self.year_deductible + self.year_limit)
+        )
 
 
 @dataclass(frozen=True)
@@ -237,9 +252,42 @@ class Contract:
 
     @property
     def terms_in_use(self) -> set[str]:
-        """Those that an exact pricer must know of, beside its layers'."""
-        in_use = {"net_of": self.net_of, "short_term": self.season.length < 1}
-        return {name for name, value in in_use.items() if value}
+        """An exact pricer must take each, and those of its layers."""
+        return _not_at_default(self) | ({"short_term"} if self.season.length < 1 else set())
+
+    @cached_property
+    def inuring(self) -> tuple[tuple["Contract", Season], ...]:
+        """Each of `net_of`, and the part of the year whose events it inures to.
+
+        Where one begins as another ends, as two years of a fund do, that is the days when it and this are in force.
+        """
+        starts, ends = {each.inception for each in self.net_of}, {each.end for each in self.net_of}
+        found, first_year_ends = [], contract_years(self.inception, self.end)[0][1]
+        for each in self.net_of:
+            first, end = max(each.inception, self.inception), min(each.end, first_year_ends)
+            if each.end not in starts and each.inception not in ends:
+                found.append((each, WHOLE_YEAR))
+            elif first < end:
+                found.append((each, Season.of(first, end)))
+        return tuple(found)
+
+    @property
+    def is_indemnity(self) -> bool:
+        """Whether it makes good a loss, where a warranty pays a fixed sum."""
+        return not self.terms[0].is_all_or_nothing
+
+    @property
+    def needs_dates(self) -> bool:
+        """Whether what it pays depends on when in the year events strike, and not only on their order."""
+        seasons = [Season.of(*year) for year in contract_years(self.inception, self.end)]
+        seasons += [season for _, season in self.inuring]
+        return any(season.length < 1 for season in seasons) or any(layer.is_pro_rata for layer in self.layers)
+
+    def described(self, cells: Longs) -> str:
+        """All that decides what it pays in these cells, but for the terms of the contracts that inure to it."""
+        others = {"contract_id", "shares", "net_of"}
+        terms = [getattr(self, each.name) for each in fields(self) if each.name not in others]
+        return repr([terms, self.shares[cells].tolist(), [season for _, season in self.inuring]])
 
     @property
     def most_payable(self) -> float:

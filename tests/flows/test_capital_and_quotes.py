@@ -6,7 +6,7 @@ from catre.flows.intake import load, read, validate_inputs
 from catre.transforms.adjust.step import adjust
 from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
-from catre.transforms.hazard.step import fit
+from catre.transforms.fit.step import fit
 from catre.transforms.price.step import price
 from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.step import simulate
@@ -50,7 +50,9 @@ def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
         simulated = simulate(Simulation(fitted.hazard, 50_000, seed), adjusted, fitted.loadings, settings)
         layers = price(simulated, adjusted.layers, None, None).views["priced_layers"]
         sized = size_assets(simulated, adjusted, settings.capital)
-        allocation = allocate_capital(sized.basis, layers).views["capital_allocation"]
+        allocation = allocate_capital(sized.basis, simulated.payouts.answer("", sized.basis.weighted), layers).views[
+            "capital_allocation"
+        ]
         found.append(allocation.filter(name="B")["assets", "assets_se"].rows())
     assets, errors = np.array(found).T
     assert assets.std(axis=1, ddof=1) / errors.mean(axis=1) == pytest.approx(np.ones(5), abs=0.25)

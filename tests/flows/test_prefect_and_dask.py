@@ -13,11 +13,12 @@ from catre.flows.cluster import DaskRunner
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.flows.server import free_port
-from catre.transforms.hazard import event_table
 from catre.warehouse.schema import views
+from tests.reference import hazard_of
 from tests.workspaces import CATRE, command, edit, priced, wait_for
 
 NUMBERS = sorted(views().keys() - {"runs", "quality_results"})
+PARTS = [hazard_of({"rate": rate, "mu": 1, "sigma": 1}) for rate in (1, 2)]
 
 
 def differing_views(folder, one, other):
@@ -97,7 +98,7 @@ def test_an_error_in_catres_own_work_is_not_blamed_on_the_cluster(error):
         Client(cluster) as client,
         pytest.raises(type(error), match="ours") as raised,
     ):
-        list(DaskRunner(client, 1)(Failing(), ["one part", "another"], [range(10)]))
+        list(DaskRunner(client, 1)(Failing(), PARTS, [range(10)]))
     assert "cluster" not in str(raised.value)
 
 
@@ -108,7 +109,7 @@ def test_a_cluster_with_no_worker_is_blamed(monkeypatch):
         Client(cluster) as client,
         pytest.raises(catre.Refusal, match="at least one worker"),
     ):
-        list(DaskRunner(client, 1)("a job", ["one part", "another"], [range(10)]))
+        list(DaskRunner(client, 1)("a job", PARTS, [range(10)]))
 
 
 def test_a_scheduler_address_that_cannot_work_is_refused(published):
@@ -117,9 +118,12 @@ def test_a_scheduler_address_that_cannot_work_is_refused(published):
         catre.run(published, direct=True)
 
 
-@pytest.mark.parametrize("kind", ["event_losses", "period_losses"])
-def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_a_part(tmp_path, monkeypatch, kind):
-    monkeypatch.setattr(event_table, "_ROWS_A_PART", 1)
+@pytest.mark.parametrize(("kind", "is_whole"), [("event_losses", True), ("period_losses", False)])
+def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_a_part(
+    tmp_path, monkeypatch, kind, is_whole
+):
+    if is_whole:
+        monkeypatch.setattr("catre.transforms.simulate.by_cedant._MOST_LAYER_YEARS", 0)
     book = generate_book(4)
     tables = book.event_losses.values() if kind == "event_losses" else period_losses(book, 9000)
     inputs = {kind: pl.concat(tables).write_csv(), "treaties": book.treaties.write_csv()}
@@ -134,7 +138,7 @@ def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_
 
     monkeypatch.setattr(Client, "submit", noting_hazards)
     edit(tmp_path / "catre.toml", "threads = 1", "workers = 2")
-    catre.run(tmp_path, direct=True)
+    catre.run(tmp_path, direct=True, force=True)
     assert differing_views(tmp_path, 1, 2) == []
     assert len(sent) > 2
-    assert {len(part.owners if kind == "event_losses" else part.blocks) for part in sent} == {1}
+    assert max(len(part.owners) for part in sent) < 4

@@ -5,19 +5,17 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import polars as pl
 import pytest
 from scipy import integrate, stats
 
 from catre.errors import Refusal
 from catre.transforms.covers import Layer
 from catre.transforms.hazard.clustering import Clustering
-from catre.transforms.hazard.event_table import event_table
-from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.price.first_event import FIRST_EVENT
 from catre.transforms.simulate.payouts import Simulation
 from tests.reference import contract, first_block, hazard_of, summary_of
+from tests.vendors import event_model, hazard_from
 
 CELLS = (
     {"peril": "wind", "region": "east", "rates": [0, 0.3, 1.5, 0.2], "mu": 2, "sigma": 1.2},
@@ -35,9 +33,7 @@ def counts(mean, variance):
 
 
 def table(variances, **columns):
-    labels = {"event_id": range(len(columns["loss"])), "region": "national", "insurer": "industry"}
-    frame = pl.DataFrame(labels | {"sd": None, "exposure": None, "correlated_share": 0.0} | columns)
-    return event_table(frame, Loadings(), lambda _: Clustering.of(variances))
+    return hazard_from(event_model(**columns), variances={peril: each for peril, each in variances.items() if each})
 
 
 def test_a_perils_cells_share_a_yearly_factor_and_keep_their_seasons():

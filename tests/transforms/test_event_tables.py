@@ -9,7 +9,6 @@ from scipy import stats
 from catre.transforms.covers import Layer
 from catre.transforms.distributions.exceedance_rates import SmoothCurve
 from catre.transforms.draws.beta_quantiles import beta_quantiles, in_steps, logit_at
-from catre.transforms.hazard import event_table
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from tests.reference import contract, every_year, first_block, summary_of, table_of
@@ -88,13 +87,10 @@ def test_a_tower_on_a_vendors_table_is_simulated_at_its_exact_price():
         assert total / years == pytest.approx(each.mean, abs=4 * each.sd / math.sqrt(years))
 
 
-def test_a_cedants_years_are_the_same_alone_or_in_parts_and_the_industry_is_their_sum(monkeypatch):
+def test_a_cedants_years_are_the_same_alone_or_in_parts_and_the_industry_is_their_sum():
     table = vendor_table(300, insurers=list("ABCDE"))
     gross = [contract("aggregate", Layer(0, math.inf), owner=owner) for owner in [*"ABCDE", "industry"]]
-    whole = every_year(Payouts(Simulation(table, 10_000), gross))
-    monkeypatch.setattr(event_table, "_ROWS_A_PART", 600)
-    assert [part.owners for part in table.by_owners()] == [("A", "B"), ("C", "D"), ("E",)]
     in_parts = every_year(Payouts(Simulation(table, 10_000), gross))
-    assert np.array_equal(in_parts[:5], whole[:5])
-    assert np.array_equal(every_year(Payouts(Simulation(table, 10_000), gross[3:4]))[0], whole[3])
-    assert in_parts[5] == pytest.approx(whole[:5].sum(axis=0), rel=1e-12)
+    assert len(table.parts()) > 1
+    assert np.array_equal(every_year(Payouts(Simulation(table, 10_000), gross[3:4]))[0], in_parts[3])
+    assert in_parts[5] == pytest.approx(in_parts[:5].sum(axis=0), rel=1e-12)

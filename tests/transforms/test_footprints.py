@@ -9,12 +9,13 @@ from scipy import integrate, stats
 
 from catre.transforms.covers import Layer
 from catre.transforms.fit.bootstrap import bootstrap
-from catre.transforms.hazard.history_table import all_years, history_table
+from catre.transforms.hazard.history_table import history_table
 from catre.transforms.market.history import History
 from catre.transforms.price.backtest import burning_cost_p_values
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.price.replay import replayed
 from catre.transforms.price.uncertainty import bootstrap_means
+from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.summary import summarise
 from tests.catalogues import THRESHOLD, catalogue_of, counted, fit_of
@@ -66,7 +67,7 @@ def test_spreading_events_leaves_the_industrys_losses_as_they_were():
 
 def test_a_region_that_only_footprints_reach_has_their_heavy_tail():
     hazard = fit_of(SMALL, severity="pareto", footprints="historical")[0].hazard
-    assert hazard.tail_index(np.array([0, 1.0, 0])) == hazard.tail_index(np.ones(3)) < 2
+    assert hazard.tail_index("industry", np.array([0, 1.0, 0])) == hazard.tail_index("industry", np.ones(3)) < 2
 
 
 def test_the_default_says_how_much_each_region_loses_to_others():
@@ -93,7 +94,7 @@ BOOK = [
 def test_the_simulator_agrees_with_the_exact_figures_and_their_split_by_region(clustering):
     hazard, years = fit_of(LARGE, severity="best", footprints="historical", clustering=clustering)[0].hazard, 100_000
     book = BOOK[2:] if clustering else BOOK
-    summary = summarise(Payouts(Simulation(hazard, years), book, split=range(len(book))))
+    summary = summarise(Payouts(Simulation(hazard, years), book, Detail(split=range(len(book)))))
     for at, (figures,) in enumerate(exact_figures(book, hazard)):
         allowed = 4 * figures.sd / math.sqrt(years)
         assert summary.layers.total[at] / years == pytest.approx(figures.mean, abs=allowed)
@@ -151,7 +152,7 @@ def test_the_burning_cost_is_a_plain_loop_over_contract_years_and_each_events_ow
             "aggregate", Layer(30e6, 50e6), shares=(1, 1, 0), inception=date(2024, 10, 15), last_day=date(2025, 4, 30)
         ),
     ]
-    paid = replayed(book, all_years(history_table(LARGE)))
+    paid = replayed(book, history_table(LARGE).losses)
     for each in book:
         assert paid[each].all()
         assert paid[each] == pytest.approx(replayed_by_hand(each)[0].sum(axis=1))

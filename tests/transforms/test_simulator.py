@@ -12,11 +12,14 @@ from catre.transforms.covers import Layer
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.batches import Threads
 from catre.transforms.simulate.ceded import Buyer
-from catre.transforms.simulate.net import ceded_losses, net_losses
+from catre.transforms.simulate.laid_out import Detail
+from catre.transforms.simulate.moments import contract_totals
 from catre.transforms.simulate.payouts import Payouts, Simulation
-from catre.transforms.simulate.ranks import ask_for_curves, ask_for_tally, contract_payments, curve_of
+from catre.transforms.simulate.perspectives import ceded_losses, net_losses
+from catre.transforms.simulate.questions import Question
+from catre.transforms.simulate.ranks import contract_payments, counting, curve_of, ranking
 from catre.transforms.simulate.summary import summarise
-from catre.transforms.simulate.yearly import layer_positions
+from catre.transforms.simulate.yearly import layers_of
 from tests.reference import (
     contract,
     dense,
@@ -111,7 +114,7 @@ def test_a_buyers_net_loss_and_the_books_largest_event_are_taken_event_by_event(
     assert block.largest_occurrence(np.array(own)) == pytest.approx([each.max(initial=0) for each in written], abs=1e-9)
     by_layer = np.array([np.concatenate([year[at][0].sum(axis=1) for at in own]) for year in paid]).T
     kept = block.by_layer
-    for layer, wanted in zip(layer_positions(book, own), by_layer, strict=True):
+    for layer, wanted in zip(layers_of(book, own), by_layer, strict=True):
         entries = slice(kept.start[layer], kept.end[layer])
         assert np.bincount(kept.year[entries], kept.paid[entries], len(drawn)) == pytest.approx(wanted, abs=1e-9)
 
@@ -211,8 +214,8 @@ def test_adding_a_contract_changes_no_digit_of_another():
 def test_curves_from_two_passes_are_those_of_sorting_every_year(years):
     simulation, periods = Simulation(SEASONAL, years), [period for period in (2, 3, 7, 100, 1000) if period <= years]
     payouts = Payouts(simulation, BOOK)
-    tally = ask_for_tally(payouts, contract_payments, [each.most_payable for each in BOOK])
-    curves = ask_for_curves(payouts, tally, periods)()
+    tally = payouts.answer("", counting(contract_payments, payouts.first_block, [each.most_payable for each in BOOK]))
+    curves = payouts.answer("", ranking(tally, years, periods))
     for basis, field in enumerate(("largest", "total")):
         for at, yearly in enumerate(every_year(payouts, field)):
             ranked = np.sort(yearly)[::-1]
@@ -238,10 +241,12 @@ class CountingThreads(Threads):
 
 def test_payouts_are_kept_where_they_fit_and_drawn_again_to_the_same_digits_where_they_do_not():
     years, found, drawn = 100_000, [], []
-    size = Payouts(Simulation(SEASONAL, years), BOOK, [0, 1]).total("", lambda block: np.array([block.nbytes]))[0]
+    size = Payouts(Simulation(SEASONAL, years), BOOK, Detail([0, 1])).total("", lambda block: np.array([block.nbytes]))[
+        0
+    ]
     for room in (0, size, 2 * size):
         CountingThreads.drawn = []
-        payouts = Payouts(Simulation(SEASONAL, years, runner=CountingThreads()), BOOK, [0, 1], kept_bytes=room)
+        payouts = Payouts(Simulation(SEASONAL, years, runner=CountingThreads()), BOOK, Detail([0, 1]), kept_bytes=room)
         summarise(payouts)
         by_event = np.concatenate(payouts.total("", lambda block: [block.by_event.of([0, 1])]))
         found.append((every_year(payouts).tolist(), by_event.tolist()))
@@ -250,10 +255,10 @@ def test_payouts_are_kept_where_they_fit_and_drawn_again_to_the_same_digits_wher
     assert years == drawn[0] > drawn[1] > drawn[2] == 0
 
 
-def test_analyses_that_ask_before_any_needs_its_answer_share_one_pass():
+def test_questions_that_are_put_together_share_one_pass():
     CountingThreads.drawn = []
     payouts = Payouts(Simulation(SEASONAL, 20_000, runner=CountingThreads()), BOOK)
-    years = payouts.ask("", lambda block: [block.years])
-    totals = payouts.total("", lambda block: block.contracts.total.copy())
-    assert (sum(years()), CountingThreads.drawn) == (20_000, [20_000])
-    assert totals == pytest.approx(every_year(payouts).sum(axis=1))
+    years, totals = Question([lambda block: [block.years]], sum), Question([contract_totals], list)
+    answers = payouts.answers("", years, totals)
+    assert (answers[years], CountingThreads.drawn) == (20_000, [20_000])
+    assert answers[totals] == pytest.approx(every_year(payouts).sum(axis=1))

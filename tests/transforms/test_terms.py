@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -78,3 +78,15 @@ def test_in_history_each_contract_meets_the_events_of_its_own_years_net_of_what_
     bond = contract("occurrence", Layer(25, 30, term_limit=50), inception=date(2026, 7, 1), last_day=date(2029, 6, 30))
     assert dated_recoveries([fund], rows).tolist() == [10, 10, 0, 0, 0]
     assert dated_recoveries([replace(bond, net_of=(fund,))], rows).tolist() == [0, 15, 15, 20, 0]
+
+
+def test_a_new_term_is_simulated_until_an_exact_pricer_says_that_it_takes_it():
+    @dataclass(frozen=True)
+    class WithCorridor(Layer):
+        corridor: float = 0.0
+
+    def has_pricer(layer):
+        each = contract("occurrence", layer)
+        return bool(pricer_for(each, layer, each.terms[0], is_clustered=False))
+
+    assert (has_pricer(WithCorridor(10, 20)), has_pricer(WithCorridor(10, 20, corridor=5))) == (True, False)

@@ -1,7 +1,7 @@
 """Which contracts inure to which: those of a lower priority with the same inception, and those listed in `net_of`."""
 
 from collections import defaultdict
-from datetime import date
+from datetime import date, timedelta
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -90,6 +90,12 @@ def _faults(own: _Heading, programme: list[_Heading], loop: list[str]) -> _Fault
     names = [each.contract_id for each in programme] if own.net_of else []
     unknown = [
         f'{own.insurer} has no contract "{name}".{hint(name, names)}' for name in own.net_of if name not in names
+    ]
+    unknown += [
+        f"{each.contract_id} is never in force with this contract: it runs from {each.inception} to "
+        f"{each.end - timedelta(1)}. List the one that is."
+        for each in programme
+        if each.contract_id in own.net_of and not (each.inception < own.end and own.inception < each.end)
     ]
     lower = _lower(own, programme)
     is_lone = own.priority > 1 and not own.net_of and all(each.inception != own.inception for each in lower)

@@ -72,6 +72,7 @@ def idle_settings(inputs: Frames, settings: Settings) -> Iterator[Finding]:
         idle += [
             (f"[simulation] {name}", "a period loss table is used as it stands")
             for name in settings.simulation.gave("years", "seed")
+            if not (settings.blend if name == "years" else settings.seasons)
         ]
     if not settings.model.preset:
         if "events" in inputs:

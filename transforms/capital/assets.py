@@ -1,6 +1,5 @@
 """The assets step: what the book must hold, and the weights by which that will be shared out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,17 +9,18 @@ from catre.errors import Finding, count, skipped_step, some, warning
 from catre.settings.analyses import Capital
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.capital.book import Book
-from catre.transforms.capital.book_years import ask_for_kept_years
+from catre.transforms.capital.book_years import years_to_keep
 from catre.transforms.capital.distortions import calibrate
 from catre.transforms.capital.premium import Costing, loss_betas
 from catre.transforms.capital.rules import RULES, Rule
-from catre.transforms.capital.weighing import Weighted, ask_for_means
+from catre.transforms.capital.weighing import Weighted, weighted_means
 from catre.transforms.capital.weights import WeightTable
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, Outcome
+from catre.transforms.data import Floats, Longs, Outcome
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.simulate.contracts import in_force
 from catre.transforms.simulate.moments import tail_index
+from catre.transforms.simulate.questions import Question
 from catre.transforms.simulate.step import Simulated
 
 _FEW_TAIL_YEARS = 100
@@ -36,8 +36,8 @@ class Basis:
     table: WeightTable
     distortion_parameters: dict[str, float]
     costing: Costing
-    means: Callable[[], Weighted]
-    years_to_keep: Callable[[], pl.DataFrame | None]
+    weighted: Question[Weighted]
+    years_to_keep: Question[pl.DataFrame | None]
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,11 @@ def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> 
         findings.append(warning("capital", "book_pays", "The book pays in no year, so there is nothing to allocate."))
         return Sized(Outcome(views, findings))
     rules = {name: rule for name, rule in RULES.items() if finite_below > 2 or not rule.needs_variance}
-    parameters = calibrate(book, settings.target_return)
-    table = WeightTable.of(book, losses, rules, parameters, settings)
-    means = ask_for_means(simulated.payouts, positions, table, betas)
+    parameters, periods = calibrate(book, settings.target_return), simulated.simulation.periods_met
+    table = WeightTable.of(book, losses, rules, parameters, settings, periods)
+    means = weighted_means(simulated.contracts, positions, table, betas)
     return Sized(
-        Outcome(views, findings + _book_findings(book, rules, hazard.samples)),
+        Outcome(views, findings + _book_findings(book, rules, periods)),
         Basis(
             contracts,
             hazard.cells,
@@ -77,7 +77,7 @@ def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> 
             parameters,
             costing,
             means,
-            ask_for_kept_years(simulated.payouts, positions, betas),
+            years_to_keep(simulated.payouts, positions, betas),
         ),
     )
 
@@ -97,11 +97,12 @@ def _summary(book: Book, costing: Costing) -> pl.DataFrame:
     )
 
 
-def _book_findings(book: Book, rules: dict[str, Rule], samples: int) -> list[Finding]:
+def _book_findings(book: Book, rules: dict[str, Rule], periods_met: Longs | None) -> list[Finding]:
     findings = []
-    periods = len(np.unique(np.flatnonzero(book.level_of_year >= book.first_of_tail) // samples))
+    tail = np.flatnonzero(book.level_of_year >= book.first_of_tail)
+    periods = len(tail if periods_met is None else np.unique(periods_met[tail]))
     if periods < _FEW_TAIL_YEARS:
-        years = count(periods, "year" if samples == 1 else "period")
+        years = count(periods, "year" if periods_met is None else "period")
         message = f"The tail has only {years}, so the allocation is noisy. More years would steady it."
         findings.append(warning("capital", "tail_has_years", message))
     if not book.assets:

@@ -1,6 +1,6 @@
 """What a book pays in each year on its written lines: all that a quote needs to know of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import partial
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from catre.transforms.capital.book import Book, paid_share
 from catre.transforms.data import Floats
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.payouts import Payouts
+from catre.transforms.simulate.questions import Question, all_of, known
 
 _MOST_KEPT = 4_000_000
 _ROUNDING = 1e-10
@@ -47,9 +48,8 @@ def betas_differ(betas: Floats) -> bool:
     return bool((betas != betas[0]).any())
 
 
-def ask_for_book_years(payouts: Payouts, contracts: Sequence[int], betas: Floats) -> Callable[[], BookYears]:
-    asked = payouts.ask("the book's years", partial(_in_a_block, contracts, betas))
-    return lambda: BookYears(*np.hstack(asked()))
+def book_years(contracts: Sequence[int], betas: Floats) -> Question[BookYears]:
+    return Question([partial(_in_a_block, contracts, betas)], lambda blocks: BookYears(*np.hstack(blocks)))
 
 
 def _in_a_block(contracts: Sequence[int], betas: Floats, block: Block) -> list[Floats]:
@@ -60,7 +60,7 @@ def _in_a_block(contracts: Sequence[int], betas: Floats, block: Block) -> list[F
     return [np.array([loss, np.bincount(paid["year"], paid["written"] * betas[paid["cell"]], block.years)])]
 
 
-def ask_for_kept_years(payouts: Payouts, book: Sequence[int], betas: Floats) -> Callable[[], pl.DataFrame | None]:
+def years_to_keep(payouts: Payouts, book: Sequence[int], betas: Floats) -> Question[pl.DataFrame | None]:
     """The years of the contracts that end on each day, to be stored so that a quote need not draw them again.
 
     None where all contracts share one loss table, which is quick to draw, or where there would be too many.
@@ -69,9 +69,14 @@ def ask_for_kept_years(payouts: Payouts, book: Sequence[int], betas: Floats) -> 
     for position in book:
         ending.setdefault(payouts.contracts[position].end, []).append(position)
     if len(payouts.simulation.hazard.owners) == 1 or len(ending) * payouts.simulation.years > _MOST_KEPT:
-        return lambda: None
-    asked = {end: ask_for_book_years(payouts, own, betas) for end, own in sorted(ending.items())}
-    return lambda: pl.concat(pl.DataFrame(years()._asdict()).with_columns(end=end) for end, years in asked.items())
+        return known(None)
+    each = all_of([book_years(own, betas) for _, own in sorted(ending.items())])
+
+    def frame(*sums: object) -> pl.DataFrame:
+        found = zip(sorted(ending), each.answer(*sums), strict=True)
+        return pl.concat(pl.DataFrame(years._asdict()).with_columns(end=end) for end, years in found)
+
+    return Question(each.measures, frame)
 
 
 def from_kept_years(kept: pl.DataFrame) -> dict[date, BookYears]:

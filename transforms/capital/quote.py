@@ -9,17 +9,18 @@ import polars as pl
 from catre.errors import Finding, Refusal, some, warning
 from catre.settings.analyses import Capital
 from catre.transforms.capital.book import Book
-from catre.transforms.capital.book_years import BookYears, ask_for_book_years, betas_differ
+from catre.transforms.capital.book_years import BookYears, betas_differ, book_years
 from catre.transforms.capital.premium import MUCH_UNPAID, Costing, adequacy
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio
-from catre.transforms.price.exact import exact_figures
-from catre.transforms.price.losses import contract_losses, layer_losses, net_premium, with_prices
-from catre.transforms.price.whole_term import with_whole_terms
+from catre.transforms.price.losses import net_premium, with_prices
+from catre.transforms.price.modelled import modelled
+from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.contracts import Cedants
+from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Payouts, Simulation
-from catre.transforms.simulate.summary import Summary, summarise
+from catre.transforms.simulate.summary import Summary, summarising
 
 
 @dataclass(frozen=True)
@@ -39,29 +40,57 @@ class _Standing:
 
 
 @dataclass(frozen=True)
-class Quoter:
-    """A published book. Each figure of a quote is the book after it less the book before, over the same years."""
+class Exposure:
+    """The years that contracts meet, and whose losses in them each reads."""
 
     simulation: Simulation
     cedants: Cedants
-    layers: pl.DataFrame
     betas: Floats
+
+    def years(self, contracts: Sequence[Contract]) -> tuple[BookYears, Summary]:
+        simulation, everyone = self.simulation, range(len(contracts))
+        if tail_index(contracts, simulation.hazard) <= 1:
+            message = "an unlimited layer on this hazard has an infinite expected loss, so it has no price."
+            raise Refusal(message, "quote")
+        detail = Detail(traced=everyone if betas_differ(self.betas) else ())
+        # One cedant's rows are held for the next quote. A whole book's are read in turn, and let go.
+        pay = payouts_of if len({each.owner for each in contracts}) > 1 else Payouts
+        years, summary = book_years(everyone, self.betas), summarising(simulation.years)
+        answers = pay(simulation, contracts, detail).answers("payouts", years, summary)
+        return answers[years], answers[summary]
+
+
+@dataclass(frozen=True)
+class Quoter:
+    """A published book. Each figure of a quote is the book after it less the book before, over the same years."""
+
+    exposure: Exposure
+    layers: pl.DataFrame
     settings: Capital
     kept: dict[date, BookYears] | None
     """The years of the contracts in force that end on each day, where the run stored them."""
     _standings: dict[tuple[date, ...], _Standing] = field(default_factory=dict)
 
-    def quote(self, layers: pl.DataFrame, day: date, costing: Costing, replacing: Sequence[str]) -> Quote:
-        """For the one contract in `layers`, in the book in force on `day`."""
-        hazard, book = self.simulation.hazard, self._standing(day)
-        candidate, before, after = self._change(layers, day, replacing)
-        added, summary = self._years([candidate, *after])
-        years = book.years.changed(added, self._years(before)[0] if before else None)
+    def quote(
+        self,
+        layers: pl.DataFrame,
+        day: date,
+        costing: Costing,
+        replacing: Sequence[str],
+        submitted: Exposure | None = None,
+    ) -> Quote:
+        """For the one contract in `layers`, in the book in force on `day`. It alone reads what was `submitted`."""
+        own, book = submitted or self.exposure, self._standing(day)
+        changed, before, after = self._change(layers, day, replacing)
+        candidate = own.cedants.contracts(changed.filter(pl.col("insurer") == layers["insurer"][0]))[0]
+        added, summary = own.years([candidate])
+        if after:
+            added = added.changed(self.exposure.years(after)[0])
+        years = book.years.changed(added, self.exposure.years(before)[0] if before else None)
         parts = costing.parts(*(years.figures(book.standard) - book.figures)[:, None])
         parts["extra_assets"], parts["extra_expected_loss"] = parts.pop("assets"), parts.pop("expected_loss")
-        by_layer = layer_losses(layers, [candidate], exact_figures([candidate], hazard), summary, hazard)
-        whole = contract_losses(by_layer, [candidate], summary, hazard)
-        by_layer, whole = map(with_prices, with_whole_terms(by_layer, whole, [candidate], self.simulation))
+        found = modelled(own.simulation, [candidate], layers, summary)
+        by_layer, whole = with_prices(found.by_layer), with_prices(found.by_contract)
         whole = whole.with_columns(**parts, **_for_the_broker(by_layer, parts["technical_premium"]), as_at=day)
         return Quote(by_layer, whole, _findings(candidate, after, day, whole.row(0, named=True)))
 
@@ -69,20 +98,22 @@ class Quoter:
         in_force = self.layers.filter(pl.col("inception") <= day, pl.col("end") > day)
         key = (*in_force["inception"].unique().sort(), *in_force["end"].unique().sort())
         if key not in self._standings:
-            years = BookYears.zeros(self.simulation.years)
+            years = BookYears.zeros(self.exposure.simulation.years)
             if self.kept is not None:
                 for own in (own for end, own in self.kept.items() if end > day):
                     years = years.changed(own)
             elif in_force.height:
-                years = self._years([each for each in self.cedants.contracts(self.layers) if each.is_in_force(day)])[0]
+                contracts = self.exposure.cedants.contracts(self.layers)
+                years = self.exposure.years([each for each in contracts if each.is_in_force(day)])[0]
             standard = _standard(years, self.settings)
             self._standings[key] = _Standing(years, standard, years.figures(standard))
         return self._standings[key]
 
     def _change(
         self, layers: pl.DataFrame, day: date, replacing: Sequence[str]
-    ) -> tuple[Contract, list[Contract], list[Contract]]:
-        """The candidate, and the contracts in force whose payments it changes, as they were and as they will be."""
+    ) -> tuple[pl.DataFrame, list[Contract], list[Contract]]:
+        """The layers of the insurers that it touches, the candidate's first. Then the contracts in force whose payments
+        it changes, as they were and as they will be."""
         name, insurer = layers["contract_id", "insurer"].row(0)
         is_leaving, net_of = pl.col("contract_id").is_in([name, *replacing]), pl.col("net_of")
         insurers = [insurer, *self.layers.filter(is_leaving)["insurer"]]
@@ -93,21 +124,12 @@ class Quoter:
         staying = old.filter(~is_leaving).with_columns(
             net_of=pl.when(is_passed_on).then(pl.concat_list(others, pl.lit(name))).otherwise(others)
         )
-        candidate, *rest = self.cedants.contracts(pl.concat([layers, staying], how="vertical_relaxed"))
-        before = [each for each in self.cedants.contracts(old) if each.is_in_force(day)]
+        cedants, changed = self.exposure.cedants, pl.concat([layers, staying], how="vertical_relaxed")
+        _, *rest = cedants.contracts(changed)
+        before = [each for each in cedants.contracts(old) if each.is_in_force(day)]
         moved = {each.contract_id for each in [*before, *rest] if _rests_on(each, {name, *replacing})}
         after = [each for each in rest if each.is_in_force(day) and each.contract_id in moved]
-        return candidate, [each for each in before if each.contract_id in moved], after
-
-    def _years(self, contracts: Sequence[Contract]) -> tuple[BookYears, Summary]:
-        if tail_index(contracts, self.simulation.hazard) <= 1:
-            message = "an unlimited layer on this hazard has an infinite expected loss, so it has no price."
-            raise Refusal(message, "quote")
-        everyone = range(len(contracts))
-        payouts = Payouts(self.simulation, contracts, traced=everyone if betas_differ(self.betas) else ())
-        years = ask_for_book_years(payouts, everyone, self.betas)
-        summary = summarise(payouts)
-        return years(), summary
+        return changed, [each for each in before if each.contract_id in moved], after
 
 
 def _rests_on(contract: Contract, names: set[str]) -> bool:

@@ -34,9 +34,8 @@ class _Parts(NamedTuple):
         return names.tolist(), totals
 
 
-def allocate_capital(basis: Basis, priced_layers: pl.DataFrame) -> Outcome:
+def allocate_capital(basis: Basis, means: Weighted, priced_layers: pl.DataFrame) -> Outcome:
     names, columns = [contract.contract_id for contract in basis.contracts], basis.table.columns
-    means = basis.means()
     lines = priced_layers.select(
         "contract_id", income=INCOME * pl.col("written"), net=pl.col("net_premium") * pl.col("written")
     )

@@ -1,6 +1,6 @@
 """Many weighted means of each contract's and each cell's payout, all on one pass over the years."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ import numpy as np
 from catre.transforms.capital.book_years import betas_differ
 from catre.transforms.capital.weights import WeightTable
 from catre.transforms.compiling import compiled
+from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Ints, Longs
 from catre.transforms.simulate.block import Block, ByEvent, ByLayer
-from catre.transforms.simulate.payouts import Payouts
-from catre.transforms.simulate.yearly import layer_positions
+from catre.transforms.simulate.questions import Question
+from catre.transforms.simulate.yearly import layers_of
 
 
 class Weighted(NamedTuple):
@@ -32,27 +33,26 @@ class _Layers(NamedTuple):
     first_of_contract: Longs
 
 
-def ask_for_means(payouts: Payouts, book: list[int], table: WeightTable, betas: Floats) -> Callable[[], Weighted]:
+def weighted_means(paid: Sequence[Contract], book: list[int], table: WeightTable, betas: Floats) -> Question[Weighted]:
     """For the contracts at these positions. Sections add up to the mean, and each rule to the assets."""
-    contracts = [payouts.contracts[at] for at in book]
+    contracts = [paid[at] for at in book]
     layers = _Layers(
-        layer_positions(payouts.contracts, book),
+        layers_of(paid, book),
         np.array([layer.written for contract in contracts for layer in contract.layers]),
         np.cumsum([0, *(len(contract.layers) for contract in contracts[:-1])]),
     )
-    asked = payouts.ask("capital", partial(_weigh, np.array(book), layers, table, betas))
 
-    def means() -> Weighted:
-        sums, years = asked(), table.book.years
+    def means(sums: Weighted) -> Weighted:
+        years = table.book.years
         scales = table.scales((sums.contracts / years).sum(axis=0))
         return Weighted(*(part / years * scales for part in sums))
 
-    return means
+    return Question([partial(_weigh, np.array(book), layers, table, betas)], means)
 
 
 def _weigh(book: Longs, layers: _Layers, table: WeightTable, betas: Floats, block: Block) -> Weighted:
     weights, sections = table.rows(block.first_year, block.years), len(table.sections) or 1
-    section = ((block.first_year + np.arange(block.years)) % sections).astype(np.int32)
+    section = table.section_of(np.arange(block.first_year, block.first_year + block.years)).astype(np.int32)
     by_cell, by_layer = (np.zeros((len(parts), sections, weights.shape[1])) for parts in (betas, layers.positions))
     _weigh_years(block.by_layer, layers.positions, section, weights, by_layer)
     by_contract = np.add.reduceat(by_layer * layers.written[:, None, None], layers.first_of_contract)

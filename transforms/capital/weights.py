@@ -10,7 +10,7 @@ from catre.settings.analyses import Capital
 from catre.transforms.capital.book import Book
 from catre.transforms.capital.distortions import distortion_weight
 from catre.transforms.capital.rules import Rule, Weight, every_year, in_default, near_years, scale_to_assets
-from catre.transforms.data import Floats
+from catre.transforms.data import Floats, Longs
 
 Key = tuple[Literal["book", "assets", "default", "distortion", "section"], str]
 _SECTIONS = 20
@@ -22,19 +22,26 @@ _RUNS_HELD = 16
 
 @dataclass(frozen=True)
 class WeightTable:
-    """Year y is in section y mod the number of sections. Each section is also allocated as a book of its own,
-    assets and all, and their spread gives the simulation error."""
+    """Years are dealt to sections in turn, and a period's repeats all to one. Each section is also allocated as a book
+    of its own, assets and all, and their spread gives the simulation error."""
 
     book: Book
     weights: dict[Key, Weight]
     sections: list[tuple[Book, dict[Key, Weight]]]
     """Empty where the years are too few."""
     columns: dict[Key, int]
+    periods_met: Longs | None
     _lately: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, book: Book, losses: Floats, rules: dict[str, Rule], parameters: dict[str, float], standard: Capital
+        cls,
+        book: Book,
+        losses: Floats,
+        rules: dict[str, Rule],
+        parameters: dict[str, float],
+        standard: Capital,
+        periods_met: Longs | None = None,
     ) -> "WeightTable":
         near = near_years(book.years)
         weights: dict[Key, Weight] = {("book", "mean"): every_year(book), ("book", "defaults"): in_default(book)}
@@ -45,11 +52,18 @@ class WeightTable:
         for family, parameter in parameters.items():
             weights["distortion", family] = distortion_weight(book, family, parameter)
         sections: list[tuple[Book, dict[Key, Weight]]] = []
-        for section in range(_SECTIONS if book.years >= _SECTIONS * _FEWEST_YEARS_A_SECTION else 0):
-            own, own_near = Book.of(losses[section::_SECTIONS], standard), math.ceil(near / _SECTIONS)
+        has_sections = book.years >= _SECTIONS * _FEWEST_YEARS_A_SECTION and (
+            periods_met is None or periods_met.max() >= _SECTIONS - 1
+        )
+        for section in range(_SECTIONS * has_sections):
+            years = slice(section, None, _SECTIONS) if periods_met is None else periods_met % _SECTIONS == section
+            own, own_near = Book.of(losses[years], standard), math.ceil(near / _SECTIONS)
             sections.append((own, {("section", name): rule.weight(own, own_near) for name, rule in rules.items()}))
         keys = [*weights, *(sections[0][1] if sections else ())]
-        return cls(book, weights, sections, {key: column for column, key in enumerate(keys)})
+        return cls(book, weights, sections, {key: column for column, key in enumerate(keys)}, periods_met)
+
+    def section_of(self, years: Longs) -> Longs:
+        return (years if self.periods_met is None else self.periods_met[years]) % (len(self.sections) or 1)
 
     def rows(self, first_year: int, years: int) -> Floats:
         """The weights of one block, with the axes (year, column). Those of all years would not fit in memory."""
@@ -66,11 +80,20 @@ class WeightTable:
         for key, weight in self.weights.items():
             table[self.columns[key]] = weight(years)
         for section, (own, weights) in enumerate(self.sections):
-            first, end = (math.ceil((year - section) / _SECTIONS) for year in (first_year, end_year))
-            years, offset = own.some(slice(first, end)), (section - first_year) % _SECTIONS
+            before, places = self._in_section(section, first_year, end_year)
+            years = own.some(slice(before, before + len(table[0, places])))
             for key, weight in weights.items():
-                table[self.columns[key], offset::_SECTIONS] = weight(years) * (self.book.years / own.years)
+                table[self.columns[key], places] = weight(years) * (self.book.years / own.years)
         return table.T
+
+    def _in_section(self, section: int, first_year: int, end_year: int) -> tuple[int, slice | Longs]:
+        """How many of a section's years come before these, and where among these its own are."""
+        if self.periods_met is None:
+            return math.ceil((first_year - section) / _SECTIONS), slice(
+                (section - first_year) % _SECTIONS, None, _SECTIONS
+            )
+        is_its = self.periods_met[:end_year] % _SECTIONS == section
+        return int(is_its[:first_year].sum()), np.flatnonzero(is_its[first_year:])
 
     def scales(self, whole_book: Floats) -> Floats:
         """Factors that make each rule add up to the assets. Both arrays have the axes (section, column)."""

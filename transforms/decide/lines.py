@@ -14,8 +14,9 @@ from catre.settings.analyses import Optimise
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.decide.tvar_programme import TOLERANCE, Choice, Lines
+from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.moments import tail_index
-from catre.transforms.simulate.payouts import Payouts, Simulation
+from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.ranks import curve_of
 from catre.transforms.simulate.step import Simulated
 from catre.transforms.simulate.summary import summarise
@@ -47,7 +48,11 @@ def choose_lines(simulated: Simulated, priced_layers: pl.DataFrame, settings: Op
     limit = _met(today if settings.tvar_limit is None else settings.tvar_limit, lines.tvar(least), settings)
     best = lines.best(limit)
     tvar = lines.tvar(best.lines)
-    fresh = np.nan if simulation.hazard.periods else _fresh_tvar(simulation, book, best.lines, period)
+    fresh = (
+        np.nan
+        if simulation.vendors and simulation.vendors.period_models
+        else _fresh_tvar(simulation, book, best.lines, period)
+    )
     summary = pl.DataFrame().select(
         return_period=period,
         tvar_limit=limit,
@@ -105,7 +110,7 @@ def _frontier(lines: Lines, best: Choice, threads: int) -> pl.DataFrame:
 def _fresh_tvar(simulation: Simulation, book: Sequence[Contract], lines: Floats, return_period: float) -> float:
     line = iter(lines)
     rewritten = [replace(each, layers=tuple(replace(own, written=next(line)) for own in each.layers)) for each in book]
-    losses = summarise(Payouts(simulation.with_seed(simulation.seed + 1), rewritten), range(len(book))).book_losses
+    losses = summarise(payouts_of(simulation.with_seed(simulation.seed + 1), rewritten), range(len(book))).book_losses
     return float(curve_of(losses, [return_period])[1][0])
 
 

@@ -1,6 +1,5 @@
 """The events of a loss table that add most to the book's tail."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,38 +10,31 @@ from catre.transforms.data import Outcome, Records, sum_by
 from catre.transforms.decide.tail import Tail
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.moments import tail_index
+from catre.transforms.simulate.questions import Question, known
 from catre.transforms.simulate.step import Simulated
 
 MOST_EVENTS = 100
 
 
-def ask_for_tail_events(simulated: Simulated, optimise: Optimise | None) -> Callable[[], Outcome]:
-    """Asked for early, so that it shares a pass over the years with the curves."""
+def tail_events(simulated: Simulated, optimise: Optimise | None) -> Question[Outcome]:
     simulation, book = simulated.simulation, [simulated.contracts[at] for at in simulated.book]
-    hazard, size = simulation.hazard, simulation.hazard.block_years
+    hazard = simulation.vendors
     period = min(optimise.return_period if optimise else TAIL_RETURN_PERIOD, simulation.years)
-
-    def ids(block: int) -> pl.Series | None:
-        return hazard.event_ids(simulation.seed, block, min(size, simulation.years - block * size))
-
-    if ids(0) is None or tail_index(book, hazard) <= 1:
-        return Outcome
+    if not hazard or not book or tail_index(book, hazard) <= 1:
+        return known(Outcome())
     tail = Tail.of(simulated.summary.book_losses, period)
-    if not len(tail.years):
-        return Outcome
-    asked = simulated.payouts.ask("the tail's events", partial(_in_a_block, simulated.book, tail))
 
-    def outcome() -> Outcome:
-        found = pl.concat(
-            pl.DataFrame(paid).with_columns(event_id=names.gather(paid["occurrence"]).cast(pl.String))
-            for first_year, paid in asked()
-            if (names := ids(first_year // size)) is not None
-        )
-        perils = pl.Series([cell.peril for cell in hazard.cells])
-        events = _by_event(found.with_columns(peril=perils.gather(found["cell"])))
+    def outcome(blocks: list[tuple[int, dict[str, Records]]]) -> Outcome:
+        named = []
+        for first_year, paid in blocks:
+            number = first_year // hazard.block_years
+            ids = hazard.event_ids(simulation.seed, number, len(simulation.blocks[number]), paid["occurrence"])
+            named.append(pl.DataFrame(paid).with_columns(event_id=ids))
+        found, cells = pl.concat(named), pl.DataFrame(hazard.cells, orient="row")
+        events = _by_event(found.hstack(cells[found["cell"]]))
         return Outcome({"book_events": events.with_columns(return_period=period)})
 
-    return outcome
+    return Question([partial(_in_a_block, simulated.book, tail)], outcome) if len(tail.years) else known(Outcome())
 
 
 def _in_a_block(book: list[int], tail: Tail, block: Block) -> list[tuple[int, dict[str, Records]]]:
@@ -68,12 +60,14 @@ def _in_a_block(book: list[int], tail: Tail, block: Block) -> list[tuple[int, di
 
 
 def _by_event(found: pl.DataFrame) -> pl.DataFrame:
-    main_peril = sum_by(found, ["event_id", "peril"], "tvar").sort("tvar", maintain_order=True)
-    occurrences = found.unique(["year", "occurrence"]).group_by("event_id").agg(tail_occurrences=pl.len())
+    """A curve's events have no ids. They count in the whole, and get no row."""
+    event, named = ["model", "event_id"], found.drop_nulls("event_id")
+    main_peril = sum_by(named, [*event, "peril"], "tvar").sort("tvar", maintain_order=True)
+    occurrences = named.unique(["year", "occurrence"]).group_by(event).agg(tail_occurrences=pl.len())
     return (
-        sum_by(found, ["event_id"], "loss", "tvar")
-        .join(occurrences, on="event_id", maintain_order="left")
-        .join(main_peril.unique("event_id", keep="last").drop("tvar"), on="event_id", maintain_order="left")
+        sum_by(named, event, "loss", "tvar")
+        .join(occurrences, on=event, maintain_order="left")
+        .join(main_peril.unique(event, keep="last").drop("tvar"), on=event, maintain_order="left")
         .with_columns(
             share=pl.col("tvar") / found["tvar"].to_numpy().sum(), mean_loss=pl.col("loss") / pl.col("tail_occurrences")
         )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -19,16 +20,10 @@ def minus_log_chance_of_none(expected: Floats, variance: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Clusters:
-    """A `SubjectDistribution` in independent parts, each with its own yearly factor. Their sources lie end to end."""
+class Together:
+    """A `SubjectDistribution` in independent parts. Their sources lie end to end."""
 
     parts: tuple[SubjectDistribution, ...]
-    variances: Floats
-    """With the axes (part, draw). It is 0 for the part that gathers the Poisson perils."""
-
-    @classmethod
-    def of(cls, subject: SubjectDistribution) -> "Clusters":
-        return subject if isinstance(subject, Clusters) else cls((subject,), np.zeros((1, 1)))
 
     @cached_property
     def rates(self) -> Floats:
@@ -36,14 +31,6 @@ class Clusters:
 
     def _split(self, by_source: Floats) -> list[Floats]:
         return np.split(by_source, np.cumsum([part.rates.shape[1] for part in self.parts[:-1]], dtype=int), axis=-1)
-
-    def totals(self, by_source: Floats) -> Floats:
-        """From the axes (draw, source) to (part, draw)."""
-        return np.array([own.sum(axis=1) for own in self._split(by_source)])
-
-    def chance_of_any(self, expected: Floats) -> Floats:
-        """For each draw, where `expected` has the events of each part and draw."""
-        return np.asarray(-np.expm1(-minus_log_chance_of_none(expected, self.variances).sum(axis=0)))
 
     def survival(self, amounts: Floats) -> Floats:
         return np.concatenate([part.survival(amounts) for part in self.parts], axis=1)
@@ -54,7 +41,7 @@ class Clusters:
     def yearly_bands(self, edges: Floats) -> Floats:
         return np.asarray(np.sum([part.yearly_bands(edges) for part in self.parts], axis=0))
 
-    def during(self, quarters: Floats) -> "Clusters":
+    def during(self, quarters: Floats) -> Self:
         return replace(self, parts=tuple(part.during(quarters) for part in self.parts))
 
     def possible_amounts(self) -> Floats | None:
@@ -64,3 +51,23 @@ class Clusters:
     def by_cell(self, by_source: Floats) -> Floats:
         each = [part.by_cell(own) for part, own in zip(self.parts, self._split(by_source), strict=True)]
         return np.asarray(np.sum(each, axis=0))
+
+
+@dataclass(frozen=True)
+class Clusters(Together):
+    """Each part's rates are multiplied by a yearly factor of its own."""
+
+    variances: Floats
+    """Of the factors, with the axes (part, draw). It is 0 for a Poisson part."""
+
+    @classmethod
+    def of(cls, subject: SubjectDistribution) -> "Clusters":
+        return subject if isinstance(subject, Clusters) else cls((subject,), np.zeros((1, 1)))
+
+    def totals(self, by_source: Floats) -> Floats:
+        """From the axes (draw, source) to (part, draw)."""
+        return np.array([own.sum(axis=1) for own in self._split(by_source)])
+
+    def chance_of_any(self, expected: Floats) -> Floats:
+        """For each draw, where `expected` has the events of each part and draw."""
+        return np.asarray(-np.expm1(-minus_log_chance_of_none(expected, self.variances).sum(axis=0)))

@@ -40,11 +40,12 @@ class EventDistribution:
     kinds: tuple[CertainEvents | BetaEvents | SmoothCurve, ...]
     """Each gives figures a year, which add up."""
     certain_amounts: Floats | None
-    part_of_year: float = 1.0
+    quarters: Floats
+    """The share of a year's events that it meets in each quarter."""
 
     @property
     def rates(self) -> Floats:
-        return np.repeat(self.cell_rates[None, :, None] * self.part_of_year / 4, 4, axis=2)
+        return self.cell_rates[None, :, None] * self.quarters
 
     def _per_event(self, yearly: list[Floats]) -> Floats:
         return np.asarray(np.sum(yearly, axis=0) / np.where(self.cell_rates > 0, self.cell_rates, 1)[:, None])[None]
@@ -56,10 +57,10 @@ class EventDistribution:
         return self._per_event([kind.integrals(edges, order) for kind in self.kinds])
 
     def yearly_bands(self, edges: Floats) -> Floats:
-        return np.asarray(np.sum([kind.yearly_bands(edges) for kind in self.kinds], axis=0) * self.part_of_year)[None]
+        return np.asarray(np.sum([kind.yearly_bands(edges) for kind in self.kinds], axis=0) * self.quarters.sum())[None]
 
     def during(self, quarters: Floats) -> "EventDistribution":
-        return replace(self, part_of_year=float(quarters.mean()))
+        return replace(self, quarters=self.quarters * quarters)
 
     def possible_amounts(self) -> Floats | None:
         return self.certain_amounts
@@ -69,7 +70,7 @@ class EventDistribution:
 
 
 def event_distribution(
-    rate: Floats, cells: int, event: Ints, cell: Ints, exposure: Floats, alpha: Floats, beta: Floats
+    rate: Floats, quarters: Floats, cells: int, event: Ints, cell: Ints, exposure: Floats, alpha: Floats, beta: Floats
 ) -> EventDistribution | None:
     """`rate` is by event, and the other arrays by row. None where an event's loss is a sum of beta variables."""
     is_uncertain = ~np.isnan(alpha)
@@ -86,9 +87,9 @@ def event_distribution(
     certain = CertainEvents(fixed[is_certain], rates[:, is_certain])
     cell_rates: Floats = rates.sum(axis=1)
     if not len(uncertain):
-        return EventDistribution(cell_rates, (certain,), certain.amount)
+        return EventDistribution(cell_rates, (certain,), certain.amount, quarters)
     betas = BetaEvents(
         rates[:, uncertain], fixed[uncertain], exposure[is_uncertain], alpha[is_uncertain], beta[is_uncertain]
     )
     curve = SmoothCurve(betas) if len(uncertain) >= _MANY_EVENTS else betas
-    return EventDistribution(cell_rates, (certain, curve) if is_certain.any() else (curve,), None)
+    return EventDistribution(cell_rates, (certain, curve) if is_certain.any() else (curve,), None, quarters)

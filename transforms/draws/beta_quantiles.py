@@ -5,6 +5,7 @@ Only the lattice points next to some row's α and β are worked out. For any α 
 drawn through it has a mean and a standard deviation within 0.1% of the beta's. `make bench ONLY=tricks` shows the gain.
 """
 
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ _LARGEST_SCORE = 6
 _NEARLY_NORMAL = 1e3
 """With α and β above this, inversion is slow and a Cornish-Fisher expansion of the logit is as good."""
 _SCORES = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, 2 * _LARGEST_SCORE * _STEPS_PER_SCORE + 1)
+_KNOWN: dict[tuple[int, int], NDArray[np.float32]] = {}
+"""The lattice points worked out so far. Cedants' tables need mostly the same ones."""
+_LOCK = Lock()
 
 
 class BetaQuantiles(NamedTuple):
@@ -48,14 +52,22 @@ def beta_quantiles(alpha_steps: Floats, beta_steps: Floats) -> BetaQuantiles:
     is_needed[down - first_alpha, across - first_beta] = True
     is_needed[1:] |= is_needed[:-1].copy()
     is_needed[:, 1:] |= is_needed[:, :-1].copy()
-    alpha, beta = np.exp((np.argwhere(is_needed) + np.array([first_alpha, first_beta])).T / _STEPS_PER_LOG)
+    points = [(alpha, beta) for alpha, beta in (np.argwhere(is_needed) + np.array([first_alpha, first_beta])).tolist()]
+    with _LOCK:
+        if new := [point for point in points if point not in _KNOWN]:
+            _KNOWN.update(zip(new, _logits(*np.exp(np.array(new).T / _STEPS_PER_LOG)), strict=True))
+    logits = np.array([_KNOWN[point] for point in points], dtype=np.float32).reshape(len(points), len(_SCORES))
+    point = (np.cumsum(is_needed) - 1).reshape(is_needed.shape).astype(np.int32)
+    return BetaQuantiles(first_alpha, first_beta, point, logits)
+
+
+def _logits(alpha: Floats, beta: Floats) -> NDArray[np.float32]:
     logits, is_normal = np.empty((len(alpha), len(_SCORES))), np.minimum(alpha, beta) > _NEARLY_NORMAL
     logits[is_normal] = _expanded_logits(alpha[is_normal, None], beta[is_normal, None])
     logits[~is_normal] = _inverted_logits(alpha[~is_normal, None], beta[~is_normal, None])
     # A chord lies all on one side of a curve. Moving the points by a twelfth of the bend takes that bias out.
     logits[:, 1:-1] -= np.diff(logits, 2) / 12
-    point = (np.cumsum(is_needed) - 1).reshape(is_needed.shape).astype(np.int32)
-    return BetaQuantiles(first_alpha, first_beta, point, logits.astype(np.float32))
+    return logits.astype(np.float32)
 
 
 def _inverted_logits(alpha: Floats, beta: Floats) -> Floats:

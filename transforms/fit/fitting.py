@@ -101,7 +101,7 @@ def fit_hazard(
         Clustering.of({peril: own.clustering for peril, own in frequencies.items()}),
         Footprints.of(catalogue, cells) if is_spread else None,
     )
-    cell_frame = pl.DataFrame(cells, schema=["peril", "region"], orient="row")
+    cell_frame = pl.DataFrame([cell[:2] for cell in cells], schema=["peril", "region"], orient="row")
     frequency = cell_frame.join(pl.DataFrame({"quarter": [1, 2, 3, 4]}), how="cross", maintain_order="left_right")
     views = frequency_views(frequencies, catalogue, model) | {
         "frequency_estimates": frequency.with_columns(

@@ -16,11 +16,8 @@ from catre.transforms.draws.arrivals import Arrivals
 from catre.transforms.draws.sampling import stream
 from catre.transforms.hazard.clustering import ClusteredArrivals, Clustering
 from catre.transforms.hazard.footprints import Footprints
-from catre.transforms.hazard.loss_table import Cell, LossTable, one_row_each, years_in_a_block
+from catre.transforms.hazard.loss_table import LARGEST_LOSS, Cell, LossTable, one_row_each, years_in_a_block
 from catre.units import dollars_in
-
-_LARGEST_LOSS = 1e100
-"""Keeps the squares of an infinite-mean Pareto's draws finite."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +35,7 @@ class CellHazard:
     """None where each event's whole loss stays in its home."""
 
     owners = (INDUSTRY,)
-    periods = None
-    samples = 1
+    fixed_years = None
 
     @property
     def cells(self) -> tuple[Cell, ...]:
@@ -70,22 +66,19 @@ class CellHazard:
                 member[group.members] = np.arange(len(group.members))
                 own = np.flatnonzero((member >= 0).take(cell))
                 loss[own] = group.distribution.draw(generator, member.take(cell.take(own)))
-        np.minimum(loss, min(self.cap, _LARGEST_LOSS), out=loss)
+        np.minimum(loss, min(self.cap, LARGEST_LOSS), out=loss)
         if self.footprints:
             yield LossTable(years, year, time, *self.footprints.draw(generator, cell, loss))
         else:
             yield one_row_each(years, year, time, cell, loss)
 
-    def event_ids(self, seed: int, block: int, years: int) -> None:
-        return None
-
-    def by_owners(self) -> list["CellHazard"]:
+    def parts(self) -> list["CellHazard"]:
         return [self]
 
-    def for_years(self, first_year: int, end_year: int) -> "CellHazard":
+    def in_memory(self) -> "CellHazard":
         return self
 
-    def tail_index(self, shares: Floats) -> float:
+    def tail_index(self, owner: str, shares: Floats) -> float:
         if math.isfinite(self.cap):
             return math.inf
         if self.footprints:
@@ -94,11 +87,11 @@ class CellHazard:
         indices = [group.distribution.tail_index()[0, counts[group.members]] for group in self.groups]
         return float(min(index.min(initial=math.inf) for index in indices))
 
-    def is_clustered(self, shares: Floats) -> bool:
+    def is_clustered(self, owner: str, shares: Floats) -> bool:
         return self.clustering.reaches(self.cells, shares)
 
     def subject_distribution(self, owner: str, shares: Floats) -> SubjectDistribution:
-        if self.footprints or self.is_clustered(shares):
+        if self.footprints or self.is_clustered(owner, shares):
             return self.by_source(shares)
         return CellDistribution(self.rates, self.groups, self.cap, shares)
 

@@ -1,6 +1,6 @@
 """An underwriter's view of risk: factors on the modelled losses and rates. History is never loaded."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +36,7 @@ class Loadings:
                 "perils": labels.peril,
                 "regions": region,
                 "insurers": labels.insurer,
+                "models": str,
             }
             names = {kind: list(map(spell, getattr(loading, kind) or [])) or None for kind, spell in spellings.items()}
             return loading.model_copy(update=names)
@@ -49,21 +50,29 @@ class Loadings:
         listing = [loading for loading in self.each if owner != INDUSTRY and owner in (loading.insurers or [])]
         return _product([(loading, loading.loss) for loading in listing], cells)
 
-    def on_shares(self, insurer: str, owner: str, cells: Sequence[Cell]) -> Floats:
-        """For an insurer whose subject losses come from the table of `owner`."""
-        rest = [each for each in self.each if not each.insurers or (owner == INDUSTRY and insurer in each.insurers)]
-        return _product([(loading, loading.loss) for loading in rest], cells)
+    def on_shares(self, insurer: str, cells: Sequence[Cell], is_own: Flags) -> Floats:
+        """`is_own` marks the cells in which the insurer reads a table of its own, which `on_table` has loaded."""
+        general = _product([(each, each.loss) for each in self.each if not each.insurers], cells)
+        listing = _product([(each, each.loss) for each in self.each if insurer in (each.insurers or [])], cells)
+        return np.where(is_own, general, general * listing)
 
-    def check(self, cells: Sequence[Cell], insurers: set[str]) -> list[Finding]:
+    def check(self, cells: Sequence[Cell], insurers: set[str], period_models: Collection[str]) -> list[Finding]:
         """Refuses a name that the hazard and the book do not have, and warns of a loading that meets no cell."""
         known = {"perils": {cell.peril for cell in cells}, "regions": {cell.region for cell in cells}}
-        known["insurers"] = {INDUSTRY, *insurers}
+        known |= {"insurers": {INDUSTRY, *insurers}, "models": {cell.model for cell in cells} - {""}}
         faults = [
             f'[[loading]] {number} lists "{name}", which is not among the modelled {kind}.{hint(name, sorted(names))}'
             for number, loading in enumerate(self.each, start=1)
             for kind, names in known.items()
             for name in getattr(loading, kind) or []
             if name not in names
+        ]
+        given = [cell for cell in cells if cell.model in period_models]
+        faults += [
+            f"[[loading]] {number}: rate cannot apply to a period loss table, whose years are used as they stand. "
+            "Give a loss factor instead, or list the other models in models."
+            for number, loading in enumerate(self.each, start=1)
+            if loading.gave("rate") and _applies_to(loading, given).any()
         ]
         if faults:
             raise Refusal([critical(SETTINGS_FILE, "names_are_known", fault) for fault in faults])
@@ -79,8 +88,10 @@ class Loadings:
 
 
 def _applies_to(loading: Loading, cells: Sequence[Cell]) -> Flags:
-    perils, regions = loading.perils, loading.regions
-    return np.array([(not perils or peril in perils) and (not regions or region in regions) for peril, region in cells])
+    listed = loading.perils, loading.regions, loading.models
+    return np.array(
+        [all(not names or name in names for name, names in zip(cell, listed, strict=True)) for cell in cells], bool
+    )
 
 
 def _product(factors: list[tuple[Loading, float]], cells: Sequence[Cell]) -> Floats:

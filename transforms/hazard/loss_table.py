@@ -9,6 +9,8 @@ import numpy as np
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints
 
+LARGEST_LOSS = 1e100
+"""Keeps the squares of draws finite, where their mean is infinite."""
 _OCCURRENCES_A_BLOCK = 2**16
 _ROWS_A_BLOCK = 2**22
 
@@ -16,6 +18,8 @@ _ROWS_A_BLOCK = 2**22
 class Cell(NamedTuple):
     peril: str
     region: str
+    model: str = ""
+    """Empty but for a vendor's."""
 
 
 class LossTable(NamedTuple):
@@ -43,6 +47,12 @@ def years_in_a_block(occurrences_a_year: float, rows_a_year: float = 0) -> int:
     """Blocks are sized by the hazard alone, so that nothing else can change which numbers a year draws."""
     years = min(_OCCURRENCES_A_BLOCK / max(occurrences_a_year, 1), _ROWS_A_BLOCK / max(rows_a_year, 1))
     return int(np.clip(2 ** math.floor(math.log2(years)), 32, 8192))
+
+
+@compiled
+def add_by_occurrence(occurrence: Ints, cell: Ints, loss: Floats, shares: Floats, totals: Floats) -> None:
+    for row in range(len(loss)):
+        totals[np.uint64(occurrence[row])] += shares[np.uint64(cell[row])] * loss[row]
 
 
 def rolled_up(tables: Sequence[LossTable]) -> LossTable:

@@ -3,29 +3,25 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-import polars as pl
-
 from catre.transforms.data import Floats
 from catre.transforms.distributions.subject import SubjectDistribution
 from catre.transforms.hazard.loss_table import Cell, LossTable
 
 
-class Hazard(Protocol):
+class LossSource(Protocol):
     @property
     def cells(self) -> tuple[Cell, ...]:
-        """Each peril and region in which there can be a loss."""
+        """Each peril and region, of each model, in which there can be a loss."""
 
     @property
     def owners(self) -> tuple[str, ...]:
         """Those who have a loss table. Where the industry is not among them, its loss is the sum of theirs."""
 
-    @property
-    def periods(self) -> int | None:
-        """The number of years, where they are given and not drawn."""
 
+class Hazard(LossSource, Protocol):
     @property
-    def samples(self) -> int:
-        """So many years in a row are samples of one period: they have the same events, and are not independent."""
+    def fixed_years(self) -> int | None:
+        """The number of years, where a period table or a blend is laid out over them."""
 
     @property
     def block_years(self) -> int:
@@ -34,19 +30,16 @@ class Hazard(Protocol):
     def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
         """A table for each of these owners, over the first `years` years of a block. It is the same every time."""
 
-    def event_ids(self, seed: int, block: int, years: int) -> pl.Series | None:
-        """The id of each occurrence in those tables. None where events are drawn afresh, and have none."""
+    def parts(self) -> Sequence["Hazard"]:
+        """Each has some of the owners, so that no worker need hold them all."""
 
-    def by_owners(self) -> Sequence["Hazard"]:
-        """The hazard in parts that each have some of the owners, so that no worker need hold them all."""
+    def in_memory(self) -> "Hazard":
+        """With all its rows read, to be sent to another machine."""
 
-    def for_years(self, first_year: int, end_year: int) -> "Hazard":
-        """As much of the hazard as the whole blocks from `first_year` up to `end_year` need."""
-
-    def tail_index(self, shares: Floats) -> float:
+    def tail_index(self, owner: str, shares: Floats) -> float:
         """Moments of this order and above are infinite, for a subject loss with these shares of each cell."""
 
-    def is_clustered(self, shares: Floats) -> bool:
+    def is_clustered(self, owner: str, shares: Floats) -> bool:
         """Whether a peril with clustering can reach that subject loss."""
 
     def subject_distribution(self, owner: str, shares: Floats) -> SubjectDistribution | None:

@@ -9,7 +9,7 @@ from catre.errors import some, warning
 from catre.settings.analyses import Equilibrium
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.simulate.contracts import in_force
-from catre.transforms.simulate.moments import ask_for_covariance, tail_index
+from catre.transforms.simulate.moments import covariance_of, tail_index
 from catre.transforms.simulate.step import Simulated
 from catre.units import BILLION
 
@@ -63,7 +63,7 @@ def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equ
     simulation = simulated.simulation
     _, positions = in_force(simulated.contracts, settings.as_at, "equilibrium")
     contracts = [simulated.contracts[position] for position in positions]
-    covariance = ask_for_covariance(simulated.payouts, positions)()
+    covariance = simulated.payouts.answer("covariances", covariance_of(positions, simulation.years))
     rows = priced[positions].select("contract_id", "insurer", "expected_loss")
     expected = rows["expected_loss"].to_numpy()
     has_variance = np.array([tail_index([contract], simulation.hazard) > 2 for contract in contracts])

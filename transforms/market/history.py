@@ -12,7 +12,7 @@ from catre.settings import Settings
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.data import Floats, Longs
 from catre.transforms.hazard.footprints import event_rows
-from catre.transforms.hazard.history_table import all_years, history_table
+from catre.transforms.hazard.history_table import history_table
 from catre.transforms.market.recoveries import DatedLosses, dated_recoveries
 from catre.transforms.price.replay import has_shares, unloaded_contracts
 from catre.transforms.simulate.contracts import Cedants
@@ -85,6 +85,6 @@ class History:
         contracts = unloaded_contracts(cedants, table, layers)
         if not all(map(has_shares, contracts)):
             return np.full(events.height, np.nan)
-        past = all_years(table)
+        past = table.losses
         rows = DatedLosses(events["date"].to_numpy()[past.occurrence], past.occurrence, past.cell, past.loss)
         return self._by_event(dated_recoveries(contracts, rows))

@@ -14,7 +14,7 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Ints
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.kernel import pay
-from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.laid_out import Detail, lay_out
 
 
 class DatedLosses(NamedTuple):
@@ -54,7 +54,7 @@ def _in_one_year(contract: Contract, event: Ints, cell: Ints, loss: Floats) -> t
     occurrence = event - event[0]
     year = np.zeros(occurrence[-1] + 1, dtype=np.int32)
     table = LossTable(1, year, np.zeros(len(year)), occurrence, cell.copy(), loss.copy())
-    block = pay(lay_out([contract], traced=[0]), [INDUSTRY], [table], 1)
+    block = pay(lay_out([contract], Detail(traced=[0])), [INDUSTRY], [table], 1)
     paid = block.by_event.of([0])
     return np.bincount(paid["row"], paid["placed"], len(loss)).astype(float), block.layers.total
 

@@ -1,6 +1,6 @@
 """The programmes' variances and covariances over the simulated years."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
@@ -13,8 +13,10 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Longs, ratio
 from catre.transforms.market.programmes import Programmes
 from catre.transforms.simulate.block import Block, ByYear
-from catre.transforms.simulate.moments import ask_for_covariance, mean_and_sd, tail_index
-from catre.transforms.simulate.payouts import Payouts
+from catre.transforms.simulate.by_cedant import payouts_of
+from catre.transforms.simulate.moments import covariance_of, mean_and_sd, tail_index
+from catre.transforms.simulate.payouts import Simulation
+from catre.transforms.simulate.questions import Question, all_of
 from catre.transforms.simulate.step import Simulated
 from catre.units import MILLION
 
@@ -30,23 +32,24 @@ class Pairing(NamedTuple):
 class ProgrammeRisks:
     programmes: Programmes
     has_variance: list[bool]
-    covariances: Callable[[], dict[Pairing, Floats]]
+    covariances: dict[Pairing, Floats]
 
     @classmethod
-    def ask(cls, payouts: Payouts, programmes: Programmes) -> "ProgrammeRisks":
-        """`payouts` are of the programmes' contracts, in their order."""
-        rows, hazard = range(len(programmes.keys)), payouts.simulation.hazard
+    def asked(cls, programmes: Programmes, simulation: Simulation) -> Question["ProgrammeRisks"]:
+        """Of the payouts of the programmes' contracts, in their order."""
+        rows, hazard = range(len(programmes.keys)), simulation.hazard
         pairings = [_with_itself(programmes, row) for row in rows] + [_with_own(programmes, row) for row in rows]
         pairings += [_with_the_market(programmes, quarter) for quarter in programmes.starting]
         has_variance = [tail_index((programmes.contracts[at] for at in own), hazard) > 2 for own in programmes.members]
-        return cls(programmes, has_variance, _ask_for_covariances(payouts, list(dict.fromkeys(pairings))))
+        found = _covariances(list(dict.fromkeys(pairings)), simulation.years)
+        return Question(found.measures, lambda sums: cls(programmes, has_variance, found.answer(sums)))
 
     def measures(self, quantity: Floats) -> dict[str, Floats]:
         """Each programme's `ceded_variance`, `beta` and `gamma`. Froot and O'Connell (2008), section 5.2.
 
         `quantity` is each programme's expected loss.
         """
-        programmes, found, has_variance = self.programmes, self.covariances(), np.array(self.has_variance)
+        programmes, found, has_variance = self.programmes, self.covariances, np.array(self.has_variance)
         variance = np.array([found[_with_itself(programmes, row)].sum() for row in range(len(quantity))])
         with_own = np.array([found[_with_own(programmes, row)].sum() for row in range(len(quantity))])
         with_all, market, others = np.zeros((3, len(quantity)))
@@ -99,18 +102,17 @@ def _flat(lists: Sequence[Sequence[int]]) -> _Lists:
     return _Lists(_starts(lists), np.array([item for each in lists for item in each], dtype=np.int64))
 
 
-def _ask_for_covariances(payouts: Payouts, pairings: list[Pairing]) -> Callable[[], dict[Pairing, Floats]]:
+def _covariances(pairings: list[Pairing], years: int) -> Question[dict[Pairing, Floats]]:
     each, together = _flat([pairing.each for pairing in pairings]), _flat([pairing.together for pairing in pairings])
-    asked, years = payouts.ask("covariances", partial(_sums, each, together)), payouts.simulation.years
 
-    def answers() -> dict[Pairing, Floats]:
-        (totals, products), found = asked(), {}
+    def answers(sums: _Sums) -> dict[Pairing, Floats]:
+        (totals, products), found = sums, {}
         for at, pairing in enumerate(pairings):
             of_means = totals.take(pairing.each) * totals.take(pairing.together).sum() / years
             found[pairing] = (products[each.first[at] : each.first[at + 1]] - of_means) / (years - 1)
         return found
 
-    return answers
+    return Question([partial(_sums, each, together)], answers)
 
 
 def _sums(each: _Lists, together: _Lists, block: Block) -> _Sums:
@@ -144,14 +146,16 @@ def gross_variances(simulated: Simulated, programmes: Programmes) -> Floats:
     unknown = [(row, gross) for row, gross in enumerate(wanted) if np.isnan(variances[row])]
     if owners := list({gross.owner: gross for _, gross in unknown}.values()):
         by_cell = [replace(gross, shares=cell) for gross in owners for cell in np.eye(len(hazard.cells))]
-        payouts, cells = Payouts(simulation, by_cell), np.arange(len(by_cell)).reshape(len(owners), -1)
-        asked = {
-            gross.owner: ask_for_covariance(payouts, own.tolist()) for gross, own in zip(owners, cells, strict=True)
-        }
-        matrices = {owner: matrix() * simulation.years / (simulation.years - 1) for owner, matrix in asked.items()}
+        cells, years = np.arange(len(by_cell)).reshape(len(owners), -1), simulation.years
+        found = payouts_of(simulation, by_cell).answer(
+            "covariances", all_of([covariance_of(own.tolist(), years) for own in cells])
+        )
+        matrices = {gross.owner: matrix * years / (years - 1) for gross, matrix in zip(owners, found, strict=True)}
         for row, gross in unknown:
             variances[row] = gross.shares @ matrices[gross.owner] @ gross.shares
-    return np.where([hazard.tail_index(gross.shares) > 2 for gross in wanted], variances / MILLION**2, np.nan)
+    return np.where(
+        [hazard.tail_index(gross.owner, gross.shares) > 2 for gross in wanted], variances / MILLION**2, np.nan
+    )
 
 
 def _scaled_variance(gross: Contract, known: Contract, sd: float) -> float:

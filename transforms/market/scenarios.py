@@ -9,7 +9,6 @@ from scipy.special import ndtri, stdtrit
 
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
-from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.market.history import History, first_day
 from catre.transforms.market.panel import FUNDS_LAGS, Exposures
 from catre.transforms.market.programmes import QUARTERS_IN_FORCE
@@ -52,7 +51,7 @@ def shocks(
     book = [contracts[at] for at in in_force(contracts, None, "market")[1]]
     ceded = dict.fromkeys(cedants.hazard.cells, 0.0)
     for peril, region, loss in contract_exposure["peril", "region", "expected_loss"].fill_nan(0).rows():
-        ceded[Cell(peril, region)] += loss
+        ceded[next(cell for cell in ceded if cell[:2] == (peril, region))] += loss
     for position, region in enumerate(by_region.kinds):
         # The event is of the peril that the market has ceded most of in that region.
         cell = max((cell for cell in ceded if cell.region == region), key=lambda cell: ceded[cell])

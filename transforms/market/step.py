@@ -15,19 +15,10 @@ from catre.transforms.market.event_study import event_study
 from catre.transforms.market.history import History
 from catre.transforms.market.models import estimate_models
 from catre.transforms.market.panel import exposures_of, market_index, market_panel, programme_rows
-from catre.transforms.market.programmes import Programmes
 from catre.transforms.market.risk import ProgrammeRisks, gross_variances
 from catre.transforms.market.scenarios import largest_seen, shocks
 from catre.transforms.price.replay import unloaded_contracts
 from catre.transforms.simulate.step import Simulated
-
-
-def gather_programmes(simulated: Simulated, layers: pl.DataFrame) -> ProgrammeRisks | None:
-    """Groups contracts into programmes. Their covariances are asked for early, to share a pass over the years."""
-    programmes = Programmes.of(simulated.contracts, layers)
-    if not programmes.keys or simulated.simulation.years < 2:
-        return None
-    return ProgrammeRisks.ask(simulated.payouts, programmes)
 
 
 def estimate_market(

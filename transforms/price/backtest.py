@@ -33,7 +33,7 @@ def burning_cost_p_values(
 
     A history is `years` simulated years, picked at random. It is 1 where nothing was paid, and NaN with `burning`.
     """
-    if not simulation.hazard.periods:
+    if not simulation.hazard.fixed_years:
         simulation = replace(simulation, years=min(simulation.years, _MOST_YEARS))
     first = first_layers(contracts)
     of_contracts = np.add.reduceat(burning, first)

@@ -7,6 +7,12 @@ from catre.transforms.covers import Contract, Layer, Terms
 from catre.transforms.data import Floats
 from catre.transforms.distributions.subject import SubjectDistribution
 
+IN_THE_RULE = frozenset(
+    {"placed", "written", "ceded", "reinstatements", "aggregate_deductible", "aggregate_limit", "term_limit"}
+    | {"franchise", "event_deductible", "event_limit", "nth_event", "owner", "last_day"}
+)
+"""The terms of a layer or a contract that come down to its `Terms`, its share and its season."""
+
 
 @dataclass(frozen=True)
 class LayerFigures:

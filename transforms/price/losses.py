@@ -11,6 +11,7 @@ import polars as pl
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio
 from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.hazard.vendor_hazard import VendorHazard
 from catre.transforms.price.exact import Exact
 from catre.transforms.simulate.moments import mean_and_sd, tail_index, tail_indices
 from catre.transforms.simulate.summary import Summary
@@ -50,6 +51,14 @@ def first_layers(contracts: Sequence[Contract]) -> list[int]:
     return list(accumulate((len(contract.layers) for contract in contracts[:-1]), initial=0))
 
 
+def reached_by_periods(contract: Contract, hazard: Hazard) -> list[bool]:
+    """For each model that can reach the contract, or one that inures to it, whether it is a period table."""
+    if not isinstance(hazard, VendorHazard):
+        return [False]
+    own = [name in hazard.period_models for name in hazard.models_reaching(contract.owner, contract.shares)]
+    return own + [each for below in contract.net_of for each in reached_by_periods(below, hazard)]
+
+
 def layer_losses(
     layers: pl.DataFrame, contracts: Sequence[Contract], exact: Exact, summary: Summary, hazard: Hazard
 ) -> pl.DataFrame:
@@ -67,14 +76,16 @@ def layer_losses(
         return np.where(np.isnan(exactly), simulated, exactly)
 
     expected, factor = best("mean", mean, placed), best("reinstatement_factor", sums.reinstated / years)
-    fallback = "periods" if hazard.periods else "simulated"
+    fallbacks = ["periods" if all(reached_by_periods(each, hazard)) else "simulated" for each in contracts]
     return (
         layers.with_columns(pl.col("premium", "premium_npv", "nominal_premium").fill_null(np.nan))
         .with_columns(
             layer=pl.int_range(1, pl.len() + 1).over("contract_id"),
             placed_limit=pl.col("placed") * pl.col("limit"),
             expected_loss=expected,
-            method=pl.Series(["exact" if figure else fallback for figure in figures]),
+            method=pl.Series(
+                ["exact" if figure else other for own, other in zip(exact, fallbacks, strict=True) for figure in own]
+            ),
             simulated_loss=mean,
             simulated_loss_se=sd / math.sqrt(years),
             loss_sd=best("sd", sd, placed),

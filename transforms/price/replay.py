@@ -15,13 +15,13 @@ from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.covers import TIE, Contract
 from catre.transforms.data import Floats, Longs
-from catre.transforms.hazard.history_table import all_years, history_table
+from catre.transforms.hazard.history_table import history_table
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import LossTable
-from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.hazard.protocols import LossSource
 from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.kernel import pay
-from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.laid_out import Detail, lay_out
 
 _CONTRACTS_AT_ONCE = 1000
 
@@ -32,8 +32,8 @@ def burning_costs(catalogue: Catalogue, cedants: Cedants, layers: pl.DataFrame) 
         return np.zeros(layers.height)
     history = history_table(catalogue)
     contracts = unloaded_contracts(cedants, history, layers)
-    paid = replayed([contract for contract in contracts if has_shares(contract)], all_years(history))
-    return np.concatenate([paid.get(each, np.full(len(each.layers), np.nan)) for each in contracts]) / history.periods
+    paid = replayed([contract for contract in contracts if has_shares(contract)], history.losses)
+    return np.concatenate([paid.get(each, np.full(len(each.layers), np.nan)) for each in contracts]) / catalogue.years
 
 
 def replayed(contracts: Sequence[Contract], history: LossTable) -> dict[Contract, Floats]:
@@ -53,11 +53,12 @@ def replayed(contracts: Sequence[Contract], history: LossTable) -> dict[Contract
     @cache
     def recoveries(contract: Contract) -> tuple[Floats, Floats]:
         """By row of the history, and by layer."""
-        relief = sum(recoveries(each)[0] for each in contract.net_of)
+        time = history.time[history.occurrence]
+        relief = sum(recoveries(each)[0] * season.holds(time + TIE) for each, season in contract.inuring)
         net = np.maximum(contract.shares[history.cell] * history.loss - relief, 0)
         table, row = _by_contract_year(history._replace(loss=net), contract.season.start)
         alone = replace(contract, shares=(contract.shares > 0).astype(float), net_of=())
-        block = pay(lay_out([alone], traced=[0]), [INDUSTRY], [table], table.years)
+        block = pay(lay_out([alone], Detail(traced=[0])), [INDUSTRY], [table], table.years)
         traced = block.by_event.of([0])
         return np.bincount(row[traced["row"]], traced["placed"], len(net)).astype(float), block.layers.total
 
@@ -77,7 +78,7 @@ def _by_contract_year(history: LossTable, start: float) -> tuple[LossTable, Long
     return LossTable(history.years, year[order], history.time[order], *rows), row
 
 
-def unloaded_contracts(cedants: Cedants, hazard: Hazard, layers: pl.DataFrame) -> list[Contract]:
+def unloaded_contracts(cedants: Cedants, hazard: LossSource, layers: pl.DataFrame) -> list[Contract]:
     """For losses that are given as they happened, in the cells of `hazard`."""
     return replace(cedants, hazard=hazard, loadings=Loadings()).contracts(layers)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,19 +10,20 @@ import polars as pl
 from catre.errors import Finding, some, warning
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, Outcome, ratio
+from catre.transforms.data import Floats, Outcome
 from catre.transforms.fit.bootstrap import bootstrap
 from catre.transforms.fit.fitting import FittedHazard
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.price.backtest import backtest_findings, burning_cost_p_values
 from catre.transforms.price.compound import TOLERANCE
-from catre.transforms.price.exact import Exact, exact_figures, pricer_for
+from catre.transforms.price.exact import pricer_for
 from catre.transforms.price.knockout import knockout_values
-from catre.transforms.price.losses import contract_losses, first_layers, layer_losses, with_prices
+from catre.transforms.price.losses import first_layers, reached_by_periods, with_prices
+from catre.transforms.price.modelled import Modelled, modelled, on_its_years
+from catre.transforms.price.repeated_periods import with_errors_by_period
 from catre.transforms.price.replay import burning_costs
-from catre.transforms.price.sampled_periods import with_errors_by_period
 from catre.transforms.price.uncertainty import bootstrap_means, interval
-from catre.transforms.price.whole_term import with_whole_terms
+from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.step import Simulated
 from catre.transforms.simulate.summary import Summary
 
@@ -31,20 +33,16 @@ _STANDARD_ERRORS_APART = 5
 def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, catalogue: Catalogue | None) -> Outcome:
     simulation, contracts, summary = simulated.simulation, simulated.contracts, simulated.summary
     hazard, seed = simulation.hazard, simulation.seed
-    exact = exact_figures(contracts, hazard, simulation.runner.threads)
-    by_layer = layer_losses(layers, contracts, exact, summary, hazard)
+    found = modelled(simulation, contracts, layers, summary, _with_knockouts)
+    exact = found.exact
+    by_layer, by_contract = with_errors_by_period(found.by_layer, found.by_contract, simulated)
     if catalogue:
-        by_layer = by_layer.with_columns(burning_cost=burning_costs(catalogue, simulated.cedants, layers))
-    by_contract = contract_losses(by_layer, contracts, summary, hazard)
-    if catalogue:
-        p_values = burning_cost_p_values(simulation, contracts, by_layer["burning_cost"].to_numpy(), catalogue.years)
-        by_layer = by_layer.with_columns(burning_cost_p_value=p_values[0])
-        by_contract = by_contract.with_columns(burning_cost_p_value=p_values[1])
-    by_layer, by_contract = with_whole_terms(by_layer, by_contract, contracts, simulation)
-    if hazard.samples > 1:
-        by_layer, by_contract = with_errors_by_period(by_layer, by_contract, contracts, simulation)
-    expected = by_contract["expected_loss"].to_numpy()
-    by_contract = by_contract.with_columns(knockout_value=knockout_values(simulation, contracts, exact, expected))
+        burning = burning_costs(catalogue, simulated.cedants, layers)
+        p_values = burning_cost_p_values(simulation, contracts, burning, catalogue.years)
+        by_layer = by_layer.with_columns(burning_cost=burning, burning_cost_p_value=p_values[0])
+        by_contract = by_contract.with_columns(
+            burning_cost=np.add.reduceat(burning, first_layers(contracts)), burning_cost_p_value=p_values[1]
+        )
     if fit:
         means = bootstrap_means(bootstrap(fit, seed), contracts, exact, by_layer["expected_loss"].to_numpy(), seed)
         by_layer = _with_interval(by_layer, means)
@@ -56,8 +54,10 @@ def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, 
     views = {
         "priced_layers": with_prices(by_layer),
         "priced_contracts": with_prices(by_contract),
-        "contract_exposure": _exposure(contracts, exact, expected, summary, hazard),
+        "contract_exposure": _exposure(contracts, found.by_cell, hazard),
     }
+    if found.by_model:
+        views["model_prices"] = pl.concat(found.by_model).sort("contract_id", "layer", "model")
     findings = _findings(by_layer, contracts, hazard, summary.years) + backtest_findings(by_layer, by_contract)
     return Outcome(views, findings + premium_findings(by_layer))
 
@@ -67,40 +67,40 @@ def _with_interval(losses: pl.DataFrame, means: Floats) -> pl.DataFrame:
     return losses.with_columns(expected_loss_low=low, expected_loss_high=high)
 
 
-def _exposure(
-    contracts: Sequence[Contract], exact: Exact, expected: Floats, summary: Summary, hazard: Hazard
-) -> pl.DataFrame:
-    """Exact where the split has a closed form; otherwise the simulated recoveries, scaled to the expected loss."""
-    parts = np.zeros((len(contracts), len(hazard.cells)))
-    for position, (contract, figures) in enumerate(zip(contracts, exact, strict=True)):
-        is_split_exactly = all(figure and figure.is_split_exactly for figure in figures)
-        if summary.by_cell[position].any() and not is_split_exactly:
-            parts[position] = summary.by_cell[position]
-        elif np.count_nonzero(contract.shares) == 1:
-            parts[position] = contract.shares > 0
-        else:
-            for layer, figure in zip(contract.layers, figures, strict=True):
-                if figure and figure.mean > 0:
-                    # A cell with an infinite mean takes all of a limited layer, in the limit.
-                    shape = np.isinf(figure.by_cell) if np.isinf(figure.by_cell).any() else figure.by_cell
-                    parts[position] += layer.share * figure.mean * shape / shape.sum()
-    scale = np.where(expected == 0, 0, ratio(expected, parts.sum(axis=1)))
-    contract_at, cell_at = np.nonzero([contract.shares > 0 for contract in contracts])
+def _with_knockouts(
+    simulation: Simulation, contracts: Sequence[Contract], layers: pl.DataFrame, summary: Summary
+) -> Modelled:
+    found = on_its_years(simulation, contracts, layers, summary)
+    values = knockout_values(simulation, contracts, found.exact, found.by_contract["expected_loss"].to_numpy())
+    return replace(found, by_contract=found.by_contract.with_columns(knockout_value=values))
+
+
+def _exposure(contracts: Sequence[Contract], by_cell: Floats, hazard: Hazard) -> pl.DataFrame:
+    """A peril and region that is in several models has one row."""
+    names = sorted({cell[:2] for cell in hazard.cells}, key=[cell[:2] for cell in hazard.cells].index)
+    place = [names.index(cell[:2]) for cell in hazard.cells]
+    losses, is_covered = np.zeros((2, len(names), len(contracts)))
+    np.add.at(losses, place, by_cell.T)
+    np.add.at(is_covered, place, np.array([contract.shares > 0 for contract in contracts]).T)
+    contract_at, name_at = np.nonzero(is_covered.T)
     return pl.DataFrame(
         {
             "contract_id": pl.Series([contract.contract_id for contract in contracts])[contract_at],
-            "peril": pl.Series([cell.peril for cell in hazard.cells])[cell_at],
-            "region": pl.Series([cell.region for cell in hazard.cells])[cell_at],
-            "expected_loss": (parts * scale[:, None])[contract_at, cell_at],
+            "peril": pl.Series([peril for peril, _ in names])[name_at],
+            "region": pl.Series([region for _, region in names])[name_at],
+            "expected_loss": losses[name_at, contract_at],
         }
     )
 
 
 def _findings(by_layer: pl.DataFrame, contracts: Sequence[Contract], hazard: Hazard, years: int) -> list[Finding]:
+    kinds = [
+        (each, hazard.is_clustered(each.owner, each.shares), reached_by_periods(each, hazard)) for each in contracts
+    ]
     has_pricer = pl.Series(
         [
-            bool(pricer_for(each, *layer, hazard.is_clustered(each.shares)))
-            for each in contracts
+            not any(by_periods) and bool(pricer_for(each, *layer, is_clustered))
+            for each, is_clustered, by_periods in kinds
             for layer in zip(each.layers, each.terms, strict=True)
         ]
     )

@@ -13,7 +13,7 @@ from catre.transforms.price.exact import Exact, pricer_for
 from catre.transforms.price.figures import LayerFigures, Pricer
 from catre.transforms.price.first_event import FIRST_EVENT
 from catre.transforms.simulate.kernel import pay
-from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.laid_out import lay_out
 
 INTERVAL = (0.05, 0.95)
 _YEARS_A_DRAW = 8192
@@ -70,9 +70,9 @@ def _simulated_means(draws: CellHazard, contracts: Sequence[Contract], seed: int
     """From a short simulation under each refit."""
     if not contracts:
         return {}
-    portfolio, owners, years = lay_out(contracts), draws.owners, _YEARS_A_DRAW
+    laid_out, owners, years = lay_out(contracts), draws.owners, _YEARS_A_DRAW
     totals = [
-        pay(portfolio, owners, refit.loss_tables(seed, draw, years, owners), years).layers.total
+        pay(laid_out, owners, refit.loss_tables(seed, draw, years, owners), years).layers.total
         for draw, refit in enumerate(map(draws.in_draw, range(1, len(draws.rates))))
     ]
     return _by_contract(np.array(totals).T / years, contracts)

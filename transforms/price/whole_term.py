@@ -25,15 +25,14 @@ def with_whole_terms(
     long = [at for at, each in enumerate(contracts) if each.end > months_after(each.inception, 12)]
     both = [year for at in long for year in (contracts[at], _last_year(contracts[at]))]
     paid, row = layer_years(simulation, both) if long else None, 0
+    samples = simulation.vendors.samples if simulation.vendors else 1
     for at in long:
         assert paid is not None
         contract, pays = contracts[at], np.zeros(simulation.years, dtype=bool)
         years, layers = len(contract_years(contract.inception, contract.end)), len(contract.layers)
         for number, layer in enumerate(contract.layers):
             whole, last = paid[[row + number, row + layers + number]].toarray()
-            term = np.minimum(
-                _over_term(whole, last, years, simulation.hazard.samples), layer.placed * layer.term_limit
-            )
+            term = np.minimum(_over_term(whole, last, years, samples), layer.placed * layer.term_limit)
             own = first[at] + number
             # Scaling to the first year's exact figure takes out most of the simulation's error.
             expected[own] *= term.sum() / whole.sum() if whole.any() else by_layer["term_years"][own]

@@ -1,6 +1,6 @@
 """A batch of years as a piece of work for a thread or a worker.
 
-Each block of years has its own random stream, so it can be drawn again anywhere. Blocks are cut into batches by the
+A block of years can be drawn again anywhere. Blocks are cut into batches by the
 number of years alone, and sums are taken in order, so they are the same to the last digit on any number of threads
 or machines.
 """
@@ -19,28 +19,13 @@ from catre.transforms.hazard.loss_table import LossTable, rolled_up
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.block import Block, joined
 from catre.transforms.simulate.kernel import pay
-from catre.transforms.simulate.portfolio import Portfolio
+from catre.transforms.simulate.laid_out import LaidOut
+from catre.transforms.simulate.questions import Measure, added, measured
 
-Sums = TypeVar("Sums")
-Measure = Callable[[Block], Sums]
-"""What an analysis makes of one block: a new array, a new list, or a NamedTuple of those.
-
-Over the blocks, arrays are added up and lists are joined end to end.
-"""
-
+Part = TypeVar("Part", bound=Hazard)
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 _HEAP_BYTES = 33_000_000
-
-
-def added(sums: Any, more: Any) -> Any:
-    """What a measure made of some blocks, with what it made of the next. `sums` is changed, or None at the start."""
-    if sums is None:
-        return more
-    if isinstance(sums, tuple):
-        for own, other in zip(sums, more, strict=True):
-            added(own, other)
-    else:
-        sums += more
-    return sums
 
 
 def keep_freed_memory() -> None:
@@ -69,14 +54,14 @@ class Job:
     """All that a worker needs, but for the hazard."""
 
     seed: int
-    portfolio: Portfolio
+    laid_out: LaidOut
     rolls_up: bool
     measures: Sequence[Measure[Any]]
     bytes_a_year: float
     """A batch's blocks are kept if they take no more than this."""
 
     def owners_needed(self, part: Hazard) -> list[str]:
-        return [owner for owner in part.owners if self.rolls_up or owner in self.portfolio.groups_of]
+        return [owner for owner in part.owners if self.rolls_up or owner in self.laid_out.groups_of]
 
     def pay_part(self, part: Hazard, years: range) -> Iterator[PartPaid]:
         keep_freed_memory()
@@ -86,22 +71,22 @@ class Job:
             tables = part.loss_tables(self.seed, first_year // size, count, owners)
             if self.rolls_up:
                 held = list(tables)
-                yield PartPaid(pay(self.portfolio, owners, held, count, first_year), rolled_up(held))
+                yield PartPaid(pay(self.laid_out, owners, held, count, first_year), rolled_up(held))
             else:
-                yield PartPaid(pay(self.portfolio, owners, tables, count, first_year), None)
+                yield PartPaid(pay(self.laid_out, owners, tables, count, first_year), None)
 
     def blocks(self, parts: Sequence[Iterable[PartPaid]]) -> Iterator[Block]:
         for paid in zip(*parts, strict=True):
             blocks, first = [part.block for part in paid], paid[0].block
             if losses := [part.losses for part in paid if part.losses]:
-                blocks.append(pay(self.portfolio, [INDUSTRY], [rolled_up(losses)], first.years, first.first_year))
+                blocks.append(pay(self.laid_out, [INDUSTRY], [rolled_up(losses)], first.years, first.first_year))
             yield joined(blocks) if len(blocks) > 1 else first
 
     def measure(self, years: range, blocks: Iterable[Block]) -> Measured:
         sums, room = None, self.bytes_a_year * len(years)
         kept: list[Block] = []
         for block in blocks:
-            sums = added(sums, tuple(measure(block) for measure in self.measures))
+            sums = added(sums, measured(self.measures, block))
             # The first block is a fair sample of the rest, so a batch that will not fit is seldom copied at all.
             is_likely = bool(kept) or block.nbytes <= self.bytes_a_year * block.years
             room = room - block.nbytes if is_likely else -1
@@ -120,6 +105,11 @@ class Runner(Protocol):
     def __call__(self, job: Job, parts: Sequence[Hazard], batches: Sequence[range], /) -> Iterator[Measured]:
         """Each batch's result, in the batches' order."""
 
+    def each(
+        self, work: Callable[[Part, Task], Result], parts: Sequence[Part], tasks: Sequence[Task]
+    ) -> Iterator[Result]:
+        """The result of each part's task, in their order."""
+
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -136,3 +126,9 @@ class Threads:
     def __call__(self, job: Job, parts: Sequence[Hazard], batches: Sequence[range]) -> Iterator[Measured]:
         with ThreadPoolExecutor(self.threads) as pool:
             yield from pool.map(partial(job.run, parts), batches)
+
+    def each(
+        self, work: Callable[[Part, Task], Result], parts: Sequence[Part], tasks: Sequence[Task]
+    ) -> Iterator[Result]:
+        with ThreadPoolExecutor(self.threads) as pool:
+            yield from pool.map(work, parts, tasks)

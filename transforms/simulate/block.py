@@ -40,6 +40,7 @@ class Recovery(NamedTuple):
     placed: float
     written: float
     row: int
+    """-1 once the loss table has been let go."""
     occurrence: int
     year: int
     cell: int
@@ -107,6 +108,8 @@ class Block(NamedTuple):
     contracts: Moments
     by_cell: Floats
     """What each contract recovered, if it was split or traced, with the axes (contract, cell)."""
+    over_ceded: Floats
+    """For each buyer, the years in which its indemnity covers paid more than it lost."""
 
     @property
     def nbytes(self) -> int:
@@ -184,6 +187,7 @@ def joined(parts: Sequence[Block]) -> Block:
         Moments(*np.sum([part.layers for part in parts], axis=0)),
         Moments(*np.sum([part.contracts for part in parts], axis=0)),
         np.sum([part.by_cell for part in parts], axis=0),
+        np.sum([part.over_ceded for part in parts], axis=0),
     )
 
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from catre.transforms.compiling import compiled
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, Ints, Longs
+from catre.transforms.data import Flags, Floats, Ints, Longs
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.block import Block
+
+_ROUNDING = 1e-9
 
 
 class Buyer(NamedTuple):
@@ -26,6 +28,8 @@ class FlatBuyers(NamedTuple):
     first: Longs
     """Buyer b has the `contracts` from first[b] up to first[b + 1]."""
     contracts: Longs
+    is_indemnity: Flags
+    """For each of all the contracts."""
 
     @classmethod
     def of(cls, buyers: Sequence[Buyer], contracts: Sequence[Contract]) -> "FlatBuyers":
@@ -34,6 +38,7 @@ class FlatBuyers(NamedTuple):
             np.nan_to_num(shares).reshape(len(buyers), len(contracts[0].shares)),
             np.cumsum([0, *(len(buyer.contracts) for buyer in buyers)], dtype=np.int64),
             np.array([at for buyer in buyers for at in buyer.contracts], dtype=np.int64),
+            np.array([contract.is_indemnity for contract in contracts]),
         )
 
 
@@ -42,21 +47,25 @@ def add_up_recoveries(table: LossTable, flat: FlatBuyers, buyers: Longs, block: 
     """Fills `block.ceded` for the buyers that read this table. Their contracts must have been paid and traced."""
     paid, traced, out = block.by_year, block.by_event, block.ceded
     by_occurrence, by_year = np.zeros(len(table.year)), np.zeros(block.years)
+    indemnity = np.zeros(block.years)
     first_rows, end = _first_rows(table), out.end.max()
     for buyer in buyers:
         contracts, shares = flat.contracts[flat.first[buyer] : flat.first[buyer + 1]], flat.shares[buyer]
         for contract in contracts:
             for at in range(np.uint64(paid.start[contract]), np.uint64(paid.end[contract])):
                 by_year[np.uint64(paid.year[at])] += paid.total[at]
+                indemnity[np.uint64(paid.year[at])] += paid.total[at] * flat.is_indemnity[contract]
             for recovery in traced.recoveries[traced.start[contract] : traced.end[contract]]:
                 by_occurrence[np.uint64(recovery.occurrence)] += recovery.placed
         out.start[buyer] = end
         for year in range(block.years):
             if by_year[year] > 0:
-                largest, largest_net = _largest(table, first_rows[year], first_rows[year + 1], shares, by_occurrence)
+                first, after = first_rows[year], first_rows[year + 1]
+                largest, largest_net, gross = _of_a_year(table, first, after, shares, by_occurrence)
+                block.over_ceded[buyer] += indemnity[year] > gross * (1 + _ROUNDING)
                 out.year[end], out.total[end] = year, by_year[year]
                 out.largest[end], out.largest_net[end] = min(largest, by_year[year]), largest_net
-                end, by_year[year] = end + 1, 0.0
+                end, by_year[year], indemnity[year] = end + 1, 0.0, 0.0
         out.end[buyer] = end
         for contract in contracts:
             for recovery in traced.recoveries[traced.start[contract] : traced.end[contract]]:
@@ -75,13 +84,13 @@ def _first_rows(table: LossTable) -> Ints:
 
 
 @compiled
-def _largest(table: LossTable, first: int, end: int, shares: Floats, ceded: Floats) -> tuple[float, float]:
-    """Over the occurrences in these rows, the largest ceded loss and the largest net one."""
-    largest = largest_net = gross = 0.0
+def _of_a_year(table: LossTable, first: int, end: int, shares: Floats, ceded: Floats) -> tuple[float, float, float]:
+    """Over the occurrences in these rows: the largest ceded loss, the largest net one, and the gross total."""
+    largest = largest_net = gross = total = 0.0
     last = -1
     for row in range(np.uint64(first), np.uint64(end)):
-        occurrence = table.occurrence[row]
-        gross = gross * (occurrence == last) + shares[np.uint64(table.cell[row])] * table.loss[row]
+        occurrence, loss = table.occurrence[row], shares[np.uint64(table.cell[row])] * table.loss[row]
+        gross, total = gross * (occurrence == last) + loss, total + loss
         last, recovered = occurrence, ceded[np.uint64(occurrence)]
         largest, largest_net = max(largest, recovered), max(largest_net, gross - recovered)
-    return largest, largest_net
+    return largest, largest_net, total

@@ -6,15 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from catre.settings import Settings
 from catre.transforms.covers import Contract
 from catre.transforms.data import Outcome
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.moments import tail_index
-from catre.transforms.simulate.ranks import BASES, Curves, ask_for_curves, curve_of
-from catre.transforms.simulate.step import Simulated
-
-RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
+from catre.transforms.simulate.ranks import BASES, Curves, curve_of
+from catre.transforms.simulate.step import RETURN_PERIODS, Simulated
 
 
 @dataclass(frozen=True)
@@ -24,12 +21,9 @@ class Ranked:
     outcome: Outcome
 
 
-def take_curves(simulated: Simulated, settings: Settings) -> Ranked:
-    payouts, hazard, paid = simulated.payouts, simulated.simulation.hazard, simulated.payouts.contracts
-    asked = [settings.layering.return_period] if settings.layering and settings.layering.return_period else []
-    periods = sorted(period for period in {*RETURN_PERIODS, *asked} if period <= simulated.simulation.years)
-    of_buyers = {name: ask_for_curves(payouts, tally, periods) for name, tally in simulated.buyers_tallies.items()}
-    found = ask_for_curves(payouts, simulated.tally, periods)()
+def take_curves(simulated: Simulated, by_perspective: dict[str, Curves]) -> Ranked:
+    hazard, paid, periods = simulated.simulation.hazard, simulated.payouts.contracts, simulated.return_periods
+    found = by_perspective["contracts"]
     ranked = paid[: len(simulated.contracts) + len(simulated.insurers)]
     segments = ["contract"] * len(simulated.contracts) + ["insurer"] * (len(simulated.insurers) - 1) + ["industry"]
     names = pl.DataFrame({"segment": segments, "name": [contract.contract_id for contract in ranked]})
@@ -39,8 +33,8 @@ def take_curves(simulated: Simulated, settings: Settings) -> Ranked:
         gross = [[paid[buyer.gross]] for buyer in buyers]
         perspectives = {
             "gross": (_some(found, [buyer.gross for buyer in buyers]), gross),
-            "ceded": (of_buyers["ceded"](), [[paid[at] for at in buyer.contracts] for buyer in buyers]),
-            "net": (of_buyers["net"](), gross),
+            "ceded": (by_perspective["ceded"], [[paid[at] for at in buyer.contracts] for buyer in buyers]),
+            "net": (by_perspective["net"], gross),
         }
         insurers = pl.DataFrame({"insurer": [paid[buyer.gross].insurer for buyer in buyers]})
         views["programme_curves"] = pl.concat(

@@ -9,7 +9,7 @@ from catre.transforms.compiling import compiled, compiled_with_fused_products
 from catre.transforms.covers import TIE, Terms
 from catre.transforms.data import Floats, Ints, Records
 from catre.transforms.simulate.block import Moments
-from catre.transforms.simulate.portfolio import FlatContracts
+from catre.transforms.simulate.laid_out import FlatContracts
 from catre.transforms.simulate.subjects import Count, Subjects
 
 

@@ -1,7 +1,7 @@
 """Means, standard deviations and covariances of payments, and where the hazard's tail makes them infinite."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.block import Block, Moments
-from catre.transforms.simulate.payouts import Payouts
+from catre.transforms.simulate.questions import Question
 
 _ROUNDING = 1e-12
 
@@ -19,7 +19,9 @@ _ROUNDING = 1e-12
 def tail_indices(contract: Contract, hazard: Hazard) -> list[float]:
     """For each layer, the order from which the moments of its payment are infinite."""
     return [
-        hazard.tail_index(contract.shares) if math.isinf(min(terms.event_limit, terms.year_limit)) else math.inf
+        hazard.tail_index(contract.owner, contract.shares)
+        if math.isinf(min(terms.event_limit, terms.year_limit))
+        else math.inf
         for terms in contract.terms
     ]
 
@@ -53,18 +55,17 @@ class _CrossSums(NamedTuple):
     products: Floats
 
 
-def ask_for_covariance(payouts: Payouts, contracts: Sequence[int]) -> Callable[[], Floats]:
+def covariance_of(contracts: Sequence[int], years: int) -> Question[Floats]:
     """The covariance matrix of these contracts' yearly payments, divided by the number of years and not one less."""
-    asked, years = payouts.ask("covariances", partial(_cross_sums, contracts)), payouts.simulation.years
 
-    def covariance() -> Floats:
-        means, products = asked().totals / years, asked().products / years
+    def covariance(sums: _CrossSums) -> Floats:
+        means, products = sums.totals / years, sums.products / years
         spread = products - np.outer(means, means)
         # What never varies must come out as 0, and not as a rounding.
         varies = np.diag(spread) > _ROUNDING * np.diag(products)
         return np.asarray(spread * np.outer(varies, varies))
 
-    return covariance
+    return Question([partial(_cross_sums, contracts)], covariance)
 
 
 def _cross_sums(contracts: Sequence[int], block: Block) -> _CrossSums:

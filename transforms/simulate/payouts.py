@@ -1,7 +1,7 @@
-"""The one way for an analysis to get contracts' payouts: kept where they fit, and drawn again where they do not."""
+"""The one way for an analysis to read contracts' payouts: kept where they fit, and drawn again where they do not."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,14 +9,15 @@ from typing import Any
 
 from catre.settings.names import INDUSTRY
 from catre.transforms.covers import Contract
+from catre.transforms.data import Longs
 from catre.transforms.hazard.protocols import Hazard
-from catre.transforms.simulate.batches import Job, Measure, Runner, Sums, Threads, added
+from catre.transforms.hazard.vendor_hazard import VendorHazard
+from catre.transforms.simulate.batches import Job, Runner, Threads
 from catre.transforms.simulate.block import Block
-from catre.transforms.simulate.ceded import Buyer
-from catre.transforms.simulate.portfolio import lay_out
+from catre.transforms.simulate.laid_out import YEARS_ALONE, Detail, lay_out
+from catre.transforms.simulate.questions import Answers, Measure, Other, Question, Sums, added
+from catre.transforms.tables.packing import Memory
 
-KEPT_BYTES = 1.5e9
-"""Enough for 200 cedants' gross losses and towers over 100,000 years."""
 _BATCHES = 48
 _MOST_BLOCKS_A_BATCH = 16
 
@@ -31,10 +32,20 @@ class Simulation:
     runner: Runner = field(default_factory=Threads)
     on_progress: Callable[[str, int, int], None] | None = None
     """Told what is being measured, the years done, and the years in all."""
+    memory: Memory | None = None
+
+    @property
+    def vendors(self) -> VendorHazard | None:
+        return self.hazard if isinstance(self.hazard, VendorHazard) else None
+
+    @cached_property
+    def periods_met(self) -> Longs | None:
+        """For each year, a number that it shares with the repeats and samples of its period, if there are any."""
+        return self.vendors.periods_met(self.vendors.models, self.vendors.models) if self.vendors else None
 
     @cached_property
     def parts(self) -> Sequence[Hazard]:
-        return self.hazard.by_owners()
+        return self.hazard.parts()
 
     def with_seed(self, seed: int) -> "Simulation":
         """Other years of the same hazard."""
@@ -43,71 +54,81 @@ class Simulation:
         return other
 
     @property
+    def blocks(self) -> list[range]:
+        return self._in_runs_of(self.hazard.block_years)
+
+    @property
     def batches(self) -> list[range]:
         size = self.hazard.block_years
-        size *= min(math.ceil(self.years / size / _BATCHES), _MOST_BLOCKS_A_BATCH)
+        return self._in_runs_of(size * min(math.ceil(self.years / size / _BATCHES), _MOST_BLOCKS_A_BATCH))
+
+    def _in_runs_of(self, size: int) -> list[range]:
         return [range(first, min(first + size, self.years)) for first in range(0, self.years, size)]
+
+    def report(self, label: str, years_done: int) -> None:
+        if self.on_progress:
+            self.on_progress(label, years_done, self.years)
 
 
 class Payouts:
-    """What some contracts pay in every year of a simulation. An analysis reads them by giving a `Measure`.
+    """What some contracts pay in every year of a simulation. An analysis reads them by asking a `Question`.
 
-    `lay_out` says what `traced`, `split`, `buyers` and `layered` ask for. Up to `kept_bytes` of blocks are kept from
-    the first pass. That changes the time taken, and never a digit.
+    Up to `kept_bytes` of blocks are kept from the first pass. That changes the time taken, and never a digit. `blocks`
+    are all of them, where they have been paid already.
     """
 
     def __init__(
         self,
         simulation: Simulation,
         contracts: Sequence[Contract],
-        traced: Collection[int] = (),
-        split: Collection[int] = (),
+        detail: Detail = YEARS_ALONE,
         kept_bytes: float = 0,
-        buyers: Sequence[Buyer] = (),
-        layered: Collection[int] = (),
+        blocks: Sequence[Block] = (),
     ) -> None:
-        self.simulation, self.contracts = simulation, contracts
-        portfolio = lay_out(contracts, traced, split, buyers, layered)
-        rolls_up = INDUSTRY in portfolio.groups_of and INDUSTRY not in simulation.hazard.owners
-        self._job = Job(simulation.seed, portfolio, rolls_up, (), kept_bytes / simulation.years)
-        self._parts = [part for part in simulation.parts if self._job.owners_needed(part)]
-        self._kept: dict[range, list[Block]] = {}
-        self._waiting: list[tuple[Measure[Any], list[Any]]] = []
+        self.simulation, self.contracts, self._detail = simulation, contracts, detail
+        self._bytes_a_year = kept_bytes / simulation.years
+        batches = simulation.batches if blocks else []
+        self._kept = {batch: [block for block in blocks if block.first_year in batch] for batch in batches}
 
-    def total(self, label: str, measure: Measure[Sums]) -> Sums:
-        """What `measure` makes of all the years. `label` names the work in the progress bar."""
-        return self.ask(label, measure)()
+    @cached_property
+    def _job(self) -> Job:
+        laid_out = lay_out(self.contracts, self._detail)
+        rolls_up = INDUSTRY in laid_out.groups_of and INDUSTRY not in self.simulation.hazard.owners
+        return Job(self.simulation.seed, laid_out, rolls_up, (), 0)
 
-    def ask(self, label: str, measure: Measure[Sums]) -> Callable[[], Sums]:
-        """The same, when the result is called. All that have been asked for by then share one pass over the years."""
-        answer: list[Sums] = []
-        self._waiting.append((measure, answer))
-
-        def result() -> Sums:
-            if not answer:
-                self._pass(label)
-            return answer[0]
-
-        return result
+    @cached_property
+    def _parts(self) -> list[Hazard]:
+        return [part for part in self.simulation.parts if self._job.owners_needed(part)]
 
     @cached_property
     def first_block(self) -> Block:
-        years = range(min(self.simulation.hazard.block_years, self.simulation.years))
+        years = self.simulation.blocks[0]
         return next(self._job.blocks([self._job.pay_part(part, years) for part in self._parts]))
 
-    def _pass(self, label: str) -> None:
+    def total(self, label: str, measure: Measure[Sums]) -> Sums:
+        """What `measure` makes of all the years. `label` names the work in the progress bar."""
+        sums: Sums = self._pass(label, [measure])[0]
+        return sums
+
+    def answer(self, label: str, question: Question[Other]) -> Other:
+        return self.answers(label, question)[question]
+
+    def answers(self, label: str, *questions: Question[Any]) -> Answers:
+        """All on one pass over the years."""
+        measures = [measure for each in questions for measure in each.measures]
+        return Answers(questions, self._pass(label, measures) if measures else ())
+
+    def _pass(self, label: str, measures: Sequence[Measure[Any]]) -> tuple[Any, ...]:
         simulation, batches, sums = self.simulation, self.simulation.batches, None
-        job = replace(self._job, measures=[measure for measure, _ in self._waiting])
+        job = replace(self._job, measures=measures, bytes_a_year=self._bytes_a_year)
         drawn = simulation.runner(job, self._parts, [batch for batch in batches if batch not in self._kept])
         with ThreadPoolExecutor(simulation.runner.threads) as pool:
             read = pool.map(replace(job, bytes_a_year=0).measure, list(self._kept), list(self._kept.values()))
             for batch in batches:
-                measured = next(read if batch in self._kept else drawn)
-                sums = added(sums, measured.sums)
-                if measured.blocks:
-                    self._kept[batch] = measured.blocks
-                if simulation.on_progress:
-                    simulation.on_progress(label, batch.stop, simulation.years)
-        for (_, answer), total in zip(self._waiting, sums or (), strict=True):
-            answer.append(total)
-        self._job, self._waiting = replace(self._job, bytes_a_year=0), []
+                found = next(read if batch in self._kept else drawn)
+                sums = added(sums, found.sums)
+                if found.blocks:
+                    self._kept[batch] = found.blocks
+                simulation.report(label, batch.stop)
+        self._bytes_a_year = 0
+        return sums or ()

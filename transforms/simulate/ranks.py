@@ -16,7 +16,7 @@ from catre.errors import Refusal
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records
 from catre.transforms.simulate.block import Block
-from catre.transforms.simulate.payouts import Payouts
+from catre.transforms.simulate.questions import Question
 
 BASES = ("occurrence", "aggregate")
 BINS = 2048
@@ -26,7 +26,7 @@ _BEYOND_THE_SAMPLE = 16
 """Bins run from this far above the largest loss in the first block to this far below its typical one."""
 
 _KEPT = np.dtype([("loss", np.float64), ("repeats", np.uint16)])
-"""Millions of these may be held. A run of repeats lies within one block, of at most 8,192 years."""
+"""Millions of these may be held. A run of repeats lies within one block, of at most 32,768 years."""
 
 Zones = NDArray[np.uint8]
 
@@ -62,14 +62,14 @@ class Bins(NamedTuple):
 class Tally:
     source: Source
     bins: Bins
-    counts: Callable[[], Ints]
+    counts: Ints
     """With the axes (series, basis, bin)."""
 
 
-def ask_for_tally(payouts: Payouts, source: Source, most_payable: Sequence[float]) -> Tally:
-    """`most_payable` is a bound on each series' yearly loss, or infinity."""
-    bins = _bins(source(payouts.first_block), np.array(most_payable))
-    return Tally(source, bins, payouts.ask("ranks", partial(_counts, source, bins)))
+def counting(source: Source, sample: Block, most_payable: Sequence[float]) -> Question[Tally]:
+    """For the first pass. `most_payable` is a bound on each series' yearly loss, or infinity."""
+    bins = _bins(source(sample), np.array(most_payable))
+    return Question([partial(_counts, source, bins)], partial(Tally, source, bins))
 
 
 def _bins(sample: YearlyLosses, most_payable: Floats) -> Bins:
@@ -175,19 +175,19 @@ class Curves(NamedTuple):
     tvar: Floats
 
 
-def ask_for_curves(payouts: Payouts, tally: Tally, return_periods: Sequence[float]) -> Callable[[], Curves]:
-    """Over N years the loss at period T is the k-th largest, k = N ÷ T, and tvar is the mean of the k largest."""
-    rank = payouts.simulation.years / np.array(return_periods, dtype=float)
+def ranking(tally: Tally, years: int, return_periods: Sequence[float]) -> Question[Curves]:
+    """For the second pass. Over N years the loss at period T is the k-th largest, k = N ÷ T, and tvar is the mean of
+    the k largest."""
+    rank = years / np.array(return_periods, dtype=float)
     whole, fraction = np.floor(rank).astype(np.int64), rank % 1
-    ranks, counts = np.array([whole, whole + 1]), tally.counts().reshape(-1, BINS)
+    ranks, counts = np.array([whole, whole + 1]), tally.counts.reshape(-1, BINS)
     bins = np.array([np.searchsorted(np.cumsum(curve), ranks) for curve in counts])
     is_wanted = np.zeros((len(counts), BINS + 1), dtype=np.uint8)
     np.put_along_axis(is_wanted, bins.reshape(len(counts), -1), 1, axis=1)
     zones = (2 * np.cumsum(is_wanted, axis=1, dtype=np.uint8) - is_wanted)[:, :BINS].copy()
-    sifted = payouts.ask("ranks", partial(_sifted, tally.source, tally.bins, zones, int(zones.max()) + 1))
 
-    def curves() -> Curves:
-        sums, kept = sifted()
+    def curves(sifted: _Sifted) -> Curves:
+        sums, kept = sifted
         at, after, total = np.zeros((3, len(counts), len(rank)))
         for curve in range(len(counts)):
             own = b"".join([part[first[curve] : first[curve + 1]].tobytes() for first, part in kept])
@@ -197,7 +197,7 @@ def ask_for_curves(payouts: Payouts, tally: Tally, return_periods: Sequence[floa
         tvar, shape = np.maximum((total + fraction * after) / rank, loss), (len(tally.bins.top), len(BASES), len(rank))
         return Curves(loss.reshape(shape), tvar.reshape(shape))
 
-    return curves
+    return Question([partial(_sifted, tally.source, tally.bins, zones, int(zones.max()) + 1)], curves)
 
 
 def curve_of(losses: Floats, return_periods: Sequence[float]) -> tuple[Floats, Floats]:

@@ -14,12 +14,22 @@ from catre.transforms.data import Outcome
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.batches import Runner
+from catre.transforms.simulate.by_cedant import paid_by_cedant
 from catre.transforms.simulate.ceded import Buyer
-from catre.transforms.simulate.contracts import Cedants, exposure_findings, in_force
-from catre.transforms.simulate.net import ask_for_buyers_tallies
-from catre.transforms.simulate.payouts import KEPT_BYTES, Payouts, Simulation
-from catre.transforms.simulate.ranks import Tally, ask_for_tally, contract_payments
-from catre.transforms.simulate.summary import Summary, summarise
+from catre.transforms.simulate.contracts import Cedants, in_force
+from catre.transforms.simulate.guards import in_other_units, over_ceded
+from catre.transforms.simulate.laid_out import Detail, in_several_cells
+from catre.transforms.simulate.payouts import Payouts, Simulation
+from catre.transforms.simulate.perspectives import tallying
+from catre.transforms.simulate.questions import Question, known
+from catre.transforms.simulate.ranks import Curves, ranking
+from catre.transforms.simulate.reach import exposure_findings
+from catre.transforms.simulate.summary import Summary, summarise, summarising
+from catre.transforms.tables.packing import Memory
+
+RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
+KEPT_BYTES = 1.5e9
+"""Of a book that is taken whole. Beyond this, its years are drawn again for each pass."""
 
 
 @dataclass(frozen=True)
@@ -37,16 +47,21 @@ class Simulated:
     buyers: list[Buyer]
     """Those contracts by insurer."""
     summary: Summary
-    tally: Tally
-    buyers_tallies: dict[str, Tally]
+    return_periods: list[float]
+    curves: dict[str, Question[Curves]]
+    """By perspective. They are known already where the book was paid by cedant."""
     outcome: Outcome
 
 
 def simulation_of(
-    hazard: Hazard, settings: Settings, runner: Runner, on_progress: Callable[[str, int, int], None] | None = None
+    hazard: Hazard,
+    settings: Settings,
+    runner: Runner,
+    on_progress: Callable[[str, int, int], None] | None = None,
+    memory: Memory | None = None,
 ) -> Simulation:
     options = settings.simulation
-    return Simulation(hazard, hazard.periods or options.years, options.seed, runner, on_progress)
+    return Simulation(hazard, hazard.fixed_years or options.years, options.seed, runner, on_progress, memory)
 
 
 def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, settings: Settings) -> Simulated:
@@ -64,15 +79,37 @@ def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, set
     insurers = _gross_losses(cedants, contracts)
     paid = [*contracts, *insurers]
     buyers = _buyers(cedants, paid, len(contracts), book)
-    split = [position for position, contract in enumerate(contracts) if (contract.shares > 0).sum() > 1]
-    # Only a beta for each peril needs each contract's own recoveries by event.
-    traced = book if isinstance(settings.capital.loss_beta, dict) else []
-    payouts = Payouts(simulation, paid, traced, split, KEPT_BYTES, buyers, book)
-    tally = ask_for_tally(payouts, contract_payments, [each.most_payable for each in paid])
-    buyers_tallies = ask_for_buyers_tallies(payouts, buyers) if buyers else {}
-    summary, outcome = summarise(payouts, book), Outcome(findings=findings)
-    return Simulated(
-        simulation, cedants, contracts, insurers, payouts, book, buyers, summary, tally, buyers_tallies, outcome
+    detail = Detail(
+        # Only a beta for each peril needs each contract's own recoveries by event.
+        traced=book if isinstance(settings.capital.loss_beta, dict) else [],
+        split=in_several_cells(contracts),
+        layered=book if simulation.periods_met is None else range(len(contracts)),
+        ranked_only=range(len(contracts), len(paid)),
+        buyers=buyers,
+    )
+    asked = [settings.layering.return_period] if settings.layering and settings.layering.return_period else []
+    periods = sorted(period for period in {*RETURN_PERIODS, *asked} if period <= simulation.years)
+    payouts, summary, curves = _first_pass(simulation, paid, detail, book, periods)
+    if contracts:
+        gross = {each.insurer: summary.contracts.total[at] for at, each in enumerate(insurers, len(contracts))}
+        findings += [*over_ceded(paid, buyers, summary), *in_other_units(simulation, contracts, summary, gross)]
+    outcome = Outcome(findings=findings)
+    return Simulated(simulation, cedants, contracts, insurers, payouts, book, buyers, summary, periods, curves, outcome)
+
+
+def _first_pass(
+    simulation: Simulation, paid: list[Contract], detail: Detail, book: list[int], periods: list[float]
+) -> tuple[Payouts, Summary, dict[str, Question[Curves]]]:
+    if by_cedant := paid_by_cedant(simulation, paid, detail, periods):
+        payouts, curves = by_cedant
+        return payouts, summarise(payouts, book), {name: known(each) for name, each in curves.items()}
+    payouts, summary = Payouts(simulation, paid, detail, KEPT_BYTES), summarising(simulation.years, book)
+    tallies = tallying(payouts.first_block, paid, detail.buyers)
+    answers = payouts.answers("payouts", summary, *tallies.values())
+    return (
+        payouts,
+        answers[summary],
+        {name: ranking(answers[each], simulation.years, periods) for name, each in tallies.items()},
     )
 
 

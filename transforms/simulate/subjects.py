@@ -135,8 +135,13 @@ def keep_within(subjects: Subjects, count: Count, table: LossTable, start: float
     for at in range(np.uint64(count)):
         time = table.time[table.occurrence[row[at]]]
         row[kept], year[kept], loss[kept] = row[at], year[at], loss[at]
-        kept += np.uint64(start <= time < stop if start < stop else time >= start or time < stop)
+        kept += np.uint64(is_within(time, start, stop))
     return np.int64(kept)
+
+
+@compiled
+def is_within(time: float, start: float, stop: float) -> bool:
+    return start <= time < stop if start < stop else time >= start or time < stop
 
 
 @compiled

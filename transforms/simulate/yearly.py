@@ -9,25 +9,27 @@ from scipy.sparse import csr_array, hstack
 from catre.transforms.covers import Contract
 from catre.transforms.data import Longs
 from catre.transforms.simulate.block import Block
+from catre.transforms.simulate.by_cedant import payouts_of
+from catre.transforms.simulate.laid_out import Detail, layer_positions
 from catre.transforms.simulate.payouts import Payouts, Simulation
 
 
-def layer_positions(contracts: Sequence[Contract], positions: Iterable[int]) -> Longs:
+def layers_of(contracts: Sequence[Contract], positions: Iterable[int]) -> Longs:
     """Where the layers of the contracts at these positions stand among the layers of all."""
-    first = np.cumsum([0, *(len(contract.layers) for contract in contracts)])
-    return np.array([layer for at in positions for layer in range(first[at], first[at + 1])], dtype=np.int64)
+    layers = layer_positions(contracts)
+    return np.concatenate([layers[at] for at in positions])
 
 
 def kept_layer_years(payouts: Payouts, positions: Iterable[int]) -> csr_array:
     """What each layer of the layered contracts at these positions pays on its placed share: (layer, year)."""
-    parts = payouts.total("layers by year", partial(_by_year, layer_positions(payouts.contracts, positions)))
+    parts = payouts.total("layers by year", partial(_by_year, layers_of(payouts.contracts, positions)))
     return csr_array(hstack(parts, format="csr"))
 
 
 def layer_years(simulation: Simulation, contracts: Sequence[Contract]) -> csr_array:
     """The same for these contracts, on a pass of their own."""
     everyone = range(len(contracts))
-    return kept_layer_years(Payouts(simulation, contracts, layered=everyone), everyone)
+    return kept_layer_years(payouts_of(simulation, contracts, Detail(layered=everyone)), everyone)
 
 
 def _by_year(layers: Longs, block: Block) -> list[csr_array]:

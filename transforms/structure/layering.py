@@ -14,10 +14,10 @@ from catre.settings.structure import Layering, Provider
 from catre.terms import TERMS
 from catre.transforms.covers import Contract, Layer
 from catre.transforms.data import Floats, Outcome
-from catre.transforms.hazard.step import NEEDS_A_HAZARD
+from catre.transforms.fit.step import NEEDS_A_HAZARD
 from catre.transforms.price.exact import exact_figures
+from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.moments import layer_totals
-from catre.transforms.simulate.payouts import Payouts
 from catre.transforms.simulate.step import Simulated
 from catre.transforms.structure.envelope import CostLine, excess_cost, optimal_bands, savings
 from catre.transforms.structure.government import government_policies
@@ -128,10 +128,13 @@ def _band_losses(bands: pl.DataFrame, simulated: Simulated) -> Floats:
         for insurer, low, high, share in bands["insurer", "attachment", "exhaustion", "share"].rows()
     ]
     simulation = simulated.simulation
-    exact = [figure for (figure,) in exact_figures(contracts, simulation.hazard, simulation.runner.threads)]
+    exact = [
+        figure
+        for (figure,) in exact_figures(contracts, simulation.hazard, simulation.runner.threads, simulation.memory)
+    ]
     losses: Floats = np.array([figure.mean if figure else np.nan for figure in exact]) * bands["share"].to_numpy()
     if None in exact:
-        means = Payouts(simulation, contracts).total("bands", layer_totals) / simulation.years
+        means = payouts_of(simulation, contracts).total("bands", layer_totals) / simulation.years
         losses = np.where([figure is None for figure in exact], means, losses)
     return losses
 

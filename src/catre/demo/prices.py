@@ -8,7 +8,7 @@ from catre.settings import Settings
 from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.step import adjust
 from catre.transforms.data import Floats, Frames
-from catre.transforms.hazard.step import fit
+from catre.transforms.fit.step import fit
 from catre.transforms.market.estimation import codes
 from catre.transforms.market.history import History
 from catre.transforms.market.panel import market_panel, programme_rows
@@ -49,7 +49,9 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     # Each programme's beta and funds depend on what the others placed, so this is repeated until it settles.
     for _ in range(_MOST_ROUNDS):
         current = layers.with_columns(placed=np.append(placed, 1)[programme])
-        risks = ProgrammeRisks.ask(Payouts(simulation, cedants.contracts(current)), programmes)
+        risks = Payouts(simulation, cedants.contracts(current)).answer(
+            "risks", ProgrammeRisks.asked(programmes, simulation)
+        )
         quantity = whole["quantity"].to_numpy() * placed
         rows = whole.with_columns(quantity=quantity, **risks.measures(quantity))
         panel = market_panel(rows, cedants, current, History.of(adjusted.catalogue, settings))

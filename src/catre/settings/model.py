@@ -101,7 +101,7 @@ class Model(Section):
         """Refuses what cannot apply where the hazard comes from these sections, or from none, and is not fitted."""
         reason = f"{sources[0]} gives the hazard" if sources else "there is no hazard"
         clustering = self.values_of("clustering")
-        if any(clustering) and "[inputs.period_losses]" in sources:
+        if any(clustering) and sources == ["[inputs.period_losses]"]:
             raise ValueError(
                 "[model] clustering cannot apply to a period loss table, whose years are used as they stand; remove it"
             )
@@ -176,13 +176,15 @@ class Loading(Section):
     loss: Annotated[Positive, Field(le=100)] = 1
     """Multiplies each modelled loss, with its standard deviations and its exposure."""
     rate: Annotated[Positive, Field(le=100)] = 1
-    """Multiplies the rate of events. It takes `perils` only, and cannot apply to a period loss table."""
+    """Multiplies the rate of events. It takes `perils` and `models` only, and cannot apply to a period loss table."""
     perils: LabelList | None = None
     """Only these perils. Default: all."""
     regions: LabelList | None = None
     """Only these regions. Default: all."""
     insurers: Names | None = None
     """Only these insurers. Default: all."""
+    models: LabelList | None = None
+    """Only these models of loss tables or curves. Default: all."""
 
     def check(self) -> None:
         if not self.gave("loss", "rate"):

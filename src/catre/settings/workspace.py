@@ -1,11 +1,14 @@
 """The whole of catre.toml."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from catre.settings import limits
 from catre.settings.analyses import Capital, Equilibrium, Market, Optimise
 from catre.settings.inputs import MODEL_INPUTS, Inputs
 from catre.settings.model import FrequencyPool, GivenCell, Loading, Model, Relabel, SeverityPool, SimulationSettings
+from catre.settings.names import hint
 from catre.settings.operations import Notify, Quality, Schedule, Warehouse
 from catre.settings.section import Currency, Label, Names, NonNegative, Positive, Section, require_distinct
 from catre.settings.structure import BondMix, Layering
@@ -23,6 +26,10 @@ class Settings(Section):
     """A line of business, and one weight or a weight per region. A line that is not listed weighs 0."""
     exchange_rates: dict[Currency, Positive] = Field(default={})
     """A currency's code, and the units of `[model] currency` that one of it buys, as in `GBP = 1.17`."""
+    blend: dict[Label, NonNegative] = Field(default={})
+    """A model's name, and its share of the years. They add up to 1. A model that is not listed is in every year."""
+    seasons: dict[Label, Annotated[list[NonNegative], Field(min_length=4, max_length=4)]] = Field(default={})
+    """A peril, and the share of its undated events in each quarter. `all` stands for any peril that is not listed."""
     hazard: list[GivenCell] = Field(default=[])
     loading: list[Loading] = Field(default=[])
     frequency_pool: list[FrequencyPool] = Field(default=[])
@@ -64,11 +71,7 @@ class Settings(Section):
             raise ValueError("[model] base_year is needed with a cpi input, exposure_growth or as_of")
         if self.model.severity_cap and self.model_names:
             raise ValueError("[model] severity_cap applies to a fitted or given hazard, not to a loss table")
-        if self.inputs.period_losses and any(loading.gave("rate") for loading in self.loading):
-            raise ValueError(
-                "[[loading]] rate cannot apply to a period loss table, whose years are used as they stand; "
-                "give a loss factor instead"
-            )
+        self._check_models()
         if not self.is_hazard_fitted:
             self.model.check_unfitted(sources, "events" in inputs)
         if self.model.pooled_cells_only and not self.frequency_pool:
@@ -79,3 +82,14 @@ class Settings(Section):
         require_distinct("the [kiln] line", self.kiln)
         if sum(cell.rate or sum(cell.rates or []) for cell in self.hazard) > limits.EVENTS_A_YEAR:
             raise ValueError(f"[[hazard]] has over {limits.EVENTS_A_YEAR:,} events a year, which is catre's limit")
+
+    def _check_models(self) -> None:
+        if (given := self.gave("blend", "seasons")) and (self.blend or self.seasons) and not self.model_names:
+            raise ValueError(f"[{given[0]}] applies to event_losses, period_losses or loss_curves, and there are none")
+        for name in (name for name in self.blend if name not in self.model_names):
+            known = f"({', '.join(self.model_names)}).{hint(name, self.model_names)}"
+            raise ValueError(f'[blend] lists "{name}", which is not among the models {known}')
+        shares = {f"[seasons] {peril}": quarters for peril, quarters in self.seasons.items()}
+        for place, parts in (shares | ({"[blend]": list(self.blend.values())} if self.blend else {})).items():
+            if abs(sum(parts) - 1) > 1e-6:
+                raise ValueError(f"the shares in {place} add up to {sum(parts):.7g}, and must add up to 1")

@@ -3,31 +3,33 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import polars as pl
 
-from catre.errors import Finding, Refusal, skipped_step, some, warning
+from catre.errors import Finding, Refusal, refuse_if_critical, skipped_step, some, warning
 from catre.settings import SETTINGS_FILE, Settings, limits
 from catre.settings.model import Model
+from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.catalogue import Catalogue
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.data import Frames, Outcome
 from catre.transforms.fit.fitting import FittedHazard, fit_hazard
 from catre.transforms.fit.yearly_counts import by_peril, frequency_views, peril_frequencies
+from catre.transforms.hazard.blend import Blend
 from catre.transforms.hazard.cells import given_hazard
 from catre.transforms.hazard.clustering import Clustering
-from catre.transforms.hazard.event_table import event_table
 from catre.transforms.hazard.footprints import event_rows
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell
-from catre.transforms.hazard.period_table import period_table
+from catre.transforms.hazard.peril_rules import PerilRules
 from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.hazard.vendor_checks import book_findings, cedant_findings
+from catre.transforms.hazard.vendor_hazard import VendorHazard, book_years
 from catre.transforms.tables.vendor_model import VendorModel
 
-NEEDS_A_HAZARD = "a hazard: an events, event_losses or period_losses input, or [[hazard]]"
+NEEDS_A_HAZARD = "a hazard: an events, event_losses, period_losses or loss_curves input, or [[hazard]]"
 
 
 @dataclass(frozen=True)
@@ -42,23 +44,21 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
     findings: list[Finding] = []
     views: Frames = {}
     labels, loadings, fitted = adjusted.labels, Loadings.of(settings.loading, adjusted.labels), None
-    clustering_of = partial(_given_clustering, settings.model, labels)
+    period_models: list[str] = []
     hazard: Hazard
     if settings.hazard:
         cells = [Cell(labels.peril(cell.peril), labels.region(cell.region)) for cell in settings.hazard]
         given = given_hazard(settings.hazard, cells, settings.model.severity_cap or math.inf)
-        hazard = given = replace(given.with_rates_times(loadings.on_rates(cells)), clustering=clustering_of(cells))
-        _limit_rate(given.rates.sum(), SETTINGS_FILE)
+        hazard = given = replace(
+            given.with_rates_times(loadings.on_rates(cells)),
+            clustering=_given_clustering(settings.model, labels, cells),
+        )
+        _limit_rate(given.rates.sum())
     elif adjusted.models:
-        model, *others = adjusted.models
-        if others or model.kind == "loss_curves":
-            raise Refusal("only one model, of event or period tables, can be priced.", SETTINGS_FILE)
-        if model.years is None:
-            hazard = events = event_table(_as_one_table(model, "event"), loadings, clustering_of)
-            _limit_rate(events.rate.sum(), "event_losses")
-        else:
-            periods = period_table(_as_one_table(model, "occurrence"), model.events, model.years, loadings)
-            hazard = replace(periods, samples=model.samples)
+        hazard = vendors = vendor_hazard(adjusted.models, adjusted, settings)
+        findings += cedant_findings(vendors) + book_findings(vendors)
+        refuse_if_critical(findings)
+        period_models = list(vendors.period_models)
     elif adjusted.catalogue:
         fitted, views = fit_hazard(adjusted.catalogue, settings, labels, loadings, findings)
         hazard = fitted.hazard
@@ -66,23 +66,28 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
         is_wanted = adjusted.layers is not None or bool(settings.loading)
         return Fitted(None, None, loadings, Outcome(findings=[skipped_step("simulate", NEEDS_A_HAZARD, is_wanted)]))
     if settings.loading:
-        findings += loadings.check(hazard.cells, {*hazard.owners, *adjusted.shares.years_filed})
+        findings += loadings.check(hazard.cells, {*hazard.owners, *adjusted.shares.years_filed}, period_models)
         views["loadings"] = loadings.view()
     if adjusted.catalogue and adjusted.catalogue.events.height:
         views["event_footprints"] = event_rows(adjusted.catalogue)
         views |= {} if fitted else _history_alone(adjusted.catalogue, settings.model, labels)
-    return Fitted(hazard, fitted, loadings, Outcome(views, findings + _idle(settings) + _infinite_moments(hazard)))
+    findings += _idle(settings) + ([] if adjusted.models else _infinite_moments(hazard))
+    return Fitted(hazard, fitted, loadings, Outcome(views, findings))
 
 
-def _as_one_table(model: VendorModel, event: str) -> pl.DataFrame:
-    names = {"insurer": list(model.tables)}
-    for at, name in enumerate(("peril", "region")):
-        names[name] = sorted({cell[at] for table in model.tables.values() for cell in table.cells})
-    table = pl.concat(
-        own.rows().with_columns(insurer=pl.lit(cedant)).cast({name: pl.Enum(each) for name, each in names.items()})
-        for cedant, own in model.tables.items()
-    )
-    return table.with_columns(model.events["event_id"].gather(table[event]))
+def vendor_hazard(models: Sequence[VendorModel], adjusted: Adjusted, settings: Settings) -> VendorHazard:
+    """`models` are the book's, or all of them with the tables of one submission."""
+    labels, options = adjusted.labels, settings.simulation
+    drawn = [each for each in (*adjusted.models, *models) if each.years is None]
+    cells = [Cell(*cell) for each in drawn for table in each.tables.values() for cell in table.cells]
+    variances = _given_clustering(settings.model, labels, cells).variances
+    seasons = {labels.peril(peril): tuple(quarters) for peril, quarters in settings.seasons.items()}
+    if len(seasons) < len(settings.seasons):
+        raise Refusal("[seasons] lists one peril twice, under two of its labels.", SETTINGS_FILE)
+    loadings = Loadings.of(settings.loading, labels)
+    rules = PerilRules(seasons, {peril: float(each[0]) for peril, each in variances.items()}, loadings)
+    years = book_years([each.years for each in adjusted.models], options.years, bool(settings.blend))
+    return VendorHazard.of(models, rules, Blend(years, settings.blend), options.seed, adjusted.shares.years_filed)
 
 
 def _given_clustering(model: Model, labels: Labels, cells: Sequence[Cell]) -> Clustering:
@@ -107,15 +112,15 @@ def _idle(settings: Settings) -> list[Finding]:
     return [warning(SETTINGS_FILE, "settings_have_an_effect", message) for message in idle]
 
 
-def _limit_rate(rate: float, subject: str) -> None:
+def _limit_rate(rate: float) -> None:
     if rate > limits.EVENTS_A_YEAR:
         message = f"its rates add up to {rate:,.0f} events a year, above catre's limit of {limits.EVENTS_A_YEAR:,}."
-        raise Refusal(message, subject)
+        raise Refusal(message, SETTINGS_FILE)
 
 
 def _infinite_moments(hazard: Hazard) -> list[Finding]:
     perils = np.array([cell.peril for cell in hazard.cells])
-    indices = {peril: hazard.tail_index((perils == peril).astype(float)) for peril in sorted(set(perils))}
+    indices = {peril: hazard.tail_index(INDUSTRY, (perils == peril).astype(float)) for peril in sorted(set(perils))}
     findings = []
     for moment, low, high in (("mean", 0, 1), ("variance", 1, 2)):
         if heavy := [peril for peril, index in indices.items() if low < index <= high]:

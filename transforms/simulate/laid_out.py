@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from catre.transforms.covers import TIE, Contract, Terms
-from catre.transforms.data import Floats, Ints, Records, records
+from catre.transforms.data import Floats, Longs, Records, records
 from catre.transforms.simulate.ceded import Buyer, FlatBuyers
 
 
@@ -25,6 +25,15 @@ class SubjectGroup(NamedTuple):
     end_member: int
     first_inuring: int
     end_inuring: int
+    is_pooled: bool
+    """Its members' recoveries are added up by event, and kept as the last one's."""
+
+
+class Inuring(NamedTuple):
+    contract: int
+    start: float
+    stop: float
+    """`start` and `stop` are those of the `Season` in which it inures."""
 
 
 class Member(NamedTuple):
@@ -33,8 +42,8 @@ class Member(NamedTuple):
     end_layer: int
     is_traced: bool
     is_split: bool
-    is_pooled: bool
-    """True of all a group's members or none. Their recoveries are added up by event, and kept as the last one's."""
+    is_by_event: bool
+    """Its recovery on each event is needed, to be traced, split or pooled."""
     is_layered: bool
     is_pro_rata: bool
 
@@ -62,8 +71,8 @@ class FlatContracts(NamedTuple):
     groups: Records
     shares: Floats
     """With the axes (group, cell)."""
-    inuring: Ints
-    """The contracts that inure to each group. They are all in earlier groups."""
+    inuring: Records
+    """What inures to each group. Those contracts are all in earlier groups."""
     members: Records
     """Group by group, and by rising floor within each."""
     terms: Records
@@ -73,7 +82,7 @@ class FlatContracts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Portfolio:
+class LaidOut:
     flat: FlatContracts
     groups_of: dict[str, range]
     buyers: FlatBuyers
@@ -85,30 +94,52 @@ class Portfolio:
         return self.flat.members[groups["first_member"][own[0]] : groups["end_member"][own[-1]]]
 
 
-def lay_out(
-    contracts: Sequence[Contract],
-    traced: Collection[int] = (),
-    split: Collection[int] = (),
-    buyers: Sequence[Buyer] = (),
-    layered: Collection[int] = (),
-) -> Portfolio:
-    """Any contract that inures to these and is not among them is added at the end.
+@dataclass(frozen=True)
+class Detail:
+    """What is kept beside each contract's yearly totals. Each has positions among the contracts."""
 
-    Recoveries are kept by event for the positions in `traced`, by cell for those in `split`, and by layer and year for
-    those in `layered`. The other contracts of `buyers` are kept by event too, but only a buyer's total is right: those
-    that see the same subject losses are pooled, which spares a record for each of them.
-    """
-    inuring = _inuring_to(contracts)
+    traced: Collection[int] = ()
+    """Recoveries by event."""
+    split: Collection[int] = ()
+    """Recoveries by cell."""
+    layered: Collection[int] = ()
+    """Each layer's years."""
+    ranked_only: Collection[int] = ()
+    """Their years are wanted for their curves, and need not be kept once those are known."""
+    buyers: Sequence[Buyer] = ()
+    """Each programme's recoveries by event. Its contracts that see the same subject losses share one record, unless
+    they are `traced`, so only the programme's total may be read."""
+
+
+YEARS_ALONE = Detail()
+
+
+def with_inuring(contracts: Sequence[Contract]) -> list[Contract]:
+    """Any contract that inures to these and is not among them is added at the end."""
     given = set(contracts)
-    contracts = [*contracts, *(each for each in inuring if each not in given)]
+    return [*contracts, *(each for each in _inuring_to(contracts) if each not in given)]
+
+
+def in_several_cells(contracts: Sequence[Contract]) -> list[int]:
+    """The positions of those whose recoveries must be split, to be known by cell."""
+    return [at for at, contract in enumerate(contracts) if (contract.shares > 0).sum() > 1]
+
+
+def layer_positions(contracts: Sequence[Contract]) -> list[Longs]:
+    """Where each one's layers stand among the layers of all."""
+    return [np.arange(*span) for span in _spans([contract.layers for contract in contracts])]
+
+
+def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> LaidOut:
+    contracts, inuring, buyers = with_inuring(contracts), _inuring_to(contracts), detail.buyers
     position = {contract: at for at, contract in enumerate(contracts)}
     floors = [_floors(contract) for contract in contracts]
-    is_traced = {*traced, *map(position.get, inuring)}
+    is_traced = {*detail.traced, *map(position.get, inuring)}
     pool_of = {at: number for number, buyer in enumerate(buyers) for at in buyer.contracts if at not in is_traced}
     grouped: dict[tuple[object, ...], list[int]] = {}
     for at in sorted(range(len(contracts)), key=lambda at: floors[at][0]):
         each = contracts[at]
-        key = (each.owner, each.shares.tobytes(), each.season, each.net_of, each in inuring, pool_of.get(at))
+        key = (each.owner, each.shares.tobytes(), each.season, each.inuring, each in inuring, pool_of.get(at))
         grouped.setdefault(key, []).append(at)
 
     def smallest_event(group: list[int]) -> float:
@@ -131,9 +162,9 @@ def lay_out(
     steps = [layer.reinstatement_steps for layer in layers]
     is_pooled = {at for group in groups if len(group) > 1 for at in group if at in pool_of}
     is_traced |= pool_of.keys() - is_pooled
-    is_split, is_layered = is_traced | set(split), set(layered)
+    is_split, is_layered = is_traced | set(detail.split), set(detail.layered)
     is_pro_rata = [any(layer.is_pro_rata for layer in contract.layers) for contract in contracts]
-    member_spans, inuring_spans = _spans(groups), _spans([leader.net_of for leader in leaders])
+    member_spans, inuring_spans = _spans(groups), _spans([leader.inuring for leader in leaders])
     layer_spans, layer_floors = _spans([contract.layers for contract in contracts]), np.concatenate(floors)
     # A season is moved back by a hair, so that rounding cannot put an event on the wrong side of its first day.
     flat = FlatContracts(
@@ -146,12 +177,20 @@ def lay_out(
                     smallest[at],
                     *member_spans[at],
                     *inuring_spans[at],
+                    groups[at][0] in is_pooled,
                 )
                 for at, leader in enumerate(leaders)
             ],
         ),
         shares=np.nan_to_num(np.array([leader.shares for leader in leaders], dtype=float)),
-        inuring=np.array([position[each] for leader in leaders for each in leader.net_of], dtype=np.int32),
+        inuring=records(
+            Inuring,
+            [
+                Inuring(position[each], start - TIE, stop - TIE)
+                for leader in leaders
+                for each, (start, stop) in leader.inuring
+            ],
+        ),
         members=records(
             Member,
             [
@@ -160,7 +199,7 @@ def lay_out(
                     *layer_spans[at],
                     at in is_traced,
                     at in is_split,
-                    at in is_pooled,
+                    at in is_split or at in is_traced or at in is_pooled,
                     at in is_layered,
                     is_pro_rata[at],
                 )
@@ -181,7 +220,7 @@ def lay_out(
     buyers_of: dict[str, list[int]] = {}
     for at, buyer in enumerate(buyers):
         buyers_of.setdefault(contracts[buyer.gross].owner, []).append(at)
-    return Portfolio(flat, groups_of, FlatBuyers.of(buyers, contracts), buyers_of)
+    return LaidOut(flat, groups_of, FlatBuyers.of(buyers, contracts), buyers_of)
 
 
 def _inuring_to(contracts: Iterable[Contract]) -> dict[Contract, None]:

@@ -1,4 +1,4 @@
-"""Each buyer's ceded and net losses, as series to be ranked."""
+"""The series that are ranked: what each contract pays, and what each buyer cedes and keeps."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,21 +6,25 @@ from functools import partial
 import numpy as np
 
 from catre.transforms.compiling import compiled
+from catre.transforms.covers import Contract
 from catre.transforms.data import Longs
 from catre.transforms.simulate.block import Block, ByYear, CededYears
 from catre.transforms.simulate.ceded import Buyer
-from catre.transforms.simulate.payouts import Payouts
-from catre.transforms.simulate.ranks import Tally, YearlyLosses, ask_for_tally
+from catre.transforms.simulate.questions import Question
+from catre.transforms.simulate.ranks import Tally, YearlyLosses, contract_payments, counting
+
+PERSPECTIVES = ("contracts", "ceded", "net")
 
 
-def ask_for_buyers_tallies(payouts: Payouts, buyers: Sequence[Buyer]) -> dict[str, Tally]:
-    """By perspective."""
-    most_ceded = [sum(payouts.contracts[at].most_payable for at in buyer.contracts) for buyer in buyers]
-    net = partial(net_losses, np.array([buyer.gross for buyer in buyers], dtype=np.int64))
-    return {
-        "ceded": ask_for_tally(payouts, ceded_losses, most_ceded),
-        "net": ask_for_tally(payouts, net, [np.inf] * len(buyers)),
-    }
+def tallying(sample: Block, contracts: Sequence[Contract], buyers: Sequence[Buyer]) -> dict[str, Question[Tally]]:
+    """By perspective. With no buyers, there is only the first."""
+    questions = {"contracts": counting(contract_payments, sample, [each.most_payable for each in contracts])}
+    if buyers:
+        most_ceded = [sum(contracts[at].most_payable for at in buyer.contracts) for buyer in buyers]
+        net = partial(net_losses, np.array([buyer.gross for buyer in buyers], dtype=np.int64))
+        questions["ceded"] = counting(ceded_losses, sample, most_ceded)
+        questions["net"] = counting(net, sample, [np.inf] * len(buyers))
+    return questions
 
 
 def ceded_losses(block: Block) -> YearlyLosses:

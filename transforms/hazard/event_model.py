@@ -1,0 +1,154 @@
+"""A model given as event loss tables (ELTs): one catalogue of events with rates, and each cedant's loss in each.
+
+A row's loss is its exposure × a beta variable. The rows of an occurrence move together, across cells and cedants:
+with Z a standard normal for the occurrence and Z(row) one for the row, the row's quantile is
+Φ(w · Z + √(1 − w²) · Z(row)), where w is the correlated share of its standard deviation.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from catre.transforms.compiling import compiled
+from catre.transforms.data import Floats, Ints, Longs, Records, record_type
+from catre.transforms.distributions.event_distribution import EventDistribution, event_distribution
+from catre.transforms.draws.beta_quantiles import CERTAIN, BetaQuantiles, beta_quantiles, in_steps, logit_at
+from catre.transforms.draws.keyed_arrivals import KeyedArrivals, Occurrences
+from catre.transforms.draws.keys import Keys, key_of, keys_of, normals, paired
+from catre.transforms.draws.sampling import exponentiate
+from catre.transforms.hazard.loss_model import CedantRows, Draw, Losses, first_rows, rows_struck
+from catre.transforms.hazard.peril_rules import PerilRules
+from catre.transforms.tables.vendor_model import VendorModel
+
+
+class _Betas(NamedTuple):
+    """A cedant's rows, by event, cell and amount. For a certain loss, `exposure` is that loss, and α and β are NaN."""
+
+    event: Ints
+    cell: Ints
+    rate: Floats
+    exposure: Floats
+    alpha: Floats
+    beta: Floats
+    correlated_share: Floats
+
+
+class EventLoss(NamedTuple):
+    """A row as it is drawn."""
+
+    exposure: float
+    alpha_steps: float
+    beta_steps: float
+    """Where α and β lie in the table of quantiles."""
+    shared_weight: float
+    own_weight: float
+    cell: int
+
+
+@dataclass(frozen=True)
+class EventModel:
+    """A `LossModel`. Its events are numbered in the order of their ids, so that the order of rows is of no account."""
+
+    ids: pl.Series
+    number: Ints
+    """For each row of the vendor model's `events`."""
+    rate_factors: Floats
+    arrivals: KeyedArrivals
+
+    @classmethod
+    def of(cls, model: VendorModel, rules: PerilRules) -> "EventModel":
+        events = model.events.with_columns(pl.col("event_id").cast(pl.String)).with_row_index().sort("event_id")
+        factors, ids = rules.rate_factors(model.name, events), events["event_id"]
+        arrivals = rules.arrivals(model.name, events, keys_of(ids), events["rate"].to_numpy() * factors)
+        return cls(ids, np.argsort(events["index"].to_numpy()).astype(np.int32), factors, arrivals)
+
+    @property
+    def events_a_year(self) -> float:
+        return float(self.arrivals.sources.rate.sum())
+
+    def occurrences(self, seed: int, years: range, passed: Longs) -> Occurrences:
+        return self.arrivals.draw(seed, years)
+
+    def event_ids(self, event: Ints) -> pl.Series:
+        return self.ids.gather(event)
+
+    def prepared(self, rows: CedantRows) -> Draw:
+        betas = self._betas(rows)
+        losses = np.empty(len(betas.event), dtype=record_type(EventLoss))
+        losses["exposure"], losses["cell"] = betas.exposure, betas.cell
+        losses["alpha_steps"], losses["beta_steps"] = in_steps(betas.alpha), in_steps(betas.beta)
+        losses["shared_weight"], losses["own_weight"] = betas.correlated_share, np.sqrt(1 - betas.correlated_share**2)
+        uncertain = losses[~np.isnan(betas.alpha)]
+        quantiles = beta_quantiles(uncertain["alpha_steps"], uncertain["beta_steps"])
+        first, keys, rate = first_rows(betas.event, len(self.ids)), _row_keys(rows, betas), self._rates(betas)
+        # Another cedant's file may round an event's rate up, and that must not add to this one's losses.
+        is_thinned = (rate < self.arrivals.sources.rate)[betas.event].any()
+
+        def draw(occurrences: Occurrences) -> Losses:
+            occurrence, row = rows_struck(first, occurrences.event)
+            if is_thinned:
+                is_kept = occurrences.level[occurrence] < rate[occurrences.event[occurrence]]
+                occurrence, row = occurrence[is_kept], row[is_kept]
+            if not len(uncertain):
+                return Losses(occurrence, betas.cell[row], betas.exposure[row])
+            return Losses(occurrence, *_losses(losses, keys, row, occurrences.key, occurrence, quantiles))
+
+        return draw
+
+    def distribution(self, tables: Sequence[CedantRows], shares: Floats, season: Floats) -> EventDistribution | None:
+        betas = _Betas(*map(np.concatenate, zip(*map(self._betas, tables), strict=True)))
+        rate, is_covered = self._rates(betas), shares[betas.cell] > 0
+        event, cell, _, exposure, alpha, beta, _ = _Betas._make(column[is_covered] for column in betas)
+        return event_distribution(rate, season, len(shares), event, cell, exposure * shares[cell], alpha, beta)
+
+    def _rates(self, betas: _Betas) -> Floats:
+        """Each event's loaded rate, by these rows. They differ by a rounding at most, and the largest is taken."""
+        rate = np.zeros(len(self.ids))
+        np.maximum.at(rate, betas.event, betas.rate)
+        return rate * self.rate_factors
+
+    def _betas(self, rows: CedantRows) -> _Betas:
+        event = self.number[rows.frame["event"].to_numpy()]
+        rate, loss, sd, exposure, share = map(rows.column, ("rate", "loss", "sd", "exposure", "correlated_share"))
+        place = event.astype(np.int64) * len(rows.cells) + rows.cell
+        order = np.argsort(place)
+        if not np.diff(place[order]).all():
+            order = np.lexsort((share, exposure, sd, loss, place))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            size = np.where(sd > 0, loss * (exposure - loss) / sd**2 - 1, np.nan)
+            alpha, beta = loss / exposure * size, (exposure - loss) / exposure * size
+        exposure = np.where(sd > 0, exposure, loss) * rows.factors[rows.cell]
+        return _Betas._make(column[order] for column in (event, rows.cell, rate, exposure, alpha, beta, share))
+
+
+def _row_keys(rows: CedantRows, betas: _Betas) -> Keys:
+    """From the cedant's name, the row's cell, and its rank among the event's rows there."""
+    of_cells = np.zeros(len(rows.cells), dtype=np.uint64)
+    for at in np.flatnonzero(np.bincount(betas.cell)).tolist():
+        of_cells[at] = key_of(rows.cedant, rows.cells[at].peril, rows.cells[at].region)
+    row = np.arange(len(betas.event))
+    is_first = np.append(True, (np.diff(betas.event) != 0) | (np.diff(betas.cell) != 0))
+    return paired(of_cells[betas.cell], (row - np.maximum.accumulate(row * is_first)).astype(np.uint64))
+
+
+@compiled
+def _losses(
+    rows: Records, row_keys: Keys, struck: Ints, keys: Keys, occurrence: Ints, quantiles: BetaQuantiles
+) -> tuple[Ints, Floats]:
+    shared_keys, own_keys = np.empty(len(struck), np.uint64), np.empty(len(struck), np.uint64)
+    for at in range(len(struck)):
+        shared_keys[at] = keys[np.uint64(occurrence[at])]
+        own_keys[at] = shared_keys[at] ^ row_keys[np.uint64(struck[at])]
+    shared, own = normals(shared_keys), normals(own_keys)
+    cell, exposure, minus_logit = np.empty(len(struck), np.int32), np.empty(len(struck)), np.empty(len(struck))
+    for at in range(len(struck)):
+        row: EventLoss = rows[np.uint64(struck[at])]
+        cell[at], exposure[at], minus_logit[at] = row.cell, row.exposure, -CERTAIN
+        if not math.isnan(row.alpha_steps):
+            score = row.shared_weight * shared[at] + row.own_weight * own[at]
+            minus_logit[at] = -logit_at(quantiles, row.alpha_steps, row.beta_steps, score)
+    return cell, exposure / (1 + exponentiate(minus_logit))

@@ -1,0 +1,40 @@
+"""The tails step: all that needs the years again, now that their ranks and the book's assets are known."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from catre.settings import Settings
+from catre.transforms.capital.assets import Basis
+from catre.transforms.capital.weighing import Weighted
+from catre.transforms.data import Outcome
+from catre.transforms.decide.tail_events import tail_events
+from catre.transforms.market.programmes import Programmes
+from catre.transforms.market.risk import ProgrammeRisks
+from catre.transforms.simulate.questions import known
+from catre.transforms.simulate.ranks import Curves
+from catre.transforms.simulate.step import Simulated
+
+
+@dataclass(frozen=True)
+class Tails:
+    curves: dict[str, Curves]
+    """By perspective."""
+    weighted: Weighted | None
+    book_years: pl.DataFrame | None
+    risks: ProgrammeRisks | None
+    """None with no premium, or only one year."""
+    outcome: Outcome
+
+
+def read_tails(simulated: Simulated, basis: Basis | None, layers: pl.DataFrame | None, settings: Settings) -> Tails:
+    """It is one pass, since years that were too many to keep are drawn again for each."""
+    simulation = simulated.simulation
+    programmes = None if layers is None else Programmes.of(simulated.contracts, layers)
+    has_risks = programmes and programmes.keys and simulation.years > 1
+    risks = ProgrammeRisks.asked(programmes, simulation) if programmes and has_risks else known(None)
+    weighted, book_years = basis.weighted if basis else known(None), basis.years_to_keep if basis else known(None)
+    events = tail_events(simulated, settings.optimise)
+    answers = simulated.payouts.answers("tails", *simulated.curves.values(), weighted, book_years, risks, events)
+    curves = {name: answers[question] for name, question in simulated.curves.items()}
+    return Tails(curves, answers[weighted], answers[book_years], answers[risks], answers[events])

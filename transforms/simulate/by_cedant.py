@@ -1,0 +1,259 @@
+"""Pays a book on vendors' models one cedant at a time, and only those for which an earlier run has no answer.
+
+A cedant's answer is its contracts' payouts and its curves, under a digest of all that decides them. Its rows and its
+gross years are then let go, so memory follows the largest cedant and the book's payouts.
+"""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from catre.settings.names import INDUSTRY
+from catre.transforms.covers import Contract
+from catre.transforms.data import Floats, Records
+from catre.transforms.hazard.loss_table import LossTable, add_by_occurrence
+from catre.transforms.hazard.vendor_hazard import HELD_OCCURRENCES, VendorHazard
+from catre.transforms.simulate.batches import keep_freed_memory
+from catre.transforms.simulate.block import Block
+from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.kernel import pay
+from catre.transforms.simulate.laid_out import YEARS_ALONE, Detail, LaidOut, lay_out, layer_positions, with_inuring
+from catre.transforms.simulate.packing import CedantBlock, Places, book_block, packed, unpacked
+from catre.transforms.simulate.payouts import Payouts, Simulation
+from catre.transforms.simulate.perspectives import PERSPECTIVES, tallying
+from catre.transforms.simulate.ranks import BASES, Curves, ranking
+from catre.transforms.tables.packing import Memory, digest
+
+_MOST_LAYER_YEARS = 3e8
+"""Every payout is held. A book larger than this is drawn again for each pass, a block at a time."""
+
+
+class _Cedant(NamedTuple):
+    """One owner's contracts, with positions counted among its own."""
+
+    contracts: list[Contract]
+    detail: Detail
+    return_periods: Sequence[float]
+
+
+@dataclass(frozen=True)
+class _Task:
+    seed: int
+    blocks: list[range]
+    cedants: dict[str, _Cedant]
+    industry_shares: Floats | None
+    """Where all of the part's losses are to be added up, at these shares of each cell."""
+    threads: int
+
+
+def payouts_of(simulation: Simulation, contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Payouts:
+    paid = paid_by_cedant(simulation, contracts, detail)
+    return paid[0] if paid else Payouts(simulation, contracts, detail)
+
+
+def paid_by_cedant(
+    simulation: Simulation, contracts: Sequence[Contract], detail: Detail, return_periods: Sequence[float] = ()
+) -> tuple[Payouts, dict[str, Curves]] | None:
+    """With the curves of each of the `PERSPECTIVES`. None where the book must be taken whole."""
+    hazard, everything = simulation.vendors, with_inuring(contracts)
+    if not hazard or not _fits(hazard, simulation.years, everything, detail):
+        return None
+    cedants, places = _by_owner(hazard, everything, detail, return_periods)
+    on_the_sum = cedants.pop(INDUSTRY) if INDUSTRY in cedants and INDUSTRY not in hazard.owners else None
+    answers, sums = _answers(simulation, hazard, cedants, on_the_sum.contracts[0].shares if on_the_sum else None)
+    if on_the_sum:
+        answers[INDUSTRY] = _answer_on_the_sum(simulation, hazard, on_the_sum, sums)
+    del sums
+    arrays, own_places = [unpacked(answers.pop(owner)) for owner in places], list(places.values())
+    curves = {}
+    for name in PERSPECTIVES:
+        positions = np.concatenate([own.contracts if name == "contracts" else own.buyers for own in own_places])
+        curves[name] = Curves(*np.concatenate([next(each) for each in arrays], axis=1)[:, np.argsort(positions)])
+    parts = [[CedantBlock.read(each) for each in arrays] for _ in simulation.blocks]
+
+    def joined(number: int, years: range) -> Block:
+        timeline = hazard.timeline(simulation.seed, number, len(years))
+        return book_block(years, timeline, own_places, parts[number], len(hazard.cells))
+
+    with ThreadPoolExecutor(simulation.runner.threads) as pool:
+        blocks = list(pool.map(joined, range(len(parts)), simulation.blocks))
+    return Payouts(simulation, contracts, detail, blocks=blocks), curves
+
+
+def _fits(hazard: VendorHazard, years: int, contracts: Sequence[Contract], detail: Detail) -> bool:
+    """The cedants' sum is kept by occurrence and not by cell, which serves for its gross loss alone."""
+    is_summed = INDUSTRY not in hazard.owners
+    on_the_sum = {at for at, each in enumerate(contracts) if is_summed and each.owner == INDUSTRY}
+    return (
+        len(on_the_sum) <= 1
+        and on_the_sum <= set(detail.ranked_only)
+        and years * sum(model.events_a_year for model in hazard.models.values()) <= HELD_OCCURRENCES
+        and years * sum(1 + len(each.layers) for each in contracts) <= _MOST_LAYER_YEARS
+    )
+
+
+def _by_owner(
+    hazard: VendorHazard, contracts: Sequence[Contract], detail: Detail, return_periods: Sequence[float]
+) -> tuple[dict[str, _Cedant], dict[str, Places]]:
+    positions: dict[str, list[int]] = {}
+    for at, contract in enumerate(contracts):
+        positions.setdefault(contract.owner, []).append(at)
+    cedants, places = {}, {}
+    listed = {name: set(getattr(detail, name)) for name in ("traced", "split", "layered", "ranked_only")}
+    layers = layer_positions(contracts)
+    for owner, own in sorted(positions.items()):
+        among = {at: number for number, at in enumerate(own)}
+        buyers = {at: each for at, each in enumerate(detail.buyers) if each.gross in among}
+        local = Detail(
+            **{name: [among[at] for at in own if at in members] for name, members in listed.items()},
+            buyers=[Buyer(among[each.gross], [among[at] for at in each.contracts]) for each in buyers.values()],
+        )
+        cedants[owner] = _Cedant([contracts[at] for at in own], local, return_periods)
+        own_layers = np.concatenate([layers[at] for at in own])
+        places[owner] = Places(
+            np.array(own), own_layers, np.array(list(buyers), dtype=np.int64), hazard.cells_of(owner)
+        )
+    return cedants, places
+
+
+def _answers(
+    simulation: Simulation, hazard: VendorHazard, cedants: dict[str, _Cedant], industry_shares: Floats | None
+) -> tuple[dict[str, bytes], list[bytes]]:
+    """Each cedant's answer, and each part's sum where that is wanted."""
+    memory, is_summed = simulation.memory, industry_shares is not None
+    parts = hazard.parts() if is_summed else hazard.only(cedants).parts()
+    owners = [owner for part in parts for owner in part.owners]
+    with ThreadPoolExecutor(simulation.runner.threads) as pool:
+        losses = dict(zip(owners, pool.map(partial(_losses_key, simulation, hazard), owners), strict=True))
+        keys = {owner: _answer_key(losses[owner], hazard, owner, own) for owner, own in cedants.items()}
+        answers = dict(zip(keys, pool.map(partial(_recalled, memory, "payouts"), keys.values()), strict=True))
+        sum_keys = [_sum_key(losses, part, industry_shares) for part in parts if industry_shares is not None]
+        sums = list(pool.map(partial(_recalled, memory, "sums"), sum_keys))
+    wanted = {
+        number: ({owner: cedants[owner] for owner in part.owners if owner in cedants and not answers[owner]})
+        for number, part in enumerate(parts)
+    }
+    numbers = [number for number, own in wanted.items() if own or (is_summed and not sums[number])]
+    threads = max(simulation.runner.threads // max(len(numbers), 1), 1)
+    tasks = [
+        _Task(
+            simulation.seed,
+            simulation.blocks,
+            wanted[at],
+            industry_shares if is_summed and not sums[at] else None,
+            threads,
+        )
+        for at in numbers
+    ]
+    results = simulation.runner.each(_pay_part, [parts[at] for at in numbers], tasks)
+    for done, (number, (found, total)) in enumerate(zip(numbers, results, strict=True), start=1):
+        for owner, answer in found.items():
+            answers[owner] = _kept(memory, "payouts", keys[owner], answer)
+        if total:
+            sums[number] = _kept(memory, "sums", sum_keys[number], total)
+        simulation.report("payouts", simulation.years * done // len(numbers))
+    return {owner: answer for owner, answer in answers.items() if answer}, [each for each in sums if each]
+
+
+def _recalled(memory: Memory | None, kind: str, key: str) -> bytes | None:
+    return memory.get(kind, key) if memory else None
+
+
+def _kept(memory: Memory | None, kind: str, key: str, data: bytes) -> bytes:
+    if memory:
+        memory.put(kind, key, data)
+    return data
+
+
+def _losses_key(simulation: Simulation, hazard: VendorHazard, owner: str) -> str:
+    own, blend = hazard.tables[owner], hazard.blend
+    years = [(blend.spans(name, own), blend.first_year(name)) for name in own]
+    given = [name for name in own if name in hazard.period_models]
+    dates = [_dates(simulation.memory, hazard, name, owner) for name in given] if simulation.memory else []
+    draws = simulation.seed, simulation.years, hazard.block_years
+    return digest(np.__version__, draws, hazard.described(owner), years, dates)
+
+
+def _dates(memory: Memory, hazard: VendorHazard, name: str, owner: str) -> object:
+    """The rows are read for this only when some table of the model has changed."""
+    model, table = hazard.period_models[name], hazard.tables[owner][name].table
+    key = digest(model.calendar, table.key)
+    return memory.get("dates", key) or _kept(
+        memory, "dates", key, model.calendar_of(table.rows()).encode()
+    ), model.years
+
+
+def _answer_key(losses: str, hazard: VendorHazard, owner: str, cedant: _Cedant) -> str:
+    cells, contracts = hazard.cells_of(owner), cedant.contracts
+    position = {contract: at for at, contract in enumerate(contracts)}
+    described = [(each.described(cells), [position[below] for below in each.net_of]) for each in contracts]
+    return digest(losses, described, cedant.detail, cedant.return_periods)
+
+
+def _sum_key(losses: dict[str, str], part: VendorHazard, shares: Floats) -> str:
+    return digest([(losses[owner], shares[part.cells_of(owner)].tolist()) for owner in part.owners])
+
+
+def _pay_part(part: VendorHazard, task: _Task) -> tuple[dict[str, bytes], bytes | None]:
+    keep_freed_memory()
+    shares, answers = task.industry_shares, {}
+    timelines = [part.timeline(task.seed, number, len(years)) for number, years in enumerate(task.blocks)]
+    sums = [np.zeros(len(timeline.year)) for timeline in timelines]
+    with ThreadPoolExecutor(task.threads) as pool:
+        for owner in part.owners if shares is not None else task.cedants:
+            alone, cedant = part.only([owner]), task.cedants.get(owner)
+            work = partial(_pay_block, alone, task, cedant and lay_out(cedant.contracts, cedant.detail), sums)
+            blocks = list((pool.map if task.threads > 1 else map)(work, range(len(task.blocks))))
+            if cedant:
+                answers[owner] = _answer(part, task.seed, owner, cedant, [block for block in blocks if block])
+    if shares is None:
+        return answers, None
+    struck = [np.flatnonzero(total) for total in sums]
+    columns = zip(timelines, sums, struck, strict=True)
+    return answers, packed([column[own] for timeline, total, own in columns for column in (timeline.marks, total)])
+
+
+def _pay_block(
+    hazard: VendorHazard, task: _Task, laid_out: LaidOut | None, sums: list[Floats], number: int
+) -> Block | None:
+    """Also adds the losses of the hazard's one owner to `sums`, where the task wants them."""
+    years = task.blocks[number]
+    (table,) = hazard.loss_tables(task.seed, number, len(years), hazard.owners)
+    if task.industry_shares is not None:
+        add_by_occurrence(table.occurrence, table.cell, table.loss, task.industry_shares, sums[number])
+    return pay(laid_out, hazard.owners, [table], len(years), years.start) if laid_out else None
+
+
+def _answer(hazard: VendorHazard, seed: int, owner: str, cedant: _Cedant, blocks: list[Block]) -> bytes:
+    contracts, detail, periods = cedant
+    years, cells = sum(block.years for block in blocks), hazard.cells_of(owner)
+    tallies = tallying(blocks[0], contracts, detail.buyers) if periods else {}
+    arrays: list[Records] = []
+    for name in PERSPECTIVES:
+        series = len(contracts if name == "contracts" else detail.buyers)
+        found = ranking(tallies[name].over(blocks), years, periods).over(blocks) if name in tallies else None
+        arrays.append(np.array(found) if found else np.zeros((len(Curves._fields), series, len(BASES), len(periods))))
+    kept = [at for at in range(len(contracts)) if at not in detail.ranked_only]
+    for number, block in enumerate(blocks):
+        arrays += CedantBlock.of(block, hazard.timeline(seed, number, block.years), cells, kept).arrays
+    return packed(arrays)
+
+
+def _answer_on_the_sum(simulation: Simulation, hazard: VendorHazard, industry: _Cedant, sums: list[bytes]) -> bytes:
+    (gross,), parts, blocks = industry.contracts, [unpacked(each) for each in sums], []
+    whole = np.ones(len(hazard.cells))
+    laid_out = lay_out([replace(gross, shares=whole)], industry.detail)
+    for number, years in enumerate(simulation.blocks):
+        timeline = hazard.timeline(simulation.seed, number, len(years))
+        total = np.zeros(len(timeline.year))
+        for part in parts:
+            places = timeline.places_of(next(part).copy())
+            add_by_occurrence(places, np.zeros_like(places), next(part).copy(), whole, total)
+        each = np.arange(len(total), dtype=np.int32)
+        table = LossTable(len(years), timeline.year, timeline.time, each, np.zeros_like(each), total)
+        blocks.append(pay(laid_out, [INDUSTRY], [table], len(years), years.start))
+    return _answer(hazard, simulation.seed, INDUSTRY, industry, blocks)

@@ -1,0 +1,60 @@
+"""Payouts that cannot be what the user meant, though each contract was paid as it is written."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from catre.errors import Finding, count, some, warning
+from catre.transforms.covers import Contract
+from catre.transforms.hazard.loss_table import add_by_occurrence, rolled_up
+from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.laid_out import layer_positions
+from catre.transforms.simulate.payouts import Simulation
+from catre.transforms.simulate.summary import Summary
+from catre.units import money
+
+_OTHER_UNITS = 1000
+
+
+def over_ceded(contracts: Sequence[Contract], buyers: Sequence[Buyer], summary: Summary) -> Iterator[Finding]:
+    for buyer, years in zip(buyers, summary.over_ceded, strict=True):
+        if years:
+            own = [contracts[at] for at in buyer.contracts if contracts[at].is_indemnity]
+            message = (
+                f"In {count(int(years), 'year')}, {some((each.contract_id for each in own), 12)} together pay "
+                f"{own[0].insurer} more than it lost. Give a cover that applies after another a higher priority. "
+                "If they are alternatives, price each option in a run of its own."
+            )
+            yield warning("treaties", "recoveries_are_within_the_loss", message)
+
+
+def in_other_units(
+    simulation: Simulation, contracts: Sequence[Contract], summary: Summary, gross: dict[str, float]
+) -> Iterator[Finding]:
+    """Layers whose top is under a thousandth of their subject's median loss. `gross` is each insurer's total."""
+    found = []
+    for contract, layers in zip(contracts, layer_positions(contracts), strict=True):
+        tops = np.array([terms.top for terms in contract.terms])
+        # A median is at most twice the mean, and each year that paid had an event. That clears nearly every layer.
+        if (_OTHER_UNITS * tops * summary.layers.years_paid[layers] < 2 * gross.get(contract.insurer, np.inf))[
+            summary.layers.years_paid[layers] > 0
+        ].any() and _OTHER_UNITS * tops.min() < (median := _median_loss(simulation, contract)):
+            found.append(f"{contract.contract_id} ({money(tops.min())} against {money(median)})")
+    if found:
+        message = (
+            f"The top of a layer is under a thousandth of the median loss that it meets, in {some(found)}. "
+            "Its amounts may be in other units, or fractions of premium. Set unit under [inputs.treaties], or write "
+            "them as money."
+        )
+        yield warning("treaties", "layers_are_in_the_units_of_losses", message)
+
+
+def _median_loss(simulation: Simulation, contract: Contract) -> float:
+    """Of one event, in the first block."""
+    hazard = simulation.hazard
+    owners = [contract.owner] if contract.owner in hazard.owners else hazard.owners
+    hazard = simulation.vendors.only(owners) if simulation.vendors else hazard
+    table = rolled_up(list(hazard.loss_tables(simulation.seed, 0, len(simulation.blocks[0]), owners)))
+    losses = np.zeros(len(table.year))
+    add_by_occurrence(table.occurrence, table.cell, table.loss, contract.shares, losses)
+    return float(np.median(losses[losses > 0])) if (losses > 0).any() else 0.0
