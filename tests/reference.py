@@ -27,8 +27,8 @@ def table_of(**columns):
     return hazard_from(event_model(**columns))
 
 
-def first_block(hazard, years, seed=1, owner="industry"):
-    return next(hazard.loss_tables(seed, 0, years, [owner]))
+def first_block(hazard, years, seed=1, cedant="industry"):
+    return next(hazard.loss_tables(seed, 0, years, [cedant]))
 
 
 def paid_on(table, contracts, **options):

@@ -224,8 +224,8 @@ class Contract:
     layers: tuple[Layer, ...]
     """From the lowest retention up."""
     shares: Floats = field(repr=False)
-    """The subject loss for each dollar that `owner` loses in each of the hazard's cells; 0 where there is no cover."""
-    owner: str = INDUSTRY
+    """The subject loss for each dollar lost in each cell of the table that it `reads`; 0 where there is no cover."""
+    reads: str = INDUSTRY
     """Whose loss table it reads: the insurer's own, or the industry's."""
     net_of: tuple["Contract", ...] = field(default=(), repr=False)
     """The contracts that inure to it: their recoveries come off its subject loss."""

@@ -9,8 +9,8 @@ from catre.transforms.capital.assets import Basis
 from catre.transforms.capital.weighing import Weighted
 from catre.transforms.data import Outcome
 from catre.transforms.decide.tail_events import tail_events
-from catre.transforms.market.programmes import Programmes
-from catre.transforms.market.risk import ProgrammeRisks
+from catre.transforms.market.placements import Placements
+from catre.transforms.market.risk import PlacementRisks
 from catre.transforms.simulate.questions import known
 from catre.transforms.simulate.ranks import Curves
 from catre.transforms.simulate.step import Simulated
@@ -22,7 +22,7 @@ class Tails:
     """By perspective."""
     weighted: Weighted | None
     book_years: pl.DataFrame | None
-    risks: ProgrammeRisks | None
+    risks: PlacementRisks | None
     """None with no premium, or only one year."""
     outcome: Outcome
 
@@ -30,9 +30,9 @@ class Tails:
 def read_tails(simulated: Simulated, basis: Basis | None, layers: pl.DataFrame | None, settings: Settings) -> Tails:
     """It is one pass, since years that were too many to keep are drawn again for each."""
     simulation = simulated.simulation
-    programmes = None if layers is None else Programmes.of(simulated.contracts, layers)
-    has_risks = programmes and programmes.keys and simulation.years > 1
-    risks = ProgrammeRisks.asked(programmes, simulation) if programmes and has_risks else known(None)
+    placements = None if layers is None else Placements.of(simulated.contracts, layers)
+    has_risks = placements and placements.keys and simulation.years > 1
+    risks = PlacementRisks.asked(placements, simulation) if placements and has_risks else known(None)
     weighted, book_years = basis.weighted if basis else known(None), basis.years_to_keep if basis else known(None)
     events = tail_events(simulated, settings.optimise)
     answers = simulated.payouts.answers("tails", *simulated.curves.values(), weighted, book_years, risks, events)

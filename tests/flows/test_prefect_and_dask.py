@@ -133,7 +133,7 @@ def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_
 
     def noting_hazards(client, function, *arguments, **options):
         flat = [each for argument in arguments for each in (argument if isinstance(argument, list) else [argument])]
-        sent.extend(each for each in flat if hasattr(each, "owners"))
+        sent.extend(each for each in flat if hasattr(each, "cedants"))
         return submit(client, function, *arguments, **options)
 
     monkeypatch.setattr(Client, "submit", noting_hazards)
@@ -141,4 +141,4 @@ def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_
     catre.run(tmp_path, direct=True, force=True)
     assert differing_views(tmp_path, 1, 2) == []
     assert len(sent) > 2
-    assert max(len(part.owners) for part in sent) < 4
+    assert max(len(part.cedants) for part in sent) < 4

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from catre.settings.analyses import Capital
-from catre.transforms.capital.book import Book
+from catre.transforms.capital.book import BookLosses
 from catre.transforms.capital.distortions import DISTORTIONS, calibrate, distortion_weight
 from catre.transforms.capital.normal import default_put, portfolio_variance, relative_markups
 from catre.transforms.capital.premium import Costing
@@ -30,7 +30,7 @@ standards = st.sampled_from(
 
 
 def allocate(payouts, standard, rule):
-    book = Book.of(payouts.sum(axis=0), standard)
+    book = BookLosses.of(payouts.sum(axis=0), standard)
     assets = (payouts * RULES[rule].weight(book, near_years(book.years))(book.some(slice(None)))).mean(axis=1)
     return book, assets * scale_to_assets(book, assets.sum())
 
@@ -48,13 +48,13 @@ def test_every_rule_adds_up_to_the_assets_whatever_the_order_of_tied_years(payou
 @given(st.integers(200, 700), st.lists(st.integers(0, 200), max_size=4), standards)
 def test_a_years_weights_do_not_depend_on_where_the_years_are_cut(years, cuts, standard):
     losses = np.random.default_rng(years).lognormal(0, 2, years).round()
-    book = Book.of(losses, standard)
+    book = BookLosses.of(losses, standard)
     table = WeightTable.of(book, losses, RULES, calibrate(book, 0.1), standard)
     whole = table.rows(0, years)
     assert np.array_equal(
         np.concatenate([table.all_rows(*span) for span in pairwise([0, *sorted(cuts), years])]), whole
     )
-    own = Book.of(losses[7::20], standard)
+    own = BookLosses.of(losses[7::20], standard)
     assert np.array_equal(
         whole[7::20, table.columns["section", "co_tvar"]] > 0, losses[7::20] >= own.levels[own.first_of_tail]
     )
@@ -63,9 +63,9 @@ def test_a_years_weights_do_not_depend_on_where_the_years_are_cut(years, cuts, s
 @given(books, st.floats(0.01, 0.9))
 def test_each_standard_is_met_and_no_less_would_meet_it(payouts, level):
     losses = payouts.sum(axis=0).round(9)
-    assets = Book.of(losses, Capital(default_probability=level)).assets
+    assets = BookLosses.of(losses, Capital(default_probability=level)).assets
     assert assets == min(loss for loss in losses if (losses > loss).mean() <= level + 1e-9)
-    assets = Book.of(losses, Capital(default_ratio=level)).assets
+    assets = BookLosses.of(losses, Capital(default_ratio=level)).assets
     assert np.maximum(losses - assets, 0).mean() == pytest.approx(level * losses.mean())
 
 
@@ -81,7 +81,8 @@ def test_a_marginal_rule_is_the_finite_difference_of_the_assets_on_a_smooth_book
     payouts = random.gamma([[2], [5], [1]], [[10], [3], [20]], (3, 1_000_000)) * random.lognormal(0, 0.3, 1_000_000)
     total = payouts.sum(axis=0)
     differences = [
-        (Book.of(total + step * own, standard).assets - Book.of(total - step * own, standard).assets) / (2 * step)
+        (BookLosses.of(total + step * own, standard).assets - BookLosses.of(total - step * own, standard).assets)
+        / (2 * step)
         for own in payouts
     ]
     assert allocate(payouts, standard, rule)[1] == pytest.approx(differences, rel=1e-3 if step < 0.01 else 0.06)
@@ -127,7 +128,7 @@ def test_premiums_and_capital_together_fund_the_assets():
 @given(books, standards)
 def test_every_distortion_prices_the_book_at_its_target_return(payouts, standard):
     losses = payouts.sum(axis=0)
-    book = Book.of(losses, standard)
+    book = BookLosses.of(losses, standard)
     assets = min(book.assets, losses.max())
     for name, parameter in calibrate(book, 0.15).items():
         premium = (losses * distortion_weight(book, name, parameter)(book.some(slice(None)))).mean()
@@ -136,7 +137,7 @@ def test_every_distortion_prices_the_book_at_its_target_return(payouts, standard
 
 def test_calibration_holds_when_many_levels_are_merged():
     losses = np.random.default_rng(2).lognormal(0, 1.5, 300_000)
-    book = Book.of(losses, Capital())
+    book = BookLosses.of(losses, Capital())
     edges = np.minimum(np.sort(np.append(losses, 0)), book.assets)
     for name, parameter in calibrate(book, 0.1).items():
         premium = np.diff(edges) @ DISTORTIONS[name].g(np.arange(300_000, 0, -1) / 300_000, parameter)

@@ -46,10 +46,10 @@ def test_two_cedants_losses_on_one_occurrence_are_betas_whose_normal_scores_corr
     rows = {"loss": [30.0, 5], "sd": [20.0, 6], "exposure": [100.0, 50], "correlated_share": list(map(float, shares))}
     table = table_of(event_id=[1, 1], insurer=["A", "B"], rate=[6.0, 6.0], **rows)
     scores = []
-    for owner, mean, sd, exposure in zip("AB", rows["loss"], rows["sd"], rows["exposure"], strict=True):
+    for cedant, mean, sd, exposure in zip("AB", rows["loss"], rows["sd"], rows["exposure"], strict=True):
         size = mean * (exposure - mean) / sd**2 - 1
         known = stats.beta(mean / exposure * size, (1 - mean / exposure) * size, scale=exposure)
-        losses = first_block(table, 8192, owner=owner).loss
+        losses = first_block(table, 8192, cedant=cedant).loss
         assert stats.kstest(losses, known.cdf).pvalue > 0.001
         scores.append(stats.norm.ppf(known.cdf(losses)))
     assert np.corrcoef(scores)[0, 1] == pytest.approx(shares[0] * shares[1], abs=0.015)
@@ -89,7 +89,7 @@ def test_a_tower_on_a_vendors_table_is_simulated_at_its_exact_price():
 
 def test_a_cedants_years_are_the_same_alone_or_in_parts_and_the_industry_is_their_sum():
     table = vendor_table(300, insurers=list("ABCDE"))
-    gross = [contract("aggregate", Layer(0, math.inf), owner=owner) for owner in [*"ABCDE", "industry"]]
+    gross = [contract("aggregate", Layer(0, math.inf), reads=cedant) for cedant in [*"ABCDE", "industry"]]
     in_parts = every_year(Payouts(Simulation(table, 10_000), gross))
     assert len(table.parts()) > 1
     assert np.array_equal(every_year(Payouts(Simulation(table, 10_000), gross[3:4]))[0], in_parts[3])

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
+from catre.transforms.decide.best_lines import Lines
 from catre.transforms.decide.tail import Tail
-from catre.transforms.decide.tvar_programme import Lines
 from catre.transforms.simulate.ranks import curve_of
 
 

@@ -19,7 +19,7 @@ from catre.transforms.hazard.blend import Blend
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.simulate import by_cedant
 from catre.transforms.simulate.by_cedant import paid_by_cedant
-from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.laid_out import Detail, in_several_cells
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.perspectives import tallying
@@ -63,14 +63,14 @@ def book_on(tables, retentions=None):
     hazard, contracts = hazard_from(*models, years=YEARS, blend={"a": 0.7, "b": 0.3}, **RULES), []
     whole, east = np.ones(len(hazard.cells)), [cell.region != "west" for cell in hazard.cells]
     for cedant in tables:
-        own, low = {"insurer": cedant, "owner": cedant}, (retentions or {}).get(cedant, 10)
+        own, low = {"insurer": cedant, "reads": cedant}, (retentions or {}).get(cedant, 10)
         fund = contract("occurrence", Layer(30, 20, 0.9), shares=east, **own)
         layers = Layer(low, 20, written=0.2, reinstatements=1), Layer(low + 20, 50, nth_event=2)
         contracts += [fund, contract("occurrence", *layers, shares=whole, inception=JULY, net_of=(fund,), **own)]
     book = range(len(contracts))
-    contracts += [contract("aggregate", Layer(0, math.inf), shares=whole, owner=each) for each in [*tables, "industry"]]
-    buyers = [Buyer(len(book) + at, [2 * at, 2 * at + 1]) for at in range(len(tables))]
-    detail = Detail((), in_several_cells(contracts[: len(book)]), book, range(len(book), len(contracts)), buyers)
+    contracts += [contract("aggregate", Layer(0, math.inf), shares=whole, reads=each) for each in [*tables, "industry"]]
+    programmes = [Programme(len(book) + at, [2 * at, 2 * at + 1]) for at in range(len(tables))]
+    detail = Detail((), in_several_cells(contracts[: len(book)]), book, range(len(book), len(contracts)), programmes)
     return Simulation(hazard, YEARS), contracts, detail
 
 
@@ -115,7 +115,7 @@ def test_a_book_paid_by_cedant_has_the_figures_of_the_book_paid_whole(seed, monk
     assert np.array_equal(found["years"], every_year(whole)[detail.layered])
     assert found["book"] == pytest.approx(np.array([summary.book_losses, summary.book_largest]), rel=1e-12)
     assert found["by_cell"] == pytest.approx(summary.by_cell, rel=1e-12)
-    for name, tally in tallying(whole.first_block, contracts, detail.buyers).items():
+    for name, tally in tallying(whole.first_block, contracts, detail.programmes).items():
         curves = whole.answer("", ranking(whole.answer("", tally), YEARS, PERIODS))
         assert found[name] == pytest.approx(np.array(curves), rel=1e-12)
 
@@ -155,7 +155,7 @@ def test_another_cedants_row_that_moves_an_events_date_is_not_missed():
     def paid(time, memory):
         model = period_model("p", 1, year=[0], time=[time], loss=[10], insurer="A")
         model = replace(model, tables={"A": replace(model.tables["A"], key="the same file")})
-        summer = contract("occurrence", Layer(0, 10), owner="A", inception=JULY, last_day=date(2024, 9, 30))
+        summer = contract("occurrence", Layer(0, 10), reads="A", inception=JULY, last_day=date(2024, 9, 30))
         return summarise(by_cedant.payouts_of(Simulation(hazard_from(model), 1, memory=memory), [summer])).layers.total[
             0
         ]
@@ -175,7 +175,7 @@ def test_period_models_fall_in_one_year_in_time_order_and_a_blend_deals_out_year
     ]
     hazard = hazard_from(*models, years=20, blend={"a": 0.4, "b": 0.6})
     book = [
-        contract("occurrence", Layer(10, 25, nth_event=2), shares=[1, 1, 1], owner=name, inception=JULY)
+        contract("occurrence", Layer(10, 25, nth_event=2), shares=[1, 1, 1], reads=name, inception=JULY)
         for name in "AB"
     ]
 
@@ -230,7 +230,7 @@ def test_keys_of_names_that_are_nearly_alike_give_independent_normals():
 
 def test_two_models_with_the_same_ids_are_independent():
     models = [event_model(name, loss=[1], rate=[2], insurer=name) for name in "AB"]
-    gross = [contract("aggregate", Layer(0, math.inf), shares=[1, 1], owner=name) for name in "AB"]
+    gross = [contract("aggregate", Layer(0, math.inf), shares=[1, 1], reads=name) for name in "AB"]
     assert abs(np.corrcoef(every_year(Payouts(Simulation(hazard_from(*models), 20_000), gross)))[0, 1]) < 0.03
 
 

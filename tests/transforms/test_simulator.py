@@ -11,7 +11,7 @@ from scipy import stats
 from catre.transforms.covers import Layer
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.batches import Threads
-from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.moments import contract_totals
 from catre.transforms.simulate.payouts import Payouts, Simulation
@@ -99,7 +99,7 @@ def test_a_contract_paid_alone_brings_those_that_inure_to_it(book, drawn):
 @given(contracts(), st.lists(years, min_size=1, max_size=4), st.integers(0, 4))
 def test_a_buyers_net_loss_and_the_books_largest_event_are_taken_event_by_event(book, drawn, first):
     whole, own = contract("aggregate", Layer(0, math.inf), shares=(1, 0.5)), list(range(len(book)))[first % len(book) :]
-    block = paid_on(as_table(drawn), [*book, whole], buyers=[Buyer(len(book), own)], layered=own)
+    block = paid_on(as_table(drawn), [*book, whole], programmes=[Programme(len(book), own)], layered=own)
     paid = [event_by_event(book, year) for year in drawn]
     gross = [np.array([losses @ whole.shares for _, losses in year]) for year in drawn]
     ceded = [sum(year[at][0].sum(axis=0) for at in own) for year in paid]
@@ -125,9 +125,9 @@ def test_pooled_recoveries_are_each_buyers_own_on_every_event_and_cell(book, dra
     like = {name: getattr(book[0], name) for name in ("inception", "last_day", "shares")}
     book, table = [replace(each, net_of=(), **like) for each in book], as_table(drawn)
     whole = contract("aggregate", Layer(0, math.inf), shares=(1, 0.5))
-    buyers = [Buyer(len(book), own) for first in (0, 1) if (own := list(range(first, len(book), 2)))]
-    block, paid = paid_on(table, [*book, whole], buyers=buyers), [event_by_event(book, year) for year in drawn]
-    for _, own in buyers:
+    programmes = [Programme(len(book), own) for first in (0, 1) if (own := list(range(first, len(book), 2)))]
+    block, paid = paid_on(table, [*book, whole], programmes=programmes), [event_by_event(book, year) for year in drawn]
+    for _, own in programmes:
         recoveries, found = block.by_event.of(own), np.zeros((len(table.year), CELLS))
         # Assigned and not added, so that this fails if an event has a record for each contract.
         found[recoveries["occurrence"], recoveries["cell"]] = recoveries["placed"]

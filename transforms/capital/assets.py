@@ -8,7 +8,7 @@ import polars as pl
 from catre.errors import Finding, count, skipped_step, some, warning
 from catre.settings.analyses import Capital
 from catre.transforms.adjust.step import Adjusted
-from catre.transforms.capital.book import Book
+from catre.transforms.capital.book import BookLosses
 from catre.transforms.capital.book_years import years_to_keep
 from catre.transforms.capital.distortions import calibrate
 from catre.transforms.capital.premium import Costing, loss_betas
@@ -58,7 +58,7 @@ def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> 
     findings: list[Finding] = []
     costing = Costing.of(settings, adjusted.rates, as_at, findings)
     betas = loss_betas(settings, hazard.cells, adjusted.labels)
-    book = Book.of(losses, settings)
+    book = BookLosses.of(losses, settings)
     views = {"capital_summary": _summary(book, costing).with_columns(as_at=as_at, contracts=len(contracts))}
     if not book.expected_loss:
         findings.append(warning("capital", "book_pays", "The book pays in no year, so there is nothing to allocate."))
@@ -82,7 +82,7 @@ def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> 
     )
 
 
-def _summary(book: Book, costing: Costing) -> pl.DataFrame:
+def _summary(book: BookLosses, costing: Costing) -> pl.DataFrame:
     return pl.DataFrame().select(
         years=book.years,
         expected_loss=book.expected_loss,
@@ -97,7 +97,7 @@ def _summary(book: Book, costing: Costing) -> pl.DataFrame:
     )
 
 
-def _book_findings(book: Book, rules: dict[str, Rule], periods_met: Longs | None) -> list[Finding]:
+def _book_findings(book: BookLosses, rules: dict[str, Rule], periods_met: Longs | None) -> list[Finding]:
     findings = []
     tail = np.flatnonzero(book.level_of_year >= book.first_of_tail)
     periods = len(tail if periods_met is None else np.unique(periods_met[tail]))

@@ -24,7 +24,7 @@ class Years(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Book:
+class BookLosses:
     """Yearly losses as distinct levels. Catastrophe books have atoms, and years that tie must be treated alike."""
 
     levels: Floats
@@ -35,7 +35,7 @@ class Book:
     assets: float
 
     @classmethod
-    def of(cls, losses: Floats, standard: Capital) -> "Book":
+    def of(cls, losses: Floats, standard: Capital) -> "BookLosses":
         losses = np.ascontiguousarray(losses)
         # Polars sorts on every core, and unlike NumPy is not slowed by the many years that pay nothing.
         levels, reaching, level_of_year = _levels(losses, pl.Series(losses).arg_sort().to_numpy())

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from catre.settings.analyses import Capital
-from catre.transforms.capital.book import Book, paid_share
+from catre.transforms.capital.book import BookLosses, paid_share
 from catre.transforms.data import Floats
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.payouts import Payouts
@@ -38,7 +38,7 @@ class BookYears(NamedTuple):
 
     def figures(self, standard: Capital) -> Floats:
         """Expected loss, assets, default value, and paid claims weighted by beta."""
-        book = Book.of(self.loss, standard)
+        book = BookLosses.of(self.loss, standard)
         paid = paid_share(self.loss, book.assets)
         return np.array([book.expected_loss, book.assets, book.default_value, (self.by_beta * paid).mean()])
 
@@ -68,7 +68,7 @@ def years_to_keep(payouts: Payouts, book: Sequence[int], betas: Floats) -> Quest
     ending: dict[date, list[int]] = {}
     for position in book:
         ending.setdefault(payouts.contracts[position].end, []).append(position)
-    if len(payouts.simulation.hazard.owners) == 1 or len(ending) * payouts.simulation.years > _MOST_KEPT:
+    if len(payouts.simulation.hazard.cedants) == 1 or len(ending) * payouts.simulation.years > _MOST_KEPT:
         return known(None)
     each = all_of([book_years(own, betas) for _, own in sorted(ending.items())])
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from catre.transforms.capital.book import Book, Years, paid_share
+from catre.transforms.capital.book import BookLosses, Years, paid_share
 from catre.transforms.capital.rules import Weight
 from catre.transforms.data import Floats, Ints
 
@@ -33,7 +33,7 @@ DISTORTIONS = {
 _STRONGEST = 30.0
 
 
-def calibrate(book: Book, target_return: float) -> dict[str, float]:
+def calibrate(book: BookLosses, target_return: float) -> dict[str, float]:
     """Each family's parameter, such that the book earns its target. NaN where every parameter gives one premium."""
     from scipy.optimize import brentq
 
@@ -60,7 +60,7 @@ def calibrate(book: Book, target_return: float) -> dict[str, float]:
     }
 
 
-def distortion_weight(book: Book, family: str, parameter: float) -> Weight:
+def distortion_weight(book: BookLosses, family: str, parameter: float) -> Weight:
     """Weighs each level by the step in g there, and by the part of its claims that is paid."""
 
     def distorted(years_reaching: Ints) -> Floats:

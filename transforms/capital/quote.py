@@ -8,7 +8,7 @@ import polars as pl
 
 from catre.errors import Finding, Refusal, some, warning
 from catre.settings.analyses import Capital
-from catre.transforms.capital.book import Book
+from catre.transforms.capital.book import BookLosses
 from catre.transforms.capital.book_years import BookYears, betas_differ, book_years
 from catre.transforms.capital.premium import MUCH_UNPAID, Costing, adequacy
 from catre.transforms.covers import Contract
@@ -54,7 +54,7 @@ class Exposure:
             raise Refusal(message, "quote")
         detail = Detail(traced=everyone if betas_differ(self.betas) else ())
         # One cedant's rows are held for the next quote. A whole book's are read in turn, and let go.
-        pay = payouts_of if len({each.owner for each in contracts}) > 1 else Payouts
+        pay = payouts_of if len({each.reads for each in contracts}) > 1 else Payouts
         years, summary = book_years(everyone, self.betas), summarising(simulation.years)
         answers = pay(simulation, contracts, detail).answers("payouts", years, summary)
         return answers[years], answers[summary]
@@ -141,7 +141,7 @@ def _standard(years: BookYears, settings: Capital) -> Capital:
     """A fixed amount of assets is no standard for a larger book. The share of claims that it leaves unpaid is held."""
     if settings.assets is None:
         return settings
-    book = Book.of(years.loss, settings)
+    book = BookLosses.of(years.loss, settings)
     if not book.default_value:
         return Capital(default_probability=0)
     return Capital(default_ratio=book.default_value / book.expected_loss)

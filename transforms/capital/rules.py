@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catre.transforms.capital.book import Book, Years
+from catre.transforms.capital.book import BookLosses, Years
 from catre.transforms.covers import TIE
 from catre.transforms.data import Floats
 
@@ -20,9 +20,9 @@ Weight = Callable[[Years], Floats]
 
 @dataclass(frozen=True)
 class Rule:
-    weight: Callable[[Book, int], Weight]
+    weight: Callable[[BookLosses, int], Weight]
     """Takes the book, and how many years count as near to the assets. The result need only be in proportion."""
-    default_weight: Callable[[Book], Weight] | None = None
+    default_weight: Callable[[BookLosses], Weight] | None = None
     """A weight that shares out E[D]. Without one, a contract's part is E[(X − a) · 1{L > A}]."""
     needs_variance: bool = False
 
@@ -32,17 +32,17 @@ def near_years(years: int) -> int:
     return math.ceil(math.sqrt(years))
 
 
-def scale_to_assets(book: Book, allocated: float) -> float:
+def scale_to_assets(book: BookLosses, allocated: float) -> float:
     """What to multiply a rule's amounts by, so that they add up to the assets."""
     adds_up = abs(allocated - book.assets) <= 1e-9 * book.expected_loss
     return 1.0 if adds_up or not allocated else book.assets / allocated
 
 
-def every_year(_: Book) -> Weight:
+def every_year(_: BookLosses) -> Weight:
     return lambda years: np.ones(len(years.level))
 
 
-def in_default(book: Book) -> Weight:
+def in_default(book: BookLosses) -> Weight:
     return _from_level(book.first_default)
 
 
@@ -54,7 +54,7 @@ def _per_dollar(amounts: Floats, losses: Floats) -> Floats:
     return np.divide(amounts, losses, out=np.zeros_like(losses), where=losses > 0)
 
 
-def _by_beta(book: Book, amount: float, plain: float) -> Weight:
+def _by_beta(book: BookLosses, amount: float, plain: float) -> Weight:
     """Gives `plain` · E[X] + `amount` · Cov(X, L) ÷ Var(L). Where L never varies, X's part of it stands for beta."""
     mean = book.expected_loss
     if len(book.levels) == 1:
@@ -63,7 +63,7 @@ def _by_beta(book: Book, amount: float, plain: float) -> Weight:
     return lambda years: plain + slope * (years.loss - mean)
 
 
-def _near_the_assets(book: Book, near: int) -> Weight:
+def _near_the_assets(book: BookLosses, near: int) -> Weight:
     """Gives E[X | L = A]: a contract's mean payout X in the `near` years whose loss L is closest to the assets A."""
     middle = int(np.searchsorted(book.levels, book.assets))
     first, end = max(middle - near - 1, 0), middle + near + 1
@@ -77,14 +77,14 @@ def _near_the_assets(book: Book, near: int) -> Weight:
     return lambda years: (np.abs(years.loss - book.assets) <= reach + TIE * max(book.assets, reach)).astype(float)
 
 
-def _default_ratio(book: Book, _: int) -> Weight:
+def _default_ratio(book: BookLosses, _: int) -> Weight:
     """The assets that keep unpaid claims ÷ expected loss level as a contract grows. Myers and Read (2001)."""
     unpaid_share = book.default_value / book.expected_loss if book.expected_loss else 0.0
     in_tail = _from_level(book.first_of_tail)
     return lambda years: (in_tail(years) - unpaid_share) * (book.years / book.tail_years)
 
 
-def _percentile_layer(book: Book, _: int) -> Weight:
+def _percentile_layer(book: BookLosses, _: int) -> Weight:
     """Each slice of the assets is shared equally by the years that reach it, then by payout in each. After Bodoff."""
     shares = book.covered_widths()
     shares /= book.reaching[:-1]
@@ -92,7 +92,7 @@ def _percentile_layer(book: Book, _: int) -> Weight:
     return lambda years: _per_dollar(shares[years.level] * book.years, years.loss)
 
 
-def _unpaid_share(book: Book) -> Weight:
+def _unpaid_share(book: BookLosses) -> Weight:
     return lambda years: _per_dollar((years.loss - book.assets) * (years.level >= book.first_default), years.loss)
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from catre.settings.analyses import Capital
-from catre.transforms.capital.book import Book
+from catre.transforms.capital.book import BookLosses
 from catre.transforms.capital.distortions import distortion_weight
 from catre.transforms.capital.rules import Rule, Weight, every_year, in_default, near_years, scale_to_assets
 from catre.transforms.data import Floats, Longs
@@ -25,9 +25,9 @@ class WeightTable:
     """Years are dealt to sections in turn, and a period's repeats all to one. Each section is also allocated as a book
     of its own, assets and all, and their spread gives the simulation error."""
 
-    book: Book
+    book: BookLosses
     weights: dict[Key, Weight]
-    sections: list[tuple[Book, dict[Key, Weight]]]
+    sections: list[tuple[BookLosses, dict[Key, Weight]]]
     """Empty where the years are too few."""
     columns: dict[Key, int]
     periods_met: Longs | None
@@ -36,7 +36,7 @@ class WeightTable:
     @classmethod
     def of(
         cls,
-        book: Book,
+        book: BookLosses,
         losses: Floats,
         rules: dict[str, Rule],
         parameters: dict[str, float],
@@ -51,13 +51,13 @@ class WeightTable:
                 weights["default", name] = rule.default_weight(book)
         for family, parameter in parameters.items():
             weights["distortion", family] = distortion_weight(book, family, parameter)
-        sections: list[tuple[Book, dict[Key, Weight]]] = []
+        sections: list[tuple[BookLosses, dict[Key, Weight]]] = []
         has_sections = book.years >= _SECTIONS * _FEWEST_YEARS_A_SECTION and (
             periods_met is None or periods_met.max() >= _SECTIONS - 1
         )
         for section in range(_SECTIONS * has_sections):
             years = slice(section, None, _SECTIONS) if periods_met is None else periods_met % _SECTIONS == section
-            own, own_near = Book.of(losses[years], standard), math.ceil(near / _SECTIONS)
+            own, own_near = BookLosses.of(losses[years], standard), math.ceil(near / _SECTIONS)
             sections.append((own, {("section", name): rule.weight(own, own_near) for name, rule in rules.items()}))
         keys = [*weights, *(sections[0][1] if sections else ())]
         return cls(book, weights, sections, {key: column for column, key in enumerate(keys)}, periods_met)

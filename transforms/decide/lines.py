@@ -13,7 +13,7 @@ from catre.settings import SETTINGS_FILE
 from catre.settings.analyses import Optimise
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Outcome
-from catre.transforms.decide.tvar_programme import TOLERANCE, Choice, Lines
+from catre.transforms.decide.best_lines import TOLERANCE, Choice, Lines
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Simulation

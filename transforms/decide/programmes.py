@@ -1,4 +1,4 @@
-"""What each buyer's programme costs, and what it leaves the buyer with."""
+"""What each cedant's programme costs, and what it leaves the cedant with."""
 
 import numpy as np
 import polars as pl
@@ -16,8 +16,10 @@ def summarise_programmes(simulated: Simulated, priced_contracts: pl.DataFrame) -
     premiums = priced_contracts.select("premium", "expected_reinstatement_premium").to_numpy()
     rows = [
         (paid[gross].insurer, len(own), means[gross], means[own].sum(), *premiums[own].sum(axis=0))
-        for gross, own in simulated.buyers
+        for gross, own in simulated.programmes
     ]
     columns = ["insurer", "contracts", "gross_loss", "ceded_loss", "premium", "expected_reinstatement_premium"]
-    programmes = pl.DataFrame(rows, columns, orient="row")
-    return Outcome({"programme_summary": programmes.with_columns(net_loss=pl.col("gross_loss") - pl.col("ceded_loss"))})
+    summary_rows = pl.DataFrame(rows, columns, orient="row")
+    return Outcome(
+        {"programme_summary": summary_rows.with_columns(net_loss=pl.col("gross_loss") - pl.col("ceded_loss"))}
+    )

@@ -66,7 +66,7 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
         is_wanted = adjusted.layers is not None or bool(settings.loading)
         return Fitted(None, None, loadings, Outcome(findings=[skipped_step("simulate", NEEDS_A_HAZARD, is_wanted)]))
     if settings.loading:
-        findings += loadings.check(hazard.cells, {*hazard.owners, *adjusted.shares.years_filed}, period_models)
+        findings += loadings.check(hazard.cells, {*hazard.cedants, *adjusted.shares.years_filed}, period_models)
         views["loadings"] = loadings.view()
     if adjusted.catalogue and adjusted.catalogue.events.height:
         views["event_footprints"] = event_rows(adjusted.catalogue)

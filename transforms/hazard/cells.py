@@ -34,7 +34,7 @@ class CellHazard:
     footprints: Footprints | None = None
     """None where each event's whole loss stays in its home."""
 
-    owners = (INDUSTRY,)
+    cedants = (INDUSTRY,)
     fixed_years = None
 
     @property
@@ -54,7 +54,7 @@ class CellHazard:
     def _arrivals(self) -> Arrivals | ClusteredArrivals:
         return self.clustering.arrivals([home.peril for home in self.homes], self.rates[0])
 
-    def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
+    def loss_tables(self, seed: int, block: int, years: int, cedants: Sequence[str]) -> Iterator[LossTable]:
         generator = stream(seed, block)
         year, time, cell = self._arrivals.draw(generator, years)
         if len(self.groups) == 1:
@@ -78,7 +78,7 @@ class CellHazard:
     def in_memory(self) -> "CellHazard":
         return self
 
-    def tail_index(self, owner: str, shares: Floats) -> float:
+    def tail_index(self, cedant: str, shares: Floats) -> float:
         if math.isfinite(self.cap):
             return math.inf
         if self.footprints:
@@ -87,11 +87,11 @@ class CellHazard:
         indices = [group.distribution.tail_index()[0, counts[group.members]] for group in self.groups]
         return float(min(index.min(initial=math.inf) for index in indices))
 
-    def is_clustered(self, owner: str, shares: Floats) -> bool:
+    def is_clustered(self, cedant: str, shares: Floats) -> bool:
         return self.clustering.reaches(self.cells, shares)
 
-    def subject_distribution(self, owner: str, shares: Floats) -> SubjectDistribution:
-        if self.footprints or self.is_clustered(owner, shares):
+    def subject_distribution(self, cedant: str, shares: Floats) -> SubjectDistribution:
+        if self.footprints or self.is_clustered(cedant, shares):
             return self.by_source(shares)
         return CellDistribution(self.rates, self.groups, self.cap, shares)
 

@@ -19,7 +19,7 @@ class HistoryTable:
     cells: tuple[Cell, ...]
     losses: LossTable
 
-    owners = (INDUSTRY,)
+    cedants = (INDUSTRY,)
 
 
 def history_table(catalogue: Catalogue, is_spread: bool = True) -> HistoryTable:

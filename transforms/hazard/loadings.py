@@ -46,8 +46,8 @@ class Loadings:
     def on_rates(self, cells: Sequence[Cell]) -> Floats:
         return _product([(loading, loading.rate) for loading in self.each], cells)
 
-    def on_table(self, owner: str, cells: Sequence[Cell]) -> Floats:
-        listing = [loading for loading in self.each if owner != INDUSTRY and owner in (loading.insurers or [])]
+    def on_table(self, cedant: str, cells: Sequence[Cell]) -> Floats:
+        listing = [loading for loading in self.each if cedant != INDUSTRY and cedant in (loading.insurers or [])]
         return _product([(loading, loading.loss) for loading in listing], cells)
 
     def on_shares(self, insurer: str, cells: Sequence[Cell], is_own: Flags) -> Floats:

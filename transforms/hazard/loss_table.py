@@ -23,10 +23,10 @@ class Cell(NamedTuple):
 
 
 class LossTable(NamedTuple):
-    """One owner's losses in a block of years. The owner is a cedant with a table of its own, or the industry.
+    """One cedant's losses in a block of years, or the industry's.
 
-    `year` and `time` have an entry for each occurrence, in calendar order, and are the same for every owner.
-    `occurrence`, `cell` and `loss` have an entry for each of this owner's rows, in order of occurrence.
+    `year` and `time` have an entry for each occurrence, in calendar order, and are the same for every cedant.
+    `occurrence`, `cell` and `loss` have an entry for each of this cedant's rows, in order of occurrence.
     """
 
     years: int
@@ -56,7 +56,7 @@ def add_by_occurrence(occurrence: Ints, cell: Ints, loss: Floats, shares: Floats
 
 
 def rolled_up(tables: Sequence[LossTable]) -> LossTable:
-    """Several owners' tables for one block, added up to one row for each occurrence and cell."""
+    """Several cedants' tables for one block, added up to one row for each occurrence and cell."""
     first = tables[0]
     occurrence = np.concatenate([table.occurrence for table in tables])
     cell, loss = np.concatenate([table.cell for table in tables]), np.concatenate([table.loss for table in tables])

@@ -14,7 +14,7 @@ class LossSource(Protocol):
         """Each peril and region, of each model, in which there can be a loss."""
 
     @property
-    def owners(self) -> tuple[str, ...]:
+    def cedants(self) -> tuple[str, ...]:
         """Those who have a loss table. Where the industry is not among them, its loss is the sum of theirs."""
 
 
@@ -27,20 +27,20 @@ class Hazard(LossSource, Protocol):
     def block_years(self) -> int:
         """The years in each block but the last."""
 
-    def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
-        """A table for each of these owners, over the first `years` years of a block. It is the same every time."""
+    def loss_tables(self, seed: int, block: int, years: int, cedants: Sequence[str]) -> Iterator[LossTable]:
+        """A table for each of these cedants, over the first `years` years of a block. It is the same every time."""
 
     def parts(self) -> Sequence["Hazard"]:
-        """Each has some of the owners, so that no worker need hold them all."""
+        """Each has some of the cedants, so that no worker need hold them all."""
 
     def in_memory(self) -> "Hazard":
         """With all its rows read, to be sent to another machine."""
 
-    def tail_index(self, owner: str, shares: Floats) -> float:
+    def tail_index(self, cedant: str, shares: Floats) -> float:
         """Moments of this order and above are infinite, for a subject loss with these shares of each cell."""
 
-    def is_clustered(self, owner: str, shares: Floats) -> bool:
+    def is_clustered(self, cedant: str, shares: Floats) -> bool:
         """Whether a peril with clustering can reach that subject loss."""
 
-    def subject_distribution(self, owner: str, shares: Floats) -> SubjectDistribution | None:
+    def subject_distribution(self, cedant: str, shares: Floats) -> SubjectDistribution | None:
         """None where it has no closed form, so that only the simulator can price it."""

@@ -21,15 +21,15 @@ def book_findings(hazard: VendorHazard) -> list[Finding]:
 
 def _two_views(hazard: VendorHazard) -> Iterator[Finding]:
     found: dict[tuple[str, str], dict[str, str]] = {}
-    for owner, own in hazard.tables.items():
+    for cedant, own in hazard.tables.items():
         for first, second in combinations(own, 2):
             if not {first, second} <= hazard.blend.weights.keys() and (risk := _shared(own[first], own[second])):
-                by_share = owner != INDUSTRY and INDUSTRY in (own[first].cedant, own[second].cedant)
-                found.setdefault((first, second), {})[owner] = risk + (", by its market share" if by_share else "")
+                by_share = cedant != INDUSTRY and INDUSTRY in (own[first].whose, own[second].whose)
+                found.setdefault((first, second), {})[cedant] = risk + (", by its market share" if by_share else "")
     for (first, second), risks in found.items():
         message = (
             f"The models {first} and {second} are two views of one risk for "
-            f"{some(f'{owner} ({risk})' for owner, risk in risks.items())}, and must not be added. Give both a "
+            f"{some(f'{cedant} ({risk})' for cedant, risk in risks.items())}, and must not be added. Give both a "
             'weight in [blend]. If they are really of different perils, say so with constants = { peril = "..." }.'
         )
         yield critical(SETTINGS_FILE, "models_do_not_overlap", message)
@@ -46,13 +46,13 @@ def _shared(first: Reading, second: Reading) -> str | None:
 
 def _in_the_blend(hazard: VendorHazard) -> Iterator[Finding]:
     lacking, differing = [], []
-    for owner, own in hazard.tables.items():
+    for cedant, own in hazard.tables.items():
         taken = hazard.blend.taken(own)
-        lacking += [f"{owner} takes {other} for {name}" for name, other in taken.items() if other != name]
+        lacking += [f"{cedant} takes {other} for {name}" for name, other in taken.items() if other != name]
         perils = {name: {peril for peril, _ in own[name].table.cells} for name in own if name in taken}
         every = set().union(*perils.values())
         differing += [
-            f"{owner} has no {some(sorted(every - has))} in {name}" for name, has in perils.items() if every - has
+            f"{cedant} has no {some(sorted(every - has))} in {name}" for name, has in perils.items() if every - has
         ]
     if lacking:
         message = (

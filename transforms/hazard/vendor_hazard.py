@@ -37,7 +37,7 @@ _PARTS = 8
 class Reading(NamedTuple):
     """The table that a cedant reads in one model: its own or, by its market share, the industry's."""
 
-    cedant: str
+    whose: str
     table: CedantTable
 
 
@@ -48,7 +48,7 @@ class VendorHazard:
     cells: tuple[Cell, ...]
     models: dict[str, LossModel]
     tables: dict[str, dict[str, Reading]]
-    """By owner, and then by model."""
+    """By cedant, and then by model."""
     rules: PerilRules
     blend: Blend
     block_years: int
@@ -69,10 +69,10 @@ class VendorHazard:
         """`sharing` are the insurers that have a market share."""
         made = {model.name: _made(model, rules, seed) for model in models}
         tables: dict[str, dict[str, Reading]] = {}
-        for owner in sorted({owner for model in models for owner in model.tables}):
-            names = [owner, INDUSTRY] if owner in sharing else [owner]
+        for cedant in sorted({cedant for model in models for cedant in model.tables}):
+            names = [cedant, INDUSTRY] if cedant in sharing else [cedant]
             found = {model.name: [Reading(n, model.tables[n]) for n in names if n in model.tables] for model in models}
-            tables[owner] = {name: readings[0] for name, readings in found.items() if readings}
+            tables[cedant] = {name: readings[0] for name, readings in found.items() if readings}
         cells = {Cell(*cell, model.name) for model in models for own in model.tables.values() for cell in own.cells}
         # An event table's rows are taken to strike as often as its events do on average.
         rows = sum(
@@ -88,7 +88,7 @@ class VendorHazard:
         return cls(tuple(sorted(cells)), made, tables, rules, blend, size, _spans(blend, tables), Memo(held))
 
     @property
-    def owners(self) -> tuple[str, ...]:
+    def cedants(self) -> tuple[str, ...]:
         return tuple(self.tables)
 
     @cached_property
@@ -103,28 +103,30 @@ class VendorHazard:
     def samples(self) -> int:
         return max((model.samples for model in self.period_models.values()), default=1)
 
-    def only(self, owners: Collection[str]) -> "VendorHazard":
-        """With these owners' tables alone. It holds each once it has read it, and shares this one's timeline."""
-        return replace(self, tables={owner: self.tables[owner] for owner in owners}, _draws=Memo(limits.LAYERS))
+    def only(self, cedants: Collection[str]) -> "VendorHazard":
+        """With these cedants' tables alone. It holds each once it has read it, and shares this one's timeline."""
+        return replace(self, tables={cedant: self.tables[cedant] for cedant in cedants}, _draws=Memo(limits.LAYERS))
 
     def parts(self) -> list["VendorHazard"]:
-        """An owner's part follows from its name, so a change to one cedant leaves the other parts as they were."""
+        """A cedant's part follows from its name, so a change to one cedant leaves the other parts as they were."""
         groups: dict[int, list[str]] = {}
-        for owner in self.tables:
-            groups.setdefault(int(key_of(owner)) % _PARTS, []).append(owner)
+        for cedant in self.tables:
+            groups.setdefault(int(key_of(cedant)) % _PARTS, []).append(cedant)
         return [self.only(groups[number]) for number in sorted(groups)]
 
     def in_memory(self) -> "VendorHazard":
         tables = {
-            owner: {name: Reading(cedant, _read(table)) for name, (cedant, table) in own.items()}
-            for owner, own in self.tables.items()
+            cedant: {name: Reading(whose, _read(table)) for name, (whose, table) in own.items()}
+            for cedant, own in self.tables.items()
         }
         return replace(self, tables=tables)
 
-    def alone(self, model: str, owners: Collection[str]) -> "VendorHazard":
-        """For these owners, with one of the blend's models in every year, beside any that are outside the blend."""
-        names = {model} | {name for owner in owners for name in self.tables[owner] if name not in self.blend.weights}
-        tables = {owner: {name: own for name, own in self.tables[owner].items() if name in names} for owner in owners}
+    def alone(self, model: str, cedants: Collection[str]) -> "VendorHazard":
+        """For these cedants, with one of the blend's models in every year, beside any that are outside the blend."""
+        names = {model} | {name for cedant in cedants for name in self.tables[cedant] if name not in self.blend.weights}
+        tables = {
+            cedant: {name: own for name, own in self.tables[cedant].items() if name in names} for cedant in cedants
+        }
         periods = [self.period_models[name].years if name in self.period_models else None for name in sorted(names)]
         blend = Blend(book_years(periods, self.blend.years, is_blended=False))
         models, held = {name: self.models[name] for name in sorted(names)}, Memo[Timeline](self._timelines.most)
@@ -157,15 +159,15 @@ class VendorHazard:
     def _passed(self, model: str, years: range) -> Longs:
         return (np.arange(years.start, years.stop) - self.blend.first_year(model)) % self.blend.years
 
-    def loss_tables(self, seed: int, block: int, years: int, owners: Sequence[str]) -> Iterator[LossTable]:
+    def loss_tables(self, seed: int, block: int, years: int, cedants: Sequence[str]) -> Iterator[LossTable]:
         timeline, first_year = self.timeline(seed, block, years), block * self.block_years
-        for owner in owners:
+        for cedant in cedants:
             found = [Losses(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
-            for name, own in self.tables[owner].items():
+            for name, own in self.tables[cedant].items():
                 is_blended, whole = name in self.blend.weights, range(first_year, first_year + years)
-                for span in self.blend.spans(name, self.tables[owner]) if is_blended else [whole]:
+                for span in self.blend.spans(name, self.tables[cedant]) if is_blended else [whole]:
                     if met := _overlap(span, whole):
-                        draw = self._draws.get((name, own.cedant), partial(self._prepared, name, own))
+                        draw = self._draws.get((name, own.whose), partial(self._prepared, name, own))
                         found.append(_losses(draw, timeline, name, met.start - first_year, met.stop - first_year))
             yield LossTable(years, timeline.year, timeline.time, *_merged(found[1:] or found))
 
@@ -178,34 +180,36 @@ class VendorHazard:
         cell = np.zeros((len(perils), len(regions)), dtype=np.int32)
         for names in own:
             cell[perils.index(names[0]), regions.index(names[1])] = self._places[Cell(*names, model)]
-        factors = self.rules.loadings.on_table(reading.cedant, self.cells)
-        return CedantRows(reading.cedant, frame, cell[peril, region], self.cells, factors)
+        factors = self.rules.loadings.on_table(reading.whose, self.cells)
+        return CedantRows(reading.whose, frame, cell[peril, region], self.cells, factors)
 
     @cached_property
     def _places(self) -> dict[Cell, int]:
         return {cell: at for at, cell in enumerate(self.cells)}
 
-    def readings(self, owner: str) -> list[tuple[str, Reading]]:
-        """Each model and table that an owner's loss comes from. With no rows of its own, the industry has all."""
-        owners = [owner] if owner in self.tables else self.tables
-        return [each for own in owners for each in self.tables[own].items()]
+    def readings(self, cedant: str) -> list[tuple[str, Reading]]:
+        """Each model and table that a cedant's loss comes from. With no rows of its own, the industry has all."""
+        cedants = [cedant] if cedant in self.tables else self.tables
+        return [each for own in cedants for each in self.tables[own].items()]
 
-    def cells_of(self, owner: str) -> Longs:
+    def cells_of(self, cedant: str) -> Longs:
         """The positions of the cells in which it has a row."""
-        own = {Cell(*cell, name) for name, reading in self.readings(owner) for cell in reading.table.cells}
+        own = {Cell(*cell, name) for name, reading in self.readings(cedant) for cell in reading.table.cells}
         return np.array(sorted(map(self._places.__getitem__, own)), dtype=np.int64)
 
-    def cells_reaching(self, owner: str, shares: Floats) -> list[Cell]:
-        return [self.cells[at] for at in self.cells_of(owner) if shares[at] > 0]
+    def cells_reaching(self, cedant: str, shares: Floats) -> list[Cell]:
+        return [self.cells[at] for at in self.cells_of(cedant) if shares[at] > 0]
 
-    def models_reaching(self, owner: str, shares: Floats) -> list[str]:
-        """Where none does, all that the owner has."""
-        names = {cell.model for cell in self.cells_reaching(owner, shares)}
-        return sorted(names or {name for name, _ in self.readings(owner)})
+    def models_reaching(self, cedant: str, shares: Floats) -> list[str]:
+        """Where none does, all that the cedant has."""
+        names = {cell.model for cell in self.cells_reaching(cedant, shares)}
+        return sorted(names or {name for name, _ in self.readings(cedant)})
 
-    def weights_for(self, owner: str) -> dict[str, float]:
-        """Of the blend's models, as they result for an owner. A sum of cedants has them only where theirs all agree."""
-        each = [self.blend.weights_for(self.tables[own]) for own in ([owner] if owner in self.tables else self.tables)]
+    def weights_for(self, cedant: str) -> dict[str, float]:
+        """Of the blend's models, as they result for a cedant. A sum of cedants has them only where theirs all agree."""
+        each = [
+            self.blend.weights_for(self.tables[own]) for own in ([cedant] if cedant in self.tables else self.tables)
+        ]
         blended = [weights for weights in each if weights]
         return blended[0] if blended and all(weights == blended[0] for weights in blended) else {}
 
@@ -225,28 +229,28 @@ class VendorHazard:
                 met[span.start : span.stop] = number * self.blend.years + period
         return np.unique(met, return_inverse=True)[1]
 
-    def tail_index(self, owner: str, shares: Floats) -> float:
+    def tail_index(self, cedant: str, shares: Floats) -> float:
         curves = [
-            model.curves.get((reading.cedant, Cell(*cell, name)))
-            for name, reading in self.readings(owner)
+            model.curves.get((reading.whose, Cell(*cell, name)))
+            for name, reading in self.readings(cedant)
             if isinstance(model := self.models[name], CurveModel)
             for cell in reading.table.cells
             if shares[self._places[Cell(*cell, name)]] > 0
         ]
         return min((curve.tail_index for curve in curves if curve), default=math.inf)
 
-    def is_clustered(self, owner: str, shares: Floats) -> bool:
-        cells = self.cells_reaching(owner, shares) if self.rules.variances else []
+    def is_clustered(self, cedant: str, shares: Floats) -> bool:
+        cells = self.cells_reaching(cedant, shares) if self.rules.variances else []
         return any(self.rules.clustered(cell.peril) and cell.model not in self.period_models for cell in cells)
 
-    def subject_distribution(self, owner: str, shares: Floats) -> SubjectDistribution | None:
+    def subject_distribution(self, cedant: str, shares: Floats) -> SubjectDistribution | None:
         """None for a mixture of blended models too, whose figures come from each alone."""
-        names, readings = self.models_reaching(owner, shares), self.readings(owner)
-        is_mixed = any(name in self.blend.weights for name in names) and len(self.weights_for(owner)) != 1
+        names, readings = self.models_reaching(cedant, shares), self.readings(cedant)
+        is_mixed = any(name in self.blend.weights for name in names) and len(self.weights_for(cedant)) != 1
         if is_mixed or self.period_models.keys() & set(names):
             return None
         groups: dict[tuple[str, str, tuple[float, ...]], Floats] = {}
-        for cell in self.cells_reaching(owner, shares):
+        for cell in self.cells_reaching(cedant, shares):
             key = cell.model, self.rules.clustered(cell.peril), self.rules.season(cell.peril) or EVEN
             groups.setdefault(key, np.zeros(len(shares)))[self._places[cell]] = shares[self._places[cell]]
         groups = groups or {(names[0], "", EVEN): np.zeros(len(shares))}
@@ -261,14 +265,14 @@ class VendorHazard:
         variances = np.array([[self.rules.variances.get(peril, 0.0)] for _, peril, _ in groups])
         return Clusters(parts, variances) if variances.any() else Together(parts) if len(parts) > 1 else parts[0]
 
-    def described(self, owner: str) -> list[object]:
-        """All that decides an owner's losses, but for the seed, the years and the dates in a period table."""
+    def described(self, cedant: str) -> list[object]:
+        """All that decides a cedant's losses, but for the seed, the years and the dates in a period table."""
         described: list[object] = []
-        for name, (cedant, table) in self.readings(owner):
+        for name, (whose, table) in self.readings(cedant):
             cells = [Cell(*cell, name) for cell in table.cells]
-            factors = self.rules.loadings.on_table(cedant, cells), self.rules.loadings.on_rates(cells)
+            factors = self.rules.loadings.on_table(whose, cells), self.rules.loadings.on_rates(cells)
             perils = [(self.rules.season(cell.peril), self.rules.variances.get(cell.peril)) for cell in cells]
-            described.append([name, cedant, table.key, cells, np.array(factors).tolist(), perils])
+            described.append([name, whose, table.key, cells, np.array(factors).tolist(), perils])
         return described
 
 

@@ -1,4 +1,4 @@
-"""The panel of programmes, and the market's indices. Froot and O'Connell (2008), section 5.2."""
+"""The panel of placements, and the market's indices. Froot and O'Connell (2008), section 5.2."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import polars as pl
 from catre.settings.names import NATIONAL
 from catre.transforms.data import Floats, ratio, sum_by
 from catre.transforms.market.history import History, first_day
-from catre.transforms.market.programmes import QUARTERS_IN_FORCE, Programmes
+from catre.transforms.market.placements import QUARTERS_IN_FORCE, Placements
 from catre.transforms.simulate.contracts import Cedants
 from catre.units import BILLION
 
@@ -30,13 +30,13 @@ class Exposures:
         return ratio(self.amounts, self.amounts.mean(axis=1, keepdims=True))
 
 
-def programme_rows(programmes: Programmes, priced: pl.DataFrame) -> pl.DataFrame:
+def placement_rows(placements: Placements, priced: pl.DataFrame) -> pl.DataFrame:
     """A row for each programme, with its contracts' premiums and expected losses added up."""
     sums = priced.select("premium_npv", quantity="expected_loss", income="ceded_premium")
-    contracts = [[programmes.contracts[member] for member in members] for members in programmes.members]
-    return pl.DataFrame(programmes.keys, schema=["insurer", "q"], orient="row").with_columns(
+    contracts = [[placements.contracts[member] for member in members] for members in placements.members]
+    return pl.DataFrame(placements.keys, schema=["insurer", "q"], orient="row").with_columns(
         **{
-            name: np.array([values[members].sum() for members in programmes.members])
+            name: np.array([values[members].sum() for members in placements.members])
             for name, values in zip(sums.columns, sums.to_numpy().T, strict=True)
         },
         contract_id=pl.Series([[contract.contract_id for contract in each] for each in contracts]),
@@ -44,56 +44,56 @@ def programme_rows(programmes: Programmes, priced: pl.DataFrame) -> pl.DataFrame
     )
 
 
-def shares_of(programmes: pl.DataFrame, cedants: Cedants, regions: Sequence[str]) -> Floats:
+def shares_of(placements: pl.DataFrame, cedants: Cedants, regions: Sequence[str]) -> Floats:
     """Market shares in the year of inception, with the axes (programme, region). NaN where there are none."""
     shares = [
         cedants.market_shares.of(insurer, quarter // 4, regions) or [np.nan] * len(regions)
-        for insurer, quarter in programmes["insurer", "q"].rows()
+        for insurer, quarter in placements["insurer", "q"].rows()
     ]
-    return np.reshape(shares, (programmes.height, len(regions)))
+    return np.reshape(shares, (placements.height, len(regions)))
 
 
-def exposures_of(programmes: pl.DataFrame, cedants: Cedants, contract_exposure: pl.DataFrame) -> dict[str, Exposures]:
+def exposures_of(placements: pl.DataFrame, cedants: Cedants, contract_exposure: pl.DataFrame) -> dict[str, Exposures]:
     """Each programme's exposure by region and by peril."""
     regions = sorted({cell.region for cell in cedants.hazard.cells})
     perils = sorted({cell.peril for cell in cedants.hazard.cells})
-    programme_of = {name: row for row, names in enumerate(programmes["contract_id"].to_list()) for name in names}
-    by_peril = np.zeros((programmes.height, len(perils)))
+    programme_of = {name: row for row, names in enumerate(placements["contract_id"].to_list()) for name in names}
+    by_peril = np.zeros((placements.height, len(perils)))
     for name, peril, loss in contract_exposure["contract_id", "peril", "expected_loss"].rows():
         if name in programme_of:
             by_peril[programme_of[name], perils.index(peril)] += loss
     return {
-        "region": Exposures(regions, shares_of(programmes, cedants, regions)),
+        "region": Exposures(regions, shares_of(placements, cedants, regions)),
         "peril": Exposures(perils, by_peril),
     }
 
 
-def yearly_change(programmes: pl.DataFrame, values: Floats) -> Floats:
+def yearly_change(placements: pl.DataFrame, values: Floats) -> Floats:
     """Each programme's value less that of its insurer's programme four quarters earlier. NaN where there was none."""
-    row_of = {key: row for row, key in enumerate(programmes["insurer", "q"].rows())}
+    row_of = {key: row for row, key in enumerate(placements["insurer", "q"].rows())}
     earlier = np.array([row_of.get((insurer, quarter - 4), -1) for insurer, quarter in row_of])
     with np.errstate(invalid="ignore"):
         return np.where(earlier >= 0, values - values[earlier], np.nan)
 
 
 def market_panel(
-    programmes: pl.DataFrame, cedants: Cedants, layers: pl.DataFrame, history: History | None
+    placements: pl.DataFrame, cedants: Cedants, layers: pl.DataFrame, history: History | None
 ) -> pl.DataFrame:
-    """Adds prices, their changes and the two funds to programmes that already have their risk measures."""
-    quantity, quarters = programmes["quantity"].to_numpy(), programmes["q"].to_numpy()
-    price = ratio(programmes["income"].to_numpy(), quantity)
+    """Adds prices, their changes and the two funds to placements that already have their risk measures."""
+    quantity, quarters = placements["quantity"].to_numpy(), placements["q"].to_numpy()
+    price = ratio(placements["income"].to_numpy(), quantity)
 
     def change(values: Floats) -> Floats:
-        return yearly_change(programmes, np.log(np.where(values > 0, values, np.nan)))
+        return yearly_change(placements, np.log(np.where(values > 0, values, np.nan)))
 
-    insurer_funds = reinsurer_funds = np.full(programmes.height, np.nan)
+    insurer_funds = reinsurer_funds = np.full(placements.height, np.nan)
     if history:
         regions = history.regions
         lost = history.before(history.losses("region", regions), quarters, FUNDS_LAGS)
         paid = history.before(history.by_quarter(history.payments(cedants, layers)), quarters, FUNDS_LAGS)
-        insurer_funds = 0.0 - (lost.T * shares_of(programmes, cedants, regions)).sum(axis=1) / BILLION
+        insurer_funds = 0.0 - (lost.T * shares_of(placements, cedants, regions)).sum(axis=1) / BILLION
         reinsurer_funds = 0.0 - paid / cedants.settings.market.broker_share / BILLION
-    return programmes.with_columns(
+    return placements.with_columns(
         quarter=pl.Series([first_day(quarter) for quarter in quarters]),
         price_multiple=price,
         d_ln_price=change(price),
@@ -103,10 +103,10 @@ def market_panel(
     )
 
 
-def market_index(programmes: pl.DataFrame, cedants: Cedants, history: History | None) -> pl.DataFrame:
-    """Price and quantity over the programmes in force in each quarter, with quantity scaled up to the whole market."""
-    shared = programmes.select(
-        "insurer", "q", "quantity", "income", share=pl.Series(shares_of(programmes, cedants, [NATIONAL])[:, 0])
+def market_index(placements: pl.DataFrame, cedants: Cedants, history: History | None) -> pl.DataFrame:
+    """Price and quantity over the placements in force in each quarter, with quantity scaled up to the whole market."""
+    shared = placements.select(
+        "insurer", "q", "quantity", "income", share=pl.Series(shares_of(placements, cedants, [NATIONAL])[:, 0])
     )
     in_force = pl.concat(shared.with_columns(pl.col("q") + lag) for lag in range(QUARTERS_IN_FORCE))
     shares = sum_by(in_force.unique(["q", "insurer"], keep="first", maintain_order=True), ["q"], "share")

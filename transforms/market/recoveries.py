@@ -32,7 +32,7 @@ def dated_recoveries(contracts: Sequence[Contract], rows: DatedLosses) -> Floats
 
     def recovered_by(contract: Contract) -> Floats:
         net = np.maximum(contract.shares[rows.cell] * rows.loss - sum(map(inuring, contract.net_of)), 0)
-        alone = replace(contract, shares=(contract.shares > 0).astype(float), owner=INDUSTRY, net_of=(), last_day=None)
+        alone = replace(contract, shares=(contract.shares > 0).astype(float), reads=INDUSTRY, net_of=(), last_day=None)
         recovered = np.zeros(len(net))
         for year in contract_years(contract.inception, contract.end):
             own = slice(*np.searchsorted(rows.date, np.array(year, dtype=rows.date.dtype)))

@@ -1,4 +1,4 @@
-"""The programmes' variances and covariances over the simulated years."""
+"""The placements' variances and covariances over the simulated years."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ import numpy as np
 from catre.transforms.compiling import compiled
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Longs, ratio
-from catre.transforms.market.programmes import Programmes
+from catre.transforms.market.placements import Placements
 from catre.transforms.simulate.block import Block, ByYear
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.moments import covariance_of, mean_and_sd, tail_index
@@ -29,38 +29,38 @@ class Pairing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ProgrammeRisks:
-    programmes: Programmes
+class PlacementRisks:
+    placements: Placements
     has_variance: list[bool]
     covariances: dict[Pairing, Floats]
 
     @classmethod
-    def asked(cls, programmes: Programmes, simulation: Simulation) -> Question["ProgrammeRisks"]:
-        """Of the payouts of the programmes' contracts, in their order."""
-        rows, hazard = range(len(programmes.keys)), simulation.hazard
-        pairings = [_with_itself(programmes, row) for row in rows] + [_with_own(programmes, row) for row in rows]
-        pairings += [_with_the_market(programmes, quarter) for quarter in programmes.starting]
-        has_variance = [tail_index((programmes.contracts[at] for at in own), hazard) > 2 for own in programmes.members]
+    def asked(cls, placements: Placements, simulation: Simulation) -> Question["PlacementRisks"]:
+        """Of the payouts of the placements' contracts, in their order."""
+        rows, hazard = range(len(placements.keys)), simulation.hazard
+        pairings = [_with_itself(placements, row) for row in rows] + [_with_own(placements, row) for row in rows]
+        pairings += [_with_the_market(placements, quarter) for quarter in placements.starting]
+        has_variance = [tail_index((placements.contracts[at] for at in own), hazard) > 2 for own in placements.members]
         found = _covariances(list(dict.fromkeys(pairings)), simulation.years)
-        return Question(found.measures, lambda sums: cls(programmes, has_variance, found.answer(sums)))
+        return Question(found.measures, lambda sums: cls(placements, has_variance, found.answer(sums)))
 
     def measures(self, quantity: Floats) -> dict[str, Floats]:
-        """Each programme's `ceded_variance`, `beta` and `gamma`. Froot and O'Connell (2008), section 5.2.
+        """Each placement's `ceded_variance`, `beta` and `gamma`. Froot and O'Connell (2008), section 5.2.
 
-        `quantity` is each programme's expected loss.
+        `quantity` is each placement's expected loss.
         """
-        programmes, found, has_variance = self.programmes, self.covariances, np.array(self.has_variance)
-        variance = np.array([found[_with_itself(programmes, row)].sum() for row in range(len(quantity))])
-        with_own = np.array([found[_with_own(programmes, row)].sum() for row in range(len(quantity))])
+        placements, found, has_variance = self.placements, self.covariances, np.array(self.has_variance)
+        variance = np.array([found[_with_itself(placements, row)].sum() for row in range(len(quantity))])
+        with_own = np.array([found[_with_own(placements, row)].sum() for row in range(len(quantity))])
         with_all, market, others = np.zeros((3, len(quantity)))
-        for quarter, rows in programmes.starting.items():
-            everyone, firsts = programmes.in_force[quarter], _starts([programmes.members[row] for row in rows])[:-1]
-            with_all[rows] = np.add.reduceat(found[_with_the_market(programmes, quarter)], firsts)
+        for quarter, rows in placements.starting.items():
+            everyone, firsts = placements.in_force[quarter], _starts([placements.members[row] for row in rows])[:-1]
+            with_all[rows] = np.add.reduceat(found[_with_the_market(placements, quarter)], firsts)
             with_all[rows] *= 1 if has_variance[everyone].all() else np.nan
             market[rows] = quantity[everyone].sum()
-            others[rows] = [len(everyone) - len(programmes.own[row]) for row in rows]
+            others[rows] = [len(everyone) - len(placements.own[row]) for row in rows]
         ceded_variance = ratio(np.where(has_variance, np.maximum(variance, 0), np.nan), quantity**2)
-        rest = market - np.array([quantity[rows].sum() for rows in programmes.own])
+        rest = market - np.array([quantity[rows].sum() for rows in placements.own])
         return {
             "ceded_variance": ceded_variance,
             "beta": np.where(others > 0, ratio(with_all - with_own, quantity * rest * ceded_variance), 0.0),
@@ -68,16 +68,16 @@ class ProgrammeRisks:
         }
 
 
-def _with_itself(programmes: Programmes, row: int) -> Pairing:
-    return Pairing(programmes.contracts_in([row]), programmes.contracts_in([row]))
+def _with_itself(placements: Placements, row: int) -> Pairing:
+    return Pairing(placements.contracts_in([row]), placements.contracts_in([row]))
 
 
-def _with_own(programmes: Programmes, row: int) -> Pairing:
-    return Pairing(programmes.contracts_in([row]), programmes.contracts_in(programmes.own[row]))
+def _with_own(placements: Placements, row: int) -> Pairing:
+    return Pairing(placements.contracts_in([row]), placements.contracts_in(placements.own[row]))
 
 
-def _with_the_market(programmes: Programmes, quarter: int) -> Pairing:
-    return Pairing(*(programmes.contracts_in(rows[quarter]) for rows in (programmes.starting, programmes.in_force)))
+def _with_the_market(placements: Placements, quarter: int) -> Pairing:
+    return Pairing(*(placements.contracts_in(rows[quarter]) for rows in (placements.starting, placements.in_force)))
 
 
 class _Lists(NamedTuple):
@@ -135,26 +135,26 @@ def _products(paid: ByYear, years: int, each: _Lists, together: _Lists) -> Float
     return products
 
 
-def gross_variances(simulated: Simulated, programmes: Programmes) -> Floats:
-    """For each programme, the variance of its insurer's yearly loss at that year's shares, in millions squared."""
+def gross_variances(simulated: Simulated, placements: Placements) -> Floats:
+    """For each placement, the variance of its insurer's yearly loss at that year's shares, in millions squared."""
     simulation, hazard = simulated.simulation, simulated.simulation.hazard
-    wanted = [simulated.cedants.gross(insurer, quarter // 4) for insurer, quarter in programmes.keys]
+    wanted = [simulated.cedants.gross(insurer, quarter // 4) for insurer, quarter in placements.keys]
     _, sd = mean_and_sd(simulated.summary.contracts, simulation.years, np.array(np.inf))
     known = {gross.insurer: (gross, sd[at]) for at, gross in enumerate(simulated.insurers, len(simulated.contracts))}
     # Shares that have only been scaled since the year that was simulated need no pass of their own.
     variances = np.array([_scaled_variance(gross, *known[gross.insurer]) for gross in wanted])
     unknown = [(row, gross) for row, gross in enumerate(wanted) if np.isnan(variances[row])]
-    if owners := list({gross.owner: gross for _, gross in unknown}.values()):
-        by_cell = [replace(gross, shares=cell) for gross in owners for cell in np.eye(len(hazard.cells))]
-        cells, years = np.arange(len(by_cell)).reshape(len(owners), -1), simulation.years
+    if cedants := list({gross.reads: gross for _, gross in unknown}.values()):
+        by_cell = [replace(gross, shares=cell) for gross in cedants for cell in np.eye(len(hazard.cells))]
+        cells, years = np.arange(len(by_cell)).reshape(len(cedants), -1), simulation.years
         found = payouts_of(simulation, by_cell).answer(
             "covariances", all_of([covariance_of(own.tolist(), years) for own in cells])
         )
-        matrices = {gross.owner: matrix * years / (years - 1) for gross, matrix in zip(owners, found, strict=True)}
+        matrices = {gross.reads: matrix * years / (years - 1) for gross, matrix in zip(cedants, found, strict=True)}
         for row, gross in unknown:
-            variances[row] = gross.shares @ matrices[gross.owner] @ gross.shares
+            variances[row] = gross.shares @ matrices[gross.reads] @ gross.shares
     return np.where(
-        [hazard.tail_index(gross.owner, gross.shares) > 2 for gross in wanted], variances / MILLION**2, np.nan
+        [hazard.tail_index(gross.reads, gross.shares) > 2 for gross in wanted], variances / MILLION**2, np.nan
     )
 
 

@@ -11,7 +11,7 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.market.history import History, first_day
 from catre.transforms.market.panel import FUNDS_LAGS, Exposures
-from catre.transforms.market.programmes import QUARTERS_IN_FORCE
+from catre.transforms.market.placements import QUARTERS_IN_FORCE
 from catre.transforms.market.recoveries import recovered_on_one_event
 from catre.transforms.market.responses import Regression, Response
 from catre.transforms.market.structural import System

@@ -14,15 +14,15 @@ from catre.transforms.market.causes import price_causes
 from catre.transforms.market.event_study import event_study
 from catre.transforms.market.history import History
 from catre.transforms.market.models import estimate_models
-from catre.transforms.market.panel import exposures_of, market_index, market_panel, programme_rows
-from catre.transforms.market.risk import ProgrammeRisks, gross_variances
+from catre.transforms.market.panel import exposures_of, market_index, market_panel, placement_rows
+from catre.transforms.market.risk import PlacementRisks, gross_variances
 from catre.transforms.market.scenarios import largest_seen, shocks
 from catre.transforms.price.replay import unloaded_contracts
 from catre.transforms.simulate.step import Simulated
 
 
 def estimate_market(
-    risks: ProgrammeRisks | None,
+    risks: PlacementRisks | None,
     simulated: Simulated,
     adjusted: Adjusted,
     layers: pl.DataFrame,
@@ -32,8 +32,8 @@ def estimate_market(
     if risks is None:
         lacks = "treaties with a premium, and at least two years"
         return Outcome(findings=[skipped_step("market", lacks, bool(settings.model_fields_set))])
-    cedants, rows = simulated.cedants, programme_rows(risks.programmes, prices["priced_contracts"])
-    insurer_variance = gross_variances(simulated, risks.programmes)
+    cedants, rows = simulated.cedants, placement_rows(risks.placements, prices["priced_contracts"])
+    insurer_variance = gross_variances(simulated, risks.placements)
     rows = rows.with_columns(insurer_variance=insurer_variance, **risks.measures(rows["quantity"].to_numpy()))
     history = History.of(adjusted.catalogue, cedants.settings) if adjusted.catalogue else None
     event = _studied_event(history, settings)
@@ -99,12 +99,12 @@ def _studied_event(history: History | None, settings: Market) -> dict[str, Any] 
     return by_id[settings.event_id]
 
 
-def _indexed(programmes: pl.DataFrame, adjusted: Adjusted, settings: Market) -> pl.DataFrame:
-    known = set(programmes["insurer"])
+def _indexed(placements: pl.DataFrame, adjusted: Adjusted, settings: Market) -> pl.DataFrame:
+    known = set(placements["insurer"])
     chosen = [adjusted.labels.insurer(name) for name in settings.index_insurers or known]
     if unknown := [name for name in chosen if name not in known]:
         message = (
             f"[market] index_insurers: {some(unknown)} has no treaty with a premium.{hint(unknown[0], sorted(known))}"
         )
         raise Refusal(message, SETTINGS_FILE)
-    return programmes.filter(pl.col("insurer").is_in(chosen))
+    return placements.filter(pl.col("insurer").is_in(chosen))

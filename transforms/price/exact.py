@@ -34,7 +34,7 @@ def exact_figures(
     """Contracts with the same subject loss share its distribution, which on a large table is most of the work."""
     alike: dict[tuple[str, bytes], list[Contract]] = {}
     for contract in contracts:
-        alike.setdefault((contract.owner, contract.shares.tobytes()), []).append(contract)
+        alike.setdefault((contract.reads, contract.shares.tobytes()), []).append(contract)
 
     def price_alike(group: list[Contract]) -> dict[Contract, list[LayerFigures | None]]:
         if memory and isinstance(hazard, VendorHazard):
@@ -47,14 +47,14 @@ def exact_figures(
 
 
 def _alike(group: Sequence[Contract], hazard: Hazard) -> Exact:
-    owner, shares = group[0].owner, group[0].shares
-    subject, is_clustered = hazard.subject_distribution(owner, shares), hazard.is_clustered(owner, shares)
+    cedant, shares = group[0].reads, group[0].shares
+    subject, is_clustered = hazard.subject_distribution(cedant, shares), hazard.is_clustered(cedant, shares)
     return [_contract_figures(contract, subject, is_clustered) for contract in group]
 
 
 def _remembered(group: Sequence[Contract], hazard: VendorHazard, memory: Memory) -> Exact:
-    """Figures by cell are kept for the owner's own cells, since the others depend on the rest of the book."""
-    owner, cells = group[0].owner, hazard.cells_of(group[0].owner)
+    """Figures by cell are kept for the cedant's own cells, since the others depend on the rest of the book."""
+    cedant, cells = group[0].reads, hazard.cells_of(group[0].reads)
 
     def work() -> tuple[Frames, object]:
         found = _alike(group, hazard)
@@ -65,7 +65,7 @@ def _remembered(group: Sequence[Contract], hazard: VendorHazard, memory: Memory)
         return LayerFigures(**kept)
 
     terms = [(each.described(cells), bool(each.net_of)) for each in group]
-    key = digest(scipy.__version__, hazard.described(owner), len(hazard.weights_for(owner)), terms)
+    key = digest(scipy.__version__, hazard.described(cedant), len(hazard.weights_for(cedant)), terms)
     return [[each and restored(each) for each in own] for own in remembered(memory, "exact", key, work)[1]]
 
 

@@ -9,7 +9,7 @@ from catre.transforms.distributions.subject import SubjectDistribution
 
 IN_THE_RULE = frozenset(
     {"placed", "written", "ceded", "reinstatements", "aggregate_deductible", "aggregate_limit", "term_limit"}
-    | {"franchise", "event_deductible", "event_limit", "nth_event", "owner", "last_day"}
+    | {"franchise", "event_deductible", "event_limit", "nth_event", "reads", "last_day"}
 )
 """The terms of a layer or a contract that come down to its `Terms`, its share and its season."""
 

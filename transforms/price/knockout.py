@@ -20,7 +20,7 @@ def one_peril_each(contract: Contract, simulation: Simulation) -> list[Contract]
     """The same contract for each of its perils alone; none where it has only one."""
     cells, hazard = simulation.hazard.cells, simulation.vendors
     perils = np.array([cell.peril for cell in cells])
-    own = hazard.cells_of(contract.owner) if hazard else slice(None)
+    own = hazard.cells_of(contract.reads) if hazard else slice(None)
     covered = sorted(set(perils[own][contract.shares[own] > 0]))
     return [replace(contract, shares=contract.shares * (perils == peril)) for peril in covered if len(covered) > 1]
 

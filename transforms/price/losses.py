@@ -55,7 +55,7 @@ def reached_by_periods(contract: Contract, hazard: Hazard) -> list[bool]:
     """For each model that can reach the contract, or one that inures to it, whether it is a period table."""
     if not isinstance(hazard, VendorHazard):
         return [False]
-    own = [name in hazard.period_models for name in hazard.models_reaching(contract.owner, contract.shares)]
+    own = [name in hazard.period_models for name in hazard.models_reaching(contract.reads, contract.shares)]
     return own + [each for below in contract.net_of for each in reached_by_periods(below, hazard)]
 
 

@@ -60,16 +60,16 @@ def modelled(
     whole, hazard = figures(simulation, contracts, layers, summary), simulation.vendors
     if not hazard or not hazard.blend.weights:
         return whole
-    weights, parts = [hazard.weights_for(contract.owner) for contract in contracts], []
+    weights, parts = [hazard.weights_for(contract.reads) for contract in contracts], []
     for name in sorted(hazard.blend.weights):
         if own := [at for at in range(len(contracts)) if name in weights[at]]:
             some, rows = [contracts[at] for at in own], layers_of(contracts, own)
-            owners = {each.owner for each in some}
-            alone = hazard.alone(name, owners if owners <= set(hazard.owners) else hazard.owners)
+            cedants = {each.reads for each in some}
+            alone = hazard.alone(name, cedants if cedants <= set(hazard.cedants) else hazard.cedants)
             years = replace(simulation, hazard=alone, years=alone.blend.years)
             paid = summarise(payouts_of(years, some, Detail(split=in_several_cells(some))))
             weight = np.array([weights[at][name] for at in own])
-            is_reached = np.array([bool(alone.cells_reaching(each.owner, each.shares)) for each in some])
+            is_reached = np.array([bool(alone.cells_reaching(each.reads, each.shares)) for each in some])
             parts.append(
                 _Alone(name, np.array(own), rows, weight, is_reached, figures(years, some, layers[rows], paid))
             )

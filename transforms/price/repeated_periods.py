@@ -18,8 +18,8 @@ def with_errors_by_period(
         return by_layer, by_contract
     alike: dict[tuple[tuple[str, ...], ...], list[int]] = {}
     for at, contract in enumerate(contracts):
-        has = sorted({name for name, _ in hazard.readings(contract.owner)})
-        alike.setdefault((tuple(has), tuple(hazard.models_reaching(contract.owner, contract.shares))), []).append(at)
+        has = sorted({name for name, _ in hazard.readings(contract.reads)})
+        alike.setdefault((tuple(has), tuple(hazard.models_reaching(contract.reads, contract.shares))), []).append(at)
     of_layers, of_contracts = (np.array(each["simulated_loss_se"]) for each in (by_layer, by_contract))
     for models, own in alike.items():
         if (period := hazard.periods_met(*models)) is not None:

@@ -95,7 +95,7 @@ def _exposure(contracts: Sequence[Contract], by_cell: Floats, hazard: Hazard) ->
 
 def _findings(by_layer: pl.DataFrame, contracts: Sequence[Contract], hazard: Hazard, years: int) -> list[Finding]:
     kinds = [
-        (each, hazard.is_clustered(each.owner, each.shares), reached_by_periods(each, hazard)) for each in contracts
+        (each, hazard.is_clustered(each.reads, each.shares), reached_by_periods(each, hazard)) for each in contracts
     ]
     has_pricer = pl.Series(
         [

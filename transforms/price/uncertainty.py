@@ -70,9 +70,9 @@ def _simulated_means(draws: CellHazard, contracts: Sequence[Contract], seed: int
     """From a short simulation under each refit."""
     if not contracts:
         return {}
-    laid_out, owners, years = lay_out(contracts), draws.owners, _YEARS_A_DRAW
+    laid_out, cedants, years = lay_out(contracts), draws.cedants, _YEARS_A_DRAW
     totals = [
-        pay(laid_out, owners, refit.loss_tables(seed, draw, years, owners), years).layers.total
+        pay(laid_out, cedants, refit.loss_tables(seed, draw, years, cedants), years).layers.total
         for draw, refit in enumerate(map(draws.in_draw, range(1, len(draws.rates))))
     ]
     return _by_contract(np.array(totals).T / years, contracts)

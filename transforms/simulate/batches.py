@@ -35,7 +35,7 @@ def keep_freed_memory() -> None:
 
 
 class PartPaid(NamedTuple):
-    """One block, for the owners in one part of the hazard."""
+    """One block, for the cedants in one part of the hazard."""
 
     block: Block
     losses: LossTable | None
@@ -60,20 +60,20 @@ class Job:
     bytes_a_year: float
     """A batch's blocks are kept if they take no more than this."""
 
-    def owners_needed(self, part: Hazard) -> list[str]:
-        return [owner for owner in part.owners if self.rolls_up or owner in self.laid_out.groups_of]
+    def cedants_needed(self, part: Hazard) -> list[str]:
+        return [cedant for cedant in part.cedants if self.rolls_up or cedant in self.laid_out.groups_of]
 
     def pay_part(self, part: Hazard, years: range) -> Iterator[PartPaid]:
         keep_freed_memory()
-        owners, size = self.owners_needed(part), part.block_years
+        cedants, size = self.cedants_needed(part), part.block_years
         for first_year in years[::size]:
             count = min(size, years.stop - first_year)
-            tables = part.loss_tables(self.seed, first_year // size, count, owners)
+            tables = part.loss_tables(self.seed, first_year // size, count, cedants)
             if self.rolls_up:
                 held = list(tables)
-                yield PartPaid(pay(self.laid_out, owners, held, count, first_year), rolled_up(held))
+                yield PartPaid(pay(self.laid_out, cedants, held, count, first_year), rolled_up(held))
             else:
-                yield PartPaid(pay(self.laid_out, owners, tables, count, first_year), None)
+                yield PartPaid(pay(self.laid_out, cedants, tables, count, first_year), None)
 
     def blocks(self, parts: Sequence[Iterable[PartPaid]]) -> Iterator[Block]:
         for paid in zip(*parts, strict=True):

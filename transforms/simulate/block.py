@@ -35,7 +35,7 @@ class ByLayer(NamedTuple):
 
 
 class Recovery(NamedTuple):
-    """What one contract pays on one row of its owner's loss table."""
+    """What one contract pays on one row of its cedant's loss table."""
 
     placed: float
     written: float
@@ -50,7 +50,7 @@ RECOVERY = record_type(Recovery)
 
 
 class ByEvent(NamedTuple):
-    """Contract c has the recoveries from start[c] up to end[c], if it was traced. `lay_out` may pool a buyer's."""
+    """Contract c has the recoveries from start[c] up to end[c], if it was traced. `lay_out` may pool a cedant's."""
 
     start: Longs
     end: Longs
@@ -61,7 +61,7 @@ class ByEvent(NamedTuple):
 
 
 class CededYears(NamedTuple):
-    """Buyer b has the entries from start[b] up to end[b]: one for each year in which it recovered anything."""
+    """Programme p has the entries from start[p] up to end[p]: one for each year in which it recovered anything."""
 
     start: Longs
     end: Longs
@@ -109,7 +109,7 @@ class Block(NamedTuple):
     by_cell: Floats
     """What each contract recovered, if it was split or traced, with the axes (contract, cell)."""
     over_ceded: Floats
-    """For each buyer, the years in which its indemnity covers paid more than it lost."""
+    """For each programme, the years in which its indemnity covers paid more than the cedant lost."""
 
     @property
     def nbytes(self) -> int:

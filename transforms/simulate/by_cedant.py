@@ -19,7 +19,7 @@ from catre.transforms.hazard.loss_table import LossTable, add_by_occurrence
 from catre.transforms.hazard.vendor_hazard import HELD_OCCURRENCES, VendorHazard
 from catre.transforms.simulate.batches import keep_freed_memory
 from catre.transforms.simulate.block import Block
-from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.kernel import pay
 from catre.transforms.simulate.laid_out import YEARS_ALONE, Detail, LaidOut, lay_out, layer_positions, with_inuring
 from catre.transforms.simulate.packing import CedantBlock, Places, book_block, packed, unpacked
@@ -32,8 +32,8 @@ _MOST_LAYER_YEARS = 3e8
 """Every payout is held. A book larger than this is drawn again for each pass, a block at a time."""
 
 
-class _Cedant(NamedTuple):
-    """One owner's contracts, with positions counted among its own."""
+class _Job(NamedTuple):
+    """One cedant's contracts, with positions counted among its own."""
 
     contracts: list[Contract]
     detail: Detail
@@ -44,7 +44,7 @@ class _Cedant(NamedTuple):
 class _Task:
     seed: int
     blocks: list[range]
-    cedants: dict[str, _Cedant]
+    jobs: dict[str, _Job]
     industry_shares: Floats | None
     """Where all of the part's losses are to be added up, at these shares of each cell."""
     threads: int
@@ -62,16 +62,16 @@ def paid_by_cedant(
     hazard, everything = simulation.vendors, with_inuring(contracts)
     if not hazard or not _fits(hazard, simulation.years, everything, detail):
         return None
-    cedants, places = _by_owner(hazard, everything, detail, return_periods)
-    on_the_sum = cedants.pop(INDUSTRY) if INDUSTRY in cedants and INDUSTRY not in hazard.owners else None
-    answers, sums = _answers(simulation, hazard, cedants, on_the_sum.contracts[0].shares if on_the_sum else None)
+    jobs, places = _by_cedant(hazard, everything, detail, return_periods)
+    on_the_sum = jobs.pop(INDUSTRY) if INDUSTRY in jobs and INDUSTRY not in hazard.cedants else None
+    answers, sums = _answers(simulation, hazard, jobs, on_the_sum.contracts[0].shares if on_the_sum else None)
     if on_the_sum:
         answers[INDUSTRY] = _answer_on_the_sum(simulation, hazard, on_the_sum, sums)
     del sums
-    arrays, own_places = [unpacked(answers.pop(owner)) for owner in places], list(places.values())
+    arrays, own_places = [unpacked(answers.pop(cedant)) for cedant in places], list(places.values())
     curves = {}
     for name in PERSPECTIVES:
-        positions = np.concatenate([own.contracts if name == "contracts" else own.buyers for own in own_places])
+        positions = np.concatenate([own.contracts if name == "contracts" else own.programmes for own in own_places])
         curves[name] = Curves(*np.concatenate([next(each) for each in arrays], axis=1)[:, np.argsort(positions)])
     parts = [[CedantBlock.read(each) for each in arrays] for _ in simulation.blocks]
 
@@ -86,8 +86,8 @@ def paid_by_cedant(
 
 def _fits(hazard: VendorHazard, years: int, contracts: Sequence[Contract], detail: Detail) -> bool:
     """The cedants' sum is kept by occurrence and not by cell, which serves for its gross loss alone."""
-    is_summed = INDUSTRY not in hazard.owners
-    on_the_sum = {at for at, each in enumerate(contracts) if is_summed and each.owner == INDUSTRY}
+    is_summed = INDUSTRY not in hazard.cedants
+    on_the_sum = {at for at, each in enumerate(contracts) if is_summed and each.reads == INDUSTRY}
     return (
         len(on_the_sum) <= 1
         and on_the_sum <= set(detail.ranked_only)
@@ -96,45 +96,47 @@ def _fits(hazard: VendorHazard, years: int, contracts: Sequence[Contract], detai
     )
 
 
-def _by_owner(
+def _by_cedant(
     hazard: VendorHazard, contracts: Sequence[Contract], detail: Detail, return_periods: Sequence[float]
-) -> tuple[dict[str, _Cedant], dict[str, Places]]:
+) -> tuple[dict[str, _Job], dict[str, Places]]:
     positions: dict[str, list[int]] = {}
     for at, contract in enumerate(contracts):
-        positions.setdefault(contract.owner, []).append(at)
-    cedants, places = {}, {}
+        positions.setdefault(contract.reads, []).append(at)
+    jobs, places = {}, {}
     listed = {name: set(getattr(detail, name)) for name in ("traced", "split", "layered", "ranked_only")}
     layers = layer_positions(contracts)
-    for owner, own in sorted(positions.items()):
+    for cedant, own in sorted(positions.items()):
         among = {at: number for number, at in enumerate(own)}
-        buyers = {at: each for at, each in enumerate(detail.buyers) if each.gross in among}
+        programmes = {at: each for at, each in enumerate(detail.programmes) if each.gross in among}
         local = Detail(
             **{name: [among[at] for at in own if at in members] for name, members in listed.items()},
-            buyers=[Buyer(among[each.gross], [among[at] for at in each.contracts]) for each in buyers.values()],
+            programmes=[
+                Programme(among[each.gross], [among[at] for at in each.contracts]) for each in programmes.values()
+            ],
         )
-        cedants[owner] = _Cedant([contracts[at] for at in own], local, return_periods)
+        jobs[cedant] = _Job([contracts[at] for at in own], local, return_periods)
         own_layers = np.concatenate([layers[at] for at in own])
-        places[owner] = Places(
-            np.array(own), own_layers, np.array(list(buyers), dtype=np.int64), hazard.cells_of(owner)
+        places[cedant] = Places(
+            np.array(own), own_layers, np.array(list(programmes), dtype=np.int64), hazard.cells_of(cedant)
         )
-    return cedants, places
+    return jobs, places
 
 
 def _answers(
-    simulation: Simulation, hazard: VendorHazard, cedants: dict[str, _Cedant], industry_shares: Floats | None
+    simulation: Simulation, hazard: VendorHazard, jobs: dict[str, _Job], industry_shares: Floats | None
 ) -> tuple[dict[str, bytes], list[bytes]]:
     """Each cedant's answer, and each part's sum where that is wanted."""
     memory, is_summed = simulation.memory, industry_shares is not None
-    parts = hazard.parts() if is_summed else hazard.only(cedants).parts()
-    owners = [owner for part in parts for owner in part.owners]
+    parts = hazard.parts() if is_summed else hazard.only(jobs).parts()
+    cedants = [cedant for part in parts for cedant in part.cedants]
     with ThreadPoolExecutor(simulation.runner.threads) as pool:
-        losses = dict(zip(owners, pool.map(partial(_losses_key, simulation, hazard), owners), strict=True))
-        keys = {owner: _answer_key(losses[owner], hazard, owner, own) for owner, own in cedants.items()}
+        losses = dict(zip(cedants, pool.map(partial(_losses_key, simulation, hazard), cedants), strict=True))
+        keys = {cedant: _answer_key(losses[cedant], hazard, cedant, own) for cedant, own in jobs.items()}
         answers = dict(zip(keys, pool.map(partial(_recalled, memory, "payouts"), keys.values()), strict=True))
         sum_keys = [_sum_key(losses, part, industry_shares) for part in parts if industry_shares is not None]
         sums = list(pool.map(partial(_recalled, memory, "sums"), sum_keys))
     wanted = {
-        number: ({owner: cedants[owner] for owner in part.owners if owner in cedants and not answers[owner]})
+        number: ({cedant: jobs[cedant] for cedant in part.cedants if cedant in jobs and not answers[cedant]})
         for number, part in enumerate(parts)
     }
     numbers = [number for number, own in wanted.items() if own or (is_summed and not sums[number])]
@@ -151,12 +153,12 @@ def _answers(
     ]
     results = simulation.runner.each(_pay_part, [parts[at] for at in numbers], tasks)
     for done, (number, (found, total)) in enumerate(zip(numbers, results, strict=True), start=1):
-        for owner, answer in found.items():
-            answers[owner] = _kept(memory, "payouts", keys[owner], answer)
+        for cedant, answer in found.items():
+            answers[cedant] = _kept(memory, "payouts", keys[cedant], answer)
         if total:
             sums[number] = _kept(memory, "sums", sum_keys[number], total)
         simulation.report("payouts", simulation.years * done // len(numbers))
-    return {owner: answer for owner, answer in answers.items() if answer}, [each for each in sums if each]
+    return {cedant: answer for cedant, answer in answers.items() if answer}, [each for each in sums if each]
 
 
 def _recalled(memory: Memory | None, kind: str, key: str) -> bytes | None:
@@ -169,33 +171,33 @@ def _kept(memory: Memory | None, kind: str, key: str, data: bytes) -> bytes:
     return data
 
 
-def _losses_key(simulation: Simulation, hazard: VendorHazard, owner: str) -> str:
-    own, blend = hazard.tables[owner], hazard.blend
+def _losses_key(simulation: Simulation, hazard: VendorHazard, cedant: str) -> str:
+    own, blend = hazard.tables[cedant], hazard.blend
     years = [(blend.spans(name, own), blend.first_year(name)) for name in own]
     given = [name for name in own if name in hazard.period_models]
-    dates = [_dates(simulation.memory, hazard, name, owner) for name in given] if simulation.memory else []
+    dates = [_dates(simulation.memory, hazard, name, cedant) for name in given] if simulation.memory else []
     draws = simulation.seed, simulation.years, hazard.block_years
-    return digest(np.__version__, draws, hazard.described(owner), years, dates)
+    return digest(np.__version__, draws, hazard.described(cedant), years, dates)
 
 
-def _dates(memory: Memory, hazard: VendorHazard, name: str, owner: str) -> object:
+def _dates(memory: Memory, hazard: VendorHazard, name: str, cedant: str) -> object:
     """The rows are read for this only when some table of the model has changed."""
-    model, table = hazard.period_models[name], hazard.tables[owner][name].table
+    model, table = hazard.period_models[name], hazard.tables[cedant][name].table
     key = digest(model.calendar, table.key)
     return memory.get("dates", key) or _kept(
         memory, "dates", key, model.calendar_of(table.rows()).encode()
     ), model.years
 
 
-def _answer_key(losses: str, hazard: VendorHazard, owner: str, cedant: _Cedant) -> str:
-    cells, contracts = hazard.cells_of(owner), cedant.contracts
+def _answer_key(losses: str, hazard: VendorHazard, cedant: str, job: _Job) -> str:
+    cells, contracts = hazard.cells_of(cedant), job.contracts
     position = {contract: at for at, contract in enumerate(contracts)}
     described = [(each.described(cells), [position[below] for below in each.net_of]) for each in contracts]
-    return digest(losses, described, cedant.detail, cedant.return_periods)
+    return digest(losses, described, job.detail, job.return_periods)
 
 
 def _sum_key(losses: dict[str, str], part: VendorHazard, shares: Floats) -> str:
-    return digest([(losses[owner], shares[part.cells_of(owner)].tolist()) for owner in part.owners])
+    return digest([(losses[cedant], shares[part.cells_of(cedant)].tolist()) for cedant in part.cedants])
 
 
 def _pay_part(part: VendorHazard, task: _Task) -> tuple[dict[str, bytes], bytes | None]:
@@ -204,12 +206,12 @@ def _pay_part(part: VendorHazard, task: _Task) -> tuple[dict[str, bytes], bytes 
     timelines = [part.timeline(task.seed, number, len(years)) for number, years in enumerate(task.blocks)]
     sums = [np.zeros(len(timeline.year)) for timeline in timelines]
     with ThreadPoolExecutor(task.threads) as pool:
-        for owner in part.owners if shares is not None else task.cedants:
-            alone, cedant = part.only([owner]), task.cedants.get(owner)
-            work = partial(_pay_block, alone, task, cedant and lay_out(cedant.contracts, cedant.detail), sums)
+        for cedant in part.cedants if shares is not None else task.jobs:
+            alone, job = part.only([cedant]), task.jobs.get(cedant)
+            work = partial(_pay_block, alone, task, job and lay_out(job.contracts, job.detail), sums)
             blocks = list((pool.map if task.threads > 1 else map)(work, range(len(task.blocks))))
-            if cedant:
-                answers[owner] = _answer(part, task.seed, owner, cedant, [block for block in blocks if block])
+            if job:
+                answers[cedant] = _answer(part, task.seed, cedant, job, [block for block in blocks if block])
     if shares is None:
         return answers, None
     struck = [np.flatnonzero(total) for total in sums]
@@ -220,21 +222,21 @@ def _pay_part(part: VendorHazard, task: _Task) -> tuple[dict[str, bytes], bytes 
 def _pay_block(
     hazard: VendorHazard, task: _Task, laid_out: LaidOut | None, sums: list[Floats], number: int
 ) -> Block | None:
-    """Also adds the losses of the hazard's one owner to `sums`, where the task wants them."""
+    """Also adds the losses of the hazard's one cedant to `sums`, where the task wants them."""
     years = task.blocks[number]
-    (table,) = hazard.loss_tables(task.seed, number, len(years), hazard.owners)
+    (table,) = hazard.loss_tables(task.seed, number, len(years), hazard.cedants)
     if task.industry_shares is not None:
         add_by_occurrence(table.occurrence, table.cell, table.loss, task.industry_shares, sums[number])
-    return pay(laid_out, hazard.owners, [table], len(years), years.start) if laid_out else None
+    return pay(laid_out, hazard.cedants, [table], len(years), years.start) if laid_out else None
 
 
-def _answer(hazard: VendorHazard, seed: int, owner: str, cedant: _Cedant, blocks: list[Block]) -> bytes:
-    contracts, detail, periods = cedant
-    years, cells = sum(block.years for block in blocks), hazard.cells_of(owner)
-    tallies = tallying(blocks[0], contracts, detail.buyers) if periods else {}
+def _answer(hazard: VendorHazard, seed: int, cedant: str, job: _Job, blocks: list[Block]) -> bytes:
+    contracts, detail, periods = job
+    years, cells = sum(block.years for block in blocks), hazard.cells_of(cedant)
+    tallies = tallying(blocks[0], contracts, detail.programmes) if periods else {}
     arrays: list[Records] = []
     for name in PERSPECTIVES:
-        series = len(contracts if name == "contracts" else detail.buyers)
+        series = len(contracts if name == "contracts" else detail.programmes)
         found = ranking(tallies[name].over(blocks), years, periods).over(blocks) if name in tallies else None
         arrays.append(np.array(found) if found else np.zeros((len(Curves._fields), series, len(BASES), len(periods))))
     kept = [at for at in range(len(contracts)) if at not in detail.ranked_only]
@@ -243,7 +245,7 @@ def _answer(hazard: VendorHazard, seed: int, owner: str, cedant: _Cedant, blocks
     return packed(arrays)
 
 
-def _answer_on_the_sum(simulation: Simulation, hazard: VendorHazard, industry: _Cedant, sums: list[bytes]) -> bytes:
+def _answer_on_the_sum(simulation: Simulation, hazard: VendorHazard, industry: _Job, sums: list[bytes]) -> bytes:
     (gross,), parts, blocks = industry.contracts, [unpacked(each) for each in sums], []
     whole = np.ones(len(hazard.cells))
     laid_out = lay_out([replace(gross, shares=whole)], industry.detail)

@@ -1,4 +1,4 @@
-"""What a buyer recovers from all its contracts together, and what it keeps, event by event."""
+"""What a cedant recovers from all its contracts together, and what it keeps, event by event."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from catre.transforms.simulate.block import Block
 _ROUNDING = 1e-9
 
 
-class Buyer(NamedTuple):
+class Programme(NamedTuple):
     """An insurer's programme, as positions among the contracts that are paid."""
 
     gross: int
@@ -22,51 +22,51 @@ class Buyer(NamedTuple):
     contracts: list[int]
 
 
-class FlatBuyers(NamedTuple):
+class FlatProgrammes(NamedTuple):
     shares: Floats
-    """Of its owner's loss table, with the axes (buyer, cell)."""
+    """Of the loss table that it reads, with the axes (programme, cell)."""
     first: Longs
-    """Buyer b has the `contracts` from first[b] up to first[b + 1]."""
+    """Programme p has the `contracts` from first[p] up to first[p + 1]."""
     contracts: Longs
     is_indemnity: Flags
     """For each of all the contracts."""
 
     @classmethod
-    def of(cls, buyers: Sequence[Buyer], contracts: Sequence[Contract]) -> "FlatBuyers":
-        shares = np.array([contracts[buyer.gross].shares for buyer in buyers], dtype=float)
+    def of(cls, programmes: Sequence[Programme], contracts: Sequence[Contract]) -> "FlatProgrammes":
+        shares = np.array([contracts[programme.gross].shares for programme in programmes], dtype=float)
         return cls(
-            np.nan_to_num(shares).reshape(len(buyers), len(contracts[0].shares)),
-            np.cumsum([0, *(len(buyer.contracts) for buyer in buyers)], dtype=np.int64),
-            np.array([at for buyer in buyers for at in buyer.contracts], dtype=np.int64),
+            np.nan_to_num(shares).reshape(len(programmes), len(contracts[0].shares)),
+            np.cumsum([0, *(len(programme.contracts) for programme in programmes)], dtype=np.int64),
+            np.array([at for programme in programmes for at in programme.contracts], dtype=np.int64),
             np.array([contract.is_indemnity for contract in contracts]),
         )
 
 
 @compiled
-def add_up_recoveries(table: LossTable, flat: FlatBuyers, buyers: Longs, block: Block) -> None:
-    """Fills `block.ceded` for the buyers that read this table. Their contracts must have been paid and traced."""
+def add_up_recoveries(table: LossTable, flat: FlatProgrammes, programmes: Longs, block: Block) -> None:
+    """Fills `block.ceded` for the programmes that read this table. Their contracts must have been paid and traced."""
     paid, traced, out = block.by_year, block.by_event, block.ceded
     by_occurrence, by_year = np.zeros(len(table.year)), np.zeros(block.years)
     indemnity = np.zeros(block.years)
     first_rows, end = _first_rows(table), out.end.max()
-    for buyer in buyers:
-        contracts, shares = flat.contracts[flat.first[buyer] : flat.first[buyer + 1]], flat.shares[buyer]
+    for programme in programmes:
+        contracts, shares = flat.contracts[flat.first[programme] : flat.first[programme + 1]], flat.shares[programme]
         for contract in contracts:
             for at in range(np.uint64(paid.start[contract]), np.uint64(paid.end[contract])):
                 by_year[np.uint64(paid.year[at])] += paid.total[at]
                 indemnity[np.uint64(paid.year[at])] += paid.total[at] * flat.is_indemnity[contract]
             for recovery in traced.recoveries[traced.start[contract] : traced.end[contract]]:
                 by_occurrence[np.uint64(recovery.occurrence)] += recovery.placed
-        out.start[buyer] = end
+        out.start[programme] = end
         for year in range(block.years):
             if by_year[year] > 0:
                 first, after = first_rows[year], first_rows[year + 1]
                 largest, largest_net, gross = _of_a_year(table, first, after, shares, by_occurrence)
-                block.over_ceded[buyer] += indemnity[year] > gross * (1 + _ROUNDING)
+                block.over_ceded[programme] += indemnity[year] > gross * (1 + _ROUNDING)
                 out.year[end], out.total[end] = year, by_year[year]
                 out.largest[end], out.largest_net[end] = min(largest, by_year[year]), largest_net
                 end, by_year[year], indemnity[year] = end + 1, 0.0, 0.0
-        out.end[buyer] = end
+        out.end[programme] = end
         for contract in contracts:
             for recovery in traced.recoveries[traced.start[contract] : traced.end[contract]]:
                 by_occurrence[np.uint64(recovery.occurrence)] = 0.0

@@ -33,9 +33,9 @@ class Cedants:
     loadings: Loadings
 
     def has_table(self, insurer: str) -> bool:
-        return insurer == INDUSTRY or insurer in self.hazard.owners
+        return insurer == INDUSTRY or insurer in self.hazard.cedants
 
-    def owner(self, insurer: str) -> str:
+    def table_read_by(self, insurer: str) -> str:
         return insurer if self.has_table(insurer) else INDUSTRY
 
     def is_own(self, insurer: str) -> Flags:
@@ -43,7 +43,7 @@ class Cedants:
         if not self.has_table(insurer):
             return np.zeros(len(self.hazard.cells), dtype=bool)
         own = self.hazard.tables.get(insurer, {}) if isinstance(self.hazard, VendorHazard) else {}
-        shared = {model for model, reading in own.items() if reading.cedant != insurer}
+        shared = {model for model, reading in own.items() if reading.whose != insurer}
         return np.array([cell.model not in shared for cell in self.hazard.cells], dtype=bool)
 
     def shares(self, insurer: str, year: int | None) -> Floats:
@@ -83,7 +83,7 @@ class Cedants:
             **{name: first[name] for name in ("contract_id", "insurer", "inception", "cover")},
             layers=layers,
             shares=self.shares(first["insurer"], first["inception"].year) * np.array(is_covered, dtype=float),
-            owner=self.owner(first["insurer"]),
+            reads=self.table_read_by(first["insurer"]),
             net_of=net_of,
             last_day=first["expiry"],
         )
@@ -92,7 +92,13 @@ class Cedants:
         """An insurer's whole loss, as a contract that pays all of it."""
         whole = (Layer(0.0, math.inf),)
         return Contract(
-            insurer, insurer, date(2001, 1, 1), "aggregate", whole, self.shares(insurer, year), self.owner(insurer)
+            insurer,
+            insurer,
+            date(2001, 1, 1),
+            "aggregate",
+            whole,
+            self.shares(insurer, year),
+            self.table_read_by(insurer),
         )
 
 

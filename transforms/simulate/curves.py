@@ -1,4 +1,4 @@
-"""The curves step: OEP and AEP curves for each contract, each insurer, each buyer's programme and the whole book."""
+"""The curves step: OEP and AEP curves for each contract, each insurer, each cedant's programme and the whole book."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,14 +29,14 @@ def take_curves(simulated: Simulated, by_perspective: dict[str, Curves]) -> Rank
     names = pl.DataFrame({"segment": segments, "name": [contract.contract_id for contract in ranked]})
     curves = _rows(names, periods, _some(found, range(len(ranked))), [[each] for each in ranked], hazard)
     views = {"exceedance_curves": curves}
-    if buyers := simulated.buyers:
-        gross = [[paid[buyer.gross]] for buyer in buyers]
+    if programmes := simulated.programmes:
+        gross = [[paid[programme.gross]] for programme in programmes]
         perspectives = {
-            "gross": (_some(found, [buyer.gross for buyer in buyers]), gross),
-            "ceded": (by_perspective["ceded"], [[paid[at] for at in buyer.contracts] for buyer in buyers]),
+            "gross": (_some(found, [programme.gross for programme in programmes]), gross),
+            "ceded": (by_perspective["ceded"], [[paid[at] for at in programme.contracts] for programme in programmes]),
             "net": (by_perspective["net"], gross),
         }
-        insurers = pl.DataFrame({"insurer": [paid[buyer.gross].insurer for buyer in buyers]})
+        insurers = pl.DataFrame({"insurer": [paid[programme.gross].insurer for programme in programmes]})
         views["programme_curves"] = pl.concat(
             _rows(insurers.with_columns(perspective=pl.lit(name)), periods, *each, hazard)
             for name, each in perspectives.items()

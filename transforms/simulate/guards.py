@@ -7,7 +7,7 @@ import numpy as np
 from catre.errors import Finding, count, some, warning
 from catre.transforms.covers import Contract
 from catre.transforms.hazard.loss_table import add_by_occurrence, rolled_up
-from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.laid_out import layer_positions
 from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.summary import Summary
@@ -16,10 +16,10 @@ from catre.units import money
 _OTHER_UNITS = 1000
 
 
-def over_ceded(contracts: Sequence[Contract], buyers: Sequence[Buyer], summary: Summary) -> Iterator[Finding]:
-    for buyer, years in zip(buyers, summary.over_ceded, strict=True):
+def over_ceded(contracts: Sequence[Contract], programmes: Sequence[Programme], summary: Summary) -> Iterator[Finding]:
+    for programme, years in zip(programmes, summary.over_ceded, strict=True):
         if years:
-            own = [contracts[at] for at in buyer.contracts if contracts[at].is_indemnity]
+            own = [contracts[at] for at in programme.contracts if contracts[at].is_indemnity]
             message = (
                 f"In {count(int(years), 'year')}, {some((each.contract_id for each in own), 12)} together pay "
                 f"{own[0].insurer} more than it lost. Give a cover that applies after another a higher priority. "
@@ -52,9 +52,9 @@ def in_other_units(
 def _median_loss(simulation: Simulation, contract: Contract) -> float:
     """Of one event, in the first block."""
     hazard = simulation.hazard
-    owners = [contract.owner] if contract.owner in hazard.owners else hazard.owners
-    hazard = simulation.vendors.only(owners) if simulation.vendors else hazard
-    table = rolled_up(list(hazard.loss_tables(simulation.seed, 0, len(simulation.blocks[0]), owners)))
+    cedants = [contract.reads] if contract.reads in hazard.cedants else hazard.cedants
+    hazard = simulation.vendors.only(cedants) if simulation.vendors else hazard
+    table = rolled_up(list(hazard.loss_tables(simulation.seed, 0, len(simulation.blocks[0]), cedants)))
     losses = np.zeros(len(table.year))
     add_by_occurrence(table.occurrence, table.cell, table.loss, contract.shares, losses)
     return float(np.median(losses[losses > 0])) if (losses > 0).any() else 0.0

@@ -1,4 +1,4 @@
-"""The compiled loop that takes each contract through its owner's loss table."""
+"""The compiled loop that takes each contract through its cedant's loss table."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -55,16 +55,16 @@ class _Ends(NamedTuple):
 
 
 def pay(
-    laid_out: LaidOut, owners: Sequence[str], tables: Iterable[LossTable], years: int, first_year: int = 0
+    laid_out: LaidOut, cedants: Sequence[str], tables: Iterable[LossTable], years: int, first_year: int = 0
 ) -> Block:
-    """`tables` has one for each of `owners`. Other owners' contracts are left with nothing paid."""
-    block = _empty_block(laid_out, owners, first_year, years)
-    for owner, table in zip(owners, tables, strict=True):
-        if groups := laid_out.groups_of.get(owner):
+    """`tables` has one for each of `cedants`. Other cedants' contracts are left with nothing paid."""
+    block = _empty_block(laid_out, cedants, first_year, years)
+    for cedant, table in zip(cedants, tables, strict=True):
+        if groups := laid_out.groups_of.get(cedant):
             recoveries = _pay_groups(table, laid_out.flat, groups.start, groups.stop, block)
             block = block._replace(by_event=block.by_event._replace(recoveries=recoveries))
-        if buyers := laid_out.buyers_of.get(owner):
-            add_up_recoveries(table, laid_out.buyers, np.array(buyers, dtype=np.int64), block)
+        if programmes := laid_out.programmes_of.get(cedant):
+            add_up_recoveries(table, laid_out.programmes, np.array(programmes, dtype=np.int64), block)
     return block._replace(
         by_year=trimmed(block.by_year),
         by_layer=trimmed(block.by_layer),
@@ -73,7 +73,7 @@ def pay(
     )
 
 
-def _empty_block(laid_out: LaidOut, owners: Sequence[str], first_year: int, years: int) -> Block:
+def _empty_block(laid_out: LaidOut, cedants: Sequence[str], first_year: int, years: int) -> Block:
     """With room for the worst case, which costs nothing until it is written to."""
 
     def entries(series: int, paying: int, amounts: int) -> list[Records]:
@@ -84,22 +84,22 @@ def _empty_block(laid_out: LaidOut, owners: Sequence[str], first_year: int, year
             *(np.empty(room) for _ in range(amounts)),
         ]
 
-    flat, paying = laid_out.flat, laid_out.groups_of.keys() & set(owners)
+    flat, paying = laid_out.flat, laid_out.groups_of.keys() & set(cedants)
     contracts, layers = len(flat.members), len(flat.terms)
     members = np.concatenate([flat.members[:0], *map(laid_out.members_of, paying)])
     layered = int((members["end_layer"] - members["first_layer"])[members["is_layered"]].sum())
-    buyers = sum(len(laid_out.buyers_of.get(owner, ())) for owner in paying)
+    programmes = sum(len(laid_out.programmes_of.get(cedant, ())) for cedant in paying)
     return Block(
         first_year,
         years,
         ByYear(*entries(contracts, len(members), 3)),
         ByLayer(*entries(layers, layered, 1)),
         ByEvent(np.zeros(contracts, dtype=np.int64), np.zeros(contracts, dtype=np.int64), np.empty(0, dtype=RECOVERY)),
-        CededYears(*entries(len(laid_out.buyers.shares), buyers, 3)),
+        CededYears(*entries(len(laid_out.programmes.shares), programmes, 3)),
         Moments.zeros(layers),
         Moments.zeros(contracts),
         np.zeros((contracts, flat.shares.shape[1])),
-        np.zeros(len(laid_out.buyers.shares)),
+        np.zeros(len(laid_out.programmes.shares)),
     )
 
 
@@ -126,7 +126,7 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
         members = flat.members[group.first_member : group.end_member]
         relief = _relief(table, by_event, flat.inuring[group.first_inuring : group.end_inuring])
         seen = _Seen(table, flat.shares[number], relief, subjects, group.start, group.stop)
-        count = _gather(seen, rows, flat.placements[members[0].first_layer].floor, is_single, spare)
+        count = _gather(seen, rows, flat.layer_shares[members[0].first_layer].floor, is_single, spare)
         if group.is_pooled:
             by_event = _with_room(by_event, ends.by_event, count if is_single else len(rows))
             ends = _pay_pooled(seen, count, flat, members, block, by_event, ends, recovered, pool, spare)
@@ -162,9 +162,9 @@ def _pay_apart(
     recovered: Recovered,
 ) -> tuple[ByEvent, _Ends]:
     """Each traced member gets its own recoveries by event."""
-    floor = flat.placements[members[0].first_layer].floor
+    floor = flat.layer_shares[members[0].first_layer].floor
     for member in members:
-        count, floor = _sifted(seen.subjects, count, floor, flat.placements[member.first_layer].floor)
+        count, floor = _sifted(seen.subjects, count, floor, flat.layer_shares[member.first_layer].floor)
         ends = _pay_member(seen, count, flat, member, block, ends, recovered)
         if member.is_traced:
             by_event = _with_room(by_event, ends.by_event, len(seen.table.loss))
@@ -186,10 +186,10 @@ def _pay_pooled(
     spare: Subjects,
 ) -> _Ends:
     """The members' recoveries are added up by event, and kept as the last one's."""
-    floor, unsifted_count = flat.placements[members[0].first_layer].floor, count
+    floor, unsifted_count = flat.layer_shares[members[0].first_layer].floor, count
     unsifted = copy_of(seen.subjects, count, spare)
     for member in members:
-        count, floor = _sifted(seen.subjects, count, floor, flat.placements[member.first_layer].floor)
+        count, floor = _sifted(seen.subjects, count, floor, flat.layer_shares[member.first_layer].floor)
         ends = _pay_member(seen, count, flat, member, block, ends, recovered)
         _add_to_pool(seen.subjects, count, recovered, pool)
     _empty_pool(unsifted, unsifted_count, pool, recovered)

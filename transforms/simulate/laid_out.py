@@ -10,7 +10,7 @@ import numpy as np
 
 from catre.transforms.covers import TIE, Contract, Terms
 from catre.transforms.data import Floats, Longs, Records, records
-from catre.transforms.simulate.ceded import Buyer, FlatBuyers
+from catre.transforms.simulate.ceded import FlatProgrammes, Programme
 
 
 class SubjectGroup(NamedTuple):
@@ -20,7 +20,7 @@ class SubjectGroup(NamedTuple):
     stop: float
     """`start` and `stop` are those of a `Season`."""
     smallest_event: float
-    """No occurrence up to this size can reach the group, or any of its owner's after it."""
+    """No occurrence up to this size can reach the group, or any of its cedant's after it."""
     first_member: int
     end_member: int
     first_inuring: int
@@ -48,7 +48,7 @@ class Member(NamedTuple):
     is_pro_rata: bool
 
 
-class Placement(NamedTuple):
+class LayerShare(NamedTuple):
     """What the kernel needs of a layer, beside its terms."""
 
     share: float
@@ -76,8 +76,8 @@ class FlatContracts(NamedTuple):
     members: Records
     """Group by group, and by rising floor within each."""
     terms: Records
-    placements: Records
-    """`terms` and `placements` are by layer, in the contracts' own order."""
+    layer_shares: Records
+    """`terms` and `layer_shares` are by layer, in the contracts' own order."""
     steps: Records
 
 
@@ -85,12 +85,12 @@ class FlatContracts(NamedTuple):
 class LaidOut:
     flat: FlatContracts
     groups_of: dict[str, range]
-    buyers: FlatBuyers
-    buyers_of: dict[str, list[int]]
-    """`groups_of` and `buyers_of` are by owner."""
+    programmes: FlatProgrammes
+    programmes_of: dict[str, list[int]]
+    """`groups_of` and `programmes_of` are by cedant."""
 
-    def members_of(self, owner: str) -> Records:
-        groups, own = self.flat.groups, self.groups_of[owner]
+    def members_of(self, cedant: str) -> Records:
+        groups, own = self.flat.groups, self.groups_of[cedant]
         return self.flat.members[groups["first_member"][own[0]] : groups["end_member"][own[-1]]]
 
 
@@ -106,7 +106,7 @@ class Detail:
     """Each layer's years."""
     ranked_only: Collection[int] = ()
     """Their years are wanted for their curves, and need not be kept once those are known."""
-    buyers: Sequence[Buyer] = ()
+    programmes: Sequence[Programme] = ()
     """Each programme's recoveries by event. Its contracts that see the same subject losses share one record, unless
     they are `traced`, so only the programme's total may be read."""
 
@@ -131,15 +131,17 @@ def layer_positions(contracts: Sequence[Contract]) -> list[Longs]:
 
 
 def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> LaidOut:
-    contracts, inuring, buyers = with_inuring(contracts), _inuring_to(contracts), detail.buyers
+    contracts, inuring, programmes = with_inuring(contracts), _inuring_to(contracts), detail.programmes
     position = {contract: at for at, contract in enumerate(contracts)}
     floors = [_floors(contract) for contract in contracts]
     is_traced = {*detail.traced, *map(position.get, inuring)}
-    pool_of = {at: number for number, buyer in enumerate(buyers) for at in buyer.contracts if at not in is_traced}
+    pool_of = {
+        at: number for number, programme in enumerate(programmes) for at in programme.contracts if at not in is_traced
+    }
     grouped: dict[tuple[object, ...], list[int]] = {}
     for at in sorted(range(len(contracts)), key=lambda at: floors[at][0]):
         each = contracts[at]
-        key = (each.owner, each.shares.tobytes(), each.season, each.inuring, each in inuring, pool_of.get(at))
+        key = (each.reads, each.shares.tobytes(), each.season, each.inuring, each in inuring, pool_of.get(at))
         grouped.setdefault(key, []).append(at)
 
     def smallest_event(group: list[int]) -> float:
@@ -149,13 +151,13 @@ def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Laid
     def order(group: list[int]) -> tuple[str, bool, float]:
         leader = contracts[group[0]]
         is_alone = not leader.net_of and leader not in inuring
-        return leader.owner, is_alone, smallest_event(group) if is_alone else _depth(leader)
+        return leader.reads, is_alone, smallest_event(group) if is_alone else _depth(leader)
 
     groups = sorted(grouped.values(), key=order)
     leaders, smallest = [contracts[group[0]] for group in groups], np.array([smallest_event(each) for each in groups])
     groups_of: dict[str, range] = {}
     for at, leader in enumerate(leaders):
-        groups_of[leader.owner] = range(groups_of.get(leader.owner, range(at, at)).start, at + 1)
+        groups_of[leader.reads] = range(groups_of.get(leader.reads, range(at, at)).start, at + 1)
     for own in groups_of.values():
         smallest[own] = _least_from_here(smallest[own])
     layers = [layer for contract in contracts for layer in contract.layers]
@@ -208,19 +210,19 @@ def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Laid
             ],
         ),
         terms=records(Terms, [terms for contract in contracts for terms in contract.terms]),
-        placements=records(
-            Placement,
+        layer_shares=records(
+            LayerShare,
             [
-                Placement(layer.share, layer.written, layer.is_pro_rata, floor, *span)
+                LayerShare(layer.share, layer.written, layer.is_pro_rata, floor, *span)
                 for layer, floor, span in zip(layers, layer_floors, _spans(steps), strict=True)
             ],
         ),
         steps=records(Step, [Step(*step) for each in steps for step in each]),
     )
-    buyers_of: dict[str, list[int]] = {}
-    for at, buyer in enumerate(buyers):
-        buyers_of.setdefault(contracts[buyer.gross].owner, []).append(at)
-    return LaidOut(flat, groups_of, FlatBuyers.of(buyers, contracts), buyers_of)
+    programmes_of: dict[str, list[int]] = {}
+    for at, programme in enumerate(programmes):
+        programmes_of.setdefault(contracts[programme.gross].reads, []).append(at)
+    return LaidOut(flat, groups_of, FlatProgrammes.of(programmes, contracts), programmes_of)
 
 
 def _inuring_to(contracts: Iterable[Contract]) -> dict[Contract, None]:

@@ -30,16 +30,16 @@ def pay_layer(
     sums: Moments,
 ) -> Count:
     """Fills `recovered` by event before the layer's share, `years` after it, and `sums`. Gives the years paid."""
-    terms, placement = flat.terms[layer], flat.placements[layer]
+    terms, layer_share = flat.terms[layer], flat.layer_shares[layer]
     _apply_event_terms(subjects, count, terms, recovered)
     if terms.is_first_event_only:
         _keep_first_events(subjects, count, terms.franchise, recovered)
     if terms.skipped_events:
         _skip_events(subjects, count, terms.skipped_events, recovered)
     year_count = _apply_year_terms(subjects.year, count, terms, recovered, years)
-    for step in flat.steps[placement.first_step : placement.end_step]:
+    for step in flat.steps[layer_share.first_step : layer_share.end_step]:
         sums.reinstated[layer] += step.slope * _used_up_to(step.bound, years.paid, year_count)
-    sums.years_exhausted[layer] = _apply_placed(year_count, terms, placement.share, years)
+    sums.years_exhausted[layer] = _apply_placed(year_count, terms, layer_share.share, years)
     year_count, sums.total[layer], sums.squares[layer] = _drop_unpaid_years(year_count, years)
     sums.years_paid[layer] = year_count
     return year_count

@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 def tail_indices(contract: Contract, hazard: Hazard) -> list[float]:
     """For each layer, the order from which the moments of its payment are infinite."""
     return [
-        hazard.tail_index(contract.owner, contract.shares)
+        hazard.tail_index(contract.reads, contract.shares)
         if math.isinf(min(terms.event_limit, terms.year_limit))
         else math.inf
         for terms in contract.terms

@@ -92,7 +92,7 @@ class Places(NamedTuple):
 
     contracts: Longs
     layers: Longs
-    buyers: Longs
+    programmes: Longs
     cells: Longs
 
 
@@ -100,7 +100,7 @@ def book_block(
     years: range, timeline: Timeline, places: Sequence[Places], parts: Sequence[CedantBlock], cells: int
 ) -> Block:
     """It has no years of gross or ceded losses, whose curves are known already."""
-    contracts, layers, buyers, _ = map(np.concatenate, zip(*places, strict=True))
+    contracts, layers, programmes, _ = map(np.concatenate, zip(*places, strict=True))
 
     def in_order(arrays: list[Floats], positions: Longs) -> Floats:
         return np.ascontiguousarray(np.concatenate(arrays, axis=-1)[..., np.argsort(positions)])
@@ -115,7 +115,7 @@ def book_block(
     start, end, placed, written, marks, cell = _end_to_end(traced, contracts)
     recoveries = np.empty(len(placed), dtype=RECOVERY)
     _fill(recoveries, placed, written, timeline.places_of(marks), timeline.year, cell)
-    no_entries = np.zeros(len(buyers), dtype=np.int64)
+    no_entries = np.zeros(len(programmes), dtype=np.int64)
     return Block(
         years.start,
         len(years),
@@ -126,7 +126,7 @@ def book_block(
         Moments(*in_order([part.layers for part in parts], layers)),
         Moments(*in_order([part.contracts for part in parts], contracts)),
         by_cell,
-        in_order([part.over_ceded for part in parts], buyers),
+        in_order([part.over_ceded for part in parts], programmes),
     )
 
 

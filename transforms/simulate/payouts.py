@@ -93,12 +93,12 @@ class Payouts:
     @cached_property
     def _job(self) -> Job:
         laid_out = lay_out(self.contracts, self._detail)
-        rolls_up = INDUSTRY in laid_out.groups_of and INDUSTRY not in self.simulation.hazard.owners
+        rolls_up = INDUSTRY in laid_out.groups_of and INDUSTRY not in self.simulation.hazard.cedants
         return Job(self.simulation.seed, laid_out, rolls_up, (), 0)
 
     @cached_property
     def _parts(self) -> list[Hazard]:
-        return [part for part in self.simulation.parts if self._job.owners_needed(part)]
+        return [part for part in self.simulation.parts if self._job.cedants_needed(part)]
 
     @cached_property
     def first_block(self) -> Block:

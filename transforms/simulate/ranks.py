@@ -41,7 +41,7 @@ class YearlyLosses(NamedTuple):
 
 
 Source = Callable[[Block], YearlyLosses]
-"""The series that are to be ranked, such as each contract's payments or each buyer's net loss."""
+"""The series that are to be ranked, such as each contract's payments or each cedant's net loss."""
 
 
 def contract_payments(block: Block) -> YearlyLosses:

@@ -32,7 +32,7 @@ def exposure_findings(
         if absent := sorted({name for names in layers[column].drop_nulls() for name in names} - modelled):
             message = f"Treaties cover {some(absent)}, where the hazard has no losses. That cover is priced at 0."
             findings.append(warning("treaties", f"{column}_are_modelled", message))
-    if INDUSTRY not in cedants.hazard.owners and (
+    if INDUSTRY not in cedants.hazard.cedants and (
         on_the_sum := [contract.contract_id for contract in contracts if contract.insurer == INDUSTRY]
     ):
         message = (
@@ -52,7 +52,7 @@ def exposure_findings(
 def _undated(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Finding]:
     found: dict[bool, tuple[dict[str, None], set[str]]] = {}
     for contract in (each for each in contracts if each.needs_dates):
-        for cell in hazard.cells_reaching(contract.owner, contract.shares):
+        for cell in hazard.cells_reaching(contract.reads, contract.shares):
             model = hazard.period_models.get(cell.model)
             if not (model and model.is_dated) and not hazard.rules.season(cell.peril):
                 names, perils = found.setdefault(model is not None, ({}, set()))
@@ -70,12 +70,12 @@ def _undated(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Fi
 def _off_the_curve(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Finding]:
     below, above = dict[str, None](), dict[str, None]()
     for contract in contracts:
-        for name, reading in hazard.readings(contract.owner):
+        for name, reading in hazard.readings(contract.reads):
             if not isinstance(model := hazard.models[name], CurveModel):
                 continue
-            factors = contract.shares * hazard.rules.loadings.on_table(reading.cedant, hazard.cells)
+            factors = contract.shares * hazard.rules.loadings.on_table(reading.whose, hazard.cells)
             for cell, factor in zip(hazard.cells, factors, strict=True):
-                if factor > 0 and (curve := model.curves.get((reading.cedant, cell))):
+                if factor > 0 and (curve := model.curves.get((reading.whose, cell))):
                     for number, terms in enumerate(contract.terms, start=1):
                         layer = contract.contract_id + (f" layer {number}" if len(contract.terms) > 1 else "")
                         below |= {layer: None} if terms.attachment < factor * curve.losses[0] * (1 - TIE) else {}

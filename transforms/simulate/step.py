@@ -15,7 +15,7 @@ from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.batches import Runner
 from catre.transforms.simulate.by_cedant import paid_by_cedant
-from catre.transforms.simulate.ceded import Buyer
+from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.contracts import Cedants, in_force
 from catre.transforms.simulate.guards import in_other_units, over_ceded
 from catre.transforms.simulate.laid_out import Detail, in_several_cells
@@ -40,11 +40,11 @@ class Simulated:
     insurers: list[Contract]
     """Each insurer's gross loss, then the industry's."""
     payouts: Payouts
-    """Of the contracts and then the insurers, and last any buyer's gross loss at other shares. The book is kept
-    by layer, and by event for each buyer."""
+    """Of the contracts and then the insurers, and last any cedant's gross loss at other shares. The book is kept
+    by layer, and by event for each cedant."""
     book: list[int]
     """The positions of the contracts in force at `[capital] as_at`."""
-    buyers: list[Buyer]
+    programmes: list[Programme]
     """Those contracts by insurer."""
     summary: Summary
     return_periods: list[float]
@@ -73,28 +73,30 @@ def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, set
         contracts = cedants.contracts(adjusted.layers)
         findings = exposure_findings(cedants, contracts, adjusted.layers, adjusted.share_regions)
         _, book = in_force(contracts, settings.capital.as_at, "capital")
-    if INDUSTRY not in simulation.hazard.owners:
+    if INDUSTRY not in simulation.hazard.cedants:
         message = "The loss table has no rows for industry, so the curves named industry are for its cedants' sum."
         findings.append(guess("hazard", SUM_OF_CEDANTS, message))
     insurers = _gross_losses(cedants, contracts)
     paid = [*contracts, *insurers]
-    buyers = _buyers(cedants, paid, len(contracts), book)
+    programmes = _programmes(cedants, paid, len(contracts), book)
     detail = Detail(
         # Only a beta for each peril needs each contract's own recoveries by event.
         traced=book if isinstance(settings.capital.loss_beta, dict) else [],
         split=in_several_cells(contracts),
         layered=book if simulation.periods_met is None else range(len(contracts)),
         ranked_only=range(len(contracts), len(paid)),
-        buyers=buyers,
+        programmes=programmes,
     )
     asked = [settings.layering.return_period] if settings.layering and settings.layering.return_period else []
     periods = sorted(period for period in {*RETURN_PERIODS, *asked} if period <= simulation.years)
     payouts, summary, curves = _first_pass(simulation, paid, detail, book, periods)
     if contracts:
         gross = {each.insurer: summary.contracts.total[at] for at, each in enumerate(insurers, len(contracts))}
-        findings += [*over_ceded(paid, buyers, summary), *in_other_units(simulation, contracts, summary, gross)]
+        findings += [*over_ceded(paid, programmes, summary), *in_other_units(simulation, contracts, summary, gross)]
     outcome = Outcome(findings=findings)
-    return Simulated(simulation, cedants, contracts, insurers, payouts, book, buyers, summary, periods, curves, outcome)
+    return Simulated(
+        simulation, cedants, contracts, insurers, payouts, book, programmes, summary, periods, curves, outcome
+    )
 
 
 def _first_pass(
@@ -104,7 +106,7 @@ def _first_pass(
         payouts, curves = by_cedant
         return payouts, summarise(payouts, book), {name: known(each) for name, each in curves.items()}
     payouts, summary = Payouts(simulation, paid, detail, KEPT_BYTES), summarising(simulation.years, book)
-    tallies = tallying(payouts.first_block, paid, detail.buyers)
+    tallies = tallying(payouts.first_block, paid, detail.programmes)
     answers = payouts.answers("payouts", summary, *tallies.values())
     return (
         payouts,
@@ -113,8 +115,8 @@ def _first_pass(
     )
 
 
-def _buyers(cedants: Cedants, paid: list[Contract], first_insurer: int, book: list[int]) -> list[Buyer]:
-    """A buyer's gross loss is at the shares of its latest contract in force. Where `paid` lacks that, it gains it."""
+def _programmes(cedants: Cedants, paid: list[Contract], first_insurer: int, book: list[int]) -> list[Programme]:
+    """A cedant's gross loss is at the shares of its latest contract in force. Where `paid` lacks that, it gains it."""
     positions = {paid[at].insurer: at for at in range(first_insurer, len(paid))}
     contracts_of: dict[str, list[int]] = {}
     for at in book:
@@ -124,7 +126,7 @@ def _buyers(cedants: Cedants, paid: list[Contract], first_insurer: int, book: li
         if not np.array_equal(gross.shares, paid[positions[insurer]].shares, equal_nan=True):
             positions[insurer] = len(paid)
             paid.append(gross)
-    return [Buyer(positions[insurer], contracts_of[insurer]) for insurer in sorted(contracts_of)]
+    return [Programme(positions[insurer], contracts_of[insurer]) for insurer in sorted(contracts_of)]
 
 
 def _gross_losses(cedants: Cedants, contracts: list[Contract]) -> list[Contract]:
@@ -132,8 +134,8 @@ def _gross_losses(cedants: Cedants, contracts: list[Contract]) -> list[Contract]
 
     With no treaties, every insurer in the premiums, at its latest shares.
     """
-    years: dict[str, int | None] = dict.fromkeys(cedants.hazard.owners)
-    if not contracts and INDUSTRY in cedants.hazard.owners:
+    years: dict[str, int | None] = dict.fromkeys(cedants.hazard.cedants)
+    if not contracts and INDUSTRY in cedants.hazard.cedants:
         years |= dict.fromkeys(cedants.market_shares.years_filed)
     for contract in sorted(contracts, key=lambda contract: contract.inception):
         years[contract.insurer] = contract.inception.year

@@ -25,7 +25,7 @@ def pay_single_layer(
 ) -> Count:
     """Writes straight to the block, and gives the end of its entries there."""
     out, contract, layer = block.by_year, member.contract, member.first_layer
-    start, placed, line = out.start[contract], flat.placements[layer].share, flat.placements[layer].written
+    start, placed, line = out.start[contract], flat.layer_shares[layer].share, flat.layer_shares[layer].written
     years, written = LayerYears(out.year[start:], out.total[start:], out.largest[start:]), out.written[start:]
     year_count = pay_layer(subjects, count, flat, layer, recovered.placed, years, block.layers)
     _keep_years(years, year_count, member, layer, block.by_layer)
@@ -60,10 +60,10 @@ def pay_tower(
     total, written, largest = np.zeros(block.years), np.zeros(block.years), np.zeros(block.years)
     layers_exhausted, most = np.zeros(block.years, np.int32), 0.0
     for layer in range(member.first_layer, member.end_layer):
-        terms, placement = flat.terms[layer], flat.placements[layer]
-        placed, line, full = placement.share, placement.written, placement.share * terms.year_limit
+        terms, layer_share = flat.terms[layer], flat.layer_shares[layer]
+        placed, line, full = layer_share.share, layer_share.written, layer_share.share * terms.year_limit
         most += placed * min(terms.event_limit, terms.year_limit)
-        own_count = keep_above(own, own_count, placement.floor)
+        own_count = keep_above(own, own_count, layer_share.floor)
         year_count = pay_layer(own, own_count, flat, layer, of_layer, years, block.layers)
         _keep_years(years, year_count, member, layer, block.by_layer)
         for at in range(np.uint64(year_count)):
@@ -71,8 +71,8 @@ def pay_tower(
             total[year] += years.paid[at]
             written[year] += years.paid[at] * line
             layers_exhausted[year] += years.paid[at] == full
-        if placement.is_pro_rata:
-            steps = flat.steps[placement.first_step : placement.end_step]
+        if layer_share.is_pro_rata:
+            steps = flat.steps[layer_share.first_step : layer_share.end_step]
             block.layers.reinstated[layer] = reinstated_pro_rata(own, own_count, of_layer, to_run, steps)
         for at in range(np.uint64(own_count)):
             recovered.placed[np.uint64(own.row[at])] += of_layer[at] * placed

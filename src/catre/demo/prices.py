@@ -11,9 +11,9 @@ from catre.transforms.data import Floats, Frames
 from catre.transforms.fit.step import fit
 from catre.transforms.market.estimation import codes
 from catre.transforms.market.history import History
-from catre.transforms.market.panel import market_panel, programme_rows
-from catre.transforms.market.programmes import Programmes
-from catre.transforms.market.risk import ProgrammeRisks, gross_variances
+from catre.transforms.market.panel import market_panel, placement_rows
+from catre.transforms.market.placements import Placements
+from catre.transforms.market.risk import PlacementRisks, gross_variances
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.price.losses import INCOME, contract_losses, layer_losses
 from catre.transforms.simulate.payouts import Payouts, Simulation
@@ -38,9 +38,9 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     simulated = simulate(simulation, adjusted, fitted.loadings, settings)
     cedants, contracts, summary = simulated.cedants, simulated.contracts, simulated.summary
     by_layer = layer_losses(layers, contracts, exact_figures(contracts, hazard), summary, hazard)
-    programmes = Programmes.of(contracts, layers)
-    whole = programme_rows(programmes, contract_losses(by_layer, contracts, summary, hazard))
-    whole = whole.with_columns(insurer_variance=gross_variances(simulated, programmes))
+    placements = Placements.of(contracts, layers)
+    whole = placement_rows(placements, contract_losses(by_layer, contracts, summary, hazard))
+    whole = whole.with_columns(insurer_variance=gross_variances(simulated, placements))
     programme_of = {name: row for row, names in enumerate(whole["contract_id"].to_list()) for name in names}
     # A contract with no premium is in no programme: it takes the last entry, and stays fully placed.
     programme = np.array([programme_of.get(name, -1) for name in layers["contract_id"]])
@@ -50,7 +50,7 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     for _ in range(_MOST_ROUNDS):
         current = layers.with_columns(placed=np.append(placed, 1)[programme])
         risks = Payouts(simulation, cedants.contracts(current)).answer(
-            "risks", ProgrammeRisks.asked(programmes, simulation)
+            "risks", PlacementRisks.asked(placements, simulation)
         )
         quantity = whole["quantity"].to_numpy() * placed
         rows = whole.with_columns(quantity=quantity, **risks.measures(quantity))

@@ -1,4 +1,4 @@
-"""The market's programmes, and which are in force together."""
+"""The market's placements, and which are in force together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,22 +12,22 @@ QUARTERS_IN_FORCE = 4
 
 
 @dataclass(frozen=True)
-class Programmes:
-    """A programme is one insurer's contracts that have a premium and incept in one quarter."""
+class Placements:
+    """A placement is one insurer's contracts that have a premium and incept in one quarter."""
 
     contracts: Sequence[Contract]
     keys: list[tuple[str, int]]
-    """Each programme's insurer and quarter. Its place in this list is its number."""
+    """Each placement's insurer and quarter. Its place in this list is its number."""
     members: list[list[int]]
-    """For each programme, the positions of its contracts in `contracts`."""
+    """For each placement, the positions of its contracts in `contracts`."""
     starting: dict[int, list[int]]
     in_force: dict[int, list[int]]
-    """For each quarter, the numbers of the programmes that start in it, and of those in force in it."""
+    """For each quarter, the numbers of the placements that start in it, and of those in force in it."""
     own: list[list[int]]
-    """For each programme, the same insurer's programmes that are in force as it starts, itself included."""
+    """For each placement, the same insurer's placements that are in force as it starts, itself included."""
 
     @classmethod
-    def of(cls, contracts: Sequence[Contract], layers: pl.DataFrame) -> "Programmes":
+    def of(cls, contracts: Sequence[Contract], layers: pl.DataFrame) -> "Placements":
         unpriced = set(layers.filter(pl.col("premium").is_null())["contract_id"])
         members: dict[tuple[str, int], list[int]] = {}
         for position, contract in enumerate(contracts):
