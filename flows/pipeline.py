@@ -31,6 +31,7 @@ from catre.transforms.market.equilibrium import market_equilibrium
 from catre.transforms.market.step import estimate_market
 from catre.transforms.price.step import price
 from catre.transforms.second_pass import read_tails
+from catre.transforms.simulate.by_model import describe_models
 from catre.transforms.simulate.curves import take_curves
 from catre.transforms.simulate.step import simulate, simulation_of
 from catre.transforms.structure.collateral import mix_collateral
@@ -123,6 +124,8 @@ def _model(run: Run, loaded: Loaded, adjusted: Adjusted, fitted: Fitted) -> int 
                 basis = run.do("assets", size_assets, simulated, adjusted, settings.capital).basis
             tails = run.do("tails", read_tails, simulated, basis, layers, settings)
             ranked, run.book_years = run.do("curves", take_curves, simulated, tails.curves), tails.book_years
+            if simulation.vendors:
+                run.do("models", describe_models, simulated, simulation.vendors)
         if simulated and layers is not None:
             prices = run.do("price", price, simulated, layers, fitted.fit, adjusted.catalogue).views
             run.do("net", summarise_programmes, simulated, prices["priced_contracts"])

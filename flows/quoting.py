@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -12,10 +12,11 @@ from catre.errors import Finding, Refusal, refuse_if_critical, some, warning
 from catre.expectations.suites import Suite, own_suites
 from catre.flows.candidates import check_candidates, read_candidates, run_own_suites
 from catre.flows.stored_run import stored_run
+from catre.flows.submission import known_with, submitted
 from catre.flows.warming import warming_up
 from catre.settings import Settings, parse_settings
 from catre.settings.inputs import Input
-from catre.settings.names import hint
+from catre.settings.names import INDUSTRY, hint
 from catre.transforms.adjust.known import Known
 from catre.transforms.adjust.labels import label_inputs
 from catre.transforms.adjust.shares import whole_markets
@@ -25,16 +26,21 @@ from catre.transforms.adjust.treaty_references import treaty_references
 from catre.transforms.capital.book_years import from_kept_years
 from catre.transforms.capital.premium import Costing, loss_betas
 from catre.transforms.capital.quote import Exposure, Quote, Quoter
-from catre.transforms.fit.step import fit
+from catre.transforms.fit.step import fit, vendor_hazard
+from catre.transforms.hazard.loadings import Loadings
+from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.hazard.vendor_checks import cedant_findings
 from catre.transforms.price.step import premium_findings
 from catre.transforms.simulate.batches import Threads
 from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.kernel import load_kernels
 from catre.transforms.simulate.reach import exposure_findings
 from catre.transforms.simulate.step import simulation_of
+from catre.transforms.tables.vendor_model import VendorModel
 from catre.units import in_currency
 from catre.warehouse.book_years import stored_book_years
 from catre.warehouse.connection import SHOWN_RUN, reading
+from catre.warehouse.reading.table import Table
 from catre.warehouse.schema import finite_or_null, views
 
 QUOTE_COLUMNS = (
@@ -45,6 +51,16 @@ QUOTE_COLUMNS = (
     "written", "expiry", "as_at", "loss_on_line", "exhaust_probability", "premium", "rate_on_line",
     "expected_reinstatement_premium", "net_premium", "expected_profit", "term_expected_loss", "term_attach_probability",
 )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Submission:
+    """An insurer's own loss tables, which candidates read in place of any that it has in those models."""
+
+    insurer: str
+    models: list[VendorModel]
+    exposure: Exposure
+    findings: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -76,21 +92,41 @@ class PublishedRun:
                 with in_currency(settings.model.currency):
                     fitted = fit(adjusted, settings)
         assert fitted.hazard and adjusted.layers is not None  # A run with a book has both.
-        exposure = Exposure(
-            simulation_of(fitted.hazard, settings, Threads(settings.simulation.threads)),
-            Cedants(fitted.hazard, adjusted.shares, settings, fitted.loadings),
-            loss_betas(settings.capital, fitted.hazard.cells, adjusted.labels),
-        )
+        exposure = _exposure(fitted.hazard, fitted.loadings, adjusted, settings)
         quoter = Quoter(exposure, adjusted.layers, settings.capital, None if kept is None else from_kept_years(kept))
         return cls(run_id, books[0][0], settings, own_suites(workspace), known, adjusted, quoter)
 
+    def submit(self, losses: object, insurer: str) -> Submission:
+        """`losses` is a path or a frame, or a dict of them by model. Nothing is stored."""
+        adjusted, settings, name = self.adjusted, self.settings, self.adjusted.labels.insurer(insurer)
+        with in_currency(settings.model.currency):
+            given, findings = submitted(losses, name, settings, adjusted, self.suites)
+            models = {model.name: _with_only(model, {name, INDUSTRY}) for model in adjusted.models}
+            models |= {own.name: own for own in given}
+            hazard = vendor_hazard([own for own in models.values() if own.tables], adjusted, settings).only([name])
+            findings += cedant_findings(hazard)
+        refuse_if_critical(findings)
+        return Submission(name, given, _exposure(hazard, hazard.rules.loadings, adjusted, settings), findings)
+
     def quote(
-        self, terms: Mapping[str, object], reading_options: Mapping[str, object], replacing: Sequence[str] = ()
+        self,
+        terms: Mapping[str, object],
+        reading_options: Mapping[str, object],
+        replacing: Sequence[str] = (),
+        losses: object = None,
     ) -> tuple[pl.DataFrame, list[Finding]]:
-        """A row for each candidate contract, added to the book on its own."""
+        """A row for each candidate contract, added to the book on its own.
+
+        `losses` are as for `submit`, or a `Submission` that it gave.
+        """
         with in_currency(self.settings.model.currency):
-            layers, findings = self._layers(terms, reading_options, replacing)
-            quotes = [self._quote(own, replacing) for own in layers.partition_by("contract_id", maintain_order=True)]
+            table = read_candidates(terms, reading_options, self.as_at, self.settings)
+            submission = None if losses is None else self._submission(losses, table.frame["insurer"])
+            layers, findings = self._layers(table, replacing, submission)
+            quotes = [
+                self._quote(own, replacing, submission)
+                for own in layers.partition_by("contract_id", maintain_order=True)
+            ]
             by_layer = pl.concat(quote.layers for quote in quotes)
             by_contract = pl.concat(quote.contract for quote in quotes)
             findings += [finding for quote in quotes for finding in quote.findings] + premium_findings(by_layer)
@@ -105,25 +141,33 @@ class PublishedRun:
         """The date of the book that a contract joins. A later inception moves it, as it would in a run."""
         return self.settings.capital.as_at or max(self.as_at, inception)
 
+    def _submission(self, losses: object, insurers: pl.Series) -> Submission:
+        names = sorted({self.adjusted.labels.insurer(name) for name in insurers.drop_nulls()})
+        if len(names) != 1 or (isinstance(losses, Submission) and [losses.insurer] != names):
+            message = f"--losses gives the table of one insurer, and the candidates are for {some(names) or 'none'}."
+            raise Refusal(message, "quote")
+        return losses if isinstance(losses, Submission) else self.submit(losses, names[0])
+
     def _layers(
-        self, terms: Mapping[str, object], reading_options: Mapping[str, object], replacing: Sequence[str]
+        self, table: Table, replacing: Sequence[str], submission: Submission | None
     ) -> tuple[pl.DataFrame, list[Finding]]:
-        adjusted, cedants, book = self.adjusted, self.quoter.exposure.cedants, self.quoter.layers
+        adjusted, book, given = self.adjusted, self.quoter.layers, submission.models if submission else []
+        cedants, known = (submission or self.quoter).exposure.cedants, known_with(self.known, given)
         if unknown := [name for name in replacing if name not in book["contract_id"]]:
             message = f'there is no contract "{unknown[0]}" to replace.{hint(unknown[0], book["contract_id"])}'
             raise Refusal(message, "quote")
-        table = read_candidates(terms, reading_options, self.as_at, self.settings)
         labelled = label_inputs({"treaties": table.frame}, adjusted.labels)["treaties"]
         staying = book.filter(~pl.col("contract_id").is_in(replacing))
         first_day = self._day(min(labelled["inception"].drop_nulls(), default=self.as_at))
         taken = staying.filter(pl.col("inception") <= first_day, pl.col("end") > first_day)["contract_id"].to_list()
-        findings = check_candidates(table, treaty_references(labelled, self.known, self.settings, staying), taken)
+        findings = check_candidates(table, treaty_references(labelled, known, self.settings, staying), taken)
+        findings += submission.findings if submission else []
         refuse_if_critical(findings)
         findings += run_own_suites(self.suites, "treaties", table.frame, table.cells)
         refuse_if_critical(findings)
         # Candidates are in money of their inception, whatever scale or as_of the treaties input has.
         layers = adjust_treaties(labelled, Input(path="quote"), adjusted.prices, adjusted.rates, findings)
-        findings += whole_markets(layers, adjusted.shares, adjusted.models)
+        findings += whole_markets(layers, adjusted.shares, [*adjusted.models, *given])
         alone = cedants.contracts(layers.with_columns(pl.col("net_of").list.head(0), priority=1))
         if (
             expired := book.filter(pl.col("contract_id").is_in(replacing), pl.col("end") <= first_day)["contract_id"]
@@ -134,8 +178,19 @@ class PublishedRun:
             findings.append(warning("quote", "replaced_is_in_force", message))
         return layers, findings + exposure_findings(cedants, alone, layers, adjusted.share_regions)
 
-    def _quote(self, layers: pl.DataFrame, replacing: Sequence[str]) -> Quote:
+    def _quote(self, layers: pl.DataFrame, replacing: Sequence[str], submission: Submission | None) -> Quote:
         day = self._day(layers["inception"][0])
-        return self.quoter.quote(
-            layers, day, Costing.of(self.settings.capital, self.adjusted.rates, day, []), replacing
-        )
+        costing = Costing.of(self.settings.capital, self.adjusted.rates, day, [])
+        return self.quoter.quote(layers, day, costing, replacing, submission.exposure if submission else None)
+
+
+def _exposure(hazard: Hazard, loadings: Loadings, adjusted: Adjusted, settings: Settings) -> Exposure:
+    return Exposure(
+        simulation_of(hazard, settings, Threads(settings.simulation.threads)),
+        Cedants(hazard, adjusted.shares, settings, loadings),
+        loss_betas(settings.capital, hazard.cells, adjusted.labels),
+    )
+
+
+def _with_only(model: VendorModel, cedants: set[str]) -> VendorModel:
+    return replace(model, tables={name: table for name, table in model.tables.items() if name in cedants})

@@ -21,6 +21,7 @@ from catre.reports.findings import is_industry_a_sum, plain_findings
 from catre.reports.hazard_charts import history_charts
 from catre.reports.in_force import SHOWN_RULE, BookInForce, is_in_force
 from catre.reports.market_charts import market_charts
+from catre.reports.model_section import model_charts, model_tables
 from catre.reports.price_warnings import price_warnings
 from catre.reports.pricing_charts import contract_charts, hazard_charts
 from catre.reports.sheets import sheets
@@ -36,7 +37,7 @@ from catre.warehouse.versions import difference, flattened
 _CHARTS: dict[str, Callable[[Views], Iterable[Chart]]] = {
     "book": book_charts,
     "contracts": contract_charts,
-    "hazard": lambda views: chain(hazard_charts(views), history_charts(views)),
+    "hazard": lambda views: chain(hazard_charts(views), model_charts(views), history_charts(views)),
     "market": market_charts,
     "capital": capital_charts,
     "layering": layering_charts,
@@ -112,6 +113,7 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
         "specs": {
             f"{section}-{at}": chart.finished() for section, each in charts.items() for at, chart in enumerate(each)
         },
+        "models": model_tables(views),
         "loadings": views["loadings"].to_dicts(),
         "rule": SHOWN_RULE,
         "unestimated": views["estimate_fits"]

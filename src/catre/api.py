@@ -80,11 +80,12 @@ class OpenBook:
         file: Folder | None = None,
         unit: Unit | None = None,
         replacing: str | Sequence[str] = (),
+        losses: object = None,
         **terms: object,
     ) -> "pl.DataFrame":
         """As `catre.quote`."""
         names = [replacing] if isinstance(replacing, str) else list(replacing)
-        quotes, findings = self._run.quote(terms, {"path": file and str(file), "unit": unit}, names)
+        quotes, findings = self._run.quote(terms, {"path": file and str(file), "unit": unit}, names, losses)
         _warn_of(findings)
         return quotes
 
@@ -101,14 +102,16 @@ def quote(
     unit: Unit | None = None,
     run: int | None = None,
     replacing: str | Sequence[str] = (),
+    losses: object = None,
     **terms: object,
 ) -> "pl.DataFrame":
     """Prices one layer, given by the columns of `treaties`, or each contract in `file`, against the published book.
 
     For example, `quote(insurer="industry", retention="20bn", limit=50e6, cover="binary")`. `replacing` names
-    contracts to take out of the book.
+    contracts to take out of the book. `losses` is the insurer's own loss table: a frame, a path, or a dict of them by
+    model.
     """
-    return OpenBook(workspace, run).quote(file=file, unit=unit, replacing=replacing, **terms)
+    return OpenBook(workspace, run).quote(file=file, unit=unit, replacing=replacing, losses=losses, **terms)
 
 
 def _warn_of(findings: Sequence[Finding]) -> None:

@@ -66,6 +66,8 @@ def adjust(
     if "premiums" in inputs:
         views["market_shares"] = market_shares(inputs["premiums"], options["premiums"], settings, prices, findings)
         insurers = inputs["treaties" if "treaties" in inputs else "premiums"]["insurer"].unique().to_list()
+        # A cedant with a table in one model has its share of the industry in another.
+        insurers += [each for name in MODEL_INPUTS if name in inputs for each in inputs[name]["insurer"].unique()]
         shares = shares_lookup(views["market_shares"], inputs["premiums"], [*insurers, *more_insurers])
         share_regions = sorted({*inputs["premiums"]["region"].drop_nulls().unique(), *settings.regions})
     tables = [

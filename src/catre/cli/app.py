@@ -11,7 +11,7 @@ import typer
 
 from catre import __version__
 from catre.api import folder
-from catre.cli.quotes import show_quotes, with_a_flag_for_each_term
+from catre.cli.quotes import show_quotes, tables_by_model, with_a_flag_for_each_term
 from catre.cli.terminal import Format, complain, say, shortened, show_findings, show_rows
 from catre.units import in_currency
 
@@ -241,6 +241,9 @@ def quote(
     replacing: Annotated[
         list[str] | None, typer.Option(help="A contract to take out of the book. May be given again.")
     ] = None,
+    losses: Annotated[
+        list[str] | None, typer.Option(help="The insurer's own loss table, as FILE or MODEL=FILE. May be given again.")
+    ] = None,
     unit: Annotated[str | None, typer.Option(help="Of amounts with no suffix, such as millions.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy or mdy, for ambiguous dates.")] = None,
     workspace: Workspace = None,
@@ -256,7 +259,7 @@ def quote(
         raise typer.BadParameter("give one file of candidates.")
     path, published = candidates or file, PublishedRun.open(_place(context, workspace), run)
     reading = {"path": path and str(path), "unit": unit, "date_order": date_order}
-    quotes, findings = published.quote(terms, reading, replacing or [])
+    quotes, findings = published.quote(terms, reading, replacing or [], tables_by_model(losses or []))
     show_findings(findings)
     if style == Format.TABLE:
         with in_currency(published.settings.model.currency):

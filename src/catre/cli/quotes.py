@@ -1,12 +1,14 @@
 """The flags of `catre quote`, and how it prints a quote."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from catre.cli.terminal import say
+from catre.errors import Refusal
 from catre.terms import TERMS
 from catre.units import money, percent
 
@@ -25,6 +27,16 @@ def with_a_flag_for_each_term(command: Callable[..., None]) -> Callable[..., Non
             command.__annotations__[name] = flag
     command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
     return command
+
+
+def tables_by_model(given: Sequence[str]) -> str | dict[str, str] | None:
+    """From each `--losses`. A file whose own name has an equals sign is that file."""
+    pairs = [("", each) if "=" not in each or Path(each).is_file() else each.partition("=")[::2] for each in given]
+    models = [model for model, _ in pairs]
+    if len(given) > 1 and (twice := [model for model in models if not model or models.count(model) > 1]):
+        problem = f"{twice[0]} is given twice" if twice[0] else "one names no model"
+        raise Refusal(f"give each --losses as MODEL=FILE, once for each model: {problem}.", "quote")
+    return None if not pairs else dict(pairs) if models[0] else pairs[0][1]
 
 
 def _section(heading: str, figures: dict[str, str]) -> None:
