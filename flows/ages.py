@@ -19,8 +19,8 @@ def latest_dates(typed: Mapping[str, pl.DataFrame]) -> dict[str, date | None]:
     return {name: typed[name].select(pl.max("date")).item() for name in DATED_INPUTS if name in typed}
 
 
-def stored_latest_dates(connection: Connection, schema: str) -> dict[str, date | None]:
-    return {name: connection.sql(f"select max(date) from {schema}.{name}").fetchall()[0][0] for name in DATED_INPUTS}
+def stored_latest_dates(connection: Connection) -> dict[str, date | None]:
+    return {name: connection.sql(f"select max(date) from inputs.{name}").fetchall()[0][0] for name in DATED_INPUTS}
 
 
 def take_ages(run: Run, settings: Settings, dates: Mapping[str, date | None], is_fetched: bool = True) -> None:

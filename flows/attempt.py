@@ -11,6 +11,7 @@ from catre.flows.notices import notify_settings, send_notice
 from catre.flows.record import Caller, Progress, Run, call_directly
 from catre.flows.release import write_quality_page
 from catre.warehouse.attempts import Attempt, Flow, note_end, note_start, past_attempts
+from catre.warehouse.loads import store_load
 from catre.warehouse.pages import QUALITY_PAGE, page_path
 from catre.warehouse.publish import now
 from catre.warehouse.reading.settings_file import require_workspace
@@ -27,7 +28,7 @@ def attempting(
     require_workspace(workspace)
     with one_writer(workspace, lambda: progress.note("Waiting for another run of this workspace to finish.")):
         past, notify = past_attempts(workspace), notify_settings(workspace)
-        run = Run(workspace, now(), progress, call, accepted=list(accept), past=past)
+        run = Run(workspace, now(), progress, call, flow=flow, accepted=list(accept), past=past)
         note_start(workspace, started := Attempt(run.started_at, flow))
         if past.recent and past.recent[-1].finished_at is None:
             send_notice(notify, workspace, past.recent[-1])  # It was killed, and could not send its own.
@@ -39,6 +40,9 @@ def attempting(
             error = raised
             raise
         finally:
+            if run.load and isinstance(error, Exception):
+                with suppress(Refusal):
+                    store_load(workspace, run.load, 0)
             unsent = send_notice(notify, workspace, _ended(started, run, error))
             run.findings += unsent
             note_end(workspace, _ended(started, run, error))

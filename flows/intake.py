@@ -14,6 +14,7 @@ from catre.expectations.suites import Suite, own_suites, shipped_suites, stray_s
 from catre.expectations.validate import run_suite
 from catre.flows.loss_checks import check_model, run_own_suites
 from catre.flows.loss_files import NOT_FOR_READING, LossSection, read_section
+from catre.flows.record import DOWNLOAD, Progress, Run
 from catre.settings import Settings, parse_settings
 from catre.settings.inputs import MODEL_INPUTS, Input
 from catre.transforms.adjust.labels import Labels, label_inputs
@@ -26,6 +27,7 @@ from catre.transforms.tables.pieces import Piece, places_of
 from catre.transforms.tables.vendor_model import Kind
 from catre.warehouse.cache import Cache, Shelf
 from catre.warehouse.connection import Busy
+from catre.warehouse.publish import now
 from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.raw.source import Sources, fetch, without_secrets
 from catre.warehouse.reading.reader import total_dollars
@@ -58,6 +60,8 @@ class Loaded:
     fingerprint: str
     outcome: Outcome
     cache: Cache = field(default_factory=lambda: Cache(None))
+    checksums: dict[str, list[str]] = field(default_factory=dict)
+    """Of each section's sources."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ class Read:
     """Each section of each loss table that could be read."""
     shelf: Shelf
     outcome: Outcome
+    stored_pieces: list[Piece] = field(default_factory=list)
+    """In place of `losses`, for a load that is read back from the warehouse. They were checked when it was stored."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,8 @@ class Validated:
     files: list[FileRows]
     shelf: Shelf
     outcome: Outcome
+    loss_findings: list[Finding]
+    """Those of `outcome` that rest on the loss tables' files alone."""
 
 
 class _RunFile(NamedTuple):
@@ -100,37 +108,46 @@ def _shareable(settings: dict[str, Any]) -> str:
     return json.dumps(settings | {"inputs": inputs} | notify, default=str, ensure_ascii=False)
 
 
-def load(workspace: Path, force: bool = False) -> Loaded:
+def load_settings(workspace: Path, cache: Cache) -> Loaded:
+    """All but the sources."""
     written = read_settings_file(workspace)
-    settings, suites = parse_settings(written), own_suites(workspace)
-    sources: dict[str, list[Sources]] = {}
-    findings = stray_suites(workspace)
-    for name in settings.inputs.given():
-        try:
-            sources[name] = [fetch(name, options, workspace) for options in settings.inputs.sections(name)]
-        except Refusal as refusal:
-            findings += refusal.findings
+    settings, suites, findings = parse_settings(written), own_suites(workspace), stray_suites(workspace)
     try:
         previous = previous_run(workspace)
     except Busy:
         previous = None
         message = "The warehouse was open for writing, so this run was not compared with the last."
         findings.append(Finding("warehouse", "drift_is_checked", "warning", message))
-    shareable = _shareable(written)
-    checksums = {name: [source.sha256 for source in each] for name, each in sources.items()}
-    fingerprint = digest(json.loads(shareable), checksums, [vars(suite) for suite in suites])
     in_effect = _shareable(settings.model_dump(mode="json"))
-    return Loaded(
-        settings,
-        shareable,
-        in_effect,
-        sources,
-        suites,
-        previous,
-        fingerprint,
-        Outcome(findings=findings),
-        Cache(workspace, not force),
-    )
+    return Loaded(settings, _shareable(written), in_effect, {}, suites, previous, "", Outcome({}, findings), cache)
+
+
+def with_checksums(loaded: Loaded, checksums: dict[str, list[str]]) -> Loaded:
+    fingerprint = digest(json.loads(loaded.written_settings), checksums, [vars(suite) for suite in loaded.suites])
+    return replace(loaded, checksums=checksums, fingerprint=fingerprint)
+
+
+def load(workspace: Path, force: bool = False, run: Run | None = None) -> Loaded:
+    """A step for the settings, and one for each source. It goes on past one that fails, so that all are listed."""
+    run = run or Run(workspace, now(), Progress())
+    loaded = run.do("load", load_settings, workspace, Cache(workspace, not force, is_whole=run.flow == "run"))
+    sources: dict[str, list[Sources]] = {}
+    for name in loaded.settings.inputs.given():
+        sections, own = loaded.settings.inputs.sections(name), []
+        for at, options in enumerate(sections):
+            step = f"{DOWNLOAD if options.url else 'fetch'} {name}{f' {at + 1}' if len(sections) > 1 else ''}"
+            try:
+                own.append(run.do(step, _fetch, loaded, name, at, workspace))
+            except Refusal as refusal:
+                run.findings += refusal.findings
+        if len(own) == len(sections):
+            sources[name] = own
+    checksums = {name: [source.sha256 for source in each] for name, each in sources.items()}
+    return with_checksums(replace(loaded, sources=sources, outcome=Outcome({}, [*run.findings])), checksums)
+
+
+def _fetch(loaded: Loaded, name: str, section: int, workspace: Path) -> Sources:
+    return fetch(name, loaded.settings.inputs.sections(name)[section], workspace)
 
 
 def read(loaded: Loaded) -> Read:
@@ -199,7 +216,7 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
     labels, shipped = Labels(loaded.settings), shipped_suites()
     typed = {name: table.frame for name, table in read.tables.items()}
     files = [(name, file) for name, own in read.losses.items() for section in own for file in section.files]
-    pieces = [piece for _, file in files for piece in file.pieces]
+    pieces = [piece for _, file in files for piece in file.pieces] + read.stored_pieces
     labelled = label_inputs(typed | places_of(pieces), labels)
     referenced, findings = cross_reference(labelled, loaded.settings, labels)
     for name in list(read.tables):
@@ -210,10 +227,12 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
         if name == "events":
             headers = [cells.headers.get("loss", "") for cells in table.cells.files.values()]
             findings += restated_twice(headers, loaded.settings, table.cells.source)
+    first_of_losses = len(findings)
     for name, sections in read.losses.items():
         for model in dict.fromkeys(section.model for section in sections):
             findings += check_model([section for section in sections if section.model == model], read.shelf)
         findings += run_own_suites([suite for suite in loaded.suites if suite.subject == name], sections, read.shelf)
+    of_losses = findings[first_of_losses:]
     if len(labelled) < len(loaded.settings.inputs.given()):
         # These would only repeat that an input is missing.
         findings = [finding for finding in findings if finding.expectation not in _ACROSS_INPUTS]
@@ -222,7 +241,7 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
             shipped["input_drift"], input_drift(read.outcome.views["run_inputs"], loaded.previous)
         )
     rows = [FileRows(name, file.content_id, [piece.rows for piece in file.pieces]) for name, file in files]
-    return Validated(typed, labelled, labels, pieces, rows, read.shelf, Outcome(findings=findings))
+    return Validated(typed, labelled, labels, pieces, rows, read.shelf, Outcome(findings=findings), of_losses)
 
 
 def drift_findings(suite: Suite, changes: pl.DataFrame) -> list[Finding]:

@@ -38,9 +38,7 @@ def send_notice(notify: Notify | None, workspace: Path, attempt: Attempt) -> lis
 
 def _notice(notify: Notify, workspace: str, attempt: Attempt) -> dict[str, object]:
     run = f" (run {attempt.run_id})" if attempt.run_id else ""
-    text = (
-        f"catre, {workspace}: the attempt of {attempt.started_at:%Y-%m-%d %H:%M} UTC ended as {attempt.outcome}{run}."
-    )
+    text = f"catre, {workspace}, {attempt.started_at:%Y-%m-%d %H:%M} UTC: {attempt.outcome}{run}."
     for severity, noun in (("critical", "failed check"), ("warning", "warning")):
         if names := Counter(row["expectation"] for row in attempt.findings if row["severity"] == severity):
             text += f" {count(names.total(), noun)}: {some(names, most=10)}."

@@ -1,19 +1,20 @@
 """The order of the steps. Prefect and `--direct` both run exactly this."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from catre.errors import count, skipped_step
+from catre.errors import skipped_step
 from catre.expectations.quality_report import quality_results, verdict
 from catre.flows.ages import latest_dates, take_ages
 from catre.flows.attempt import attempting, reporting_refusals
 from catre.flows.cluster import block_runner
 from catre.flows.gates import pass_gate, set_gate
 from catre.flows.in_memory import Priced
-from catre.flows.intake import Loaded, Validated, load, read, validate_inputs
+from catre.flows.ingest import fetch_sources, input_lines, store, take_in
+from catre.flows.intake import Loaded, Validated, load_settings, validate_inputs, with_checksums
+from catre.flows.landing import facts_for, mark_of, read_load
 from catre.flows.record import Caller, Progress, Run, RunResult, call_directly
 from catre.flows.release import publish_run, validate_outputs, write_pages, write_quality_page
 from catre.flows.unchanged import recall_inputs, refresh_pages
@@ -37,79 +38,103 @@ from catre.transforms.simulate.step import simulate, simulation_of
 from catre.transforms.structure.collateral import mix_collateral
 from catre.transforms.structure.layering import design_layers
 from catre.units import in_currency
+from catre.warehouse.cache import Cache
+from catre.warehouse.loads import latest_load, reading_accepted_load
 from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
 from catre.warehouse.publish import AlreadyPublished, now
-from catre.warehouse.versions import Previous, previous_run
+from catre.warehouse.versions import previous_run
 
 
 def run_workspace(
     workspace: Path, force: bool, progress: Progress, call: Caller = call_directly, accept: Sequence[str] = ()
 ) -> RunResult:
+    """Ingests and prices. The load goes into the warehouse with the run, which saves writing the file twice."""
     with attempting(workspace, "run", progress, call, accept) as run:
-        loaded = _load(run, force)
-        if not force and loaded.previous and loaded.previous.latest_fingerprint == loaded.fingerprint:
-            recall_inputs(run, loaded.settings, loaded.previous.latest_run)
-            return _unchanged(run, loaded.previous)
-        validated, adjusted, fitted = _prepare(run, loaded, warming_up())
-        years = _model(run, loaded, adjusted, fitted)
-        run.do("validate outputs", validate_outputs, run.views, loaded)
-        pass_gate(run)
-        try:
-            run_id = run.do("publish", publish_run, run, loaded, validated, years, force)
-        except AlreadyPublished:
-            return _unchanged(run, previous_run(workspace))
-        run.outcome, run.run_id = "published", run_id
-        is_reported = not run.do("report", write_pages, run, run_id).findings
-    summary = _summary(run, f"Published run {run_id}. ")
-    if is_reported:
-        summary += [
-            f"Report: {page_path(workspace, REPORT_PAGE)}",
-            f"Data quality: {page_path(workspace, QUALITY_PAGE)}",
-        ]
-    return RunResult(run_id, True, verdict(run.findings), summary, run.findings)
+        loaded = fetch_sources(run, force)
+        is_published = not force and _is_published(loaded)
+        last = latest_load(workspace) if is_published else None
+        if last and last.is_accepted and last.content == mark_of(loaded).content:
+            recall_inputs(run, loaded.settings)
+            return _unchanged(run, loaded)
+        validated = take_in(run, loaded, warming_up())
+        if is_published:
+            return _unchanged(run, loaded)
+        return _release(run, loaded, validated, _price(run, loaded, validated), force)
+
+
+def price_load(
+    workspace: Path, force: bool, progress: Progress, call: Caller = call_directly, accept: Sequence[str] = ()
+) -> RunResult:
+    """Prices the last accepted load, and reads no input's source."""
+    with attempting(workspace, "price", progress, call, accept) as run:
+        loaded = run.do("load", load_settings, workspace, Cache(workspace, not force, is_whole=False))
+        set_gate(run, loaded.settings.quality, loaded.suites)
+        with reading_accepted_load(workspace) as (connection, stored):
+            facts = facts_for(loaded, stored)
+            loaded, run.currency = with_checksums(loaded, facts["checksums"]), loaded.settings.model.currency
+            if not force and _is_published(loaded):
+                recall_inputs(run, loaded.settings, is_fetched=False)
+                return _unchanged(run, loaded)
+            run.accepted += facts["accepted"]
+            tables = run.do("read stored load", read_load, loaded, workspace, connection, facts)
+            # The other settings may have changed since, and the inputs must agree with them too.
+            with warming_up():
+                validated = run.do("validate", validate_inputs, loaded, tables)
+            take_ages(run, loaded.settings, latest_dates(validated.typed), is_fetched=False)
+            pass_gate(run)
+            years = _price(run, loaded, validated)
+        return _release(run, loaded, validated, years, force)
 
 
 def price_in_memory(loaded: Loaded) -> Priced:
     """The same steps, up to the one that would publish."""
     run = Run(Path.cwd(), now(), Progress())
     set_gate(run, loaded.settings.quality, loaded.suites)
-    _, adjusted, fitted = _prepare(run, loaded, warming_up())
-    _model(run, loaded, adjusted, fitted)
-    run.do("validate outputs", validate_outputs, run.views, loaded)
-    pass_gate(run)
+    _price(run, loaded, take_in(run, loaded, warming_up()))
     return Priced(_with_quality(run), run.findings, _summary(run))
 
 
 def check_workspace(workspace: Path, progress: Progress) -> RunResult:
     run = Run(workspace, now(), progress)
     with reporting_refusals(run):
-        _prepare(run, _load(run), nullcontext())
+        loaded = fetch_sources(run)
+        _prepare(run, loaded, take_in(run, loaded))
+        pass_gate(run)
     write_quality_page(run, "This was a check, and published nothing.")
-    summary = [f"{verdict(run.findings)}. Nothing was published."]
-    summary += [f"{name}: {count(rows, 'row')}" for name, rows in run.views["run_inputs"]["input", "rows"].rows()]
-    summary.append(f"Data quality: {page_path(workspace, QUALITY_PAGE)}")
+    summary = [f"{verdict(run.findings)}. Nothing was published.", *input_lines(run)]
     return RunResult(None, False, verdict(run.findings), summary, run.findings)
 
 
-def _load(run: Run, force: bool = False) -> Loaded:
-    loaded = run.do("load", load, run.workspace, force)
-    set_gate(run, loaded.settings.quality, loaded.suites)
-    return loaded
-
-
-def _prepare(
-    run: Run, loaded: Loaded, while_waiting: AbstractContextManager[None]
-) -> tuple[Validated, Adjusted, Fitted]:
-    run.currency = loaded.settings.model.currency
-    tables = run.do("read", read, loaded)
-    with while_waiting:
-        validated = run.do("validate", validate_inputs, loaded, tables)
-    take_ages(run, loaded.settings, latest_dates(validated.typed))
+def _price(run: Run, loaded: Loaded, validated: Validated) -> int | None:
+    adjusted, fitted = _prepare(run, loaded, validated)
+    years = _model(run, loaded, adjusted, fitted)
+    run.do("validate outputs", validate_outputs, run.views, loaded)
     pass_gate(run)
+    return years
+
+
+def _release(run: Run, loaded: Loaded, validated: Validated, years: int | None, force: bool) -> RunResult:
+    try:
+        run_id = run.do("publish", publish_run, run, loaded, validated, years, force)
+    except AlreadyPublished:
+        return _unchanged(run, loaded)
+    run.outcome, run.run_id, run.load = "published", run_id, None
+    is_reported = not run.do("report", write_pages, run, run_id).findings
+    run.accept_known_warnings()
+    summary = _summary(run, f"Published run {run_id}. ")
+    if is_reported:
+        summary += [
+            f"Report: {page_path(run.workspace, REPORT_PAGE)}",
+            f"Data quality: {page_path(run.workspace, QUALITY_PAGE)}",
+        ]
+    return RunResult(run_id, True, verdict(run.findings), summary, run.findings)
+
+
+def _prepare(run: Run, loaded: Loaded, validated: Validated) -> tuple[Adjusted, Fitted]:
     adjusted = run.do(
         "adjust", adjust, validated.labelled, loaded.settings, validated.labels, (), validated.pieces, validated.shelf
     )
-    return validated, adjusted, run.do("fit", fit, adjusted, loaded.settings)
+    return adjusted, run.do("fit", fit, adjusted, loaded.settings)
 
 
 def _model(run: Run, loaded: Loaded, adjusted: Adjusted, fitted: Fitted) -> int | None:
@@ -160,8 +185,14 @@ def _with_quality(run: Run) -> Frames:
     return run.views | {"quality_results": quality_results(run.findings)}
 
 
-def _unchanged(run: Run, previous: Previous | None) -> RunResult:
+def _is_published(loaded: Loaded) -> bool:
+    return loaded.previous is not None and loaded.previous.latest_fingerprint == loaded.fingerprint
+
+
+def _unchanged(run: Run, loaded: Loaded) -> RunResult:
     pass_gate(run)
+    store(run, loaded)
+    previous = loaded.previous or previous_run(run.workspace)
     run.run_id = latest = previous.latest_run if previous else None
     run.do("refresh pages", refresh_pages, run)
     summary = [f"Nothing has changed since run {latest}, so nothing new was published. Use --force to run anyway."]

@@ -1,5 +1,6 @@
-"""The Prefect flows: the pipeline, with a task for each step."""
+"""The Prefect flows: the pipeline, with a task for each step. A refusal fails the run."""
 
+import logging
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -14,18 +15,32 @@ from prefect.states import Failed
 from catre.errors import Refusal
 from catre.expectations.quality_report import verdict
 from catre.flows.artifacts import leave_failed_checks, leave_results, leave_text, without_paths
-from catre.flows.pipeline import run_workspace
+from catre.flows.ingest import ingest_only
+from catre.flows.pipeline import price_load, run_workspace
 from catre.flows.prefect_tasks import Tasks
 from catre.flows.record import Progress, RunResult
 
 watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
 """Whoever started this run and is waiting on it. A scheduled run has nobody."""
 
+# On a worker, Prefect would end the log of a refused run with a traceback, as if it were a crash.
+logging.getLogger("prefect.flow_runs").addFilter(
+    lambda line: not (line.exc_info and isinstance(line.exc_info[1], Refusal))
+)
+
 
 @flow(name="catre", persist_result=False, retries=0)
-def price_workspace(workspace: str = ".", force: bool = False, accept: list[str] | None = None) -> RunResult:
-    """Reads a workspace's inputs, prices its treaties and publishes a version. A refusal fails the run."""
-    return _recorded(partial(run_workspace, force=force, accept=accept or []), workspace)
+def price_workspace(
+    workspace: str = ".", force: bool = False, accept: list[str] | None = None, ingest: bool = True
+) -> RunResult:
+    """Ingests a workspace's inputs, or else takes its last accepted load. Then prices it and publishes a version."""
+    return _recorded(partial(run_workspace if ingest else price_load, force=force, accept=accept or []), workspace)
+
+
+@flow(name="catre-ingest", persist_result=False, retries=0)
+def ingest_workspace(workspace: str = ".", force: bool = False, accept: list[str] | None = None) -> RunResult:
+    """Fetches and validates a workspace's inputs, and stores them in its warehouse. Publishes nothing."""
+    return _recorded(partial(ingest_only, force=force, accept=accept or []), workspace)
 
 
 def _recorded(pipeline: Callable[..., RunResult], workspace: str) -> RunResult:

@@ -12,8 +12,9 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import task_run
 from prefect.states import Completed, Failed
 
-from catre.errors import Refusal
+from catre.errors import Refusal, count
 from catre.flows.record import DOWNLOAD, Run
+from catre.warehouse.cache import Cache
 from catre.warehouse.publish import AlreadyPublished
 from catre.warehouse.reading.raw.download import TRIES, TryAgain, one_try
 
@@ -27,12 +28,14 @@ class Tasks:
     def __init__(self) -> None:
         self._states: list[State[Any]] = []
         self._ancestors: list[set[int]] = []
+        self._cache = Cache(None)
         self._makers: dict[int, tuple[weakref.ref[Any], int]] = {}
         """By an object's id, the task that first gave it."""
 
     def __call__(self, name: str, step: "partial[Any]") -> Any:
         results: list[Any] = []
         errors: list[Exception] = []
+        reused = len(self._cache.reused)
 
         def call() -> State[Any]:
             trying = one_try.set(task_run.run_count - 1 if name.startswith(DOWNLOAD) else None)
@@ -44,7 +47,7 @@ class Tasks:
                 return Failed(message=str(error)) if isinstance(error, Refusal) else Completed(name="Unchanged")
             finally:
                 one_try.reset(trying)
-            return _state_of(results[0])
+            return _state_of(results[0], len(self._cache.reused) - reused)
 
         needs = self._needs(step)
         state = task(
@@ -64,6 +67,7 @@ class Tasks:
         if not results:
             state.result()  # This raises the step's own error.
         for part in _parts(results[0]):
+            self._cache = part if isinstance(part, Cache) else self._cache
             if self._maker(part) is None:
                 with suppress(TypeError):  # Numbers, text and plain containers are nobody's.
                     self._makers[id(part)] = weakref.ref(part), len(self._states) - 1
@@ -96,11 +100,11 @@ def _parts(value: object, depth: int = _DEPTH) -> Iterator[object]:
             yield from _parts(getattr(value, field.name, None), depth - 1)
 
 
-def _state_of(result: Any) -> State[Any]:
+def _state_of(result: Any, reused: int) -> State[Any]:
     outcome = getattr(result, "outcome", result)
     if refusals := [finding for finding in getattr(outcome, "findings", []) if finding.is_refusal]:
         return Failed(message=str(Refusal(refusals)))
-    if reused := getattr(result, "reused", ""):
-        get_run_logger().info("Reused %s.", reused)
-        return Completed(name="Reused", message=f"Reused {reused}.")
+    if reused:
+        get_run_logger().info(message := f"Reused {count(reused, 'result')} of earlier runs.")
+        return Completed(name="Reused", message=message)
     return Completed()

@@ -13,7 +13,8 @@ from catre.units import in_currency
 if TYPE_CHECKING:
     import polars as pl
 
-    from catre.warehouse.attempts import Attempt, Ending, InputState, Past
+    from catre.warehouse.attempts import Attempt, Ending, Flow, InputState, Past
+    from catre.warehouse.loads import Load
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -38,7 +39,7 @@ class Progress:
 @dataclass(frozen=True)
 class RunResult:
     run_id: int | None
-    """The run that was published, or the latest where nothing had changed. None for a check."""
+    """The run that was published, or the latest where nothing had changed. None for a check or an ingest."""
     is_published: bool
     verdict: str
     summary: list[str]
@@ -63,6 +64,7 @@ class Run:
     findings: list[Finding] = field(default_factory=list)
     book_years: "pl.DataFrame | None" = None
     currency: str = "USD"
+    flow: "Flow" = "run"
     accepted: list[str] = field(default_factory=list)
     fails_on_warning: bool = False
     past: "Past | None" = None
@@ -70,6 +72,8 @@ class Run:
     outcome: "Ending" = "unchanged"
     """What has come of it so far."""
     run_id: int | None = None
+    load: "Load | None" = None
+    """What it has read, until that is in the warehouse."""
 
     def input_states(self) -> list["InputState"]:
         about = [finding.input for finding in self.findings if finding.is_warning]
@@ -79,7 +83,7 @@ class Run:
         """The recent attempts, and then this one as it stands. A check is no attempt, and has none."""
         from catre.warehouse.attempts import Attempt
 
-        this = Attempt(self.started_at, "run", None, self.outcome, self.run_id, inputs=self.input_states())
+        this = Attempt(self.started_at, self.flow, None, self.outcome, self.run_id, inputs=self.input_states())
         return [*self.past.recent, this] if self.past else []
 
     def accept_known_warnings(self) -> None:

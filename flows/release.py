@@ -61,6 +61,7 @@ def publish_run(run: Run, loaded: Loaded, validated: Validated, years: int | Non
         run.book_years,
         validated.files,
         for_quotes(validated.pieces, validated.shelf),
+        run.load,
     )
     run_id = publish(run.workspace, version, loaded.settings.warehouse, force)
     loaded.cache.prune()

@@ -1,4 +1,4 @@
-"""Starts a check, or a run through Prefect or directly."""
+"""Starts a check, or a run or an ingest through Prefect or directly."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -29,19 +29,27 @@ def start_check(workspace: Path, progress: Progress) -> RunResult:
     return check_workspace(workspace, progress)
 
 
-def start_run(workspace: Path, direct: bool, force: bool, progress: Progress, accept: Sequence[str] = ()) -> RunResult:
+def start_run(
+    workspace: Path, direct: bool, force: bool, progress: Progress, accept: Sequence[str] = (), flow: "Flow" = "run"
+) -> RunResult:
     require_workspace(workspace)
     quieten_prefect()
     engine()
     progress.step("start")
+    if direct and flow == "ingest":
+        from catre.flows.ingest import ingest_only
+
+        return ingest_only(workspace, force, progress, accept=accept)
     if direct:
-        from catre.flows.pipeline import run_workspace
+        from catre.flows.pipeline import price_load, run_workspace
 
-        return run_workspace(workspace, force, progress, accept=accept)
-    with _prefect(workspace, "run", progress):
-        from catre.flows.prefect_flow import price_workspace
+        return (run_workspace if flow == "run" else price_load)(workspace, force, progress, accept=accept)
+    with _prefect(workspace, flow, progress):
+        from catre.flows.prefect_flow import ingest_workspace, price_workspace
 
-        return price_workspace(str(workspace), force, list(accept))
+        if flow == "ingest":
+            return ingest_workspace(str(workspace), force, list(accept))
+        return price_workspace(str(workspace), force, list(accept), ingest=flow == "run")
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import polars as pl
 
@@ -41,7 +41,7 @@ def stored_run(workspace: Path, connection: Connection, settings: Settings) -> t
     names, memory = settings.inputs.given(), None
     inputs = {name: stored_input(connection, name) for name in names if name not in MODEL_INPUTS}
     if files := stored_files(connection):
-        pieces = _pieces(files, memory := StoredPieces(workspace, connection))
+        pieces = stored_pieces(files, memory := StoredPieces(workspace, connection))
     else:
         whole = (cast(Kind, name) for name in names if name in MODEL_INPUTS)
         pieces = [piece for kind in whole for piece in pieces_of(kind, stored_input(connection, kind))]
@@ -52,7 +52,9 @@ def stored_run(workspace: Path, connection: Connection, settings: Settings) -> t
         return known, adjust(labelled, settings, labels, list(known.years_filed or []), pieces, memory)
 
 
-def _pieces(files: Sequence[tuple[str, int, str, str, int]], stored: StoredPieces) -> list[Piece]:
+def stored_pieces(
+    files: Sequence[tuple[str, int, str, str, int]], stored: StoredPieces, outlines: Sequence[dict[str, Any]] = ()
+) -> list[Piece]:
     def rows(kind: str, file: str, content_id: str, number: int) -> pl.DataFrame:
         return with_every_column(kind, stored.rows(content_id, number), file)
 
@@ -62,9 +64,10 @@ def _pieces(files: Sequence[tuple[str, int, str, str, int]], stored: StoredPiece
         for number in range(count)
     ]
     key = digest([content_id for *_, content_id, _ in listed])
-    _, outlines = remembered(
-        stored, _OUTLINES, key, lambda: ({}, [outline_of(kind, read()) for kind, *_, read in listed])
-    )
+    if not outlines:
+        _, outlines = remembered(
+            stored, _OUTLINES, key, lambda: ({}, [outline_of(kind, read()) for kind, *_, read in listed])
+        )
     return [
         Piece(kind, section, file, content_id, Outline(**outline), read)
         for (kind, section, file, content_id, read), outline in zip(listed, outlines, strict=True)

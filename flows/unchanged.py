@@ -12,15 +12,16 @@ from catre.reports.page import write_report
 from catre.settings import Settings
 from catre.transforms.data import Outcome
 from catre.warehouse.connection import frame_of, reading
+from catre.warehouse.loads import reading_accepted_load
 from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
 from catre.warehouse.published import published_view
 
 
-def recall_inputs(run: Run, settings: Settings, run_id: int) -> None:
-    """The inputs are those of this earlier run, so they need not be read again to be aged."""
-    with reading(run.workspace, run_id) as connection:
+def recall_inputs(run: Run, settings: Settings, is_fetched: bool = True) -> None:
+    """The inputs are those of the last accepted load, so they need not be read again to be aged."""
+    with reading_accepted_load(run.workspace) as (connection, _):
         run.views["run_inputs"] = frame_of(connection, "from run_inputs")
-        take_ages(run, settings, stored_latest_dates(connection, "inputs"))
+        take_ages(run, settings, stored_latest_dates(connection), is_fetched)
 
 
 def refresh_pages(run: Run) -> Outcome:

@@ -43,6 +43,7 @@ def amending(workspace: Path) -> Iterator[Connection]:
                     connection.execute("begin")
                     bring_up_to_date(connection)
                     yield connection
+                    bring_up_to_date(connection)
                     connection.execute("commit")
                 except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
                     raise Refusal(f"it could not be written: {str(error).splitlines()[0]}", WAREHOUSE_FILE) from None

@@ -27,11 +27,14 @@ class Cache:
     """Bytes by kind and key, for any thread. Whatever goes wrong, an entry is only missed.
 
     With no workspace it holds nothing. Unless it `is_read`, it gives back only what it was itself given.
+    An ingest alone, or pricing alone, is not `is_whole`, and prunes only the kinds of entry that it used.
     """
 
-    def __init__(self, workspace: Path | None, is_read: bool = True) -> None:
+    def __init__(self, workspace: Path | None, is_read: bool = True, is_whole: bool = True) -> None:
         self._workspace, self._is_read = workspace, is_read
-        self._used: set[str] = set()
+        self._is_whole, self._used = is_whole, set[str]()
+        self.reused: set[str] = set()
+        """The entries of earlier runs that it has given."""
 
     def get(self, kind: str, key: str) -> bytes | None:
         name = _name(kind, key)
@@ -44,6 +47,8 @@ class Cache:
             return None
         if checksum != _checksum(name, data):
             return None
+        if name not in self._used:
+            self.reused.add(name)
         self._used.add(name)
         return data
 
@@ -83,8 +88,9 @@ class Cache:
             return
         with suppress(OSError):
             self._guard(folder := self._workspace / CACHE_FOLDER)
+            kinds = "" if self._is_whole else tuple({name.partition("-")[0] + "-" for name in self._used})
             for path in folder.iterdir():
-                if _ENTRY.fullmatch(path.name) and path.name not in self._used:
+                if _ENTRY.fullmatch(path.name) and path.name.startswith(kinds) and path.name not in self._used:
                     with suppress(OSError):
                         path.unlink()
 

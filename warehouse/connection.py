@@ -21,6 +21,8 @@ CATALOG = "warehouse"
 RUN_VARIABLE = "catre_run"
 """Set this DuckDB variable to a run's number, and the views in main and inputs show that run."""
 SHOWN_RUN = f"coalesce(getvariable('{RUN_VARIABLE}'), (select run_id from store.runs where is_current))"
+LATEST_LOAD, ACCEPTED_LOAD = -1, -2
+"""The numbers under which `loads` lists its inputs among those of the runs."""
 _LARGE_BYTES = 100_000_000
 _MOMENT_SECONDS = 3
 

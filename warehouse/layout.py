@@ -1,17 +1,19 @@
 """Brings a warehouse file up to this release's tables and views, keeping all of its history.
 
-Rows live in the schema `store`. The schemas `main`, `history` and `inputs` are views over it. A view or a column that
-is added to the declarations needs nothing more: earlier runs show it empty or NULL. Any other change takes a new
-FORMAT_VERSION and an entry in MIGRATIONS.
+Rows live in the schema `store`. The schemas `main`, `history`, `inputs` and `landing` are views over it. A view or a
+column that is added to the declarations needs nothing more: earlier runs show it empty or NULL. Any other change
+takes a new FORMAT_VERSION and an entry in MIGRATIONS.
 """
 
 import hashlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from catre.errors import Refusal
 from catre.warehouse.connection import (
     CATALOG,
     FORMAT_VERSION,
+    LATEST_LOAD,
     SHOWN_RUN,
     WAREHOUSE_FILE,
     Connection,
@@ -25,6 +27,8 @@ from catre.warehouse.stored_inputs import shown_rows
 
 _RUN_ID = Column("run_id", "INTEGER", "The run that published this row.")
 _CONTENT_ID = Column("content_id", "VARCHAR", "")
+_LOAD_TYPES = {"content": "VARCHAR", "fingerprint": "VARCHAR", "is_accepted": "BOOLEAN", "facts": "BLOB"}
+_LOADS = (_RUN_ID, *(Column(name, kind, "") for name, kind in _LOAD_TYPES.items()))
 
 
 def _create(connection: Connection) -> None:
@@ -82,7 +86,7 @@ def bring_up_to_date(connection: Connection) -> None:
 
 def stored_tables() -> dict[str, tuple[Column, ...]]:
     tables = {name: view.columns if name == "runs" else (_RUN_ID, *view.columns) for name, view in views().items()}
-    tables |= {name: view.columns for name, view in attempt_views().items()}
+    tables |= {name: view.columns for name, view in attempt_views().items()} | {"loads": _LOADS}
     return tables | {f"input_{name}": (_CONTENT_ID, *view.columns) for name, view in input_views().items()}
 
 
@@ -107,14 +111,17 @@ def _published(connection: Connection) -> Iterator[tuple[str, tuple[View, str]]]
         shown = "" if is_runs else f" where run_id = {SHOWN_RUN} order by rowid"
         yield f"main.{name}", (view, f"store.{name}{shown}")
         every_run = view if is_runs else View(name, f"{view.meaning} Every kept run.", (_RUN_ID, *view.columns))
-        yield f"history.{name}", (every_run, f"store.{name}")
+        yield f"history.{name}", (every_run, f"store.{name} where run_id > 0")
     for name, view in attempt_views().items():
         yield f"main.{name}", (view, f"store.{name}")
     for name, view in input_views().items():
         yield f"inputs.{name}", (view, shown_rows(connection, name))
+        landed = replace(view, meaning=f"As inputs.{name}, but of the latest load, even if it was refused.")
+        yield f"landing.{name}", (landed, shown_rows(connection, name, str(LATEST_LOAD)))
 
 
 def _view_statements(published: dict[str, tuple[View, str]]) -> Iterator[str]:
+    yield "create schema if not exists landing"
     for name, (view, rows) in published.items():
         columns = ", ".join(identifier(column.name) for column in view.columns)
         yield f"create or replace view {name} as select {columns} from {rows}"

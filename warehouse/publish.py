@@ -11,9 +11,10 @@ from catre.errors import Refusal
 from catre.settings.operations import Warehouse
 from catre.warehouse.book_years import keep_book_years
 from catre.warehouse.connection import WAREHOUSE_FILE, Busy, Connection, insert, require_run, require_warehouse
+from catre.warehouse.loads import Load, keep_load
 from catre.warehouse.schema import views
-from catre.warehouse.stored_files import FileRows, keep_worked_out, store_files
-from catre.warehouse.stored_inputs import drop_unused_inputs
+from catre.warehouse.stored_files import FileRows, keep_worked_out
+from catre.warehouse.stored_inputs import drop_unused_inputs, store_inputs
 from catre.warehouse.swap import UNPUBLISHED_FILE, clear_unpublished, one_writer, replacing
 
 
@@ -27,6 +28,8 @@ class Version:
     book_years: pl.DataFrame | None = None
     files: Sequence[FileRows] = ()
     worked_out: Mapping[tuple[str, str], Callable[[], bytes | None]] = field(default_factory=dict)
+    load: Load | None = None
+    """Its load, if that is not stored yet."""
 
 
 class AlreadyPublished(Exception):
@@ -59,11 +62,9 @@ def publish(workspace: Path, version: Version, settings: Warehouse, force: bool 
 
 def _append(connection: Connection, version: Version) -> int:
     run_id: int = connection.sql("select coalesce(max(run_id), 0) + 1 from store.runs").fetchall()[0][0]
-    stored = {content for (content,) in connection.sql("select content_id from store.run_inputs").fetchall()}
-    for name, content_id in version.views["run_inputs"]["input", "content_id"].rows():
-        if content_id not in stored and name in version.inputs:
-            insert(connection, f"input_{name}", version.inputs[name], content_id=content_id)
-    store_files(connection, version.files)
+    if version.load:
+        keep_load(connection, version.load)
+    store_inputs(connection, version.views["run_inputs"], version.inputs, version.files)
     keep_worked_out(connection, version.worked_out)
     for name, frame in version.views.items():
         if frame.height:
@@ -81,8 +82,9 @@ def _make_current(connection: Connection, run_id: int) -> None:
 def _prune(connection: Connection, keep_runs: int) -> None:
     latest = f"select run_id from store.runs order by run_id desc limit {keep_runs}"
     connection.execute(f"delete from store.runs where not is_current and run_id not in ({latest})")
+    kept = "select run_id from store.runs union select run_id from store.loads"
     for name in views():
-        connection.execute(f"delete from store.{name} where run_id not in (select run_id from store.runs)")
+        connection.execute(f"delete from store.{name} where run_id not in ({kept})")
     drop_unused_inputs(connection)
 
 

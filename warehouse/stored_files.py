@@ -113,8 +113,8 @@ def drop_unused_files(connection: Connection) -> None:
     )
 
 
-def shown_files(connection: Connection, name: str) -> list[str]:
-    """SQL for the rows of the files of this input that the shown run read. Nothing where none is stored."""
+def shown_files(connection: Connection, name: str, run: str) -> list[str]:
+    """SQL for the rows of the files of this input that a run read. Nothing where none is stored."""
     query = """
         select table_name, map(list(column_name), list(data_type)) from duckdb_columns()
         where database_name = ? and schema_name = 'store' and starts_with(table_name, ?) group by all order by 1
@@ -135,7 +135,7 @@ def shown_files(connection: Connection, name: str) -> list[str]:
         parts.append(
             f"select {', '.join(values)}, shown.place from store.{table} as stored join ("
             "select pieces.*, file, model, run_files.rowid as place from store.pieces join store.run_files "
-            f"using (content_id) where run_id = {SHOWN_RUN}) as shown using (piece) {' '.join(joins)}"
+            f"using (content_id) where run_id = {run}) as shown using (piece) {' '.join(joins)}"
         )
     if not parts:
         return []

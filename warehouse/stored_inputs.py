@@ -5,13 +5,26 @@ An input's rows are in `store.input_NAME`, under the id of their content. A loss
 with its text as positions in a list in `store.input_names`. Those stay where they are.
 """
 
+from collections.abc import Iterable, Mapping
+
 import polars as pl
 
-from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, literal
+from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, insert, literal
 from catre.warehouse.reading.fields import LOSS_TABLES, POLARS_TYPES
 from catre.warehouse.reading.typed.compact import compacted
 from catre.warehouse.schema import input_views
-from catre.warehouse.stored_files import drop_unused_files, shown_files
+from catre.warehouse.stored_files import FileRows, drop_unused_files, shown_files, store_files
+
+
+def store_inputs(
+    connection: Connection, run_inputs: pl.DataFrame, inputs: Mapping[str, pl.DataFrame], files: Iterable[FileRows]
+) -> None:
+    """The rows of any that no run or load has stored. `inputs` are those that are not loss tables."""
+    stored = {content for (content,) in connection.sql("select content_id from store.run_inputs").fetchall()}
+    for name, content_id in run_inputs["input", "content_id"].rows():
+        if content_id not in stored and name in inputs:
+            insert(connection, f"input_{name}", inputs[name], content_id=content_id)
+    store_files(connection, files)
 
 
 def drop_unused_inputs(connection: Connection) -> None:
@@ -36,9 +49,9 @@ def _own_tables(connection: Connection, name: str) -> dict[str, list[str]]:
     return dict(connection.execute(query, {"start": f"input_{name}_", "catalog": CATALOG}).fetchall())
 
 
-def shown_rows(connection: Connection, name: str) -> str:
-    """SQL for the rows of this input that the shown run read."""
-    shown = f"(select content_id from store.run_inputs where input = '{name}' and run_id = {SHOWN_RUN})"
+def shown_rows(connection: Connection, name: str, run: str = SHOWN_RUN) -> str:
+    """SQL for the rows of this input that a run read."""
+    shown = f"(select content_id from store.run_inputs where input = '{name}' and run_id = {run})"
     columns = input_views()[name].columns
     listed = ", ".join(identifier(column.name) for column in columns)
     parts = [f"select {listed} from store.input_{name} where content_id = {shown}"]
@@ -51,7 +64,7 @@ def shown_rows(connection: Connection, name: str) -> str:
                 value = f"(select names from store.input_names where {key})[{value}::bigint + 1]"
             values.append(f"({value})::{column.type}")
         parts.append(f"select {', '.join(values)} from store.input_{name}_{content_id} where '{content_id}' = {shown}")
-    return f"({' union all '.join([*parts, *shown_files(connection, name)])})"
+    return f"({' union all '.join([*parts, *shown_files(connection, name, run)])})"
 
 
 def stored_input(connection: Connection, name: str) -> pl.DataFrame:

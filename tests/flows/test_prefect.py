@@ -1,26 +1,45 @@
 """The flows as Prefect sees them, on one server that these tests start."""
 
 import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from importlib.resources import files
 
 import httpx
+import psutil
 import pytest
 
 import catre
 from catre.flows.artifacts import without_paths
+from catre.flows.record import Progress
 from catre.flows.server import prefect_server
-from tests.workspaces import edit, rows, wait_for
+from catre.flows.start import start_run
+from tests.webhook import webhook
+from tests.workspaces import add_settings, edit, make, rows, wait_for
 
 
 class Prefect:
     def __init__(self, client):
         self.client = client
 
+    def ask(self, path, **body):
+        """The server answers 503 while its database is locked, and Prefect's own client then asks again too."""
+
+        def answer():
+            response = self.client.post(path, json=body) if body else self.client.get(path)
+            return response.status_code != 503 and response
+
+        return wait_for(answer, 60).raise_for_status().json()
+
     def find(self, kind, **filters):
-        return self.client.post(f"/{kind}/filter", json=filters).raise_for_status().json()
+        return self.ask(f"/{kind}/filter", **filters)
 
     def last_run(self):
         """The latest flow run, with its tasks by name, its artifacts by key, and its log."""
-        run = self.find("flow_runs", sort="START_TIME_DESC", limit=1)[0]
+        run = self.find("flow_runs", sort="START_TIME_DESC", limit=1, flow_runs={"start_time": {"is_null_": False}})[0]
         own = {"id": {"any_": [run["id"]]}}
 
         def ended_tasks():
@@ -82,6 +101,74 @@ def test_a_refusal_fails_with_its_message_and_no_traceback(prefect, published):
     assert run["state"]["message"].startswith("treaties.csv row 2, column limit")
     assert run["log"] and "Traceback" not in json.dumps(run["log"])
     assert json.loads(run["artifacts"]["catre-failed-checks"]["data"])[0]["severity"] == "critical"
+
+
+def test_a_download_is_retried_by_prefect_and_a_task_that_reused_work_says_so(prefect, tmp_path):
+    make(tmp_path, options={"period_losses": "periods = 4"}, period_losses="period,event_id,loss\n1,1,50\n")
+    with webhook() as feed:
+        add_settings(tmp_path, f'[inputs.rates]\nurl = "{feed.url}/rates.csv"')
+        feed.statuses += [503]
+        start_run(tmp_path, False, False, Progress(), flow="ingest")
+        run = prefect.last_run()
+        download = run["tasks"]["download rates"]
+        assert (download["state_type"], download["run_count"], len(feed.got)) == ("COMPLETED", 2, 2)
+        assert upstream(run, "read") == {"download rates", "fetch period_losses"}
+        assert upstream(run, "download rates") == upstream(run, "fetch period_losses") == {"load"}
+        assert (upstream(run, "store"), run["tasks"]["read"]["state_name"]) == ({"validate"}, "Completed")
+        feed.statuses += [503] * 3
+        with pytest.raises(catre.Refusal, match="503"):
+            start_run(tmp_path, False, False, Progress(), flow="ingest")
+    run = prefect.last_run()
+    assert (run["tasks"]["download rates"]["state_type"], len(feed.got)) == ("FAILED", 5)
+    assert run["tasks"]["read"]["state_name"] == "Reused"
+    assert "Traceback" not in json.dumps(run["log"])
+
+
+def test_the_shipped_deployments_ingest_and_then_price_on_a_process_worker(prefect, published, tmp_path):
+    shipped = (files("catre.deployments") / "prefect.yaml").read_text(encoding="utf-8")
+    # Their schedules are put out of reach, so that only this test starts a run.
+    own = shipped.replace("/srv/catre/workspace", published.as_posix()).replace('* * *"', '29 2 *"')
+    (tmp_path / "prefect.yaml").write_text(own, encoding="utf-8")
+    program = [sys.executable, "-P", "-m", "prefect"]
+    prefect.ask("/work_pools/", name="catre", type="process")
+    edit(published / "treaties.csv", "100m,50m", "100m,60m")
+
+    def ended(deployment):
+        found = prefect.ask(f"/deployments/name/{deployment}")
+        run = prefect.ask(f"/deployments/{found['id']}/create_flow_run", name="tested")
+
+        def state():
+            time.sleep(0.5)
+            now = prefect.ask(f"/flow_runs/{run['id']}")["state"]
+            return now["type"] in ("COMPLETED", "FAILED", "CRASHED") and now
+
+        return wait_for(state, 240)
+
+    with (tmp_path / "worker.log").open("w") as log:
+        options = {
+            "cwd": tmp_path,
+            "stdout": log,
+            "stderr": log,
+            "env": os.environ | {"PREFECT_WORKER_QUERY_SECONDS": "1"},
+        }
+        with subprocess.Popen([*program, "worker", "start", "--pool", "catre"], **options) as worker:
+            try:
+                subprocess.run(
+                    [*program, "--no-prompt", "deploy", "--prefect-file", "prefect.yaml", "--all"],
+                    check=True,
+                    **options,
+                )
+                assert ended("catre-ingest/hourly")["type"] == "COMPLETED"
+                edit(published / "treaties.csv", "100m,60m", "100m,-70m")
+                assert ended("catre/nightly")["type"] == "COMPLETED"
+                refused = ended("catre-ingest/hourly")
+                assert (refused["type"], "row 2, column limit" in refused["message"]) == ("FAILED", True)
+                assert "Traceback" not in json.dumps(prefect.last_run()["log"])
+            finally:
+                for process in [*psutil.Process(worker.pid).children(recursive=True), worker]:
+                    with suppress(psutil.Error):
+                        process.kill()
+    assert rows(published, """select "limit" from priced_contracts where contract_id = 'A'""") == [(60e6,)]
 
 
 def test_a_run_that_cannot_have_a_server_is_an_attempt_too(published, monkeypatch):

@@ -188,7 +188,7 @@ def test_a_failure_is_recorded_and_told_of_and_so_is_a_killed_run(published, hoo
     with subprocess.Popen([*CATRE, "run", "--direct"], cwd=published, stderr=subprocess.PIPE, text=True) as run:
         assert "- load\n" in run.stderr
         run.kill()
-    monkeypatch.setattr("catre.flows.pipeline.load", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("catre.flows.ingest.load", lambda *arguments: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         rerun(published)
     assert rows(published, "select outcome, finished_at is null, message[:8] from attempts where attempt_id > 1") == [

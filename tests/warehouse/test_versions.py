@@ -63,8 +63,8 @@ def test_keep_runs_prunes_old_runs_with_their_inputs_and_pages(published):
 
 
 def test_every_view_and_column_has_a_comment_and_storage_is_for_older_clients(published):
-    where = "database_name = 'warehouse' and schema_name in ('main', 'history', 'inputs')"
-    assert value(published, f"select count(comment) from duckdb_views() where {where}") == 2 * len(views()) + len(
+    where = "database_name = 'warehouse' and schema_name in ('main', 'history', 'inputs', 'landing')"
+    assert value(published, f"select count(comment) from duckdb_views() where {where}") == 2 * len(views()) + 2 * len(
         input_views()
     ) + len(attempt_views())
     assert value(published, f"select count(*) from duckdb_columns() where {where} and coalesce(comment, '') = ''") == 0

@@ -5,7 +5,7 @@ import os
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +14,9 @@ from catre.api import folder
 from catre.cli.quotes import show_quotes, tables_by_model, with_a_flag_for_each_term
 from catre.cli.terminal import Format, complain, say, shortened, show_findings, show_rows
 from catre.units import in_currency
+
+if TYPE_CHECKING:
+    from catre.warehouse.attempts import Flow
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -59,12 +62,12 @@ def _place(context: typer.Context, *given: Path | None, default: str = ".") -> P
     return named.pop() if named else folder(default)
 
 
-def _run(workspace: Path, direct: bool, force: bool, accept: list[str] | None = None) -> None:
+def _run(workspace: Path, direct: bool, force: bool, accept: list[str] | None = None, flow: "Flow" = "run") -> None:
     from catre.cli.progress import shown_progress
     from catre.flows.start import start_run
 
     with shown_progress() as progress:
-        result = start_run(workspace, direct, force, progress, accept or [])
+        result = start_run(workspace, direct, force, progress, accept or [], flow)
     show_findings(result.findings)
     say(*result.summary)
 
@@ -133,9 +136,22 @@ def run(
     direct: Direct = False,
     force: Annotated[bool, typer.Option("--force", help="Run though nothing has changed.")] = False,
     accept: Accept = None,
+    no_ingest: Annotated[bool, typer.Option("--no-ingest", help="Price the last accepted load.")] = False,
 ) -> None:
     """Price the workspace, and publish the result as a new version."""
-    _run(_place(context, workspace), direct, force, accept)
+    _run(_place(context, workspace), direct, force, accept, "price" if no_ingest else "run")
+
+
+@app.command()
+def ingest(
+    context: typer.Context,
+    workspace: Workspace = None,
+    direct: Direct = False,
+    force: Annotated[bool, typer.Option("--force", help="Ingest though nothing has changed.")] = False,
+    accept: Accept = None,
+) -> None:
+    """Fetch and validate the inputs, and store them in the warehouse. Publishes nothing."""
+    _run(_place(context, workspace), direct, force, accept, "ingest")
 
 
 @app.command()
