@@ -1,7 +1,6 @@
 """Data frames as inputs, and views as data frames: what `catre.price` puts in place of a workspace."""
 
 import hashlib
-import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike, fspath
@@ -47,7 +46,7 @@ class Priced(Mapping[str, pl.DataFrame]):
 
 
 def load_frames(inputs: Mapping[str, object], written: Mapping[str, Any]) -> Loaded:
-    """`written` is laid out as catre.toml is. A frame is read as a Parquet file with its columns would be."""
+    """`written` is laid out as catre.toml is."""
     if unknown := [name for name in inputs if name not in Inputs.model_fields]:
         raise Refusal(f"{unknown[0]} is not an input.{hint(unknown[0], Inputs.model_fields)}", "catre.price")
     if unused := [name for name in _FOR_A_WORKSPACE if name in written]:
@@ -72,8 +71,10 @@ def load_frames(inputs: Mapping[str, object], written: Mapping[str, Any]) -> Loa
 
 
 def frame_source(name: str, given: object) -> Sources:
-    content = _as_parquet(name, given)
-    return Sources(name, [Source(name, content, hashlib.sha256(content).hexdigest())])
+    frame = _as_frame(name, given)
+    checksum = hashlib.sha256(repr(frame.schema).encode())
+    checksum.update(frame.hash_rows().to_numpy().tobytes() if frame.width else b"")
+    return Sources(name, [Source(name, b"", checksum.hexdigest(), frame)])
 
 
 def as_paths(given: object) -> str | list[str] | None:
@@ -84,7 +85,7 @@ def as_paths(given: object) -> str | list[str] | None:
     return None
 
 
-def _as_parquet(name: str, given: object) -> bytes:
+def _as_frame(name: str, given: object) -> pl.DataFrame:
     if isinstance(given, pl.DataFrame | pl.LazyFrame):
         frame = given.lazy().collect()
     else:
@@ -93,13 +94,12 @@ def _as_parquet(name: str, given: object) -> bytes:
         if not isinstance(given, pd.DataFrame):
             raise Refusal(f"give a Polars or pandas data frame, or a path, and not a {type(given).__name__}.", name)
         frame = _from_pandas(name, given)
-    lists = pl.selectors.list()
-    content = io.BytesIO()
     try:
-        frame.with_columns(lists.cast(pl.List(pl.String)).list.join(";")).write_parquet(content, compression="lz4")
+        if any(dtype == pl.Object for dtype in frame.dtypes):
+            raise pl.exceptions.SchemaError
+        return frame.with_columns(pl.selectors.list().cast(pl.List(pl.String)).list.join(";"))
     except pl.exceptions.PolarsError:
         raise Refusal("it has a column that is neither text, numbers nor dates. Remove it.", name) from None
-    return content.getvalue()
 
 
 def _from_pandas(name: str, frame: "pd.DataFrame") -> pl.DataFrame:

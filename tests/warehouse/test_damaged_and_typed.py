@@ -1,14 +1,24 @@
 """Files that were damaged on the way, and schedules as people type them."""
 
+import gzip
 import io
+import time
+import tracemalloc
 from datetime import date
 
 import polars as pl
 import pytest
 import xlsxwriter
 
+from catre import Refusal
 from catre.flows.candidates import read_candidates
+from catre.flows.in_memory import frame_source
 from catre.settings import limits, parse_settings
+from catre.settings.inputs import Input
+from catre.warehouse.reading.grids import formats
+from catre.warehouse.reading.many import read_input
+from catre.warehouse.reading.raw import stillness
+from catre.warehouse.reading.raw.source import fetch
 from tests.files import HEADER, refused, table, warned
 
 WHO = {"contract_id": "A", "insurer": "industry", "inception": "2026-01-01"}
@@ -196,3 +206,81 @@ def test_a_quotes_arguments_are_read_as_the_same_row_of_a_file_is():
     assert quoted.frame.drop("file").equals(table(content, unit="millions").frame.drop("file"))
     total = read_candidates(SIZE | {"contract_id": "Total"}, {}, date(2026, 1, 1), settings)
     assert total.frame["contract_id"].to_list() == ["Total"]
+
+
+def test_a_row_of_nothing_but_dashes_and_full_width_brackets_hide_nothing():
+    read = table("event_id,rate,loss（$m）\n-,-,-\n1,0.1,5", "event_losses")
+    assert (read.frame["loss"].to_list(), warned(read.findings)) == ([5e6], {})
+
+
+@pytest.mark.parametrize("rows", [3, 900])
+def test_a_data_frame_is_read_as_it_stands(rows):
+    frame = pl.DataFrame({"Year": range(rows), "Event": range(rows), "Loss": [1.234] * rows})
+    sources = frame_source("period_losses", frame)
+    read = read_input("period_losses", sources, Input(path="x", decimal=","))
+    assert read.frame["period", "event_id", "loss"].rows() == [(at, str(at), 1.234) for at in range(rows)]
+    assert sources.sha256 != frame_source("period_losses", frame.with_columns(Loss=1.235)).sha256
+
+
+def test_a_scope_file_beside_an_oed_file_is_warned_of(tmp_path):
+    (tmp_path / "ri_scope.csv").touch()
+    (tmp_path / "ri_info.csv").write_text("ReinsNumber,ReinsType,ReinsInceptionDate\n1,CXL,2026-01-01")
+    (tmp_path / "plain.csv").write_text(f"{HEADER}\nA,X,2026-01-01,1,2")
+    said = [
+        warned(read_input("treaties", fetch("treaties", options, tmp_path), options).findings)
+        for options in (Input(path="ri_info.csv"), Input(path="plain.csv"))
+    ]
+    assert "ReinsScope was not read, though ri_scope.csv" in said[0]["scope_is_whole"]
+    assert said[1] == {}
+
+
+def test_a_waiting_run_reads_a_file_once_it_is_whole_and_gives_up_on_one_that_never_is(tmp_path, monkeypatch):
+    path, sleep = tmp_path / "events.csv", time.sleep
+    path.write_text("")
+    left = [3]
+
+    def write_some_more(seconds):
+        sleep(seconds)
+        if left[0]:
+            left[0] -= 1
+            path.write_text(path.read_text() + "row\n")
+
+    monkeypatch.setattr(stillness, "STILL_SECONDS", 0.8)
+    monkeypatch.setattr(stillness.time, "sleep", write_some_more)
+    path.touch()
+    assert fetch("events", Input(path="events.csv"), tmp_path, waits=True).files[0].content == b"row\n" * 3
+    left[0] = 10**6
+    monkeypatch.setattr(stillness, "LONGEST_WAIT_SECONDS", 0.2)
+    path.touch()
+    with pytest.raises(Refusal, match=r"events\.csv is still being written"):
+        fetch("events", Input(path="events.csv"), tmp_path, waits=True)
+
+
+def most_memory(refusing):
+    tracemalloc.start()
+    try:
+        refusing()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_files_that_pass_the_limit_together_are_refused_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 5_000_000)
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_bytes(b"x" * 3_000_000)
+
+    def refusing():
+        with pytest.raises(Refusal, match="limit of 5,000,000"):
+            fetch("events", Input(path="*.csv"), tmp_path)
+
+    assert most_memory(refusing) < 1_000_000
+
+
+def test_a_gzip_is_measured_before_it_is_held(monkeypatch):
+    monkeypatch.setattr(formats, "_HELD_UNMEASURED", 1000)
+    assert table(gzip.compress(periods(900).encode()), "period_losses").frame.height == 900
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 5_000_000)
+    packed, said = gzip.compress(b"x" * 6_000_000), []
+    assert most_memory(lambda: said.append(refused(packed))) < 1_000_000
+    assert "unpacks to more" in said[0]

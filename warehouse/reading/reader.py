@@ -26,6 +26,7 @@ from catre.warehouse.reading.layouts.declared import (
     declared_findings,
     our_column,
     rows_have_own_ids,
+    scope_findings,
     with_declared_constants,
 )
 from catre.warehouse.reading.layouts.header import find_layout
@@ -69,7 +70,7 @@ def read_table(name: str, source: Source, options: Input, exchange: Exchange | N
     constants = {ours: value.replace("{file}", stem(source.name)) for ours, value in options.constants.items()}
     options = options.model_copy(update={"constants": constants})
     try:
-        layout = find_layout(name, table_candidates(name, source.content, options, findings), options)
+        layout = find_layout(name, table_candidates(name, source, options, findings), options)
         conventions = Conventions(with_declared_constants(options, layout), exchange or Exchange(), layout)
         table = _in_bulk(name, source, conventions) or _whole(name, source, conventions)
     except Unreadable as error:
@@ -151,7 +152,7 @@ def _from_text(name: str, source: Source, grid: pl.DataFrame, conventions: Conve
         raise Unreadable(f"it has more layers than catre's limit of {limits.LAYERS:,}.")
     findings += _layout_findings(name, grid, layout, options) + unread_findings(name, grid, layout, options)
     cells = _cells(name, source, grid, conventions, findings)
-    findings += declared_findings(cells, grid, layout, options)
+    findings += declared_findings(cells, grid, layout, options) + scope_findings(source.neighbours, layout)
     cells = rows_with_a_loss(cells, findings) if name == "events" else cells
     frame = _typed(cells, conventions, findings)
     notes = [fault.value for finding in findings if finding.expectation == "note_rows" for fault in finding.faults]

@@ -14,7 +14,8 @@ _CHUNK_CELLS = 1_000_000
 LIKE_THOUSANDS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
 """A stored 1.234 is not 1,234 in any country. Such a number is given a fourth decimal, so that it is not read so."""
 _INVISIBLE = "\ufeff\u200b\x1a"
-_WITHOUT_INVISIBLE = dict.fromkeys(map(ord, _INVISIBLE))
+_IN_A_HEADER = dict.fromkeys(map(ord, _INVISIBLE)) | str.maketrans("（）［］％＄", "()[]%$")
+"""Full-width brackets would hide a unit."""
 
 Rows = Iterator[Sequence[str]]
 
@@ -70,7 +71,7 @@ def candidate(label: str, rows: Callable[[], Rows], separator: str | None = None
 
 
 def tidy(cell: str) -> str:
-    return " ".join(cell.translate(_WITHOUT_INVISIBLE).split())
+    return " ".join(cell.translate(_IN_A_HEADER).split())
 
 
 def tidied(cells: pl.Series) -> pl.Series:

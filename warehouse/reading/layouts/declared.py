@@ -72,10 +72,10 @@ def declared_findings(cells: Cells, grid: pl.DataFrame, layout: Layout, options:
     return findings
 
 
-def scope_findings(neighbours: list[str], layout: Layout) -> list[Finding]:
+def scope_findings(neighbours: tuple[str, ...], layout: Layout) -> list[Finding]:
     """`neighbours` are the names of the other files in its folder."""
-    scopes = [name for name in neighbours if layout.known.scope_file in name.lower()]
-    message = f"ReinsScope was not read, though {some(scopes)} is beside it. Each contract covers all losses."
+    scopes = [name for name in neighbours if layout.known.scope_file and layout.known.scope_file in name.lower()]
+    message = f"ReinsScope was not read, though {some(scopes)} is beside it. Contracts cover all the losses."
     return [warning("treaties", "scope_is_whole", message)] if scopes else []
 
 

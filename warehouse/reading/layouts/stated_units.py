@@ -54,11 +54,13 @@ def currencies_in_title(title: str) -> tuple[str, ...]:
 
 def with_row_of_units(name: str, layout: Layout) -> Layout:
     row = next(iter(layout.table.head[layout.last_header_row :]), [])
+    is_all_dashes = any(row) and not "".join(row).strip("-–— ")
     row = [cell if cell.strip("-–— ") else "" for cell in row]
     numeric = {field.name for field in READ_FIELDS[name] if not field.is_text and field.kind != "date"}
     under = {ours: row[at] for ours, at in layout.positions.items() if at < len(row) and row[at].strip(".")}
     has_figures = any(re.search(r"[1-9]|(?<![0'])0(?!0)", cell) for cell in under.values())
     is_unit = {ours: _UNIT_CELL.fullmatch(with_marks_as(cell, "$").casefold()) for ours, cell in under.items()}
-    if has_figures or not any(is_unit[ours] for ours in under if ours in numeric or ours == "layer"):
+    has_a_unit = any(is_unit[ours] for ours in under if ours in numeric or ours == "layer")
+    if has_figures or not (has_a_unit or is_all_dashes):
         return layout
     return replace(layout, units=row)

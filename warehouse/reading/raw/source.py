@@ -3,17 +3,21 @@
 import hashlib
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from io import BufferedReader
 from pathlib import Path
 from typing import Any, TypeVar
 
+import polars as pl
+
 from catre.errors import Finding, Refusal, some
 from catre.settings import limits
 from catre.settings.inputs import MODEL_INPUTS, Input
 from catre.settings.secrets import VARIABLE
-from catre.warehouse.reading.raw.paths import files_named
+from catre.warehouse.reading.raw.paths import files_named, printable
+from catre.warehouse.reading.raw.stillness import wait_until_still
 
 _TRIES = 3
 _PAUSE_SECONDS = 0.5
@@ -28,6 +32,10 @@ class Source:
     held: bytes | Callable[[], bytes] = field(repr=False)
     """Its bytes, or what reads them."""
     sha256: str
+    frame: pl.DataFrame | None = field(default=None, repr=False)
+    """In place of any bytes, where it was given as a data frame."""
+    neighbours: tuple[str, ...] = ()
+    """For treaties, the names of the other files in its folder."""
 
     @property
     def content(self) -> bytes:
@@ -81,7 +89,8 @@ def without_secrets(options: dict[str, Any]) -> dict[str, Any]:
     return safe
 
 
-def fetch(name: str, options: Input, workspace: Path) -> Sources:
+def fetch(name: str, options: Input, workspace: Path, waits: bool = False) -> Sources:
+    """With `waits`, for a run that nobody started, a file that is being written is given time to finish."""
     if options.url:
         shown = without_credentials(options.url)
         return Sources(shown, [_source(shown, _download(name, options.url, options))])
@@ -90,17 +99,33 @@ def fetch(name: str, options: Input, workspace: Path) -> Sources:
     ]
     files: list[Source] = []
     findings: list[Finding] = []
-    size = 0
-    for shown, path in files_named(name, paths, workspace, findings).items():
+    if waits:
+        wait_until_still(name, lambda: files_named(name, paths, workspace, []))
+    named = files_named(name, paths, workspace, findings)
+    # A loss table's files are never held together.
+    if name not in MODEL_INPUTS and sum(map(_size, named.values())) > limits.FILE_BYTES:
+        raise _too_large(name, some(paths))
+    for shown, path in named.items():
         if name in MODEL_INPUTS:
             # A book's tables may not fit in memory together, and one that has not changed is not needed at all.
             sha256 = _read_file(name, shown, path, lambda file: hashlib.file_digest(file, "sha256").hexdigest())
             files.append(Source(shown, partial(_read_again, name, shown, path.absolute(), sha256), sha256))
             continue
-        files.append(_source(shown, _read_file(name, shown, path, BufferedReader.read)))
-        if (size := size + len(files[-1].content)) > limits.FILE_BYTES:
-            raise _too_large(name, some(paths))
+        source = _source(shown, _read_file(name, shown, path, BufferedReader.read))
+        files.append(replace(source, neighbours=_neighbours(path)) if name == "treaties" else source)
     return Sources(some(paths), files, findings)
+
+
+def _size(path: Path) -> int:
+    with suppress(OSError, ValueError):
+        return path.stat().st_size
+    return 0
+
+
+def _neighbours(path: Path) -> tuple[str, ...]:
+    with suppress(OSError):
+        return tuple(sorted(printable(each.name) for each in path.parent.iterdir() if each != path))
+    return ()
 
 
 def _source(shown: str, content: bytes) -> Source:
