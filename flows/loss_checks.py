@@ -22,7 +22,7 @@ from catre.settings.names import name_key
 from catre.transforms.adjust.labels import with_name_keys
 from catre.transforms.tables.event_ids import EventIds, with_room
 from catre.transforms.tables.packing import Memory, digest, findings_from, remembered
-from catre.transforms.tables.pieces import Piece, places_of
+from catre.transforms.tables.pieces import Piece, places_of, with_text_ids
 from catre.warehouse.reading.added_rows import with_added_rows_checked
 from catre.warehouse.reading.table import Table
 from catre.warehouse.reading.typed.cells import InputCells
@@ -86,7 +86,7 @@ def _rates(suite: Suite, pieces: Sequence[Piece], cells: InputCells) -> tuple[Ch
     """One pass finds the events with two rates, and only their rows are compared."""
     ids, least, most = EventIds(), np.zeros(0), np.zeros(0)
     for piece in pieces:
-        rows = piece.rows()["event_id", "rate"].drop_nulls()
+        rows = piece.rows("event_id", "rate")["event_id", "rate"].drop_nulls()
         event, rate = ids.numbers(rows["event_id"]), rows["rate"].to_numpy()
         np.minimum.at(least := with_room(least, event, np.inf), event, rate)
         np.maximum.at(most := with_room(most, event, -np.inf), event, rate)
@@ -95,7 +95,7 @@ def _rates(suite: Suite, pieces: Sequence[Piece], cells: InputCells) -> tuple[Ch
     if in_doubt.is_empty():
         return Checked({}, []), []
     rows = pl.concat(
-        piece.rows()
+        with_text_ids(piece.rows())
         .filter(pl.col("event_id").is_in(in_doubt.implode()))
         .select("event_id", "rate", pl.col("row"), pl.col("file").cast(pl.String))
         for piece in pieces
@@ -119,7 +119,7 @@ def _overlapping(pieces: Sequence[Piece]) -> list[list[Piece]]:
 
 
 def _across_files(suite: Suite, pieces: Sequence[Piece], cells: InputCells) -> tuple[Checked, list[Finding]]:
-    kind, parts = pieces[0].kind, [piece.rows().with_columns(part=at) for at, piece in enumerate(pieces)]
+    kind, parts = pieces[0].kind, [with_text_ids(piece.rows()).with_columns(part=at) for at, piece in enumerate(pieces)]
     rows = with_name_keys(stacked(parts))
     added = with_added_rows_checked(
         kind, Table(rows, replace(cells, files={piece.file: cells.files[piece.file] for piece in pieces}), [])

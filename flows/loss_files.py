@@ -16,7 +16,7 @@ from catre.settings.inputs import Input
 from catre.transforms.adjust.labels import with_name_keys
 from catre.transforms.data import Frames
 from catre.transforms.tables.packing import digest, findings_from, packed, unpacked
-from catre.transforms.tables.pieces import Outline, Piece, by_cedant, outline_of, places_of
+from catre.transforms.tables.pieces import Outline, Piece, by_cedant, outline_of, places_of, with_text_ids
 from catre.transforms.tables.uncertainty import with_exposure_checked
 from catre.transforms.tables.vendor_model import Kind
 from catre.warehouse.cache import Shelf
@@ -180,11 +180,13 @@ class _Reading:
         self._shelf.put(_ROWS, f"{content_id} {at}", data := packed({"rows": filled_columns(rows)}))
         return data
 
-    def _rows(self, content_id: str, at: int) -> pl.DataFrame:
+    def _rows(self, content_id: str, at: int, *columns: str) -> pl.DataFrame:
         if (data := self._shelf.get(_ROWS, f"{content_id} {at}")) is None:
             with self._turn:
                 data = self._shelf.get(_ROWS, f"{content_id} {at}") or self._rows_again(content_id, at)
-        return with_every_column(self._kind, unpacked(data)[0]["rows"], self._source.name)
+        return with_every_column(
+            self._kind, unpacked(data, columns and ("row", *columns))[0]["rows"], self._source.name
+        )
 
     def _rows_again(self, content_id: str, wanted: int) -> bytes:
         """The cache has lost them, so it has likely lost those of the file's other cedants too."""
@@ -211,7 +213,7 @@ def every_row(sections: list[LossSection]) -> pl.DataFrame:
     files = []
     for section in sections:
         for file in section.files:
-            rows = stacked([piece.rows() for piece in file.pieces])
+            rows = stacked([with_text_ids(piece.rows()) for piece in file.pieces])
             rows = rows.sort("row") if len(file.pieces) > 1 else rows
             files.append(rows.with_columns(model=pl.lit(section.model, pl.Enum([section.model]))))
     return stacked(files)

@@ -55,7 +55,7 @@ def stored_run(workspace: Path, connection: Connection, settings: Settings) -> t
 def stored_pieces(
     files: Sequence[tuple[str, int, str, str, int]], stored: StoredPieces, outlines: Sequence[dict[str, Any]] = ()
 ) -> list[Piece]:
-    def rows(kind: str, file: str, content_id: str, number: int) -> pl.DataFrame:
+    def rows(kind: str, file: str, content_id: str, number: int, *columns: str) -> pl.DataFrame:
         return with_every_column(kind, stored.rows(content_id, number), file)
 
     listed = [

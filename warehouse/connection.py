@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 
@@ -98,6 +98,17 @@ def reading(workspace: Path, run: int | None = None, needs_a_run: bool = True) -
         yield connection
 
 
+@contextmanager
+def attached(connection: Connection, workspace: Path) -> Iterator[None]:
+    """As `reading`, for one who reads often: most of the time that takes is in making the connection."""
+    _attach(connection, require_warehouse(workspace))
+    try:
+        format_version(connection)
+        yield
+    finally:
+        connection.execute(f"use memory; detach {CATALOG}")
+
+
 def _attach(connection: Connection, path: Path) -> None:
     """A large warehouse is locked for a moment while an attempt is added to it, which is worth waiting for."""
     deadline = time.monotonic() + (_MOMENT_SECONDS if is_large(path) else 0)
@@ -126,15 +137,29 @@ def frame_of(connection: Connection, query: str) -> "pl.DataFrame":
 
 
 def insert(connection: Connection, table: str, frame: "pl.DataFrame", **key: object) -> None:
-    connection.register("new_rows", frame.drop(key, strict=False).to_arrow())
     columns = "".join(f"${name} as {name}, " for name in key)
-    connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
+    with new_rows(connection, frame.drop(key, strict=False)):
+        connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
+
+
+@contextmanager
+def new_rows(connection: Connection, frame: "pl.DataFrame") -> Iterator[None]:
+    """Shows the frame under that name. DuckDB holds what it is shown to the end of its transaction, so we let go."""
+    shown = _Stream(frame.to_arrow())
+    connection.register("new_rows", shown)
+    try:
+        yield
+    finally:
+        shown.source = None
     connection.unregister("new_rows")
 
 
 class _Stream:
-    def __init__(self, relation: duckdb.DuckDBPyRelation) -> None:
-        self.__arrow_c_stream__ = relation.__arrow_c_stream__
+    def __init__(self, source: Any) -> None:
+        self.source = source
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.source.__arrow_c_stream__(requested_schema)
 
 
 def require_run(connection: Connection, run: int) -> None:

@@ -2,7 +2,8 @@
 
 Each cedant's rows in each file are a row of `store.pieces`. DuckDB takes as long to store an empty column as a full
 one, and longer for text than for numbers. So the rows go to a table with only the columns that vary in them. A text
-that is the same in all is in `store.pieces`, and one that is often repeated is an id in `store.texts`.
+that is the same in all is in `store.pieces`, and one that is often repeated is an id in `store.texts`, as
+a UINTEGER. Event ids that are small whole numbers are INTEGERs.
 """
 
 import hashlib
@@ -12,7 +13,7 @@ from dataclasses import dataclass, field
 import duckdb
 import polars as pl
 
-from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, insert, literal
+from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, insert, literal, new_rows
 from catre.warehouse.reading.typed.compact import filled_columns
 from catre.warehouse.schema import input_views
 
@@ -90,10 +91,9 @@ class _Batch:
     def stored(self, connection: Connection) -> "_Batch":
         """Gives the batch that follows."""
         for table, parts in self.rows.items():
-            connection.register("new_rows", pl.concat(parts, rechunk=False).to_arrow())
-            connection.execute(f"create table if not exists store.{table} as from new_rows limit 0")
-            connection.execute(f"insert into store.{table} from new_rows")
-            connection.unregister("new_rows")
+            with new_rows(connection, pl.concat(parts, rechunk=False)):
+                connection.execute(f"create table if not exists store.{table} as from new_rows limit 0")
+                connection.execute(f"insert into store.{table} from new_rows")
         if self.pieces:
             insert(connection, "pieces", pl.DataFrame(self.pieces, infer_schema_length=None))
         if self.texts:
@@ -124,7 +124,7 @@ def shown_files(connection: Connection, name: str, run: str) -> list[str]:
         values, joins = [], []
         for column in columns:
             own = identifier(column.name)
-            if column.name in types and column.type == "VARCHAR" and types[column.name] != "VARCHAR":
+            if column.name in types and column.type == "VARCHAR" and types[column.name] == "UINTEGER":
                 joins.append(f"join store.texts as {column.name}_text on {column.name}_text.id = stored.{own}")
                 value = f"{column.name}_text.text"
             elif column.name in types:
@@ -175,7 +175,7 @@ def stored_piece(connection: Connection, content_id: str, number: int) -> pl.Dat
         connection, f"select * exclude (piece) from store.{identifier(piece['table'])} where piece = {piece['piece']}"
     )
     texts = {column.name for view in input_views().values() for column in view.columns if column.type == "VARCHAR"}
-    for name in (name for name, dtype in rows.schema.items() if name in texts and dtype != pl.String):
+    for name in (name for name, dtype in rows.schema.items() if name in texts and dtype == pl.UInt32):
         ids = rows[name].set(rows[name] == _NO_TEXT, None)
         first, last = ids.to_frame().select(first=pl.col(name).min(), last=pl.col(name).max()).row(0)
         names = frame_of(connection, f"select text from store.texts where id between {first} and {last} order by id")

@@ -18,6 +18,7 @@ from catre.warehouse.stored_files import stored_piece
 from tests.files import lines, taken_in, warned
 from tests.workspaces import client, command, edit, on_posix, rows, value
 
+_IDS = [None, "1", "01", "0", "2", "E-20000000"]
 EVENTS = '[inputs.event_losses]\npath = "t*.csv"\n'
 PERIODS = '[inputs.period_losses]\npath = "t*.csv"\nperiods = 8\n'
 ELT, YELT = "event_id,rate,insurer,peril,loss,sd,exposure\n", "period,event_id,month,insurer,peril,loss\n"
@@ -33,9 +34,9 @@ def generated(section, draw, is_faulty=False):
         named = draw.choice(["A", "a", "B"]), draw.choice(["wind", "hail"]), loss
         if section == EVENTS:
             rate = 0.9 if is_faulty and draw.random() < 0.03 else event / 10
-            own.append((event, rate, *named, draw.choice([0, 5, 500]), 100))
+            own.append((_IDS[event], rate, *named, draw.choice([0, 5, 500]), 100))
         else:
-            own.append((draw.randint(1, 8), event, draw.choice([3, 3, 9, ""]), *named))
+            own.append((draw.randint(1, 8), _IDS[event], draw.choice([3, 3, 9, ""]), *named))
     return lines(ELT if section == EVENTS else YELT, own)
 
 

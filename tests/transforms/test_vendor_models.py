@@ -46,6 +46,18 @@ def test_the_timeline_is_that_of_a_plain_walk_through_the_files(files):
         assert (table.height, table.cells) == (len(own), tuple(sorted({(row[2], "national") for row in own})))
 
 
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["7", "07", "+7", "-7", "0", "16777216", "E7"]), min_size=1), min_size=1, max_size=3
+    )
+)
+def test_ids_are_one_event_only_where_they_are_written_alike(files):
+    contents = [lines(ELT, [(each, 0.1, f"C{at}", "wind", 5) for each in ids]) for at, ids in enumerate(files)]
+    (model,) = adjusted(event_losses=contents).models
+    assert model.events["event_id"].to_list() == sorted({each for ids in files for each in ids})
+    assert [model.events["event_id"].gather(own.rows()["event"]).to_list() for own in model.tables.values()] == files
+
+
 def test_a_cedants_key_follows_its_own_rows_alone():
     def keys(*rows, **options):
         (model,) = adjusted(event_losses=(lines(ELT, rows), options)).models

@@ -64,7 +64,7 @@ def periods_named(pieces: Sequence[Piece]) -> int:
     """How many different periods their rows fall in."""
     named = pl.Series([], dtype=pl.Int64)
     for piece in pieces:
-        named = pl.concat([named, piece.rows()["period"].unique().cast(pl.Int64)]).unique()
+        named = pl.concat([named, piece.rows("period")["period"].unique().cast(pl.Int64)]).unique()
     return len(named)
 
 

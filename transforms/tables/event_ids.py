@@ -9,6 +9,18 @@ from numpy.typing import NDArray
 
 from catre.transforms.data import Flags, Ints
 
+_SMALL = 2**24
+
+
+def small_numbers(names: pl.Series) -> pl.Series:
+    """Each id that is a small whole number, plainly written, as that number. Null for any other.
+
+    Most ids are, and as numbers they are several times quicker to keep, store and look up.
+    """
+    numbers = names.cast(pl.Int32, strict=False)
+    is_plain = numbers.is_between(0, _SMALL, "left") & (numbers.cast(pl.String) == names)
+    return numbers.set(~is_plain.fill_null(False), None)
+
 
 class EventIds:
     """Numbers each id as it is met, from any thread."""
@@ -17,8 +29,18 @@ class EventIds:
         self._dtype = pl.Categorical(pl.Categories.random())
         # Polars forgets the numbers once no column has them.
         self._held = pl.Series([], dtype=self._dtype)
+        self._of_small = np.zeros(0, dtype=np.int32)
+        """The number of each of `small_numbers` that has been met, plus 1."""
 
     def numbers(self, ids: pl.Series) -> Ints:
+        if ids.dtype == pl.Int32:
+            small = ids.to_numpy()
+            self._of_small = known = with_room(self._of_small, small)
+            if not (numbers := known.take(small)).all():
+                new = ids.filter(numbers == 0).unique()
+                known[new.to_numpy()] = self.numbers(new.cast(pl.String)) + 1
+                numbers = known.take(small)
+            return np.asarray(numbers - 1)
         if isinstance(dtype := ids.dtype, pl.Enum):
             return self.numbers(dtype.categories).take(ids.to_physical().to_numpy())
         return ids.cast(self._dtype).to_physical().to_numpy().astype(np.int32)

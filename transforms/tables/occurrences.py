@@ -11,8 +11,8 @@ _DAYS_IN_MONTH = pl.Series([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _KEYS_AT_ONCE = 10_000
 _LONGEST_EVENT_DAYS = 31
 _DATES = 12 * 32
-_EVENTS = 2**28
-"""A row's year, event and date are packed into one whole number. There are fewer events than catre's limit on rows."""
+MOST_EVENTS = 2**28
+"""A row's year, event and date are packed into one whole number."""
 Keys = NDArray[np.uint64]
 
 
@@ -23,15 +23,20 @@ def time_of_year(month: pl.Expr, day: pl.Expr) -> pl.Expr:
 
 def keys_of(rows: pl.DataFrame, year: pl.Expr, event: Ints) -> Keys:
     """Each row's year, event and date as one number. `event` numbers the rows' ids."""
-    month, day = (pl.col(name).fill_null(1).cast(pl.UInt64) - 1 for name in ("month", "day"))
-    key = (year.cast(pl.UInt64) * _EVENTS + pl.Series(event).cast(pl.UInt64)) * _DATES + month * 32 + day
-    return np.array(rows.select(key).to_series().to_numpy())
+    month, day = (pl.col(name).fill_null(1).cast(pl.Int16) - 1 for name in ("month", "day"))
+    parts = rows.select(year=year, date=month * 32 + day)
+    # In place, since a new array for each step takes longer than the sums.
+    keys = np.multiply(parts["year"].to_numpy(), MOST_EVENTS, dtype=np.int64)
+    keys += event
+    keys *= _DATES
+    keys += parts["date"].to_numpy()
+    return np.asarray(keys.view(np.uint64))
 
 
 def parts_of(keys: Keys) -> pl.DataFrame:
     """The `year`, `event`, `month` and `day` that made each key."""
     key = pl.col("key")
-    parts = {"year": key // _DATES // _EVENTS, "event": key // _DATES % _EVENTS}
+    parts = {"year": key // _DATES // MOST_EVENTS, "event": key // _DATES % MOST_EVENTS}
     parts |= {"month": key % _DATES // 32 + 1, "day": key % 32 + 1}
     return pl.DataFrame({"key": keys}).select(**parts).cast(pl.Int32)
 
@@ -47,7 +52,7 @@ def occurrences_of(keys: Keys, is_ord: bool) -> tuple[pl.DataFrame, Ints, int]:
     if not is_ord and dated["event"].n_unique() < dated.height:
         dated = _with_spells(dated).with_columns(pl.col("date", "first").min().over("event", "spell"))
         recurrences = dated.filter(pl.col("spell") > 0)["first"].n_unique()
-    year, event = (pl.col("event") // _EVENTS).cast(pl.Int32), (pl.col("event") % _EVENTS).cast(pl.Int32)
+    year, event = (pl.col("event") // MOST_EVENTS).cast(pl.Int32), (pl.col("event") % MOST_EVENTS).cast(pl.Int32)
     dated = dated.with_columns(year=year, event=event, time=time_of_year(pl.col("date") // 32, pl.col("date") % 32))
     occurrences = dated.filter(pl.col("first") == pl.int_range(pl.len())).sort("year", "date", "first")
     position = np.empty(len(keys), dtype=np.int32)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import polars as pl
@@ -30,16 +30,20 @@ def digest(*parts: object) -> str:
 def packed(frames: Frames, facts: Any = None) -> bytes:
     """A dataclass among the facts comes back as a dict."""
     bodies = {name: frame.write_ipc_stream(None, compression="lz4").getvalue() for name, frame in frames.items()}
-    head = json.dumps([facts, {name: len(body) for name, body in bodies.items()}], default=vars).encode()
+    head = json.dumps(
+        [facts, {name: (len(bodies[name]), frames[name].columns) for name in frames}], default=vars
+    ).encode()
     return b"".join([len(head).to_bytes(_LENGTH_BYTES), head, *bodies.values()])
 
 
-def unpacked(data: bytes) -> tuple[Frames, Any]:
+def unpacked(data: bytes, columns: Sequence[str] = ()) -> tuple[Frames, Any]:
+    """With `columns`, each frame has only those of them that it had."""
     start = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES])
     facts, lengths = json.loads(data[_LENGTH_BYTES:start])
     frames = {}
-    for name, length in lengths.items():
-        frames[name] = pl.read_ipc_stream(data[start : start + length])
+    for name, (length, own) in lengths.items():
+        wanted = [at for at, column in enumerate(own) if column in columns]
+        frames[name] = pl.read_ipc_stream(data[start : start + length], columns=wanted or None)
         start += length
     return frames, facts
 

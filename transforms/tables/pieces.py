@@ -1,9 +1,9 @@
 """One cedant's rows in one file: the unit in which loss tables are kept, and read again."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ import polars as pl
 from catre.settings.names import INDUSTRY, name_key
 from catre.transforms.adjust.labels import recoded
 from catre.transforms.data import Frames, categories
+from catre.transforms.tables.event_ids import small_numbers
 from catre.transforms.tables.uncertainty import Doubts, doubts_of
 from catre.transforms.tables.vendor_model import Kind
 
@@ -43,6 +44,18 @@ class Outline:
         return self.places[0][0] or INDUSTRY
 
 
+class Rows(Protocol):
+    def __call__(self, *columns: str) -> pl.DataFrame:
+        """As they were read, with `row`. Where columns are named, any other may be empty.
+
+        `event_id` may be text, an Enum or `small_numbers`.
+        """
+
+
+def held(rows: pl.DataFrame) -> Rows:
+    return lambda *columns: rows
+
+
 @dataclass(frozen=True)
 class Piece:
     kind: Kind
@@ -52,8 +65,7 @@ class Piece:
     content_id: str
     """Identifies its file's rows, as they were read."""
     outline: Outline
-    rows: Callable[[], pl.DataFrame]
-    """As they were read, with `row`."""
+    rows: Rows
 
 
 def pieces_of(kind: Kind, table: pl.DataFrame) -> list[Piece]:
@@ -61,35 +73,47 @@ def pieces_of(kind: Kind, table: pl.DataFrame) -> list[Piece]:
     pieces, start = [], 0
     for length in table["file"].to_physical().rle().struct.field("len"):
         for rows in by_cedant(table.slice(start, length)):
-            pieces.append(Piece(kind, 0, rows["file"][0], "", outline_of(kind, rows), rows.clone))
+            pieces.append(Piece(kind, 0, rows["file"][0], "", outline_of(kind, rows), held(rows)))
         start += length
     return pieces
+
+
+def with_text_ids(rows: pl.DataFrame) -> pl.DataFrame:
+    """So that the rows of several pieces can be compared."""
+    return rows.with_columns(pl.selectors.by_name("event_id", require_all=False).cast(pl.String))
 
 
 def by_cedant(table: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """A file's rows, a cedant at a time in the order met. Spellings of a name that match are one cedant."""
     cedant = recoded(table["insurer"], name_key, INDUSTRY)
+    small = small_numbers(categories(table["event_id"])) if "event_id" in table.columns else None
     if len(categories(cedant)) == 1:
-        yield _tidied(table)
+        yield _tidied(table, small, is_whole=len(categories(table["file"])) == 1)
         return
     runs = cedant.to_physical().rle().struct.unnest()
     runs = runs.with_columns(start=pl.col("len").cum_sum() - pl.col("len"))
     for own in runs.partition_by("value", maintain_order=True):
         start, length = (own[name].to_numpy().astype(np.int64) for name in ("start", "len"))
         if own.height == 1:
-            yield _tidied(table.slice(int(start[0]), int(length[0])))
+            yield _tidied(table.slice(int(start[0]), int(length[0])), small)
         else:
-            yield _tidied(table[np.repeat(start - (length.cumsum() - length), length) + np.arange(length.sum())])
+            yield _tidied(table[np.repeat(start - (length.cumsum() - length), length) + np.arange(length.sum())], small)
 
 
-def _tidied(rows: pl.DataFrame) -> pl.DataFrame:
-    """With no trace of the file's other cedants, in the names of an Enum or the width of a number."""
+def _tidied(rows: pl.DataFrame, small: pl.Series | None, is_whole: bool = False) -> pl.DataFrame:
+    """With no trace of the file's other cedants, in the names of an Enum or the width of a number.
+
+    `small` has the `small_numbers` of the names of `event_id`.
+    """
     columns = []
     for column in rows:
-        if column.name == "event_id" and "rate" in rows.columns:
+        numbers = small.gather(column.to_physical()) if small is not None and column.name == "event_id" else None
+        if numbers is not None and not numbers.has_nulls():
+            columns.append(numbers.alias(column.name))
+        elif column.name == "event_id" and "rate" in rows.columns:
             # An event table's ids hardly repeat, and an Enum of thousands of names is slow to make.
             columns.append(column.cast(pl.String))
-        elif column.name == "row":
+        elif is_whole or column.name == "row":
             columns.append(column)
         elif isinstance(dtype := column.dtype, pl.Enum):
             codes = column.to_physical()

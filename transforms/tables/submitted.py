@@ -13,7 +13,7 @@ from catre.transforms.tables.cedant_tables import LabelledPiece
 from catre.transforms.tables.misfits import OWN_MODEL, ids_of_two_events, other_numberings, short_tables, sole_cedants
 from catre.transforms.tables.models import Surveyed, curve_model, model_of
 from catre.transforms.tables.occurrences import parts_of
-from catre.transforms.tables.pieces import Outline, Piece
+from catre.transforms.tables.pieces import Outline, Piece, held
 from catre.transforms.tables.survey import Struck, survey_events, survey_periods
 from catre.transforms.tables.vendor_model import VendorModel
 
@@ -69,7 +69,7 @@ def _standing_for(book: Surveyed, events: pl.DataFrame, is_ord: bool = False) ->
     )
     first = book.pieces[0].piece
     outline = Outline("", rows.height, [], is_ord=is_ord)
-    return replace(first, file=_THE_BOOK, outline=outline, rows=rows.with_row_index("row").clone)
+    return replace(first, file=_THE_BOOK, outline=outline, rows=held(rows.with_row_index("row")))
 
 
 def _timeline(book: Surveyed, calendar: Calendar) -> Piece:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from catre.errors import Finding
+from catre.errors import Finding, Refusal
 from catre.settings.inputs import Input
 from catre.settings.names import ALL_PERILS
 from catre.transforms.adjust.labels import Labels, recoded
 from catre.transforms.data import Flags, Frames, Ints, categories
 from catre.transforms.tables.calendar import Calendar, recurrence_findings
 from catre.transforms.tables.event_ids import EventIds, joined_perils, with_room
-from catre.transforms.tables.occurrences import Numbering, keys_of, occurrences_of, parts_of
+from catre.transforms.tables.occurrences import MOST_EVENTS, Numbering, keys_of, occurrences_of, parts_of
 from catre.transforms.tables.pieces import Piece
 from catre.transforms.tables.uncertainty import TAKES_THE_SHARE, idle_share, uncertainty_findings, with_uncertainty
 
@@ -25,7 +25,7 @@ class Struck:
     labels: Labels
     ids: EventIds = field(default_factory=EventIds)
     events: list[dict[str, Ints]] = field(default_factory=list)
-    """For each piece and peril, the distinct numbers that `ids` gave."""
+    """For each piece and peril, the numbers that `ids` gave."""
 
     def add(self, rows: pl.DataFrame) -> tuple[Ints, dict[str, Flags]]:
         """Gives the number of each row's event, and the rows of each peril."""
@@ -44,7 +44,10 @@ class Struck:
 
 
 def _distinct(numbers: Ints) -> Ints:
-    is_met = np.zeros(numbers.max() + 1, dtype=bool)
+    """So that what is held follows a table's events, and not its rows. One with few rows is left as it is."""
+    if 4 * len(numbers) < (last := int(numbers.max())):
+        return numbers
+    is_met = np.zeros(last + 1, dtype=bool)
     is_met[numbers] = True
     return np.flatnonzero(is_met).astype(np.int32)
 
@@ -58,7 +61,7 @@ def survey_events(
     unset = {section for section in taking if sections[section].correlated_share is None}
     apart: dict[int, tuple[Ints, Ints]] = {}
     for at, piece in enumerate(pieces):
-        rows = piece.rows()
+        rows = piece.rows() if unset else piece.rows("event_id", "rate", "peril")
         event, _ = struck.add(rows)
         np.maximum.at(rate := with_room(rate, event), event, rows["rate"].to_numpy())
         if unset and "sd" in rows.columns:
@@ -89,7 +92,7 @@ def survey_periods(pieces: Sequence[Piece], calendar: Calendar, struck: Struck, 
     numbering, first, has_peril = Numbering(), np.zeros(0, dtype=np.int64), dict[str, Flags]()
     files: dict[tuple[int, str], int] = {}
     for piece in pieces:
-        rows = calendar.in_samples(piece.rows())
+        rows = calendar.in_samples(piece.rows("period", "sample_id", "event_id", "month", "day", "peril"))
         event, of_perils = struck.add(rows)
         numbers = numbering.numbers(keys_of(rows, calendar.year, event))
         # Events on one day go in the order that the files first have them.
@@ -98,6 +101,8 @@ def survey_periods(pieces: Sequence[Piece], calendar: Calendar, struck: Struck, 
         for peril, is_own in of_perils.items():
             has_peril[peril] = with_room(has_peril.get(peril, np.zeros(0, dtype=bool)), numbers)
             has_peril[peril][numbers[is_own]] = True
+    if len(struck.ids.names()) > MOST_EVENTS:
+        raise Refusal(f"it has more event ids than catre's limit of {MOST_EVENTS:,}.", "period_losses")
     order = np.argsort(first[: len(numbering.keys)], kind="stable")
     parts, names = parts_of(numbering.keys[order]), struck.ids.names()
     keys = keys_of(parts, pl.col("year"), (names.rank("ordinal") - 1).to_numpy()[parts["event"].to_numpy()])

@@ -3,6 +3,8 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
@@ -21,6 +23,8 @@ from catre.warehouse.reading.typed.cells import InputCells
 from catre.warehouse.reading.typed.compact import stacked
 from catre.warehouse.reading.typed.currencies import Exchange
 
+_FILES_AT_ONCE = 2
+"""While Polars works on one file, Python can work on another."""
 _WHOSE_AND_WHERE = ("insurer", "peril", "region", "state", "month", "cover", "currency", "placed", "written")
 """A file that lacks one of these takes a default that can move its rows to another party, place, cover or amount."""
 _FORMS = {
@@ -70,16 +74,24 @@ def read_each(
     findings: list[Finding] = []
     passed_over: list[Finding] = []
     rows, is_whole = 0, True
-    for source, own_options in zip(sources.files, _options_by_file(sources, options), strict=True):
-        try:
-            tables[source.name] = table = read(source, own_options)
-        except NoRowPasses as refusal:
-            passed_over += refusal.findings
-        except Refusal as refusal:
-            findings, is_whole = findings + list(refusal.findings), False
-        else:
-            findings += table.findings
-            _check_rows(name, sources, rows := rows + table.height)
+    pool = ThreadPoolExecutor(_FILES_AT_ONCE)
+    try:
+        readings = [
+            pool.submit(copy_context().run, read, source, own)
+            for source, own in zip(sources.files, _options_by_file(sources, options), strict=True)
+        ]
+        for source, reading in zip(sources.files, readings, strict=True):
+            try:
+                tables[source.name] = table = reading.result()
+            except NoRowPasses as refusal:
+                passed_over += refusal.findings
+            except Refusal as refusal:
+                findings, is_whole = findings + list(refusal.findings), False
+            else:
+                findings += table.findings
+                _check_rows(name, sources, rows := rows + table.height)
+    finally:
+        pool.shutdown(cancel_futures=True)
     if not (is_whole and tables):
         raise Refusal(_gathered(findings or passed_over, sources))
     if passed_over:

@@ -49,8 +49,7 @@ def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
 def _joined(parts: list[pl.Series]) -> pl.Series:
     dtypes = [part.dtype for part in parts]
     texts = [dtype.categories for dtype in dtypes if isinstance(dtype, pl.Enum)]
-    if not texts or len(texts) < len(parts):
-        parts = [part.cast(pl.String) for part in parts] if texts else parts
+    if not texts:
         return pl.concat([part.to_frame() for part in parts], how="vertical_relaxed").to_series()
     if all(own.equals(texts[0]) for own in texts[1:]):
         return pl.concat(parts)
