@@ -26,6 +26,7 @@ from catre.transforms.tables.pieces import places_of
 from catre.transforms.tables.submitted import others_events, submitted_model
 from catre.transforms.tables.vendor_model import VendorModel
 from catre.warehouse.cache import Cache, Shelf
+from catre.warehouse.reading.grids.formats import is_text, is_workbook
 from catre.warehouse.reading.layouts.unread import IS_IN_THE_FILE
 from catre.warehouse.reading.raw.source import fetch
 from catre.warehouse.reading.typed.cells import THE_BOOK, InputCells
@@ -110,11 +111,12 @@ def _read(book: Surveyed, given: object, exchange: Exchange, shelf: Shelf) -> tu
         first.options.model_dump(exclude={"url", "headers", "timeout"}, exclude_unset=True),
     )
     written["constants"] = {name: value for name, value in first.options.constants.items() if name != "insurer"}
-    if path is None:
-        # A frame has no sheets, and its cells are not encoded.
-        written = {name: value for name, value in written.items() if name not in ("sheet", "encoding")}
     options = Input.model_validate(written | {"path": path or "losses"})
     sources = fetch(kind, options, Path.cwd()) if path else frame_source("losses", given)
+    # As for one more file of the section, which need not be a workbook because the others are.
+    for setting, suits in (("sheet", is_workbook), ("encoding", is_text)):
+        if getattr(options, setting) and not any(suits(source.content) for source in sources.files):
+            options = options.model_copy(update={setting: None})
     try:
         return read_section(kind, first.piece.section, sources, options, exchange, shelf)
     except Refusal:

@@ -88,3 +88,18 @@ def test_a_submission_that_does_not_fit_is_warned_of(tmp_path):
     assert warnings([(10, 1, "", "", "wind", 5)]) == {"events_are_all_dated"}
     other_numbers = [(at * 10, 500 + at, 1, 1, "wind", 5) for at in range(1, 41)]
     assert (warnings(other_numbers), warnings(other_numbers, "2")) == (set(), {"cedants_share_events"})
+
+
+def test_a_submission_need_not_have_the_column_that_names_the_books_cedants_nor_be_text(tmp_path):
+    options = {"columns": {"insurer": "Client"}, "encoding": "cp1252", "unit": "thousands"}
+    book = adjusted(event_losses=("event_id,rate,Client,loss\n1,0.1,A,5", options))
+    settings = parse_settings({"inputs": {"event_losses": {"path": "x"} | options}})
+    (model,), _ = submitted(pl.DataFrame({"event_id": [1], "rate": [0.1], "loss": [7]}), "a", settings, book, [])
+    assert model.tables["A"].rows()["loss"].to_list() == [7000]
+
+
+def test_a_curve_is_submitted_as_a_table_is(tmp_path):
+    (model,), _ = submit(tmp_path, "loss_curves", ["RP,OEP\n10,1\n100,2"], "RP,OEP\n100,9\n10,4")
+    assert model.tables["New"].rows()["return_period", "loss"].rows() == [(10, 4), (100, 9)]
+    with pytest.raises(Refusal, match="must rise"):
+        submit(tmp_path, "loss_curves", ["RP,OEP\n10,1\n100,2"], "RP,OEP\n100,3\n10,4")

@@ -113,7 +113,7 @@ def _tidied(rows: pl.DataFrame, small: pl.Series | None, is_whole: bool = False)
         elif column.name == "event_id" and "rate" in rows.columns:
             # An event table's ids hardly repeat, and an Enum of thousands of names is slow to make.
             columns.append(column.cast(pl.String))
-        elif is_whole or column.name == "row":
+        elif is_whole or column.name == "row" or not column.count():
             columns.append(column)
         elif isinstance(dtype := column.dtype, pl.Enum):
             codes = column.to_physical()
