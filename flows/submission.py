@@ -115,7 +115,7 @@ def _read(book: Surveyed, given: object, exchange: Exchange, shelf: Shelf) -> tu
     sources = fetch(kind, options, Path.cwd()) if path else frame_source("losses", given)
     # As for one more file of the section, which need not be a workbook because the others are.
     for setting, suits in (("sheet", is_workbook), ("encoding", is_text)):
-        if getattr(options, setting) and not any(suits(source.content) for source in sources.files):
+        if getattr(options, setting) and not (path and any(suits(source.content) for source in sources.files)):
             options = options.model_copy(update={setting: None})
     try:
         return read_section(kind, first.piece.section, sources, options, exchange, shelf)

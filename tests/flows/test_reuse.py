@@ -198,3 +198,21 @@ def test_an_unchanged_file_is_stored_once_and_an_open_run_outlives_its_pruning(t
             ("t0.csv", "A", "1", 60, "period_losses"),
             ("t1.csv", "B", "1", 7, "period_losses"),
         ]
+
+
+@pytest.mark.parametrize(
+    ("section", "content"),
+    [
+        (EVENTS, ELT + ",0.1,A,wind,5,0,9\n,x,B,wind,,0,9\n"),
+        (EVENTS, ELT + "1,,A,wind,x,0,9\n1,0.1,A,wind,5,0,9\n"),
+        (PERIODS, YELT + "x,,3,A,wind,x\n"),
+        (PERIODS, YELT + "1,,3,A,wind,5\n1,1,13,B,wind,5\n"),
+    ],
+)
+def test_a_file_with_unreadable_cells_is_refused_in_the_same_words_each_time(tmp_path, section, content):
+    said = []
+    for _ in range(2):
+        with pytest.raises(catre.Refusal, match=r"t0\.csv row") as refused:
+            taken_in(tmp_path, section, t0=content, t1=content + "\n")
+        said.append(str(refused.value))
+    assert said[0] == said[1]
