@@ -18,6 +18,7 @@ from catre.settings.inputs import APPLIES_TO, Input, Inputs
 from catre.settings.parsing import sections_in
 from catre.settings.section import Section
 from catre.warehouse.reading.fields import INPUT_FIELDS, READ_FIELDS
+from catre.warehouse.reading.layouts.known import KnownLayout, known_layouts
 from catre.warehouse.schema import Column, attempt_views, views
 
 DOCS = Path(__file__).parent
@@ -70,16 +71,58 @@ def _sections(parent: type[Section], prefix: str = "") -> Iterator[str]:
 def _columns() -> Iterator[str]:
     for name, fields in READ_FIELDS.items():
         rows = [
-            (f"`{each.name}`", "yes" if each.is_required else "", each.meaning, ", ".join(each.headers[1:]))
+            (f"`{each.name}`", "yes" if each.is_required else "", each.meaning, "; ".join(map(", ".join, each.ranks)))
             for each in fields
         ]
-        yield f"### `{name}`\n\n" + table(("column", "needed", "meaning", "also matches"), rows)
+        yield f"### `{name}`\n\n" + table(("column", "needed", "meaning", "headers"), rows)
 
 
 def _type_and_meaning(column: Column) -> tuple[str, str]:
     """A column's SQL comment stands alone, and so names its currency. The page says that once, at its top."""
     meaning = column.meaning.replace(", in the workspace's currency", "")
     return column.type if meaning == column.meaning else "money", meaning
+
+
+def _headers(declared: str) -> str:
+    return " or ".join(f"`{header}`" for header in declared.split("|"))
+
+
+def _layout_facts(known: KnownLayout) -> Iterator[str]:
+    yield known.about
+    for ours, theirs in known.columns.items():
+        if theirs.lower() != ours:
+            yield f"{_headers(theirs.split('|')[0])} is `{ours}`{', in percent' if ours in known.percent else ''}."
+    for name, ids in known.usual_series.items():
+        yield f"Of several series, `{name}` takes {_headers(ids)}."
+    yield from (f"Left out: {rule.others}." for rule in known.rows)
+    for codes, code in known.covers.items():
+        unlimited = ", reinstated free unless it has a count or an aggregate limit" if code.is_unlimited else ""
+        by_event = ", whose limit and retention apply to each event" if code.has_event_terms else ""
+        yield f"{_headers(codes.split('|')[0])} is `{code.cover}`{unlimited}{by_event}."
+    if known.other_covers:
+        yield "Other types are refused."
+    if known.zero_is_none:
+        yield f"0 is none in {', '.join(map(_headers, known.zero_is_none))}."
+    for is_warning, outcome in ((False, "Refused"), (True, "Warned of")):
+        terms = [
+            _headers(term.header.split("|")[0]) + (f" other than {term.only[0]}" if term.only else "")
+            for term in known.terms
+            if term.is_warning == is_warning
+        ]
+        yield f"{outcome}: {', '.join(terms)}." if terms else ""
+
+
+def _layouts() -> Iterator[str]:
+    rows = [
+        (
+            known.name,
+            ", ".join(map(_headers, known.inputs)),
+            "; ".join(map(_headers, known.identified_by)) or f"A line that starts {_headers(known.metadata_line)}",
+            " ".join(filter(None, _layout_facts(known))),
+        )
+        for known in known_layouts()
+    ]
+    yield table(("layout", "input", "known by", "how it is read"), rows)
 
 
 def _views() -> Iterator[str]:
@@ -116,6 +159,7 @@ def _commands() -> Iterator[str]:
 PARTS: dict[str, Callable[[], Iterator[str]]] = {
     "settings": lambda: _sections(Settings),
     "columns": _columns,
+    "layouts": _layouts,
     "views": _views,
     "checks": _checks,
     "limits": _limits,

@@ -137,7 +137,7 @@ def load(workspace: Path, force: bool = False, run: Run | None = None) -> Loaded
         for at, options in enumerate(sections):
             step = f"{DOWNLOAD if options.url else 'fetch'} {name}{f' {at + 1}' if len(sections) > 1 else ''}"
             try:
-                own.append(run.do(step, _fetch, loaded, name, at, workspace))
+                own.append(run.do(step, _fetch, loaded, name, at, workspace, run.progress.is_unattended))
             except Refusal as refusal:
                 run.findings += refusal.findings
         if len(own) == len(sections):
@@ -146,8 +146,8 @@ def load(workspace: Path, force: bool = False, run: Run | None = None) -> Loaded
     return with_checksums(replace(loaded, sources=sources, outcome=Outcome({}, [*run.findings])), checksums)
 
 
-def _fetch(loaded: Loaded, name: str, section: int, workspace: Path) -> Sources:
-    return fetch(name, loaded.settings.inputs.sections(name)[section], workspace)
+def _fetch(loaded: Loaded, name: str, section: int, workspace: Path, waits: bool) -> Sources:
+    return fetch(name, loaded.settings.inputs.sections(name)[section], workspace, waits)
 
 
 def read(loaded: Loaded) -> Read:

@@ -18,7 +18,7 @@ from catre.flows.artifacts import leave_failed_checks, leave_results, leave_text
 from catre.flows.ingest import ingest_only
 from catre.flows.pipeline import price_load, run_workspace
 from catre.flows.prefect_tasks import Tasks
-from catre.flows.record import Progress, RunResult
+from catre.flows.record import Progress, RunResult, Unattended
 
 watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
 """Whoever started this run and is waiting on it. A scheduled run has nobody."""
@@ -46,7 +46,7 @@ def ingest_workspace(workspace: str = ".", force: bool = False, accept: list[str
 def _recorded(pipeline: Callable[..., RunResult], workspace: str) -> RunResult:
     folder = Path(workspace).expanduser().absolute()
     try:
-        result = pipeline(folder, progress=watcher.get() or Progress(), call=Tasks())
+        result = pipeline(folder, progress=watcher.get() or Unattended(), call=Tasks())
     except Refusal as refusal:
         findings = [*refusal.findings, *refusal.warnings]
         _record(folder, RunResult(None, False, verdict(findings), ["Refused. Nothing was published."], findings))

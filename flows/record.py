@@ -26,6 +26,9 @@ DOWNLOAD = "download"
 class Progress:
     """Told how a run is getting on. This one says nothing."""
 
+    is_unattended = False
+    """Whether nobody started the run, so that its files may be in the middle of being written."""
+
     def step(self, name: str) -> None:
         pass
 
@@ -34,6 +37,10 @@ class Progress:
 
     def note(self, message: str) -> None:
         pass
+
+
+class Unattended(Progress):
+    is_unattended = True
 
 
 @dataclass(frozen=True)

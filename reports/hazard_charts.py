@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from catre.reports.chart import ACCENT, GREY, INK, WARM, Chart, Spec, Views, data, dollars, label, mark, number, tips
-from catre.reports.hazard_findings import UNLIKELY, aic_gaps
+from catre.reports.hazard_findings import IS_UNLIKE_HISTORY, aic_gaps
 
 _MOST_PANELS = 12
 _MOST_NAMED_CONTRACTS = 20
@@ -101,8 +101,7 @@ def _families(fits: pl.DataFrame) -> Chart:
 def _burning_costs(contracts: pl.DataFrame) -> Chart:
     colours = {"Burning cost": INK, "Burning cost that the model cannot explain": WARM}
     usual, unlikely = colours
-    is_unlikely = pl.col("burning_cost_p_value") < UNLIKELY
-    colours = colours if contracts.filter(is_unlikely).height else {usual: INK}
+    colours = colours if contracts.filter(IS_UNLIKE_HISTORY).height else {usual: INK}
     rows = contracts.select(
         "contract_id",
         "expected_loss",
@@ -110,7 +109,7 @@ def _burning_costs(contracts: pl.DataFrame) -> Chart:
         low="expected_loss_low",
         high="expected_loss_high",
         chance="burning_cost_p_value",
-        verdict=pl.when(is_unlikely).then(pl.lit(unlikely)).otherwise(pl.lit(usual)),
+        verdict=pl.when(IS_UNLIKE_HISTORY).then(pl.lit(unlikely)).otherwise(pl.lit(usual)),
     ).sort("verdict", "expected_loss", "contract_id")
     details = tips(
         contract_id="Contract",

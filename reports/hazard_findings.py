@@ -12,6 +12,7 @@ from catre.units import money
 
 UNLIKELY = 0.001
 """A burning cost with a lower p-value is one that the model cannot explain."""
+IS_UNLIKE_HISTORY = pl.min_horizontal("burning_cost_p_value", "burning_cost_low_p_value") < UNLIKELY
 _SIGNIFICANT = 0.01
 _MOST_NAMED = 3
 _IS_TREND_MISSED = (pl.col("trend_p_value") < _SIGNIFICANT) & (pl.col("modelled_trend") == 0)
@@ -36,21 +37,20 @@ def _burning_costs(views: Views) -> Iterator[str]:
     contracts = views["priced_contracts"].drop_nulls(["burning_cost_p_value", "expected_loss"])
     if contracts.is_empty():
         return
-    is_unlikely = pl.col("burning_cost_p_value") < UNLIKELY
-    whole = contracts.filter(is_unlikely).with_columns(name="contract_id")
-    layers = views["priced_layers"].filter(is_unlikely).join(whole, on="contract_id", how="anti")
+    whole = contracts.filter(IS_UNLIKE_HISTORY).with_columns(name="contract_id")
+    layers = views["priced_layers"].filter(IS_UNLIKE_HISTORY).join(whole, on="contract_id", how="anti")
     layers = layers.with_columns(name=pl.format("layer {} of {}", "layer", "contract_id"))
     unlikely = pl.concat([each["name", "burning_cost", "expected_loss"] for each in (whole, layers)])
     if unlikely.is_empty():
-        yield f"{_book_on_history(views)}No burning cost is higher than the model can explain by chance."
+        yield f"{_book_on_history(views)}No burning cost is further from the model than it can explain by chance."
         return
-    name, burning, expected = unlikely.sort(pl.col("expected_loss") - pl.col("burning_cost"), "name").row(0)
+    name, burning, expected = unlikely.sort(-(pl.col("expected_loss") - pl.col("burning_cost")).abs(), "name").row(0)
     others = sorted(set(unlikely["name"]) - {name})
     yield (
         f"History and the model disagree. On the catalogue's own events, {name} would have paid {money(burning)} a "
         f"year, where the model expects {money(expected)}. Chance would do that less than once in {1 / UNLIKELY:,.0f} "
-        "times, so the expected loss is probably too low."
-        + (f" The same goes for {some(others, _MOST_NAMED)}." if others else "")
+        f"times, so the expected loss is probably too {'low' if burning > expected else 'high'}."
+        + (f" They also disagree on {some(others, _MOST_NAMED)}." if others else "")
     )
 
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from importlib.resources import files
 
 import polars as pl
@@ -327,3 +328,34 @@ def test_the_quality_report_shows_a_cell_as_text(tmp_path):
 def test_a_setting_with_no_effect_is_warned_of(tmp_path):
     priced(tmp_path, "[model]\nthreshold = 5\n" + SMALL["settings"], treaties=SMALL["treaties"])
     assert "threshold has no effect" in warnings_of(tmp_path)["settings_have_an_effect"]
+
+
+def failing_checks(name, content):
+    read = table(content, name)
+    frame = read.frame.with_columns(label="peril", place="state", no_cpi=None) if name == "events" else read.frame
+    suite = shipped_suites()[name]
+    by_row = [each for each in suite.expectations if "column" in each["kwargs"]]
+    found = check_quickly(
+        replace(suite, expectations=by_row), with_comparisons(name, frame, read.may_repeat), read.cells
+    )
+    return [each.expectation for each in found if not each.is_success]
+
+
+@pytest.mark.parametrize(
+    ("values", "failing"),
+    [
+        ([3, 2.8, 2.6, 2.9, 3.3, 3.1], ["cpi_is_an_index"]),
+        ([10, 11, 12, 11.5, 13, 14], []),
+        ([30, 28, 26, 29, 33, 31], []),
+    ],
+)
+def test_inflation_in_percent_given_as_a_cpi_is_warned_of(values, failing):
+    for form in ("{}", "{}-06"):
+        content = "date,cpi\n" + "".join(f"{form.format(2000 + at)},{value}\n" for at, value in enumerate(values))
+        assert failing_checks("cpi", content) == failing
+
+
+def test_two_countries_like_losses_in_em_dat_are_not_a_repeat():
+    content = "DisNo.,Disaster Type,Start Year,Insured Damage\n1999-1-AAA,Storm,1999,5\n1999-1-BBB,Storm,1999,5"
+    assert failing_checks("events", content) == []
+    assert len(failing_checks("events", content.replace("BBB", "AAA"))) == 1

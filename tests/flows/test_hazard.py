@@ -78,7 +78,10 @@ def test_history_beside_a_given_hazard_tests_it_and_names_a_layer_that_it_contra
         tmp_path, "[model]\nfirst_year = 2000\nlast_year = 2009\n" + QUICK + hazard, events=events, treaties=treaties
     )
     assert rows(tmp_path, "select contract_id from priced_contracts where burning_cost_p_value < 0.001") == [("top",)]
-    message = warnings_of(tmp_path)["model_agrees_with_history"]
+    query = "select message from quality_results where expectation = 'model_agrees_with_history' order by 1"
+    (message,), (below,) = rows(tmp_path, query)
+    assert "far below the expected loss for tower (" in below
+    assert "low ($3m against $" in below
     assert "burning cost is far above the expected loss for top ($3m against $" in message
     assert "tower layer 2 ($300k against $" in message
     assert rows(tmp_path, "select peril, events, modelled_rate from frequency_tests") == [("hurricane", 3, None)]

@@ -101,4 +101,7 @@ def test_the_samples_of_a_period_count_as_one_for_a_standard_error(tmp_path):
     treaties = "contract_id,insurer,inception,cover,retention,limit\nA,industry,2026-01-01,occurrence,10,20\n"
     priced(tmp_path, "", OPTIONS, treaties=treaties, period_losses=table)
     assert rows(tmp_path, "select expected_loss, simulated_loss_se from priced_contracts") == [pytest.approx((5, 5))]
-    assert "only 1 period" in warnings_of(tmp_path)["tail_has_years"]
+    ((severity, message),) = rows(
+        tmp_path, "select severity, message from quality_results where expectation = 'tail_has_years'"
+    )
+    assert (severity, "only 1 period" in message) == ("info", True)

@@ -43,5 +43,5 @@ def test_each_disagreement_with_history_has_a_sentence_and_the_section_has_its_c
 
 def test_the_demo_agrees_with_its_history(demo):
     findings, _ = findings_in(demo)
-    assert "No burning cost is higher than the model can explain" in findings
+    assert "No burning cost is further from the model than it can explain" in findings
     assert "disagree" not in findings

@@ -115,3 +115,9 @@ def test_a_year_with_too_little_of_the_market_gives_no_shares(later, share, doub
 def test_a_kiln_line_that_matches_no_row_is_warned_of():
     findings = adjusted({"kiln": {"home": 1, "farm": 1}}, premiums=FILINGS).outcome.findings
     assert "farm" in warned(findings)["kiln_lines_have_rows"]
+
+
+@pytest.mark.parametrize(("header", "is_doubtful"), [("PL 2018", True), ("CL22", True), ("Loss 1980-2024", False)])
+def test_a_loss_headed_with_a_year_and_a_method_may_be_restated_already(header, is_doubtful):
+    settings = parse_settings({"model": {"base_year": 2020}, "inputs": {"events": {"path": "x"}, "cpi": {"path": "y"}}})
+    assert bool(warned(restated_twice([header], settings, ""))) == is_doubtful

@@ -4,6 +4,7 @@ import math
 from datetime import date
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy import integrate, stats
 
@@ -11,7 +12,7 @@ from catre.transforms.covers import Layer
 from catre.transforms.fit.bootstrap import bootstrap
 from catre.transforms.hazard.history_table import history_table
 from catre.transforms.market.history import History
-from catre.transforms.price.backtest import burning_cost_p_values
+from catre.transforms.price.backtest import burning_cost_p_values, with_history
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.price.replay import replayed
 from catre.transforms.price.uncertainty import bootstrap_means
@@ -168,6 +169,8 @@ def test_the_p_value_of_a_warranty_is_a_binomial_tail():
     by_layer, by_contract = burning_cost_p_values(
         simulation, book, np.array([0.1 * 9 / 30, 1e-4 * 6 / 30, 0, np.nan]), 30
     )
+    assert by_layer[:2, 1] == pytest.approx(stats.binom.cdf([9, 6], 30, chance), abs=0.015)
+    by_layer, by_contract = by_layer[:, 0], by_contract[:, 0]
     assert by_layer[:3] == pytest.approx([*stats.binom.sf([8, 5], 30, chance), 1], abs=0.015)
     # The whole needs ten years in its first layer, or nine of which six reach the second.
     whole = stats.binom.sf(9, 30, chance[0]) + stats.binom.pmf(9, 30, chance[0]) * stats.binom.sf(
@@ -175,3 +178,9 @@ def test_the_p_value_of_a_warranty_is_a_binomial_tail():
     )
     assert by_contract[:2] == pytest.approx([whole, 1], abs=0.015)
     assert np.isnan([by_layer[3], by_contract[2]]).all()
+
+
+def test_a_layer_that_history_never_reached_is_judged_by_its_chance_of_so_many_quiet_years():
+    losses = pl.DataFrame({"attach_probability": [0.3, 0.3]})
+    judged = with_history(losses, np.array([0.0, 5.0]), np.array([[1, np.nan], [0.4, 0.7]]), 20)
+    assert judged["burning_cost_low_p_value"].to_list() == pytest.approx([stats.binom.pmf(0, 20, 0.3), 0.7])

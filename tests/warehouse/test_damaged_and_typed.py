@@ -13,8 +13,11 @@ import xlsxwriter
 from catre import Refusal
 from catre.flows.candidates import read_candidates
 from catre.flows.in_memory import frame_source
+from catre.flows.intake import load
+from catre.flows.record import Progress, Run, Unattended
 from catre.settings import limits, parse_settings
 from catre.settings.inputs import Input
+from catre.warehouse.publish import now
 from catre.warehouse.reading.grids import formats
 from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.raw import stillness
@@ -284,3 +287,14 @@ def test_a_gzip_is_measured_before_it_is_held(monkeypatch):
     packed, said = gzip.compress(b"x" * 6_000_000), []
     assert most_memory(lambda: said.append(refused(packed))) < 1_000_000
     assert "unpacks to more" in said[0]
+
+
+def test_only_a_run_that_nobody_started_waits(tmp_path, monkeypatch):
+    (tmp_path / "catre.toml").write_text('[inputs.events]\npath = "events.csv"')
+    (tmp_path / "events.csv").write_text("first")
+    monkeypatch.setattr(stillness, "STILL_SECONDS", 3600)
+    monkeypatch.setattr(stillness, "LONGEST_WAIT_SECONDS", 0)
+    monkeypatch.setattr(stillness.time, "sleep", lambda _: (tmp_path / "events.csv").write_text("first and more"))
+    loaded = [load(tmp_path, run=Run(tmp_path, now(), progress)) for progress in (Progress(), Unattended())]
+    assert [list(each.sources) for each in loaded] == [["events"], []]
+    assert "still being written" in loaded[1].outcome.findings[-1].message

@@ -2,7 +2,9 @@
 
 import io
 import math
+import re
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -310,3 +312,12 @@ def test_a_series_may_run_across_the_page():
     content = f"geo\t{months}\nAA\t: \t2\t3\t4\t5\t6\t7 p\nBB\t1\t1\t1\t1\t1\t1\t1\n:\tnot available"
     frame = table(content, "cpi", where={"geo": ["AA"]}).frame.drop_nulls()
     assert frame["date", "value"].rows() == [(date(2001, month, 1), month) for month in range(2, 8)]
+
+
+def test_the_manuals_samples_are_read_with_no_warning():
+    page = (Path(__file__).parents[2] / "docs" / "inputs.md").read_text(encoding="utf-8")
+    samples = dict(re.findall(r"^`(\w+)`[^\n]*:\n\n```csv\n(.*?)```", page, re.DOTALL | re.MULTILINE))
+    assert {*samples, "rates"} == set(READ_FIELDS)
+    for name, content in samples.items():
+        found = table(content, name)
+        assert (found.frame.height, warned(found.findings)) == (1, {})

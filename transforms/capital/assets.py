@@ -104,7 +104,7 @@ def _book_findings(book: BookLosses, rules: dict[str, Rule], periods_met: Longs 
     if periods < _FEW_TAIL_YEARS:
         years = count(periods, "year" if periods_met is None else "period")
         message = f"The tail has only {years}, so the allocation is noisy. More years would steady it."
-        findings.append(warning("capital", "tail_has_years", message))
+        findings.append(Finding("capital", "tail_has_years", "info", message))
     if not book.assets:
         message = "The book pays more rarely than its standard allows it to default, so it needs no assets at all."
         findings.append(warning("capital", "assets_are_needed", message))

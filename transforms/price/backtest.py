@@ -1,4 +1,4 @@
-"""Tests the model against history: how often would it give a burning cost as high as the real one?"""
+"""Tests the model against history: how often would it give a burning cost as high, or as low, as the real one?"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,20 +24,25 @@ _MOST_YEARS = 100_000
 _LAYER_YEARS_AT_ONCE = 50_000_000
 _STREAM = 4
 _ROUNDING = 1e-9
+_TAILS = {
+    "burning_cost_p_value": ("above", "much", "the model probably understates this risk"),
+    "burning_cost_low_p_value": ("below", "little", "the model overstates this risk, or the catalogue lacks events"),
+}
 
 
 def burning_cost_p_values(
     simulation: Simulation, contracts: Sequence[Contract], burning: Floats, years: int
 ) -> tuple[Floats, Floats]:
-    """For each layer and each contract, the share of modelled histories whose mean payment is at least `burning`.
+    """For layers and for contracts, the shares of modelled histories that cost at least and at most `burning`.
 
-    A history is `years` simulated years, picked at random. It is 1 where nothing was paid, and NaN with `burning`.
+    Each has the axes (layer or contract, tail). A history is `years` simulated years, picked at random. A contract
+    that history never reached is not simulated, and its lower tail is NaN. Both tails are NaN where `burning` is.
     """
     if not simulation.hazard.fixed_years:
         simulation = replace(simulation, years=min(simulation.years, _MOST_YEARS))
     first = first_layers(contracts)
     of_contracts = np.add.reduceat(burning, first)
-    by_layer, by_contract = (np.where(np.isnan(cost), np.nan, 1.0) for cost in (burning, of_contracts))
+    by_layer, by_contract = (np.where(np.isnan(cost)[:, None], np.nan, [1, np.nan]) for cost in (burning, of_contracts))
     picks = stream(simulation.seed, 0, _STREAM).integers(simulation.years, size=HISTORIES * years)
     # For each simulated year, the histories that it is in.
     start = np.append(0, np.cumsum(np.bincount(picks, minlength=simulation.years)))
@@ -48,10 +53,21 @@ def burning_cost_p_values(
             whole = np.zeros(HISTORIES)
             for layer in range(first[at], first[at] + len(contracts[at].layers)):
                 totals = _history_totals(*next(paid), start, history)
-                by_layer[layer] = (totals >= burning[layer] * years * (1 - _ROUNDING)).mean()
+                by_layer[layer] = _tails(totals, burning[layer] * years)
                 whole += totals
-            by_contract[at] = (whole >= of_contracts[at] * years * (1 - _ROUNDING)).mean()
+            by_contract[at] = _tails(whole, of_contracts[at] * years)
     return by_layer, by_contract
+
+
+def _tails(totals: Floats, real: float) -> tuple[float, float]:
+    return (totals >= real * (1 - _ROUNDING)).mean(), (totals <= real * (1 + _ROUNDING)).mean()
+
+
+def with_history(losses: pl.DataFrame, burning: Floats, tails: Floats, years: int) -> pl.DataFrame:
+    """Where nothing was paid, the lower tail is the chance of so many years with no payment."""
+    of_none = (1 - losses["attach_probability"].to_numpy()) ** years
+    lower = np.where(burning == 0, of_none, tails[:, 1])
+    return losses.with_columns(burning_cost=burning, burning_cost_p_value=tails[:, 0], burning_cost_low_p_value=lower)
 
 
 def _groups(contracts: Sequence[Contract], positions: Longs, layers: int) -> list[Longs]:
@@ -77,14 +93,17 @@ def _history_totals(year: Ints, paid: Floats, start: Longs, history: Ints) -> Fl
 
 def backtest_findings(by_layer: pl.DataFrame, by_contract: pl.DataFrame) -> list[Finding]:
     """Names each contract that history contradicts, and each such layer of a contract that passes as a whole."""
-    is_unlikely, figures = pl.col("burning_cost_p_value") < UNLIKELY, ["burning_cost", "expected_loss"]
-    whole = by_contract.filter(is_unlikely).select("contract_id", *figures)
-    layers = by_layer.filter(is_unlikely).join(whole, on="contract_id", how="anti", maintain_order="left")
-    failing = pl.concat([whole, layers.select(pl.format("{} layer {}", "contract_id", "layer"), *figures)])
-    failing = failing.sort(pl.col("expected_loss") - pl.col("burning_cost"), maintain_order=True)
-    listed = some(f"{name} ({money(burning)} against {money(expected)})" for name, burning, expected in failing.rows())
-    message = (
-        f"The burning cost is far above the expected loss for {listed}. Under 1 in {1 / UNLIKELY:,.0f} histories drawn "
-        "from the model would have cost as much, so the model probably understates this risk."
-    )
-    return [warning("priced_contracts", "model_agrees_with_history", message)] if failing.height else []
+    findings, figures = [], ["burning_cost", "expected_loss"]
+    for column, (side, cost, verdict) in _TAILS.items():
+        is_unlikely = pl.col(column) < UNLIKELY
+        whole = by_contract.filter(is_unlikely).select("contract_id", *figures)
+        layers = by_layer.filter(is_unlikely).join(whole, on="contract_id", how="anti", maintain_order="left")
+        failing = pl.concat([whole, layers.select(pl.format("{} layer {}", "contract_id", "layer"), *figures)])
+        failing = failing.sort(-(pl.col("expected_loss") - pl.col("burning_cost")).abs(), maintain_order=True)
+        listed = some(f"{name} ({money(real)} against {money(expected)})" for name, real, expected in failing.rows())
+        message = (
+            f"The burning cost is far {side} the expected loss for {listed}. Under 1 in {1 / UNLIKELY:,.0f} histories "
+            f"drawn from the model would have cost as {cost}, so {verdict}."
+        )
+        findings += [warning("priced_contracts", "model_agrees_with_history", message)] if failing.height else []
+    return findings

@@ -96,6 +96,7 @@ def layer_losses(
             reinstatement_factor=factor,
             burning_cost=np.nan,
             burning_cost_p_value=np.nan,
+            burning_cost_low_p_value=np.nan,
         )
         .with_columns(
             net_premium=net_premium(pl.col("premium_npv"), pl.col("expected_reinstatement_premium")),
@@ -132,6 +133,7 @@ def contract_losses(
         .with_columns(
             **added,
             burning_cost_p_value=np.nan,
+            burning_cost_low_p_value=np.nan,
             simulated_loss_se=sd / math.sqrt(summary.years),
             loss_sd=pl.when(pl.col("layers") == 1).then("loss_sd").otherwise(pl.Series(sd)),
             attach_probability=np.where(

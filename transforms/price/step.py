@@ -14,7 +14,7 @@ from catre.transforms.data import Floats, Outcome
 from catre.transforms.fit.bootstrap import bootstrap
 from catre.transforms.fit.fitting import FittedHazard
 from catre.transforms.hazard.protocols import Hazard
-from catre.transforms.price.backtest import backtest_findings, burning_cost_p_values
+from catre.transforms.price.backtest import backtest_findings, burning_cost_p_values, with_history
 from catre.transforms.price.compound import TOLERANCE
 from catre.transforms.price.exact import pricer_for
 from catre.transforms.price.knockout import knockout_values
@@ -39,10 +39,9 @@ def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, 
     if catalogue:
         burning = burning_costs(catalogue, simulated.cedants, layers)
         p_values = burning_cost_p_values(simulation, contracts, burning, catalogue.years)
-        by_layer = by_layer.with_columns(burning_cost=burning, burning_cost_p_value=p_values[0])
-        by_contract = by_contract.with_columns(
-            burning_cost=np.add.reduceat(burning, first_layers(contracts)), burning_cost_p_value=p_values[1]
-        )
+        by_layer = with_history(by_layer, burning, p_values[0], catalogue.years)
+        whole = np.add.reduceat(burning, first_layers(contracts))
+        by_contract = with_history(by_contract, whole, p_values[1], catalogue.years)
     if fit:
         means = bootstrap_means(bootstrap(fit, seed), contracts, exact, by_layer["expected_loss"].to_numpy(), seed)
         by_layer = _with_interval(by_layer, means)
