@@ -14,7 +14,7 @@ import numpy as np
 
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints
-from catre.transforms.draws.keys import Keys, fraction, key_of, mixed
+from catre.transforms.draws.keys import Keys, fraction, key_of, mixed, normals
 from catre.transforms.draws.sampling import stream
 
 STRIPE = 256
@@ -30,6 +30,8 @@ class Occurrences(NamedTuple):
     event: Ints
     level: Floats
     """The lowest yearly rate at which the event would have this occurrence."""
+    score: Floats
+    """A standard normal, which all its losses share."""
 
 
 class KeyedEvents(NamedTuple):
@@ -90,13 +92,15 @@ def _drawn(
                 count += out.year[count] < years
                 state = mixed(state)
                 point -= math.log(fraction(state))
-    return Occurrences(out.year[:count], out.time[:count], out.key[:count], out.event[:count], out.level[:count])
+    return Occurrences(
+        out.year[:count], out.time[:count], out.key[:count], out.event[:count], out.level[:count], out.score
+    )
 
 
 @compiled
 def _room_for(size: int) -> Occurrences:
     year, event = np.empty(size, np.int32), np.empty(size, np.int32)
-    return Occurrences(year, np.empty(size), np.empty(size, np.uint64), event, np.empty(size))
+    return Occurrences(year, np.empty(size), np.empty(size, np.uint64), event, np.empty(size), np.empty(0))
 
 
 @compiled
@@ -137,4 +141,5 @@ def _in_order(drawn: Occurrences, years: int) -> Occurrences:
             year[to], time[to], order[to] = year[to - 1], time[to - 1], order[to - 1]
             to -= 1
         year[to], time[to], order[to] = own_year, own_time, own
-    return Occurrences(year, time, drawn.key[order], drawn.event[order], drawn.level[order])
+    key = drawn.key[order]
+    return Occurrences(year, time, key, drawn.event[order], drawn.level[order], normals(key))

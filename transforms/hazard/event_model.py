@@ -87,15 +87,16 @@ class EventModel:
         first, keys, rate = first_rows(betas.event, len(self.ids)), _row_keys(rows, betas), self._rates(betas)
         # Another cedant's file may round an event's rate up, and that must not add to this one's losses.
         is_thinned = (rate < self.arrivals.sources.rate)[betas.event].any()
+        is_single = bool(np.diff(betas.event).all())
 
         def draw(occurrences: Occurrences) -> Losses:
-            occurrence, row = rows_struck(first, occurrences.event)
+            occurrence, row = rows_struck(first, occurrences.event, is_single)
             if is_thinned:
                 is_kept = occurrences.level[occurrence] < rate[occurrences.event[occurrence]]
                 occurrence, row = occurrence[is_kept], row[is_kept]
             if not len(uncertain):
                 return Losses(occurrence, betas.cell[row], betas.exposure[row])
-            return Losses(occurrence, *_losses(losses, keys, row, occurrences.key, occurrence, quantiles))
+            return Losses(occurrence, *_losses(losses, keys, row, occurrences, occurrence, quantiles))
 
         return draw
 
@@ -137,18 +138,17 @@ def _row_keys(rows: CedantRows, betas: _Betas) -> Keys:
 
 @compiled
 def _losses(
-    rows: Records, row_keys: Keys, struck: Ints, keys: Keys, occurrence: Ints, quantiles: BetaQuantiles
+    rows: Records, row_keys: Keys, struck: Ints, drawn: Occurrences, occurrence: Ints, quantiles: BetaQuantiles
 ) -> tuple[Ints, Floats]:
-    shared_keys, own_keys = np.empty(len(struck), np.uint64), np.empty(len(struck), np.uint64)
+    keys = np.empty(len(struck), np.uint64)
     for at in range(len(struck)):
-        shared_keys[at] = keys[np.uint64(occurrence[at])]
-        own_keys[at] = shared_keys[at] ^ row_keys[np.uint64(struck[at])]
-    shared, own = normals(shared_keys), normals(own_keys)
+        keys[at] = drawn.key[np.uint64(occurrence[at])] ^ row_keys[np.uint64(struck[at])]
+    own = normals(keys)
     cell, exposure, minus_logit = np.empty(len(struck), np.int32), np.empty(len(struck)), np.empty(len(struck))
     for at in range(len(struck)):
         row: EventLoss = rows[np.uint64(struck[at])]
         cell[at], exposure[at], minus_logit[at] = row.cell, row.exposure, -CERTAIN
         if not math.isnan(row.alpha_steps):
-            score = row.shared_weight * shared[at] + row.own_weight * own[at]
+            score = row.shared_weight * drawn.score[np.uint64(occurrence[at])] + row.own_weight * own[at]
             minus_logit[at] = -logit_at(quantiles, row.alpha_steps, row.beta_steps, score)
     return cell, exposure / (1 + exponentiate(minus_logit))

@@ -63,10 +63,13 @@ def first_rows(event: Ints, events: int) -> Ints:
 
 
 @compiled
-def rows_struck(first: Ints, event: Ints) -> tuple[Ints, Ints]:
-    """The occurrence and the row of each loss that a cedant has, given each occurrence's event."""
-    losses, one = 0, np.uint64(1)
-    for each in event:
+def rows_struck(first: Ints, event: Ints, is_single: bool) -> tuple[Ints, Ints]:
+    """The occurrence and the row of each loss that a cedant has, given each occurrence's event.
+
+    Where no event has two rows, which `is_single` says, the losses need not be counted first.
+    """
+    losses, one = len(event) * is_single, np.uint64(1)
+    for each in event[: 0 if is_single else len(event)]:
         losses += first[np.uint64(each) + one] - first[np.uint64(each)]
     occurrence, struck, at = np.empty(losses + 1, np.int32), np.empty(losses + 1, np.int32), np.uint64(0)
     for number in range(len(event)):
@@ -78,4 +81,4 @@ def rows_struck(first: Ints, event: Ints) -> tuple[Ints, Ints]:
             for more in range(1, count):
                 occurrence[at + np.uint64(more)], struck[at + np.uint64(more)] = number, row + more
         at += np.uint64(count)
-    return occurrence[:losses], struck[:losses]
+    return occurrence[: np.int64(at)], struck[: np.int64(at)]

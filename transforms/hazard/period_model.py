@@ -56,18 +56,18 @@ class PeriodModel:
         return len(self.event) / self.years
 
     def occurrences(self, seed: int, years: range, passed: Longs) -> Occurrences:
-        year, own = rows_struck(self.first, (passed % self.years).astype(np.int32))
-        return Occurrences(year, self.time[own], self.key[own], self.event[own], np.zeros(len(own)))
+        year, own = rows_struck(self.first, (passed % self.years).astype(np.int32), False)
+        return Occurrences(year, self.time[own], self.key[own], self.event[own], *np.zeros((2, len(own))))
 
     def event_ids(self, event: Ints) -> pl.Series:
         return self.ids.gather(event).cast(pl.String)
 
     def prepared(self, rows: CedantRows) -> Draw:
         event = rows.frame["occurrence"].to_numpy().astype(np.int32)
-        first, cell, loss = _by_event(event, len(self.event), rows.cell, rows.column("loss"), rows.factors)
+        first, cell, loss, is_single = _by_event(event, len(self.event), rows.cell, rows.column("loss"), rows.factors)
 
         def draw(occurrences: Occurrences) -> Losses:
-            occurrence, row = rows_struck(first, occurrences.event)
+            occurrence, row = rows_struck(first, occurrences.event, is_single)
             return Losses(occurrence, cell.take(row), loss.take(row))
 
         return draw
@@ -93,11 +93,15 @@ def _times(ends: Floats, season: Ints, parts: Floats) -> Floats:
 
 
 @compiled
-def _by_event(event: Ints, events: int, cell: Ints, loss: Floats, factors: Floats) -> tuple[Ints, Ints, Floats]:
-    """A counting sort, which keeps the order of an event's rows. Gives `first_rows`, cells and loaded losses."""
+def _by_event(event: Ints, events: int, cell: Ints, loss: Floats, factors: Floats) -> tuple[Ints, Ints, Floats, bool]:
+    """A counting sort, which keeps the order of an event's rows.
+
+    Gives `first_rows`, the cells, the loaded losses, and whether no event has two rows.
+    """
     slot = np.zeros(events + 2, np.int32)
     for each in event:
         slot[each + 2] += 1
+    is_single = slot.max() <= 1
     for each in range(events):
         slot[each + 2] += slot[each + 1]
     sorted_cell, sorted_loss = np.empty(len(event), np.int32), np.empty(len(event))
@@ -105,4 +109,4 @@ def _by_event(event: Ints, events: int, cell: Ints, loss: Floats, factors: Float
         at = slot[event[row] + 1]
         sorted_cell[at], sorted_loss[at] = cell[row], loss[row] * factors[cell[row]]
         slot[event[row] + 1] += 1
-    return slot[:-1], sorted_cell, sorted_loss
+    return slot[:-1], sorted_cell, sorted_loss, bool(is_single)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from threading import Lock
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,13 @@ from catre.transforms.hazard.loss_model import first_rows
 
 _KEY_BITS = np.uint64(48)
 Value = TypeVar("Value")
+
+
+class Marks(NamedTuple):
+    each: Keys
+    """Each occurrence's year and key in one number. Unlike its place, that is the same in any book."""
+    first: Ints
+    """Year y has the occurrences from first[y] up to first[y + 1]."""
 
 
 @dataclass(frozen=True)
@@ -41,37 +48,28 @@ class Timeline:
         return cls(years, year[order], time[order], of_models, dict(zip(of_models, places, strict=False)))
 
     @cached_property
-    def marks(self) -> Keys:
-        """Each occurrence's year and key in one number. Unlike its place, that is the same in any book."""
+    def marks(self) -> Marks:
         marks = self.year.astype(np.uint64) << _KEY_BITS
         for name, own in self.of_models.items():
             marks[self.places[name]] |= own.key >> (np.uint64(64) - _KEY_BITS)
-        return marks
-
-    @cached_property
-    def _first(self) -> Ints:
-        return first_rows(self.year, self.years)
-
-    def places_of(self, marks: Keys) -> Ints:
-        places = _places(self.marks, self._first, marks)
-        assert places.min(initial=0) >= 0  # A cedant's occurrences are all among its models'.
-        return places
+        return Marks(marks, first_rows(self.year, self.years))
 
 
 @compiled
-def _places(known: Keys, first: Ints, marks: Keys) -> Ints:
-    """Marks come mostly in order, so each search starts where the last ended, and goes round the year."""
-    places, at = np.full(len(marks), -1, np.int32), 0
-    for number in range(len(marks)):
-        year = np.int64(marks[number] >> _KEY_BITS)
-        start, end = first[year], first[year + 1]
-        for _ in range(end - start):
-            at = at if start <= at < end else start
-            if known[at] == marks[number]:
-                places[number] = at
-                break
-            at += 1
-    return places
+def year_of(mark: np.uint64) -> int:
+    return np.int64(mark >> _KEY_BITS)  # type: ignore[return-value]
+
+
+@compiled
+def place_of(mark: np.uint64, marks: Marks, near: int) -> int:
+    """Marks come mostly in order, so the search starts `near` the last, and goes round the year."""
+    start, end = marks.first[year_of(mark)], marks.first[year_of(mark) + 1]
+    for _ in range(end - start):
+        near = near if start <= near < end else start
+        if marks.each[near] == mark:
+            return near
+        near += 1
+    raise AssertionError("A cedant's occurrence is not among its model's.")
 
 
 class Memo(Generic[Value]):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,22 @@ import numpy as np
 from catre.settings.names import INDUSTRY
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Records
-from catre.transforms.hazard.loss_table import LossTable, add_by_occurrence
+from catre.transforms.hazard.loss_table import add_by_occurrence, one_row_each
 from catre.transforms.hazard.vendor_hazard import HELD_OCCURRENCES, VendorHazard
 from catre.transforms.simulate.batches import keep_freed_memory
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.kernel import pay
 from catre.transforms.simulate.laid_out import YEARS_ALONE, Detail, LaidOut, lay_out, layer_positions, with_inuring
-from catre.transforms.simulate.packing import CedantBlock, Places, book_block, packed, unpacked
+from catre.transforms.simulate.packing import (
+    CedantBlock,
+    Places,
+    add_packed_sum,
+    book_block,
+    packed,
+    packed_sums,
+    unpacked,
+)
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.perspectives import PERSPECTIVES, tallying
 from catre.transforms.simulate.ranks import BASES, Curves, ranking
@@ -131,6 +140,8 @@ def _answers(
     cedants = [cedant for part in parts for cedant in part.cedants]
     with ThreadPoolExecutor(simulation.runner.threads) as pool:
         losses = dict(zip(cedants, pool.map(partial(_losses_key, simulation, hazard), cedants), strict=True))
+        # Every task needs every block's timeline, and would otherwise wait for them one after another.
+        list(pool.map(partial(hazard.timeline, simulation.seed), count(), map(len, simulation.blocks)))
         keys = {cedant: _answer_key(losses[cedant], hazard, cedant, own) for cedant, own in jobs.items()}
         answers = dict(zip(keys, pool.map(partial(_recalled, memory, "payouts"), keys.values()), strict=True))
         sum_keys = [_sum_key(losses, part, industry_shares) for part in parts if industry_shares is not None]
@@ -184,9 +195,8 @@ def _dates(memory: Memory, hazard: VendorHazard, name: str, cedant: str) -> obje
     """The rows are read for this only when some table of the model has changed."""
     model, table = hazard.period_models[name], hazard.tables[cedant][name].table
     key = digest(model.calendar, table.key)
-    return memory.get("dates", key) or _kept(
-        memory, "dates", key, model.calendar_of(table.rows()).encode()
-    ), model.years
+    found = memory.get("dates", key) or _kept(memory, "dates", key, model.calendar_of(table.rows()).encode())
+    return found, model.years
 
 
 def _answer_key(losses: str, hazard: VendorHazard, cedant: str, job: _Job) -> str:
@@ -212,11 +222,7 @@ def _pay_part(part: VendorHazard, task: _Task) -> tuple[dict[str, bytes], bytes 
             blocks = list((pool.map if task.threads > 1 else map)(work, range(len(task.blocks))))
             if job:
                 answers[cedant] = _answer(part, task.seed, cedant, job, [block for block in blocks if block])
-    if shares is None:
-        return answers, None
-    struck = [np.flatnonzero(total) for total in sums]
-    columns = zip(timelines, sums, struck, strict=True)
-    return answers, packed([column[own] for timeline, total, own in columns for column in (timeline.marks, total)])
+    return answers, None if shares is None else packed_sums(timelines, sums)
 
 
 def _pay_block(
@@ -246,16 +252,17 @@ def _answer(hazard: VendorHazard, seed: int, cedant: str, job: _Job, blocks: lis
 
 
 def _answer_on_the_sum(simulation: Simulation, hazard: VendorHazard, industry: _Job, sums: list[bytes]) -> bytes:
-    (gross,), parts, blocks = industry.contracts, [unpacked(each) for each in sums], []
-    whole = np.ones(len(hazard.cells))
-    laid_out = lay_out([replace(gross, shares=whole)], industry.detail)
-    for number, years in enumerate(simulation.blocks):
+    parts = [list(unpacked(each)) for each in sums]
+    laid_out = lay_out([replace(industry.contracts[0], shares=np.ones(len(hazard.cells)))], industry.detail)
+
+    def paid(number: int, years: range) -> Block:
         timeline = hazard.timeline(simulation.seed, number, len(years))
         total = np.zeros(len(timeline.year))
         for part in parts:
-            places = timeline.places_of(next(part).copy())
-            add_by_occurrence(places, np.zeros_like(places), next(part).copy(), whole, total)
-        each = np.arange(len(total), dtype=np.int32)
-        table = LossTable(len(years), timeline.year, timeline.time, each, np.zeros_like(each), total)
-        blocks.append(pay(laid_out, [INDUSTRY], [table], len(years), years.start))
+            add_packed_sum(part[2 * number], part[2 * number + 1], timeline.marks, total)
+        table = one_row_each(len(years), timeline.year, timeline.time, np.zeros(len(total), dtype=np.int32), total)
+        return pay(laid_out, [INDUSTRY], [table], len(years), years.start)
+
+    with ThreadPoolExecutor(simulation.runner.threads) as pool:
+        blocks = list(pool.map(paid, range(len(simulation.blocks)), simulation.blocks))
     return _answer(hazard, simulation.seed, INDUSTRY, industry, blocks)

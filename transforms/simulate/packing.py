@@ -14,7 +14,7 @@ import numpy as np
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records
 from catre.transforms.draws.keys import Keys
-from catre.transforms.hazard.timeline import Timeline
+from catre.transforms.hazard.timeline import Marks, Timeline, place_of, year_of
 from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByLayer, ByYear, CededYears, Moments
 
 _ALIGNMENT = 8
@@ -22,7 +22,10 @@ _ALIGNMENT = 8
 
 def packed(arrays: Sequence[Records]) -> bytes:
     header = json.dumps([(array.dtype.str, array.shape) for array in arrays]).encode() + b"\n"
-    pieces = [header, *(array.tobytes() for array in arrays)]
+    pieces: list[bytes | memoryview] = [
+        header,
+        *(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in arrays),
+    ]
     return b"".join(part for piece in pieces for part in (piece, bytes(-len(piece) % _ALIGNMENT)))
 
 
@@ -66,7 +69,7 @@ class CedantBlock(NamedTuple):
         columns = (np.concatenate([column[span] for span in spans]) for column in paid[2:])
         traced, rank = block.by_event.recoveries, np.zeros(block.by_cell.shape[1], dtype=np.int32)
         rank[cells] = np.arange(len(cells))
-        marks = timeline.marks[traced["occurrence"]]
+        marks = timeline.marks.each[traced["occurrence"]]
         return cls(
             ByYear._make([np.cumsum(sizes) - sizes, np.cumsum(sizes), *columns]),
             block.by_layer,
@@ -108,20 +111,17 @@ def book_block(
     by_cell = np.zeros((len(contracts), cells))
     for own, part in zip(places, parts, strict=True):
         by_cell[own.contracts[:, None], own.cells] = part.by_cell
-    traced = [
-        part.by_event._replace(cell=own.cells.astype(np.int32)[part.by_event.cell])
-        for own, part in zip(places, parts, strict=True)
-    ]
-    start, end, placed, written, marks, cell = _end_to_end(traced, contracts)
-    recoveries = np.empty(len(placed), dtype=RECOVERY)
-    _fill(recoveries, placed, written, timeline.places_of(marks), timeline.year, cell)
+    sizes = [len(part.by_event.mark) for part in parts]
+    recoveries = np.empty(sum(sizes), dtype=RECOVERY)
+    for own, part, room in zip(places, parts, np.split(recoveries, np.cumsum(sizes)), strict=False):
+        _fill(room, part.by_event, timeline.marks, own.cells)
     no_entries = np.zeros(len(programmes), dtype=np.int64)
     return Block(
         years.start,
         len(years),
         ByYear._make(_end_to_end([part.by_year for part in parts], contracts)),
         ByLayer._make(_end_to_end([part.by_layer for part in parts], layers)),
-        ByEvent(start, end, recoveries),
+        ByEvent(*_spans([part.by_event for part in parts], contracts), recoveries),
         CededYears(no_entries, no_entries, np.empty(0, np.int32), np.empty(0), np.empty(0), np.empty(0)),
         Moments(*in_order([part.layers for part in parts], layers)),
         Moments(*in_order([part.contracts for part in parts], contracts)),
@@ -130,16 +130,37 @@ def book_block(
     )
 
 
-def _end_to_end(parts: Sequence[ByYear | ByLayer | _Recoveries], positions: Longs) -> list[Records]:
+def _spans(parts: Sequence[ByYear | ByLayer | _Recoveries], positions: Longs) -> tuple[Longs, Longs]:
+    """Where each series starts and ends, once the parts' entries are laid end to end."""
     sizes, order = [len(part[-1]) for part in parts], np.argsort(positions)
     offset = np.repeat(np.cumsum(sizes) - sizes, [len(part.start) for part in parts])
-    start, end, *columns = map(np.concatenate, zip(*parts, strict=True))
-    return [(start + offset)[order], (end + offset)[order], *columns]
+    start, end = np.concatenate([part.start for part in parts]), np.concatenate([part.end for part in parts])
+    return (start + offset)[order], (end + offset)[order]
+
+
+def _end_to_end(parts: Sequence[ByYear | ByLayer], positions: Longs) -> list[Records]:
+    return [*_spans(parts, positions), *map(np.concatenate, list(zip(*parts, strict=True))[2:])]
 
 
 @compiled
-def _fill(recoveries: Records, placed: Floats, written: Floats, occurrence: Ints, year: Ints, cell: Ints) -> None:
-    for at in range(len(placed)):
-        recovery = recoveries[at]
-        recovery.placed, recovery.written, recovery.row = placed[at], written[at], -1
-        recovery.occurrence, recovery.year, recovery.cell = occurrence[at], year[occurrence[at]], cell[at]
+def _fill(recoveries: Records, kept: _Recoveries, marks: Marks, cells: Longs) -> None:
+    place = 0
+    for at in range(len(recoveries)):
+        recovery, place = recoveries[at], place_of(kept.mark[at], marks, place)
+        recovery.placed, recovery.written, recovery.row = kept.placed[at], kept.written[at], -1
+        recovery.occurrence, recovery.year, recovery.cell = place, year_of(kept.mark[at]), cells[kept.cell[at]]
+
+
+def packed_sums(timelines: Sequence[Timeline], sums: Sequence[Floats]) -> bytes:
+    """Some cedants' total loss on each occurrence of each block."""
+    both = zip(timelines, sums, map(np.flatnonzero, sums), strict=True)
+    return packed([column[struck] for timeline, total, struck in both for column in (timeline.marks.each, total)])
+
+
+@compiled
+def add_packed_sum(mark: Keys, loss: Floats, marks: Marks, totals: Floats) -> None:
+    place = 0
+    for at in range(len(mark)):
+        place = place_of(mark[at], marks, place)
+        totals[place] += loss[at]
+        place += 1
