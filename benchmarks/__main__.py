@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks import accuracy, books, page, peers, steps, tricks, whole_runs
+from benchmarks import accuracy, books, changes, page, peers, steps, tricks, whole_runs
 from benchmarks.book_peers import PEER_CEDANTS
 
 BENCHMARKS = {
@@ -27,8 +27,11 @@ BOOKS = {
     "period-book": books.period_book,
     "long-period-book": books.long_period_book,
     "renewal": books.renewal,
+    "one-change": changes.one_change,
+    "many-periods": changes.many_periods,
+    "mixed-book": changes.mixed_book,
 }
-"""These take a size. The first is the others together."""
+"""These take a size. The first is the next four together."""
 FEWEST_YEARS = 10_000
 """With fewer, a top layer pays too seldom for a standard error to judge agreement by."""
 
@@ -36,14 +39,18 @@ FEWEST_YEARS = 10_000
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     choices = ", ".join(BOOKS | BENCHMARKS)
-    parser.add_argument("names", nargs="*", default=["books", *BENCHMARKS], help=f"{choices}. Default: all.")
+    parser.add_argument(
+        "names", nargs="*", default=[*list(BOOKS)[:1], *list(BOOKS)[5:], *BENCHMARKS], help=f"{choices}. Default: all."
+    )
     parser.add_argument("--cedants", type=int, default=books.Size.cedants, help="in each book")
     parser.add_argument("--years", type=int, default=books.Size.years, help="of each book; period-book has a tenth")
+    parser.add_argument("--beside", type=Path, help="the Python of another install, for one-change to compare with")
     options = parser.parse_intermixed_args()
     if options.cedants < PEER_CEDANTS or options.years < FEWEST_YEARS:
         parser.error(f"a book needs at least {PEER_CEDANTS} cedants and {FEWEST_YEARS:,} years.")
     size = books.Size(options.cedants, options.years)
     known = {name: partial(book, size=size) for name, book in BOOKS.items()} | BENCHMARKS
+    known["one-change"] = partial(changes.one_change, size=size, beside=options.beside)
     if unknown := set(options.names) - set(known):
         parser.error(f"there is no benchmark {', '.join(unknown)}. Choose from {choices}.")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

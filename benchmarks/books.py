@@ -57,11 +57,11 @@ def _write_settings(folder: Path, book: GeneratedBook, losses: str) -> None:
 def _warm_up(folder: Path, book: GeneratedBook) -> None:
     """numba compiles once after an install, which is no part of a run's time."""
     catre(folder, "run", "--direct")
-    catre(folder, *_quote(book))
+    catre(folder, *first_layer_quote(book))
     shutil.rmtree(folder)
 
 
-def _quote(book: GeneratedBook) -> list[str]:
+def first_layer_quote(book: GeneratedBook) -> list[str]:
     layer = book.treaties.row(0, named=True)
     terms = ("insurer", "cover", "retention", "limit", "reinstatements")
     return ["quote", *(f"--{name}={layer[name]}" for name in terms)]
@@ -74,8 +74,8 @@ def _run_and_quote(folder: Path, book: GeneratedBook, what: str, size: Size, mos
     seconds, megabytes = seconds_and_megabytes(folder, "run", "--direct")
     show("  catre run --direct", f"{seconds:.1f} s")
     fits = megabytes <= most_gigabytes * 1e3
-    _show_target("its peak memory", f"{megabytes / 1e3:.2f} GB", size, f"{most_gigabytes} GB", fits)
-    quote_seconds, megabytes = seconds_and_megabytes(folder, *_quote(book))
+    show_target("its peak memory", f"{megabytes / 1e3:.2f} GB", size, f"{most_gigabytes} GB", fits)
+    quote_seconds, megabytes = seconds_and_megabytes(folder, *first_layer_quote(book))
     show("  one cold catre quote", f"{quote_seconds:.1f} s, {megabytes / 1e3:.2f} GB")
     return seconds
 
@@ -90,18 +90,18 @@ def renewal(scratch: Path, size: Size) -> None:
     run, longer = in_turn(*(partial(catre, each, "run", "--direct", "--force") for each in (plain, chosen)), repeats=3)
     show(f"event tables, {size.cedants} cedants: catre run --direct", f"{run:.1f} s")
     lines = f"what choosing {book.treaties.height:,} lines adds, with the frontier"
-    _show_target(lines, f"{longer - run:.1f} s", size, "less than the run", longer < 2 * run)
-    (cold,) = in_turn(partial(catre, plain, *_quote(book)))
-    _show_target("catre quote, from a cold start", f"{cold:.1f} s", size, "5 s", cold < 5)
+    show_target(lines, f"{longer - run:.1f} s", size, "less than the run", longer < 2 * run)
+    (cold,) = in_turn(partial(catre, plain, *first_layer_quote(book)))
+    show_target("catre quote, from a cold start", f"{cold:.1f} s", size, "5 s", cold < 5)
     opened, terms = open_book(plain), ("insurer", "cover", "retention", "limit", "reinstatements")
     layers = cycle(book.treaties.select(terms).sample(20, seed=SEED, with_replacement=True).to_dicts())
     with warnings.catch_warnings(action="ignore"):
         (warm,) = in_turn(lambda: opened.quote(**next(layers)), repeats=21)
     figure = f"{warm:.2f} s, {warm / run:.2%} of the run"
-    _show_target("a quote after catre.open", figure, size, "0.3 s and 1%", warm < min(0.3, run / 100))
+    show_target("a quote after catre.open", figure, size, "0.3 s and 1%", warm < min(0.3, run / 100))
 
 
-def _show_target(what: str, figure: str, size: Size, target: str, is_met: bool) -> None:
+def show_target(what: str, figure: str, size: Size, target: str, is_met: bool) -> None:
     """Targets are for the full size alone."""
     verdict = f" (target {target}: {'met' if is_met else 'MISSED'})" if size == Size() else ""
     show(f"  {what}", figure + verdict)
@@ -123,7 +123,7 @@ def event_book(scratch: Path, size: Size) -> None:
     if (gap := book_peers.standard_errors_apart(folder, means, size.years)) > MOST_STANDARD_ERRORS:
         sys.exit(f"prospicio and catre are {gap:.1f} standard errors apart on a layer.")
     show(f"  furthest apart of {means.height} layer means", f"{gap:.1f} standard errors")
-    _show_target("catre's speed over prospicio's", f"{peer / ours:.1f} times", size, "25 or more", peer >= 25 * ours)
+    show_target("catre's speed over prospicio's", f"{peer / ours:.1f} times", size, "25 or more", peer >= 25 * ours)
 
 
 def _beside_the_query(scratch: Path, size: Size, periods: int, most_gigabytes: int) -> tuple[float, float]:
@@ -145,7 +145,7 @@ def period_book(scratch: Path, size: Size) -> float:
     small = generate_book(2)
     _warm_up(period_workspace(scratch / "warm-up", small, 1000), small)
     ours, query = _beside_the_query(scratch, size, size.years // 10, most_gigabytes=2)
-    _show_target("catre's time over the query's", f"{ours / query:.1f} times", size, "60 or less", ours <= 60 * query)
+    show_target("catre's time over the query's", f"{ours / query:.1f} times", size, "60 or less", ours <= 60 * query)
     return ours
 
 
@@ -153,7 +153,7 @@ def long_period_book(scratch: Path, size: Size) -> None:
     """Runs the short book first, since that is what it is measured against."""
     short = period_book(scratch, size)
     ours, _ = _beside_the_query(scratch, size, size.years, most_gigabytes=8)
-    _show_target(
+    show_target(
         "catre's time over the short book's", f"{ours / short:.1f} times", size, "12 or less", ours <= 12 * short
     )
 
