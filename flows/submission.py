@@ -13,7 +13,7 @@ from catre.expectations.suites import Suite, shipped_suites
 from catre.flows.candidates import run_own_suites
 from catre.flows.in_memory import as_paths, frame_source
 from catre.flows.loss_checks import check_model
-from catre.flows.loss_files import LossSection, every_row, read_section
+from catre.flows.loss_files import NOT_FOR_READING, LossSection, every_row, read_section
 from catre.settings import Settings
 from catre.settings.inputs import Input
 from catre.settings.names import hint, name_key
@@ -106,27 +106,21 @@ def _validated(
 def _read(book: Surveyed, given: object, exchange: Exchange, shelf: Shelf) -> tuple[LossSection, list[Finding]]:
     """With the settings of the model's first section, but for whose rows they are."""
     first, path = book.pieces[0], as_paths(given)
-    kind, written = (
-        first.piece.kind,
-        first.options.model_dump(exclude={"url", "headers", "timeout"}, exclude_unset=True),
-    )
+    kind, written = first.piece.kind, first.options.model_dump(exclude=NOT_FOR_READING, exclude_unset=True)
+    written["path"] = path or "losses"
     written["constants"] = {name: value for name, value in first.options.constants.items() if name != "insurer"}
-    options = Input.model_validate(written | {"path": path or "losses"})
-    sources = fetch(kind, options, Path.cwd()) if path else frame_source("losses", given)
+    sources = fetch(kind, Input.model_validate(written), Path.cwd()) if path else frame_source("losses", given)
     # As for one more file of the section, which need not be a workbook because the others are.
     for setting, suits in (("sheet", is_workbook), ("encoding", is_text)):
-        if getattr(options, setting) and not (path and any(suits(source.content) for source in sources.files)):
-            options = options.model_copy(update={setting: None})
+        if setting in written and not (path and any(suits(source.content) for source in sources.files)):
+            del written[setting]
     try:
-        return read_section(kind, first.piece.section, sources, options, exchange, shelf)
+        return read_section(kind, first.piece.section, sources, Input.model_validate(written), exchange, shelf)
     except Refusal:
-        if "insurer" not in options.columns:
+        # The book's files need a column to say whose each row is, which a submission does not.
+        if not written.get("columns", {}).pop("insurer", None):
             raise
-    # The book's files need a column to say whose each row is, which a submission does not.
-    columns = {ours: theirs for ours, theirs in options.columns.items() if ours != "insurer"}
-    return read_section(
-        kind, first.piece.section, sources, options.model_copy(update={"columns": columns}), exchange, shelf
-    )
+    return read_section(kind, first.piece.section, sources, Input.model_validate(written), exchange, shelf)
 
 
 def _rates_against_the_book(rows: pl.DataFrame, events: pl.DataFrame, cells: InputCells) -> list[Finding]:

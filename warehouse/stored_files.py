@@ -20,7 +20,7 @@ from catre.warehouse.schema import input_views
 _CONSTANTS = ("insurer", "peril", "region", "state", "summary_id", "sample_type")
 _NO_TEXT = 0
 _ROWS_AT_ONCE = 1_000_000
-_MOST_SORTED = 5_000_000
+_MOST_SORTED = 1_000_000
 """A view of more rows than this is not put in the order read, which every query of it would wait for."""
 
 TABLES = f"""
