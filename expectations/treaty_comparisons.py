@@ -42,6 +42,12 @@ def _within_a_row() -> dict[str, pl.Expr]:
         "no_limit": only(column("limit").is_null() & column("exhaustion").is_null()),
         "no_ceded_share": only(is_quota_share & column("ceded").is_null()),
         "quota_share_retention": only(is_quota_share & (column("retention") > 0)),
+        "rpp_retention": only((cover == "rpp") & (column("retention") > 0)),
+        "unknown_cascade": only(~column("cascade").is_in(["yes", "no"])),
+        "beside_cascade": pl.coalesce(
+            only((column("cascade") == "yes") & (column(name) != TERMS[name].neutral), pl.lit(name))
+            for name in ("aggregate_deductible", "franchise", "nth_event")
+        ),
         "unused_rates": only(is_occurrence & (rates.list.len() > reinstatements)),
         "rates_without_limit": only(is_occurrence & is_unlimited & (rates.list.max() > 0)),
         "lowest_rate": rates.list.min(),
@@ -94,9 +100,17 @@ def _across_layers() -> dict[str, pl.Expr]:
         .over("contract_id", *kind[:2], order_by=["retention", "position"])
     )
     step = only(
-        ~column("cover").is_in(["binary", "quota_share"]), (column("retention") - top_below) / column("retention")
+        ~column("cover").is_in(["binary", "quota_share", "rpp"]),
+        (column("retention") - top_below) / column("retention"),
     )
-    band = [column("contract_id"), column("retention"), column("limit"), *kind]
+    band = [
+        column("contract_id"),
+        column("retention"),
+        column("limit"),
+        *kind,
+        column("protects_layer"),
+        column("industry_trigger"),
+    ]
     # A band may be shared among providers, as long as their parts come to no more than the whole.
     is_shared = column("placed").fill_null(1).sum().over(band) <= 1 + 1e-9
     return {

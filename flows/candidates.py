@@ -52,6 +52,7 @@ def read_candidates(
 
 def _whole_layer(given: dict[str, object], as_at: date) -> dict[str, object]:
     size = [] if "ceded" in given else ["retention", "exhaustion" if "exhaustion" in given else "limit"]
+    size = ["limit"] if "protects" in given else size
     if lacking := [name for name in ("insurer", *size) if name not in given]:
         raise Refusal(f"give the layer's {some(lacking)}, or a file of candidates.", "quote")
     return {"contract_id": "quote", "inception": as_at} | given

@@ -41,7 +41,8 @@ def contract_charts(views: Views) -> Iterator[Chart]:
         return
     top = pl.col("retention") + pl.col("limit")
     highest = pl.coalesce(top, 2 * pl.max_horizontal("retention", "expected_loss")).max().over("insurer")
-    layers = views["priced_layers"].with_columns(top=top.fill_null(1.2 * highest))
+    # An RPP covers no band of loss.
+    layers = views["priced_layers"].filter(pl.col("cover") != "rpp").with_columns(top=top.fill_null(1.2 * highest))
     current = layers.filter(is_in_force(book.day), pl.col("insurer") != "industry")
     current = current.with_columns(order=pl.struct(-pl.col("top").max().over("insurer"), "insurer").rank("dense"))
     if (insurers := current["insurer"].n_unique()) > 1:

@@ -14,6 +14,7 @@ COVER_NAMES = {
     "first_event": "Excess of loss, for the first event above the retention only",
     "binary": "Binary, as in an industry loss warranty: the whole limit, once",
     "quota_share": "Quota share",
+    "rpp": "Reinstatement premium protection",
 }
 _AMOUNTS = {
     "aggregate_deductible": "Annual aggregate deductible",
@@ -22,6 +23,7 @@ _AMOUNTS = {
     "franchise": "Franchise, each event",
     "event_deductible": "Deductible, each event",
     "event_limit": "Limit, each event",
+    "industry_trigger": "Industry loss that an event must exceed",
 }
 _SHARES = {
     "brokerage": "Brokerage",
@@ -41,6 +43,8 @@ def layer_in_words(layer: Row, prefix: str = "") -> str:
     limit = "unlimited" if layer[f"{prefix}limit"] is None else money(layer[f"{prefix}limit"], _FIGURES)
     if layer["cover"] == "quota_share":
         return f"{percent(layer['ceded'])} quota share" + ("" if limit == "unlimited" else f", {limit} an event")
+    if layer["cover"] == "rpp":
+        return f"{limit} of reinstatement premium"
     return f"{limit} xs {money(layer[f'{prefix}retention'], _FIGURES)}"
 
 
@@ -57,9 +61,14 @@ def slip_terms(layers: Sequence[Row]) -> list[tuple[str, str]]:
     }
     if first["term_years"] is None:  # A run by catre 0.1 did not publish these.
         del terms["Territory"], terms["Perils"]
+    if first["cascade"] == "yes":
+        terms["Cascading"] = "upper layers drop down as lower ones are used up"
     inuring = [
         *(first["net_of"] or []),
-        *([f"contracts of this inception with a priority under {first['priority']}"] * (first["priority"] > 1)),
+        *(
+            [f"contracts of this inception with a priority under {first['priority']}"]
+            * (first["priority"] > 1 and first["cover"] != "rpp")
+        ),
     ]
     if inuring:
         terms["Net of"] = ", ".join(inuring)
@@ -79,6 +88,10 @@ def _layer_terms(layer: Row) -> dict[str, str]:
         terms["Share of the loss ceded"] = percent(layer["ceded"])
     if layer["nth_event"] not in (None, 1):
         terms["Starts with"] = f"event {layer['nth_event']} of the year to reach the layer"
+    if number := layer["protects_layer"] or layer["protects"]:
+        terms["Protects"] = f"layer {number} of {layer['protects']}" if layer["protects_layer"] else layer["protects"]
+    if layer["shared_limit"]:
+        terms["Shared limit"] = f"{money(layer['shared_limit'], _FIGURES)} a year, in the group {layer['limit_group']}"
     terms |= {name: money(layer[column], _FIGURES) for column, name in _AMOUNTS.items() if layer[column]}
     terms |= {name: percent(layer[column]) for column, name in _SHARES.items() if layer[column]}
     return terms | ({"Reinsurer": layer["provider"]} if layer["provider"] else {})

@@ -64,6 +64,7 @@ def year_to_date(each, layer, costs):
         "occurrence": (retention, limit, layer.aggregate_deductible),
         "aggregate": (layer.event_deductible, layer.event_limit, retention),
         "quota_share": (0, limit, 0),
+        "rpp": (0, math.inf, 0),
     }[each.cover]
     entering = [
         min(event_limit, subject - deductible) for subject in subjects if subject > max(layer.franchise, deductible)
@@ -75,23 +76,88 @@ def elapsed(each, time):
     """The part of a year from a contract's start to this time, and the length of its first contract year."""
     start, end = start_of(each.inception), each.end
     is_short = (end.year, end.month, end.day) < (each.inception.year + 1, each.inception.month, each.inception.day)
-    return round((time - start) % 1, 9), round((start_of(end) - start) % 1, 9) if is_short else 1
+    return round((time - start) % 1, 11), round((start_of(end) - start) % 1, 11) if is_short else 1
+
+
+def cascading(each, costs):
+    """What each layer pays on each of these events, before `placed`. Both have the axes (layer, event)."""
+    left, paid = [year_limit(each.cover, layer) for layer in each.layers], np.zeros(costs.shape)
+    for event in range(costs.shape[1]):
+        available = [min(layer.limit, own) for layer, own in zip(each.layers, left, strict=True)]
+        for at, layer in enumerate(each.layers):
+            bands = {(own.retention, own.limit): number for number, own in reversed(list(enumerate(each.layers[:at])))}
+            bands.pop((layer.retention, layer.limit), None)
+            used = sum(limit - available[number] for (_, limit), number in bands.items() if available[number] < limit)
+            paid[at, event] = min(
+                available[at], max(0, layer.ceded * costs[at, event] - max(0, layer.retention - used))
+            )
+            left[at] -= paid[at, event]
+    return paid
 
 
 def event_by_event(contracts, year):
     """Each contract's recoveries, by (layer, event) and (event, cell). A year is a list of (time, loss by cell)."""
+    losses = np.array([losses for _, losses in year]).reshape(len(year), len(contracts[0].shares))
+
+    def in_order(each):
+        times = [elapsed(each, time) for time, _ in year]
+        return sorted((at for at, (time, length) in enumerate(times) if time < length), key=times.__getitem__)
+
+    def seen_by(each, other):
+        return recoveries(other, each not in other.rests_on)
 
     @cache
-    def recoveries(each):
-        by_cell = np.array([each.shares * losses for _, losses in year]).reshape(len(year), len(each.shares))
-        by_cell = np.maximum(by_cell - sum(recoveries(below)[1] for below in each.net_of), 0)
-        costs, times = by_cell.sum(axis=1), [elapsed(each, time) for time, _ in year]
-        order = sorted((at for at, (time, length) in enumerate(times) if time < length), key=times.__getitem__)
-        recovered = np.zeros((len(each.layers), len(year)))
-        for row, layer in zip(recovered, each.layers, strict=True):
-            paid = [year_to_date(each, layer, costs[order[:seen]]) for seen in range(len(order) + 1)]
-            row[order] = layer.placed * np.diff(paid)
-        return recovered, by_cell * (recovered.sum(axis=0) / np.where(costs > 0, costs, 1))[:, None]
+    def subject(each):
+        if each.protects:
+            return subject(each.protects) * (each.shares > 0)
+        return np.maximum(each.shares * losses - sum(seen_by(each, below)[1] for below in each.net_of), 0)
+
+    def premium_due(each, number):
+        """On each event, for the part of it that the RPP covers."""
+        protected, paid, due = each.protects, seen_by(each, each.protects)[0], np.zeros(len(year))
+        for at, layer in enumerate(protected.layers):
+            so_far, charged = np.zeros(len(year)), 0
+            for event in in_order(protected) if number in (None, at + 1) else []:
+                so_far[event], before = paid[at, event], charged
+                charged = reinstatement_factor(protected, layer, year, so_far)
+                due[event] += each.protected_premiums[at] * (charged - before)
+        return due * subject(each).sum(axis=1) / np.maximum(subject(protected).sum(axis=1), 1e-300)
+
+    @cache
+    def unshared(each):
+        order, paid = in_order(each), np.zeros((len(each.layers), len(year)))
+        costs = np.array(
+            [
+                premium_due(each, own.protects_layer) if each.protects else subject(each).sum(axis=1)
+                for own in each.layers
+            ]
+        )
+        for own, layer in zip(costs, each.layers, strict=True):
+            if layer.industry_trigger:
+                own[losses @ each.industry_shares <= layer.industry_trigger] = 0
+        for row, own, layer in zip(paid, costs, each.layers, strict=True):
+            row[order] = np.diff([year_to_date(each, layer, own[order[:seen]]) for seen in range(len(order) + 1)])
+        if each.cascade:
+            paid[:, order] = cascading(each, costs[:, order])
+        return paid
+
+    def shared(each):
+        paid, left = unshared(each).copy(), {}
+        layers = [(own, at, layer) for own in (each, *each.sharers) for at, layer in enumerate(own.layers)]
+        for event in sorted(range(len(year)), key=lambda at: elapsed(each, year[at][0])[0]):
+            for own, at, layer in sorted(layers, key=lambda found: (found[2].retention, found[0].contract_id)):
+                if group := layer.limit_group:
+                    payment = min(unshared(own)[at, event], left.setdefault(group, layer.shared_limit))
+                    left[group] -= payment
+                    if own is each:
+                        paid[at, event] = payment
+        return paid
+
+    @cache
+    def recoveries(each, is_shared=True):
+        recovered = (shared if is_shared else unshared)(each) * [[layer.placed] for layer in each.layers]
+        costs = subject(each).sum(axis=1)
+        return recovered, subject(each) * (recovered.sum(axis=0) / np.where(costs > 0, costs, 1))[:, None]
 
     return [recoveries(each) for each in contracts]
 

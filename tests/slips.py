@@ -1,6 +1,7 @@
 """Random mixes of every term. Amounts are whole numbers and halves, so that losses land exactly on them."""
 
 import math
+from dataclasses import replace
 from datetime import date, timedelta
 
 from hypothesis import strategies as st
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from catre.terms import TERMS
 from catre.transforms.contract_time import months_after
 from catre.transforms.covers import COVERS, Layer
+from catre.transforms.simulate.links import share_limits
 from tests.reference import contract
 
 CHOICES = {
@@ -36,17 +38,52 @@ def layers(draw, cover, retention):
 
 
 @st.composite
-def contracts(draw, most=5, most_layers=3):
+def linked(draw, plain):
+    """The contract with some of the terms that look beyond one layer, and perhaps an RPP on it."""
+
+    def with_terms(each):
+        own = []
+        for layer in each.layers:
+            group = draw(st.sampled_from([None, None, "a", "b"]))
+            terms = {"limit_group": group, "shared_limit": {"a": 7, "b": 30}.get(group, math.inf)}
+            own.append(replace(layer, industry_trigger=draw(st.sampled_from([0, 0, 0, 25])), **terms))
+        industry = tuple(1.0 * (each.shares > 0)) if any(layer.industry_trigger for layer in own) else ()
+        return replace(each, layers=tuple(own), industry_shares=industry)
+
+    if plain.cover == "occurrence" and draw(st.booleans()):
+        own = tuple(replace(layer, aggregate_deductible=0, franchise=0, nth_event=1) for layer in plain.layers)
+        plain = replace(plain, layers=own, cascade=True)
+    tower = with_terms(plain) if draw(st.booleans()) else plain
+    if tower.cover != "occurrence" or draw(st.booleans()):
+        return [tower]
+    which = draw(st.lists(st.sampled_from([None, *range(1, len(tower.layers) + 1)]), min_size=1, max_size=2))
+    protection = contract(
+        "rpp",
+        *(replace(draw(layers("rpp", 0)), protects_layer=each) for each in which),
+        shares=draw(st.sampled_from([(1, 1), (1, 0)])),
+        inception=tower.inception,
+        name=f"{tower.contract_id} rpp",
+        protects=tower,
+        protected_premiums=(4.0, 2.0, 1.0)[: len(tower.layers)],
+    )
+    return [tower, with_terms(protection) if draw(st.booleans()) else protection]
+
+
+@st.composite
+def contracts(draw, most=5, most_layers=3, may_link=False):
     drawn = []
     for number in range(draw(st.integers(1, most))):
-        cover = draw(st.sampled_from(list(COVERS)))
+        cover = draw(st.sampled_from([name for name in COVERS if name != "rpp"]))
         retentions = sorted(draw(st.lists(st.integers(0, 30), min_size=1, max_size=most_layers)))
         inception = date(2024, draw(st.sampled_from([1, 7, 11])), 1)
         terms = {
             "inception": inception,
             "last_day": months_after(inception, draw(st.sampled_from([12, 4, 9, 30]))) - timedelta(1),
             "shares": draw(st.sampled_from([(1, 0.5), (1, 0), (0, 0.5)])),
-            "net_of": tuple(each for each in drawn if draw(st.integers(0, 2)) == 0),
+            "net_of": tuple(each for each in drawn if not each.protects and draw(st.integers(0, 2)) == 0),
         }
         drawn.append(contract(cover, *(draw(layers(cover, each)) for each in retentions), name=str(number), **terms))
+        if may_link:
+            drawn[-1:] = draw(linked(drawn[-1]))
+    share_limits(drawn)
     return draw(st.permutations(drawn))

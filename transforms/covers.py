@@ -3,15 +3,16 @@
 Every cover is one rule with different terms. An event whose subject loss is above the franchise puts
 `min(event_limit, subject − event_deductible)` into the layer, and the year pays
 `min(year_limit, total − year_deductible)`. The simulator and the exact pricers know only that rule.
+The terms that look beyond one layer are in `simulate/linked.py`.
 """
 
 import math
 import re
-from collections.abc import Callable
-from dataclasses import MISSING, dataclass, field, fields
+from collections.abc import Callable, Sequence
+from dataclasses import MISSING, dataclass, field, fields, replace
 from datetime import date, timedelta
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 from catre.settings.names import INDUSTRY, name_key
 from catre.transforms.contract_time import WHOLE_YEAR, Season, contract_years, months_after
@@ -20,6 +21,9 @@ from catre.transforms.data import Floats, Longs
 TIE = 1e-12
 """Amounts this close, relatively, are equal: 10% of 300 must not exceed a retention of 30."""
 DEFAULT_COVER = "first_event"
+RPP = "rpp"
+CASCADING = ("cascading", "cascade", "cascading xl", "cascading xol", "cascading cat xl")
+"""As a cover, each means `occurrence` with `cascade`."""
 
 
 def _not_at_default(terms: "Layer | Contract") -> set[str]:
@@ -47,6 +51,10 @@ class Layer:
     aggregate_limit: float = math.inf
     term_limit: float = math.inf
     reinstatement_time: str = "full"
+    industry_trigger: float = 0.0
+    limit_group: str | None = None
+    shared_limit: float = math.inf
+    protects_layer: int | None = None
 
     @property
     def share(self) -> float:
@@ -178,6 +186,10 @@ def _binary(layer: Layer, _: float) -> Terms:
     )
 
 
+def _protection(layer: Layer, _: float) -> Terms:
+    return Terms(year_limit=layer.limit)
+
+
 COVERS = {
     "first_event": Cover(_first_event, has_knockout=True, synonyms=("single event",)),
     "occurrence": Cover(
@@ -193,6 +205,7 @@ COVERS = {
             "xol",
             "xl",
             "excess of loss",
+            *CASCADING,
         ),
     ),
     "aggregate": Cover(
@@ -200,6 +213,10 @@ COVERS = {
     ),
     "binary": Cover(_binary, synonyms=("ilw", "industry loss warranty")),
     "quota_share": Cover(_quota_share, synonyms=("qs", "q/s")),
+    RPP: Cover(
+        _protection,
+        synonyms=("reinstatement premium protection", "reinstatement protection", "rp protection", "rpp cover"),
+    ),
 }
 _AMOUNTS = ("franchise", "event_deductible", "event_limit", "year_deductible", "year_limit")
 
@@ -231,6 +248,37 @@ class Contract:
     """The contracts that inure to it: their recoveries come off its subject loss."""
     last_day: date | None = None
     """The last day covered. By default the term is twelve months."""
+    cascade: bool = False
+    protects: "Contract | None" = field(default=None, repr=False)
+    protected_premiums: tuple[float, ...] = ()
+    """For each layer of the contract that it `protects`."""
+    industry_shares: tuple[float, ...] = field(default=(), repr=False)
+    """As `shares`, for the industry's loss. Empty unless a layer has an industry trigger."""
+    sharers: list["Contract"] = field(default_factory=list, repr=False)
+    """The others with a layer in one of its limit groups. Each lists the other, so this is filled once all are made."""
+
+    @cached_property
+    def is_linked(self) -> bool:
+        """Whether a layer's payment turns on more than its own terms and its subject loss, or on one that does."""
+        is_own = self.cascade or self.cover == RPP or any(each.limit_group for each in self.layers)
+        return is_own or bool(self.industry_shares) or any(each.is_linked for each in self.net_of)
+
+    @property
+    def links(self) -> tuple["Contract", ...]:
+        return (*self.net_of, *([self.protects] if self.protects else []), *self.sharers)
+
+    @cached_property
+    def rests_on(self) -> list["Contract"]:
+        """Itself, and every contract that bears on what it pays."""
+        found = [self]
+        for each in found:
+            found += [other for other in dict.fromkeys(each.links) if other not in found]
+        return found
+
+    @property
+    def has_trigger(self) -> bool:
+        """Whether the industry's loss is needed to pay it."""
+        return any(each.industry_shares for each in self.rests_on)
 
     @cached_property
     def end(self) -> date:
@@ -273,8 +321,8 @@ class Contract:
 
     @property
     def is_indemnity(self) -> bool:
-        """Whether it makes good a loss, where a warranty pays a fixed sum."""
-        return not self.terms[0].is_all_or_nothing
+        """Whether it makes good a loss, where a warranty pays a fixed sum and an RPP a premium."""
+        return not self.terms[0].is_all_or_nothing and self.cover != RPP
 
     @property
     def needs_dates(self) -> bool:
@@ -285,10 +333,30 @@ class Contract:
 
     def described(self, cells: Longs) -> str:
         """All that decides what it pays in these cells, but for the terms of the contracts that inure to it."""
-        others = {"contract_id", "shares", "net_of"}
+        if not self.is_linked:
+            return repr(self._own_terms(cells))
+        # These are paid with it whether or not they are in the book. Their ids settle ties for a shared limit.
+        place = self.rests_on.index
+        return repr([(each.contract_id, each._own_terms(cells), [*map(place, each.links)]) for each in self.rests_on])
+
+    def _own_terms(self, cells: Longs) -> list[object]:
+        others = {"contract_id", "shares", "net_of", "protects", "sharers"}
         terms = [getattr(self, each.name) for each in fields(self) if each.name not in others]
-        return repr([terms, self.shares[cells].tolist(), [season for _, season in self.inuring]])
+        return [terms, self.shares[cells].tolist(), len(self.net_of), [season for _, season in self.inuring]]
 
     @property
     def most_payable(self) -> float:
         return sum(layer.share * terms.year_limit for layer, terms in zip(self.layers, self.terms, strict=True))
+
+
+def rewritten(contracts: Sequence[Contract], changes: Callable[[Contract], dict[str, Any]]) -> list[Contract]:
+    """With these changes to the fields of each, and of every contract that they rest on."""
+
+    @cache
+    def new(old: Contract) -> Contract:
+        net_of, protects = tuple(map(new, old.net_of)), old.protects and new(old.protects)
+        return replace(old, net_of=net_of, protects=protects, sharers=[], **changes(old))
+
+    for old in dict.fromkeys(each for contract in contracts for each in contract.rests_on):
+        new(old).sharers.extend(map(new, old.sharers))
+    return list(map(new, contracts))

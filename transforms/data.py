@@ -44,6 +44,11 @@ def sum_by(frame: pl.DataFrame, keys: Sequence[str], *columns: str) -> pl.DataFr
     return frame.group_by(keys).agg(columns).with_columns(pl.col(columns).list.sum()).sort(keys)
 
 
+def sums_at(places: Ints | Longs, amounts: Floats, size: int) -> Floats:
+    """The sum of the amounts at each of `size` places."""
+    return np.asarray(np.bincount(places, amounts, size), dtype=float)
+
+
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """NaN where the bottom is 0 or unlimited."""
     with np.errstate(divide="ignore", invalid="ignore"):

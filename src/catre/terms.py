@@ -67,7 +67,7 @@ _TERMS = (
     Term(
         "retention",
         "money",
-        "Where the layer attaches, in money of its inception. A quota share has none.",
+        "Where the layer attaches, in money of its inception. A quota share and an RPP have none.",
         "attachment, attachment point, excess, excess of, xs, deductible; attaches at, attachment amount, retention "
         "amount, layer retention, occurrence retention, occ attachment",
         range="is_not_negative",
@@ -100,7 +100,7 @@ _TERMS = (
     Term(
         "cover",
         "text",
-        "`first_event`, `occurrence`, `aggregate`, `binary` or `quota_share`.",
+        "`first_event`, `occurrence`, `aggregate`, `binary`, `quota_share` or `rpp`.",
         "cover type, type of cover, contract type, treaty type; reinsurance type, type of treaty, cover basis",
         is_of_the_contract=True,
     ),
@@ -317,6 +317,53 @@ _TERMS = (
         "share",
         "The greatest line that `[optimise]` may choose. Default: `most_growth` times `written`.",
         range="is_a_fraction",
+    ),
+    Term(
+        "cascade",
+        "text",
+        "`yes` where upper layers drop down as lower ones are used up. Default: `no`.",
+        "cascade; cascading, cascades, is cascading, drop down, drops down",
+        neutral="no",
+        covers=("occurrence",),
+        is_of_the_contract=True,
+    ),
+    Term(
+        "protects",
+        "text",
+        "The contract whose reinstatement premium an RPP pays. It has the same insurer and inception.",
+        "protects; protected contract, protects contract, contract protected, rpp of",
+        covers=("rpp",),
+        is_of_the_contract=True,
+    ),
+    Term(
+        "protects_layer",
+        "whole",
+        "The one layer of that contract that is protected, from 1 at the bottom. Default: all.",
+        "protects_layer; protected layer, layer protected",
+        range="is_positive",
+        covers=("rpp",),
+    ),
+    Term(
+        "limit_group",
+        "text",
+        "Layers of one insurer and inception that give the same name here share one `shared_limit`.",
+        "limit_group; shared limit group, shared limit id",
+    ),
+    Term(
+        "shared_limit",
+        "limit",
+        "The most that the layers of a `limit_group` together pay in a year, before `placed`.",
+        "shared_limit; combined limit, group limit, shared aggregate limit",
+        neutral=float("inf"),
+        range="is_positive",
+    ),
+    Term(
+        "industry_trigger",
+        "money",
+        "An event counts only if the industry's loss from it, in the contract's regions and perils, is above this.",
+        "industry_trigger; industry loss trigger, ilw trigger, market loss trigger, industry warranty",
+        neutral=0,
+        range="is_not_negative",
     ),
 )
 

@@ -21,6 +21,7 @@ from catre.transforms.simulate import by_cedant
 from catre.transforms.simulate.by_cedant import paid_by_cedant
 from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.laid_out import Detail, in_several_cells
+from catre.transforms.simulate.links import share_limits
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.perspectives import tallying
 from catre.transforms.simulate.ranks import ranking
@@ -149,6 +150,28 @@ def test_after_any_edit_remembered_work_gives_the_figures_of_doing_it_all_and_on
             *(exact_figures(contracts[:-1], simulation.hazard, 1, each) for each in (memory, None)), strict=True
         ):
             np.testing.assert_equal([each and vars(each) for each in kept], [each and vars(each) for each in made])
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_an_edit_to_anything_that_a_contract_rests_on_is_not_missed_though_that_is_not_paid_with_it(seed):
+    def paid(memory, industry=0, premium=4.0, retention=10, rival=5, name="a", trigger=15, cascade=False):
+        rows = [random_events(np.random.default_rng([seed, at]), who) for at, who in ((9, "A"), (industry, "industry"))]
+        hazard = hazard_from(event_model(**columns_of(rows)), years=YEARS)
+        own = {"shares": np.ones(len(hazard.cells)), "insurer": "A", "reads": "A"}
+        layers = Layer(retention, 5, reinstatements=1), Layer(20, 20, reinstatements=1, industry_trigger=trigger)
+        tower = contract("occurrence", *layers, industry_shares=tuple(own["shares"]), cascade=cascade, **own)
+        top = contract("occurrence", Layer(5, 20, limit_group="g", shared_limit=20), name="m", **own)
+        share_limits([top, contract("aggregate", Layer(rival, 20, limit_group="g", shared_limit=20), name=name, **own)])
+        book = [contract("rpp", Layer(0, 50), protects=tower, protected_premiums=(2, premium), **own), top]
+        simulation = Simulation(hazard, YEARS, memory=memory)
+        return every_year(by_cedant.payouts_of(simulation, book) if memory else Payouts(simulation, book))
+
+    memory = Remembering()
+    first = paid(memory)
+    edits = {"industry": 1, "premium": 5.0, "retention": 12, "rival": 6, "name": "z", "trigger": 30, "cascade": True}
+    for edit in edits.items():
+        found = paid(memory, **dict([edit]))
+        assert np.array_equal(found, paid(None, **dict([edit]))) and not np.array_equal(found, first), edit
 
 
 def test_another_cedants_row_that_moves_an_events_date_is_not_missed():

@@ -53,8 +53,8 @@ def as_table(drawn):
     return LossTable(len(drawn), year, time, occurrence, cell, by_cell[occurrence, cell])
 
 
-@settings(max_examples=400)
-@given(contracts(), st.lists(years, min_size=1, max_size=4))
+@settings(max_examples=600)
+@given(contracts() | contracts(may_link=True), st.lists(years, min_size=1, max_size=4))
 def test_every_cover_pays_what_a_plain_event_by_event_loop_pays(book, drawn):
     table = as_table(drawn)
     block, untraced = paid_on(table, book, traced=range(len(book))), paid_on(table, book)

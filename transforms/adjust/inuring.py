@@ -9,6 +9,7 @@ import polars as pl
 
 from catre.errors import some
 from catre.settings.names import hint
+from catre.transforms.covers import RPP
 
 
 class _Heading(NamedTuple):
@@ -18,6 +19,7 @@ class _Heading(NamedTuple):
     end: date
     priority: int
     net_of: list[str]
+    cover: str
 
 
 class _Faults(NamedTuple):
@@ -44,7 +46,8 @@ def _by_insurer(headings: dict[str, _Heading]) -> dict[str, list[_Heading]]:
 
 def _lower(contract: _Heading, programme: list[_Heading]) -> list[_Heading]:
     lower = [each for each in programme if each.priority < contract.priority] if contract.priority > 1 else []
-    return sorted(lower, key=lambda each: each.priority)
+    # An RPP inures to nothing, and nothing inures to it.
+    return sorted((each for each in lower if RPP not in (each.cover, contract.cover)), key=lambda each: each.priority)
 
 
 def _inuring(headings: dict[str, _Heading]) -> dict[str, list[str]]:
@@ -97,8 +100,18 @@ def _faults(own: _Heading, programme: list[_Heading], loop: list[str]) -> _Fault
         for each in programme
         if each.contract_id in own.net_of and not (each.inception < own.end and own.inception < each.end)
     ]
+    unknown += [
+        f"{own.contract_id if own.cover == RPP else each.contract_id} is an RPP, which takes no part in inuring."
+        for each in programme
+        if each.contract_id in own.net_of and RPP in (own.cover, each.cover)
+    ]
     lower = _lower(own, programme)
-    is_lone = own.priority > 1 and not own.net_of and all(each.inception != own.inception for each in lower)
+    is_lone = (
+        own.priority > 1
+        and own.cover != RPP
+        and not own.net_of
+        and all(each.inception != own.inception for each in lower)
+    )
     # Next year's renewal of a listed contract overlaps the end of this term, and need not be listed too.
     until = own.inception if own.net_of else own.end
     passed_over = [

@@ -10,7 +10,7 @@ from catre.settings.inputs import MODEL_INPUTS
 from catre.settings.names import ALL_PERILS, INDUSTRY, NATIONAL, name_key
 from catre.transforms.adjust.oed_perils import perils_meant
 from catre.transforms.adjust.states import state_key
-from catre.transforms.covers import cover_named
+from catre.transforms.covers import CASCADING, cover_named
 from catre.transforms.data import Frames, categories
 
 OTHER_STATES = "other states"
@@ -149,12 +149,18 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
         labelled["treaties"] = treaties.with_columns(
             mapped(treaties["insurer"], labels.insurer),
             mapped(treaties["cover"], cover_named),
+            treaties["cascade"].fill_null(mapped(treaties["cover"], _cascade_named)),
+            mapped(treaties["limit_group"], name_key),
             _each_mapped(treaties["regions"], labels.region),
             _each_mapped(pl.Series("perils", [names for names, _ in meant], pl.List(pl.String)), str),
             _each_mapped(treaties["excluded_perils"], labels.peril),
             peril_doubt=pl.Series([doubt for _, doubt in meant], dtype=pl.String),
         )
     return labelled
+
+
+def _cascade_named(cover: str) -> str | None:
+    return "yes" if name_key(cover.replace("-", " ")) in CASCADING else None
 
 
 def _each_mapped(lists: pl.Series, rename: Callable[[str], str]) -> pl.Series:

@@ -10,9 +10,12 @@ import polars as pl
 
 from catre.terms import TERMS, Term
 from catre.transforms.contract_time import end_after, months_after
-from catre.transforms.covers import DEFAULT_COVER
+from catre.transforms.covers import DEFAULT_COVER, RPP
 
 LONGEST_TERM_MONTHS = 1200
+_YES_OR_NO = dict.fromkeys(("y", "true", "1", "cascade", "cascading", "cascades"), "yes") | dict.fromkeys(
+    ("n", "false", "0", "non-cascading", "non cascading"), "no"
+)
 
 
 def is_in_use(term: Term) -> pl.Expr:
@@ -23,6 +26,10 @@ def is_in_use(term: Term) -> pl.Expr:
 def settled(treaties: pl.DataFrame) -> pl.DataFrame:
     """Adds `end`, the first day not covered, and `has_cover`. The forms that were not used stay, to be compared."""
     cover, limit = pl.col("cover"), pl.col("limit")
+    treaties = treaties.with_columns(
+        cover.fill_null(pl.when(pl.col("protects").is_not_null()).then(pl.lit(RPP))),
+        pl.col("cascade").str.to_lowercase().replace(_YES_OR_NO).fill_null("no"),
+    )
     beyond_the_default = [
         is_in_use(term) for term in TERMS.values() if DEFAULT_COVER not in (term.covers or [DEFAULT_COVER])
     ]
@@ -39,7 +46,7 @@ def settled(treaties: pl.DataFrame) -> pl.DataFrame:
                 [_end(first, None, months) if months else None for first, _, months in dates], dtype=pl.Date
             ),
         )
-        .with_columns(pl.col("retention").fill_null(pl.when(is_quota_share).then(0.0)))
+        .with_columns(pl.col("retention").fill_null(pl.when(is_quota_share | (cover == RPP)).then(0.0)))
         .with_columns(
             limit=pl.coalesce(limit, pl.col("exhaustion") - pl.col("retention"), pl.when(is_quota_share).then(math.inf))
         )

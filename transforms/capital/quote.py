@@ -118,6 +118,10 @@ class Quoter:
         is_leaving, net_of = pl.col("contract_id").is_in([name, *replacing]), pl.col("net_of")
         insurers = [insurer, *self.layers.filter(is_leaving)["insurer"]]
         old = self.layers.filter(pl.col("insurer").is_in(insurers))
+        left = old.filter(~is_leaving, pl.col("protects").is_in([name, *replacing]), pl.col("end") > day)
+        if left.height:
+            protection, protected = left["contract_id", "protects"].row(0)
+            raise Refusal(f"{protection} protects {protected}, which would leave the book. Replace it too.", "quote")
         # The candidate takes the place of a contract that it replaces, where another is net of that one.
         others = net_of.list.set_difference(list(replacing) or [""])
         is_passed_on = (others.list.len() < net_of.list.len()) & (pl.col("insurer") == insurer)
@@ -133,8 +137,8 @@ class Quoter:
 
 
 def _rests_on(contract: Contract, names: set[str]) -> bool:
-    """Whether it is one of these contracts, or one of them inures to it."""
-    return contract.contract_id in names or any(_rests_on(each, names) for each in contract.net_of)
+    """Whether it is one of these contracts, or one of them bears on what it pays."""
+    return any(each.contract_id in names for each in contract.rests_on)
 
 
 def _standard(years: BookYears, settings: Capital) -> Capital:
@@ -176,8 +180,8 @@ def _findings(candidate: Contract, after: Sequence[Contract], day: date, figures
     name, findings = candidate.contract_id, []
     if above := [each.contract_id for each in after if _rests_on(each, {name})]:
         message = (
-            f"{name} inures to {some(above)}, which would then pay less. The extra figures and the technical "
-            "premium are net of that. Give it a higher priority if it should not."
+            f"{name} inures to or shares a limit with {some(above)}, which would then pay less. The extra figures "
+            "and the technical premium are net of that. Give it a higher priority if it should not."
         )
         findings.append(warning("quote", "candidate_stands_alone", message))
     if not candidate.is_in_force(day):

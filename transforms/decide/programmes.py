@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from catre.transforms.covers import RPP
 from catre.transforms.data import Outcome
 from catre.transforms.simulate.moments import mean_and_sd, tail_index
 from catre.transforms.simulate.step import Simulated
@@ -14,6 +15,9 @@ def summarise_programmes(simulated: Simulated, priced_contracts: pl.DataFrame) -
     indices = np.array([tail_index([each], simulated.simulation.hazard) for each in paid])
     means, _ = mean_and_sd(summary.contracts.first(len(paid)), summary.years, indices)
     premiums = priced_contracts.select("premium", "expected_reinstatement_premium").to_numpy()
+    # An RPP recovers no loss. What it pays comes off the reinstatement premium.
+    protection = np.where([each.cover == RPP for each in paid], means, 0)
+    means, premiums = means - protection, premiums - np.outer(protection[: len(premiums)], [0, 1])
     rows = [
         (paid[gross].insurer, len(own), means[gross], means[own].sum(), *premiums[own].sum(axis=0))
         for gross, own in simulated.programmes

@@ -55,6 +55,8 @@ class VendorHazard:
     spans: dict[str, list[range]]
     """The years in which any of the book's cedants meets each model."""
     _timelines: Memo[Timeline]
+    industry: dict[str, Reading]
+    """The industry's own tables, by model. Every part has them, since any cedant may have an industry trigger."""
     _draws: Memo[Draw] = field(default_factory=lambda: Memo(limits.LAYERS))
 
     @classmethod
@@ -85,7 +87,17 @@ class VendorHazard:
         size = 2 ** math.floor(math.log2(min(_OCCURRENCES_A_BLOCK / events, _ROWS_A_BLOCK / max(rows, 1))))
         size = min(max(size, STRIPE), _MOST_YEARS_A_BLOCK)
         held = math.ceil(blend.years / size) if events * blend.years <= HELD_OCCURRENCES else _PARTS
-        return cls(tuple(sorted(cells)), made, tables, rules, blend, size, _spans(blend, tables), Memo(held))
+        return cls(
+            tuple(sorted(cells)),
+            made,
+            tables,
+            rules,
+            blend,
+            size,
+            _spans(blend, tables),
+            Memo(held),
+            tables.get(INDUSTRY, {}),
+        )
 
     @property
     def cedants(self) -> tuple[str, ...]:
@@ -119,7 +131,8 @@ class VendorHazard:
             cedant: {name: Reading(whose, _read(table)) for name, (whose, table) in own.items()}
             for cedant, own in self.tables.items()
         }
-        return replace(self, tables=tables)
+        industry = {name: Reading(whose, _read(table)) for name, (whose, table) in self.industry.items()}
+        return replace(self, tables=tables, industry=industry)
 
     def alone(self, model: str, cedants: Collection[str]) -> "VendorHazard":
         """For these cedants, with one of the blend's models in every year, beside any that are outside the blend."""
@@ -130,8 +143,9 @@ class VendorHazard:
         periods = [self.period_models[name].years if name in self.period_models else None for name in sorted(names)]
         blend = Blend(book_years(periods, self.blend.years, is_blended=False))
         models, held = {name: self.models[name] for name in sorted(names)}, Memo[Timeline](self._timelines.most)
+        industry = {name: own for name, own in self.industry.items() if name in names}
         return VendorHazard(
-            self.cells, models, tables, self.rules, blend, self.block_years, _spans(blend, tables), held
+            self.cells, models, tables, self.rules, blend, self.block_years, _spans(blend, tables), held, industry
         )
 
     def timeline(self, seed: int, block: int, years: int) -> Timeline:
@@ -171,10 +185,20 @@ class VendorHazard:
                         found.append(_losses(draw, timeline, name, met.start - first_year, met.stop - first_year))
             yield LossTable(years, timeline.year, timeline.time, *_merged(found[1:] or found))
 
-    def _prepared(self, model: str, reading: Reading) -> Draw:
-        return self.models[model].prepared(self._rows(model, reading))
+    def industry_table(self, seed: int, block: int, years: int) -> LossTable:
+        """Its loss on every occurrence, whichever of a blend's models a cedant takes in that year."""
+        timeline = self.timeline(seed, block, years)
+        found = [
+            _losses(self._draws.get((name, INDUSTRY), partial(self._prepared, name, own)), timeline, name, 0, years)
+            for name, own in self.industry.items()
+            if name in timeline.of_models
+        ] or [Losses(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
+        return LossTable(years, timeline.year, timeline.time, *_merged(found))
 
-    def _rows(self, model: str, reading: Reading) -> CedantRows:
+    def _prepared(self, model: str, reading: Reading) -> Draw:
+        return self.models[model].prepared(self.rows(model, reading))
+
+    def rows(self, model: str, reading: Reading) -> CedantRows:
         frame, own = reading.table.rows(), reading.table.cells
         (perils, peril), (regions, region) = _coded(frame["peril"]), _coded(frame["region"])
         cell = np.zeros((len(perils), len(regions)), dtype=np.int32)
@@ -254,7 +278,7 @@ class VendorHazard:
             key = cell.model, self.rules.clustered(cell.peril), self.rules.season(cell.peril) or EVEN
             groups.setdefault(key, np.zeros(len(shares)))[self._places[cell]] = shares[self._places[cell]]
         groups = groups or {(names[0], "", EVEN): np.zeros(len(shares))}
-        rows = {name: [self._rows(*each) for each in readings if each[0] == name] for name in names}
+        rows = {name: [self.rows(*each) for each in readings if each[0] == name] for name in names}
         found = [
             self.models[name].distribution(rows[name], own, np.array(season))
             for (name, _, season), own in groups.items()

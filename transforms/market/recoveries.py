@@ -1,20 +1,19 @@
 """What contracts recover on events that have real dates, each contract meeting those of its own term."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from catre.settings.names import INDUSTRY
-from catre.transforms.contract_time import contract_years
-from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, Ints
+from catre.transforms.contract_time import WHOLE_YEAR, Season, contract_years
+from catre.transforms.covers import RPP, Contract, rewritten
+from catre.transforms.data import Floats, Ints, Longs
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.kernel import pay
-from catre.transforms.simulate.laid_out import Detail, lay_out
+from catre.transforms.simulate.laid_out import lay_out
+from catre.transforms.simulate.linked import Ledger, Meeting, up_to
 
 
 class DatedLosses(NamedTuple):
@@ -26,47 +25,39 @@ class DatedLosses(NamedTuple):
     loss: Floats
 
 
+class _Dated(Ledger):
+    def __init__(self, rows: DatedLosses) -> None:
+        _, first, occurrence = np.unique(rows.event, return_index=True, return_inverse=True)
+        self.dates, none = rows.date[first], np.zeros(len(first))
+        super().__init__(LossTable(1, none.astype(np.int32), none, occurrence.astype(np.int32), rows.cell, rows.loss))
+
+    def meets(self, contract: Contract, occurrence: Longs) -> Meeting:
+        years = np.array(contract_years(contract.inception, contract.end), dtype=self.dates.dtype)
+        day = self.dates[occurrence]
+        year = np.searchsorted(years[:, 0], day, side="right") - 1
+        first, end = years[year].T
+        return Meeting((year >= 0) & (day < end), year, np.zeros(len(day), dtype=bool), (end - day) / (end - first))
+
+    def inuring(self, contract: Contract) -> Sequence[tuple[Contract, Season]]:
+        return [(each, WHOLE_YEAR) for each in contract.net_of]
+
+    def by_own_terms(self, contract: Contract, year: Longs, subjects: Floats) -> Floats:
+        """The years are those of one term, so they share its limit."""
+        by_layer = zip(contract.layers, super().by_own_terms(contract, year, subjects), strict=True)
+        return np.array([up_to(layer.term_limit / layer.ceded, year * 0, paid) for layer, paid in by_layer])
+
+
 def dated_recoveries(contracts: Sequence[Contract], rows: DatedLosses) -> Floats:
     """What the contracts together recover on each row."""
-    inuring = cache(lambda contract: recovered_by(contract))
-
-    def recovered_by(contract: Contract) -> Floats:
-        net = np.maximum(contract.shares[rows.cell] * rows.loss - sum(map(inuring, contract.net_of)), 0)
-        alone = replace(contract, shares=(contract.shares > 0).astype(float), reads=INDUSTRY, net_of=(), last_day=None)
-        recovered = np.zeros(len(net))
-        for year in contract_years(contract.inception, contract.end):
-            own = slice(*np.searchsorted(rows.date, np.array(year, dtype=rows.date.dtype)))
-            if net[own].any():
-                recovered[own], by_layer = _in_one_year(alone, rows.event[own], rows.cell[own], net[own])
-                left = [
-                    max(layer.term_limit - paid / layer.placed, 0)
-                    for layer, paid in zip(alone.layers, by_layer, strict=True)
-                ]
-                layers = (replace(layer, term_limit=limit) for layer, limit in zip(alone.layers, left, strict=True))
-                alone = replace(alone, layers=tuple(layers))
-        return recovered
-
-    return np.asarray(sum(map(recovered_by, contracts), np.zeros(len(rows.loss))))
-
-
-def _in_one_year(contract: Contract, event: Ints, cell: Ints, loss: Floats) -> tuple[Floats, Floats]:
-    """The recoveries by row and by layer. The events are all put at one time, so they are met in the order given."""
-    occurrence = event - event[0]
-    year = np.zeros(occurrence[-1] + 1, dtype=np.int32)
-    table = LossTable(1, year, np.zeros(len(year)), occurrence, cell.copy(), loss.copy())
-    block = pay(lay_out([contract], Detail(traced=[0])), [INDUSTRY], [table], 1)
-    paid = block.by_event.of([0])
-    return np.bincount(paid["row"], paid["placed"], len(loss)).astype(float), block.layers.total
+    ledger, recovered = _Dated(rows), np.zeros(len(rows.loss))
+    for paid in (ledger.paid(each) for each in contracts if each.cover != RPP):
+        recovered[paid.row] += paid.by_row(paid.placed)
+    return recovered
 
 
 def recovered_on_one_event(contracts: Sequence[Contract], losses: Floats, cell: int) -> Floats:
     """What the contracts together would recover on a year's only event, for each of these sizes of it."""
-    whole_year = cache(lambda contract: for_a_whole_year(contract))
-
-    def for_a_whole_year(contract: Contract) -> Contract:
-        return replace(contract, last_day=None, net_of=tuple(map(whole_year, contract.net_of)))
-
     each = np.arange(len(losses), dtype=np.int32)
     table = LossTable(len(each), each, np.zeros(len(each)), each, np.full(len(each), cell, dtype=np.int32), losses)
-    block = pay(lay_out(list(map(whole_year, contracts))), [INDUSTRY], [table], len(each))
-    return block.yearly(np.arange(len(contracts)))
+    block = pay(lay_out(rewritten(contracts, lambda _: {"last_day": None})), [INDUSTRY], [table], len(each))
+    return block.yearly(np.flatnonzero([contract.cover != RPP for contract in contracts]))

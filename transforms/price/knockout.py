@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from catre.transforms.covers import COVERS, Contract
-from catre.transforms.data import Floats
+from catre.transforms.data import Flags, Floats
 from catre.transforms.price.exact import Exact, exact_figures
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.moments import contract_totals
@@ -22,7 +22,12 @@ def one_peril_each(contract: Contract, simulation: Simulation) -> list[Contract]
     perils = np.array([cell.peril for cell in cells])
     own = hazard.cells_of(contract.reads) if hazard else slice(None)
     covered = sorted(set(perils[own][contract.shares[own] > 0]))
-    return [replace(contract, shares=contract.shares * (perils == peril)) for peril in covered if len(covered) > 1]
+    return [_within(contract, perils == peril) for peril in covered if len(covered) > 1]
+
+
+def _within(contract: Contract, is_kept: Flags) -> Contract:
+    industry = tuple(share * bool(kept) for share, kept in zip(contract.industry_shares, is_kept, strict=False))
+    return replace(contract, shares=contract.shares * is_kept, industry_shares=industry)
 
 
 def knockout_values(simulation: Simulation, contracts: Sequence[Contract], exact: Exact, expected: Floats) -> Floats:

@@ -28,6 +28,8 @@ _IDENTITY = (
     "perils",
     "excluded_perils",
     "term_years",
+    "cascade",
+    "protects",
 )
 _ADDED = (
     "limit", "premium", "premium_npv", "nominal_limit", "nominal_premium", "expected_loss", "simulated_loss",
@@ -52,11 +54,11 @@ def first_layers(contracts: Sequence[Contract]) -> list[int]:
 
 
 def reached_by_periods(contract: Contract, hazard: Hazard) -> list[bool]:
-    """For each model that can reach the contract, or one that inures to it, whether it is a period table."""
+    """For each model that can reach the contract, or one that it rests on, whether it is a period table."""
     if not isinstance(hazard, VendorHazard):
         return [False]
-    own = [name in hazard.period_models for name in hazard.models_reaching(contract.reads, contract.shares)]
-    return own + [each for below in contract.net_of for each in reached_by_periods(below, hazard)]
+    reaching = (hazard.models_reaching(each.reads, each.shares) for each in contract.rests_on)
+    return [name in hazard.period_models for names in reaching for name in names]
 
 
 def layer_losses(
@@ -117,6 +119,7 @@ def contract_losses(
     layers = np.array([len(contract.layers) for contract in contracts])
     # Without annual terms, a year that reaches a layer reaches those below, and the layers' own figures serve.
     is_alike = np.array([len({attrgetter(*_EVENT_TERMS)(layer) for layer in each.layers}) == 1 for each in contracts])
+    is_alike &= [not each.is_linked for each in contracts]
     is_annual = np.array([contract.cover in ("occurrence", "quota_share") for contract in contracts])
     is_nested = (layers == 1) | (is_alike & ~is_annual)
     has_deductible = np.add.reduceat(by_layer["aggregate_deductible"].to_numpy(), first) > 0

@@ -6,7 +6,6 @@ the catalogue's first months. Each event strikes the regions that it really stru
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import polars as pl
@@ -21,7 +20,8 @@ from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.hazard.protocols import LossSource
 from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.kernel import pay
-from catre.transforms.simulate.laid_out import Detail, lay_out
+from catre.transforms.simulate.laid_out import lay_out
+from catre.transforms.simulate.linked import Ledger, Meeting
 
 _CONTRACTS_AT_ONCE = 1000
 
@@ -41,32 +41,26 @@ def replayed(contracts: Sequence[Contract], history: LossTable) -> dict[Contract
     paid: dict[Contract, Floats] = {}
     starting: dict[float, list[Contract]] = {}
     for contract in contracts:
-        if not contract.net_of:
+        if not (contract.net_of or contract.is_linked):
             starting.setdefault(contract.season.start, []).append(contract)
     for start, alike in starting.items():
-        table, _ = _by_contract_year(history, start)
+        table = _by_contract_year(history, start)
         for group in (alike[at : at + _CONTRACTS_AT_ONCE] for at in range(0, len(alike), _CONTRACTS_AT_ONCE)):
             totals = pay(lay_out(group), [INDUSTRY], [table], table.years).layers.total
             paid |= zip(group, np.split(totals, np.cumsum([len(each.layers) for each in group])), strict=False)
-
     # A contract that inures may start on another day, and so has contract years of its own.
-    @cache
-    def recoveries(contract: Contract) -> tuple[Floats, Floats]:
-        """By row of the history, and by layer."""
-        time = history.time[history.occurrence]
-        relief = sum(recoveries(each)[0] * season.holds(time + TIE) for each, season in contract.inuring)
-        net = np.maximum(contract.shares[history.cell] * history.loss - relief, 0)
-        table, row = _by_contract_year(history._replace(loss=net), contract.season.start)
-        alone = replace(contract, shares=(contract.shares > 0).astype(float), net_of=())
-        block = pay(lay_out([alone], Detail(traced=[0])), [INDUSTRY], [table], table.years)
-        traced = block.by_event.of([0])
-        return np.bincount(row[traced["row"]], traced["placed"], len(net)).astype(float), block.layers.total
-
-    return paid | {contract: recoveries(contract)[1] for contract in contracts if contract.net_of}
+    ledger = _History(history)
+    return paid | {each: ledger.paid(each).placed.sum(axis=1) for each in contracts if each not in paid}
 
 
-def _by_contract_year(history: LossTable, start: float) -> tuple[LossTable, Longs]:
-    """The table with each event before `start` moved to the year before, and the row that each of its rows was.
+class _History(Ledger):
+    def meets(self, contract: Contract, occurrence: Longs) -> Meeting:
+        met = super().meets(contract, occurrence)
+        return met._replace(year=(met.year - met.is_late) % self.table.years)
+
+
+def _by_contract_year(history: LossTable, start: float) -> LossTable:
+    """The table with each event before `start` moved to the year before.
 
     The kernel reads a year as a circle, and so meets those events last, as the contract did.
     """
@@ -75,7 +69,7 @@ def _by_contract_year(history: LossTable, start: float) -> tuple[LossTable, Long
     occurrence = np.argsort(order).astype(np.int32)[history.occurrence]
     row = np.argsort(occurrence, kind="stable")
     rows = occurrence[row], history.cell[row], history.loss[row]
-    return LossTable(history.years, year[order], history.time[order], *rows), row
+    return LossTable(history.years, year[order], history.time[order], *rows)
 
 
 def unloaded_contracts(cedants: Cedants, hazard: LossSource, layers: pl.DataFrame) -> list[Contract]:

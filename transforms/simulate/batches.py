@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from catre.settings.names import INDUSTRY
 from catre.transforms.hazard.loss_table import LossTable, rolled_up
 from catre.transforms.hazard.protocols import Hazard
+from catre.transforms.hazard.vendor_hazard import VendorHazard
 from catre.transforms.simulate.block import Block, joined
 from catre.transforms.simulate.kernel import pay
 from catre.transforms.simulate.laid_out import LaidOut
@@ -32,6 +33,12 @@ def keep_freed_memory() -> None:
     """Once glibc has freed an array this large, it keeps smaller ones in its heap, and does not hand them back to the
     system after every block. That saves their page faults: `make bench ONLY=tricks` shows the gain."""
     np.empty(_HEAP_BYTES, dtype=np.uint8)
+
+
+def industry_for(laid_out: LaidOut, hazard: Hazard, seed: int, block: int, years: int) -> LossTable | None:
+    """What industry triggers read, where there are any, and the cedants have tables of their own."""
+    is_needed = isinstance(hazard, VendorHazard) and laid_out.has_triggers
+    return cast(VendorHazard, hazard).industry_table(seed, block, years) if is_needed else None
 
 
 class PartPaid(NamedTuple):
@@ -69,11 +76,12 @@ class Job:
         for first_year in years[::size]:
             count = min(size, years.stop - first_year)
             tables = part.loss_tables(self.seed, first_year // size, count, cedants)
+            industry = industry_for(self.laid_out, part, self.seed, first_year // size, count)
             if self.rolls_up:
                 held = list(tables)
-                yield PartPaid(pay(self.laid_out, cedants, held, count, first_year), rolled_up(held))
+                yield PartPaid(pay(self.laid_out, cedants, held, count, first_year, industry), rolled_up(held))
             else:
-                yield PartPaid(pay(self.laid_out, cedants, tables, count, first_year), None)
+                yield PartPaid(pay(self.laid_out, cedants, tables, count, first_year, industry), None)
 
     def blocks(self, parts: Sequence[Iterable[PartPaid]]) -> Iterator[Block]:
         for paid in zip(*parts, strict=True):

@@ -18,7 +18,7 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Records
 from catre.transforms.hazard.loss_table import add_by_occurrence, one_row_each
 from catre.transforms.hazard.vendor_hazard import HELD_OCCURRENCES, VendorHazard
-from catre.transforms.simulate.batches import keep_freed_memory
+from catre.transforms.simulate.batches import industry_for, keep_freed_memory
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.kernel import pay
@@ -142,7 +142,7 @@ def _answers(
         losses = dict(zip(cedants, pool.map(partial(_losses_key, simulation, hazard), cedants), strict=True))
         # Every task needs every block's timeline, and would otherwise wait for them one after another.
         list(pool.map(partial(hazard.timeline, simulation.seed), count(), map(len, simulation.blocks)))
-        keys = {cedant: _answer_key(losses[cedant], hazard, cedant, own) for cedant, own in jobs.items()}
+        keys = {cedant: _answer_key(losses[cedant], simulation, hazard, cedant, own) for cedant, own in jobs.items()}
         answers = dict(zip(keys, pool.map(partial(_recalled, memory, "payouts"), keys.values()), strict=True))
         sum_keys = [_sum_key(losses, part, industry_shares) for part in parts if industry_shares is not None]
         sums = list(pool.map(partial(_recalled, memory, "sums"), sum_keys))
@@ -199,10 +199,13 @@ def _dates(memory: Memory, hazard: VendorHazard, name: str, cedant: str) -> obje
     return found, model.years
 
 
-def _answer_key(losses: str, hazard: VendorHazard, cedant: str, job: _Job) -> str:
+def _answer_key(losses: str, simulation: Simulation, hazard: VendorHazard, cedant: str, job: _Job) -> str:
     cells, contracts = hazard.cells_of(cedant), job.contracts
     position = {contract: at for at, contract in enumerate(contracts)}
     described = [(each.described(cells), [position[below] for below in each.net_of]) for each in contracts]
+    if any(each.has_trigger for each in contracts):
+        industry = replace(hazard, tables={INDUSTRY: hazard.industry})
+        losses = digest(losses, _losses_key(simulation, industry, INDUSTRY), industry.cells_of(INDUSTRY).tolist())
     return digest(losses, described, job.detail, job.return_periods)
 
 
@@ -233,7 +236,8 @@ def _pay_block(
     (table,) = hazard.loss_tables(task.seed, number, len(years), hazard.cedants)
     if task.industry_shares is not None:
         add_by_occurrence(table.occurrence, table.cell, table.loss, task.industry_shares, sums[number])
-    return pay(laid_out, hazard.cedants, [table], len(years), years.start) if laid_out else None
+    industry = industry_for(laid_out, hazard, task.seed, number, len(years)) if laid_out else None
+    return pay(laid_out, hazard.cedants, [table], len(years), years.start, industry) if laid_out else None
 
 
 def _answer(hazard: VendorHazard, seed: int, cedant: str, job: _Job, blocks: list[Block]) -> bytes:

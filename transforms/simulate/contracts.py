@@ -21,6 +21,7 @@ from catre.transforms.data import Flags, Floats
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.protocols import LossSource
 from catre.transforms.hazard.vendor_hazard import VendorHazard
+from catre.transforms.simulate.links import with_links
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Cedants:
         below, made = inuring_to(layers), dict[str, Contract]()
         for name in TopologicalSorter(below).static_order():
             made[name] = self._contract(rows_of[name], tuple(made[each] for each in below[name]))
-        return [made[name] for name in rows_of]
+        return with_links([made[name] for name in rows_of], rows_of)
 
     def _contract(self, rows: list[dict[str, Any]], net_of: tuple[Contract, ...]) -> Contract:
         first = rows[0]
@@ -86,6 +87,10 @@ class Cedants:
             reads=self.table_read_by(first["insurer"]),
             net_of=net_of,
             last_day=first["expiry"],
+            cascade=first["cascade"] == "yes",
+            industry_shares=tuple((self.shares(INDUSTRY, first["inception"].year) * is_covered).tolist())
+            if any(layer.industry_trigger for layer in layers)
+            else (),
         )
 
     def gross(self, insurer: str, year: int | None = None) -> Contract:

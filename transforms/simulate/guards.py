@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from catre.errors import Finding, count, some, warning
-from catre.transforms.covers import Contract
+from catre.transforms.covers import RPP, Contract
 from catre.transforms.hazard.loss_table import add_by_occurrence, rolled_up
 from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.laid_out import layer_positions
@@ -34,6 +34,8 @@ def in_other_units(
     """Layers whose top is under a thousandth of their subject's median loss. `gross` is each insurer's total."""
     found = []
     for contract, layers in zip(contracts, layer_positions(contracts), strict=True):
+        if contract.cover == RPP:
+            continue
         tops = np.array([terms.top for terms in contract.terms])
         # A median is at most twice the mean, and each year that paid had an event. That clears nearly every layer.
         if (_OTHER_UNITS * tops * summary.layers.years_paid[layers] < 2 * gross.get(contract.insurer, np.inf))[

@@ -11,7 +11,9 @@ from catre.transforms.draws.arrivals import Arrivals
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByLayer, ByYear, CededYears, Moments, trimmed
 from catre.transforms.simulate.ceded import add_up_recoveries
+from catre.transforms.simulate.entries import enter
 from catre.transforms.simulate.laid_out import FlatContracts, LaidOut, Member
+from catre.transforms.simulate.linked import Ledger
 from catre.transforms.simulate.subjects import (
     Count,
     Subjects,
@@ -55,13 +57,25 @@ class _Ends(NamedTuple):
 
 
 def pay(
-    laid_out: LaidOut, cedants: Sequence[str], tables: Iterable[LossTable], years: int, first_year: int = 0
+    laid_out: LaidOut,
+    cedants: Sequence[str],
+    tables: Iterable[LossTable],
+    years: int,
+    first_year: int = 0,
+    industry: LossTable | None = None,
 ) -> Block:
-    """`tables` has one for each of `cedants`. Other cedants' contracts are left with nothing paid."""
+    """`tables` has one for each of `cedants`. Other cedants' contracts are left with nothing paid.
+
+    `industry` has the losses that triggers read, unless those are in the cedants' tables themselves.
+    """
     block = _empty_block(laid_out, cedants, first_year, years)
     for cedant, table in zip(cedants, tables, strict=True):
         if groups := laid_out.groups_of.get(cedant):
-            recoveries = _pay_groups(table, laid_out.flat, groups.start, groups.stop, block)
+            linked = laid_out.linked_of.get(cedant, [])
+            recoveries = _pay_groups(table, laid_out.flat, groups.start, groups.stop - len(linked), block)
+            if linked:
+                members = laid_out.members_of(cedant)[-len(linked) :]
+                recoveries = enter(Ledger(table, industry), linked, members, block, recoveries)
             block = block._replace(by_event=block.by_event._replace(recoveries=recoveries))
         if programmes := laid_out.programmes_of.get(cedant):
             add_up_recoveries(table, laid_out.programmes, np.array(programmes, dtype=np.int64), block)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.covers import TIE, Contract, Terms
+from catre.transforms.covers import RPP, TIE, Contract, Terms
 from catre.transforms.data import Floats, Longs, Records, records
 from catre.transforms.simulate.ceded import FlatProgrammes, Programme
 
@@ -87,7 +88,12 @@ class LaidOut:
     groups_of: dict[str, range]
     programmes: FlatProgrammes
     programmes_of: dict[str, list[int]]
-    """`groups_of` and `programmes_of` are by cedant."""
+    linked_of: dict[str, list[Contract]]
+    """These three are by cedant. Each linked contract has one of its cedant's last groups to itself."""
+
+    @cached_property
+    def has_triggers(self) -> bool:
+        return any(each.has_trigger for own in self.linked_of.values() for each in own)
 
     def members_of(self, cedant: str) -> Records:
         groups, own = self.flat.groups, self.groups_of[cedant]
@@ -142,16 +148,16 @@ def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Laid
     for at in sorted(range(len(contracts)), key=lambda at: floors[at][0]):
         each = contracts[at]
         key = (each.reads, each.shares.tobytes(), each.season, each.inuring, each in inuring, pool_of.get(at))
-        grouped.setdefault(key, []).append(at)
+        grouped.setdefault((each,) if each.is_linked else key, []).append(at)
 
     def smallest_event(group: list[int]) -> float:
         largest_share = contracts[group[0]].shares.max(initial=0)
         return float(floors[group[0]][0] / largest_share * (1 - 1e-9)) if largest_share > 0 else math.inf
 
-    def order(group: list[int]) -> tuple[str, bool, float]:
+    def order(group: list[int]) -> tuple[str, bool, bool, float]:
         leader = contracts[group[0]]
         is_alone = not leader.net_of and leader not in inuring
-        return leader.reads, is_alone, smallest_event(group) if is_alone else _depth(leader)
+        return leader.reads, leader.is_linked, is_alone, smallest_event(group) if is_alone else _depth(leader)
 
     groups = sorted(grouped.values(), key=order)
     leaders, smallest = [contracts[group[0]] for group in groups], np.array([smallest_event(each) for each in groups])
@@ -222,7 +228,14 @@ def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Laid
     programmes_of: dict[str, list[int]] = {}
     for at, programme in enumerate(programmes):
         programmes_of.setdefault(contracts[programme.gross].reads, []).append(at)
-    return LaidOut(flat, groups_of, FlatProgrammes.of(programmes, contracts), programmes_of)
+    linked_of: dict[str, list[Contract]] = {}
+    for leader in (leader for leader in leaders if leader.is_linked):
+        linked_of.setdefault(leader.reads, []).append(leader)
+    # An RPP recovers no loss.
+    ceding = [
+        each._replace(contracts=[at for at in each.contracts if contracts[at].cover != RPP]) for each in programmes
+    ]
+    return LaidOut(flat, groups_of, FlatProgrammes.of(ceding, contracts), programmes_of, linked_of)
 
 
 def _inuring_to(contracts: Iterable[Contract]) -> dict[Contract, None]:

@@ -1,4 +1,4 @@
-"""One layer's terms, applied to its subject losses. This is the only place where a recovery is worked out."""
+"""One layer's terms, applied to its subject losses."""
 
 import math
 from typing import NamedTuple
@@ -31,18 +31,24 @@ def pay_layer(
 ) -> Count:
     """Fills `recovered` by event before the layer's share, `years` after it, and `sums`. Gives the years paid."""
     terms, layer_share = flat.terms[layer], flat.layer_shares[layer]
-    _apply_event_terms(subjects, count, terms, recovered)
-    if terms.is_first_event_only:
-        _keep_first_events(subjects, count, terms.franchise, recovered)
-    if terms.skipped_events:
-        _skip_events(subjects, count, terms.skipped_events, recovered)
-    year_count = _apply_year_terms(subjects.year, count, terms, recovered, years)
+    year_count = apply_terms(subjects, count, terms, recovered, years)
     for step in flat.steps[layer_share.first_step : layer_share.end_step]:
         sums.reinstated[layer] += step.slope * _used_up_to(step.bound, years.paid, year_count)
     sums.years_exhausted[layer] = _apply_placed(year_count, terms, layer_share.share, years)
     year_count, sums.total[layer], sums.squares[layer] = _drop_unpaid_years(year_count, years)
     sums.years_paid[layer] = year_count
     return year_count
+
+
+@compiled
+def apply_terms(subjects: Subjects, count: Count, terms: Terms, recovered: Floats, years: LayerYears) -> Count:
+    """Fills `recovered` and `years`, both before the layer's share. Gives the number of years with an event."""
+    _apply_event_terms(subjects, count, terms, recovered)
+    if terms.is_first_event_only:
+        _keep_first_events(subjects, count, terms.franchise, recovered)
+    if terms.skipped_events:
+        _skip_events(subjects, count, terms.skipped_events, recovered)
+    return _apply_year_terms(subjects.year, count, terms, recovered, years)
 
 
 @compiled

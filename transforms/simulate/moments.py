@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.covers import Contract
+from catre.transforms.covers import RPP, Contract
 from catre.transforms.data import Floats
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.block import Block, Moments
@@ -20,9 +20,9 @@ def tail_indices(contract: Contract, hazard: Hazard) -> list[float]:
     """For each layer, the order from which the moments of its payment are infinite."""
     return [
         hazard.tail_index(contract.reads, contract.shares)
-        if math.isinf(min(terms.event_limit, terms.year_limit))
+        if math.isinf(min(terms.event_limit, terms.year_limit, layer.shared_limit)) and contract.cover != RPP
         else math.inf
-        for terms in contract.terms
+        for layer, terms in zip(contract.layers, contract.terms, strict=True)
     ]
 
 

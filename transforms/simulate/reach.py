@@ -7,10 +7,11 @@ import polars as pl
 from catre.errors import Finding, Refusal, critical, guess, refuse_if_critical, some, warning
 from catre.settings.names import INDUSTRY, NATIONAL
 from catre.transforms.adjust.labels import OTHER_STATES
-from catre.transforms.covers import TIE, Contract
+from catre.transforms.covers import RPP, TIE, Contract
 from catre.transforms.hazard.curve_model import CurveModel
 from catre.transforms.hazard.vendor_hazard import VendorHazard
 from catre.transforms.simulate.contracts import Cedants
+from catre.transforms.simulate.links import trigger_findings
 
 
 def exposure_findings(
@@ -45,6 +46,8 @@ def exposure_findings(
         findings.append(warning("treaties", "contracts_are_exposed", message))
     if isinstance(hazard := cedants.hazard, VendorHazard):
         findings += [*_undated(hazard, contracts), *_off_the_curve(hazard, contracts)]
+        triggered = [each for each in contracts if each.industry_shares]
+        findings += trigger_findings(hazard, [(each, each.reads) for each in triggered])
     refuse_if_critical(findings)
     return findings
 
@@ -69,7 +72,7 @@ def _undated(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Fi
 
 def _off_the_curve(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Finding]:
     below, above = dict[str, None](), dict[str, None]()
-    for contract in contracts:
+    for contract in (each for each in contracts if each.cover != RPP):
         for name, reading in hazard.readings(contract.reads):
             if not isinstance(model := hazard.models[name], CurveModel):
                 continue

@@ -88,8 +88,18 @@ def design_layers(
 
 def _terms_not_honoured(layers: pl.DataFrame) -> list[Finding]:
     is_in_use = [
-        pl.col(name) != TERMS[name].neutral for name in ("franchise", "event_deductible", "event_limit", "nth_event")
+        pl.col(name) != TERMS[name].neutral
+        for name in (
+            "franchise",
+            "event_deductible",
+            "event_limit",
+            "nth_event",
+            "cascade",
+            "shared_limit",
+            "industry_trigger",
+        )
     ]
+    is_in_use.append(pl.col("cover") == "rpp")
     odd = layers.drop_nulls("provider").filter(pl.any_horizontal(is_in_use))["contract_id"].unique(maintain_order=True)
     message = (
         f"programme_efficiency takes each layer as a plain band of loss, and leaves out the event terms of {some(odd)}."
@@ -143,7 +153,7 @@ def _efficiency(
     layers: pl.DataFrame, lines: list[CostLine], heights: dict[str, float], unit: float
 ) -> list[dict[str, Any]]:
     by_name, rows = {name_key(line.name): line for line in lines}, []
-    for layer in layers.drop_nulls("provider").iter_rows(named=True):
+    for layer in layers.drop_nulls("provider").filter(pl.col("cover") != "rpp").iter_rows(named=True):
         line, low = by_name[name_key(layer["provider"])], layer["retention"] / layer["ceded"] / unit
         high, share = low + layer["limit"] / layer["ceded"] / unit, layer["placed"] * layer["ceded"]
         if math.isinf(high):

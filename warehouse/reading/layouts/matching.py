@@ -124,6 +124,9 @@ def _missing(name: str, given: set[str], options: Input, known: KnownLayout) -> 
     elif name == "premiums":
         ways["state"] = {"state", "region"}
     elif name == "treaties" and not known.covers:
-        ways |= {"retention": {"retention", "layer", "ceded"}, "limit": {"limit", "exhaustion", "layer", "ceded"}}
+        ways |= {
+            "retention": {"retention", "layer", "ceded", "protects"},
+            "limit": {"limit", "exhaustion", "layer", "ceded"},
+        }
     ways |= {ours: {ours} for ours in options.columns}
     return [ours for ours, columns in ways.items() if columns.isdisjoint({*given, *known.defaults})]

@@ -16,7 +16,7 @@ TOTAL = r"(?i)^(?:(?:grand |sub-? ?)?totals?|sum):?$"
 _TOTAL_AMONG_WORDS = r"(?i)^(?:grand |sub-? ?)?totals?\b|\btotals?:?$|^sum\b"
 _FOOTNOTE = r"(?i)^(?:[*#†‡¹²³©]|\(\w\)|\[\w\]|(?:foot)?notes?\b|sources?\b|n\.?b\b|end of\b|page \d|[-=_+| ]{3,}$)"
 _WORDS = r"^[^0-9]+$|\p{L}{2}.* .*\p{L}{2}"
-_SIZE_OF_A_LAYER = (("retention", "layer", "ceded"), ("limit", "exhaustion", "layer", "ceded"))
+_SIZE_OF_A_LAYER = (("retention", "layer", "ceded", "protects"), ("limit", "exhaustion", "layer", "ceded"))
 _LIKE_A_LAYER = r"(?i)(?:\d|unlimited).*(?:x|×|excess)\D*(?:\d|nil)"
 _FIGURE = r"^[^\p{L}]*[0-9]"
 _NUMBER = r"^[-+]?[0-9.,]*[0-9]%?(?: \p{L}{1,2})?$"
