@@ -158,6 +158,8 @@ def test_a_cedant_with_a_table_in_one_model_has_its_share_of_the_industry_in_ano
     by_peril = dict(result["contract_exposure"]["peril", "expected_loss"].rows())
     assert by_peril == pytest.approx({"quake": 20, "wind": 1.5 * 70}, rel=0.03)
     assert "period_losses" in found(result)["industry_is_in_every_model"]
+    early = inputs | {"treaties": layers(inception="2020-01-01")}
+    assert "shares_are_filed_in_time" in found(catre.price(period_losses=own, **early))
     with pytest.raises(catre.Refusal, match=r"A \(wind, by its market share\).*\[blend\]"):
         catre.price(period_losses=own.with_columns(peril=pl.lit("wind")), **inputs)
 

@@ -76,16 +76,16 @@ class Memo(Generic[Value]):
     """The latest values that threads have asked for. Each is made once, and none is sent to a Dask worker."""
 
     def __init__(self, most: int) -> None:
-        self.most, self._lock = most, Lock()
+        self._most, self._lock = most, Lock()
         self._entries: dict[Hashable, tuple[Lock, list[Value]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Memo, (self.most,)
+        return Memo, (self._most,)
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         with self._lock:
             making, made = self._entries[key] = self._entries.pop(key, (Lock(), []))
-            if len(self._entries) > self.most:
+            if len(self._entries) > self._most:
                 del self._entries[next(iter(self._entries))]
         with making:
             if not made:

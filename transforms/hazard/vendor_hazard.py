@@ -86,7 +86,9 @@ class VendorHazard:
         events = max(sum(model.events_a_year for model in made.values()), 1)
         size = 2 ** math.floor(math.log2(min(_OCCURRENCES_A_BLOCK / events, _ROWS_A_BLOCK / max(rows, 1))))
         size = min(max(size, STRIPE), _MOST_YEARS_A_BLOCK)
-        held = math.ceil(blend.years / size) if events * blend.years <= HELD_OCCURRENCES else _PARTS
+        # Each of the blend's models has a timeline of its own too.
+        blocks = math.ceil(blend.years / size) * (1 + len(blend.weights))
+        held = blocks if events * blend.years <= HELD_OCCURRENCES else _PARTS
         return cls(
             tuple(sorted(cells)),
             made,
@@ -142,7 +144,7 @@ class VendorHazard:
         }
         periods = [self.period_models[name].years if name in self.period_models else None for name in sorted(names)]
         blend = Blend(book_years(periods, self.blend.years, is_blended=False))
-        models, held = {name: self.models[name] for name in sorted(names)}, Memo[Timeline](self._timelines.most)
+        models, held = {name: self.models[name] for name in sorted(names)}, self._timelines
         industry = {name: own for name, own in self.industry.items() if name in names}
         return VendorHazard(
             self.cells, models, tables, self.rules, blend, self.block_years, _spans(blend, tables), held, industry
@@ -156,7 +158,7 @@ class VendorHazard:
                     found[name] = model.occurrences(seed, own, self._passed(name, own))
             return Timeline.of(years, found)
 
-        return self._timelines.get((seed, block, years), draw)
+        return self._timelines.get((seed, block, years, *self.models, bool(self.blend.weights)), draw)
 
     def event_ids(self, seed: int, block: int, years: int, occurrences: Longs) -> pl.Series:
         """Of these occurrences of a block, each within its own model."""

@@ -60,19 +60,25 @@ def modelled(
     whole, hazard = figures(simulation, contracts, layers, summary), simulation.vendors
     if not hazard or not hazard.blend.weights:
         return whole
-    weights, parts = [hazard.weights_for(contract.reads) for contract in contracts], []
-    for name in sorted(hazard.blend.weights):
-        if own := [at for at in range(len(contracts)) if name in weights[at]]:
-            some, rows = [contracts[at] for at in own], layers_of(contracts, own)
-            cedants = {each.reads for each in some}
-            alone = hazard.alone(name, cedants if cedants <= set(hazard.cedants) else hazard.cedants)
-            years = replace(simulation, hazard=alone, years=alone.blend.years)
-            paid = summarise(payouts_of(years, some, Detail(split=in_several_cells(some))))
-            weight = np.array([weights[at][name] for at in own])
-            is_reached = np.array([bool(alone.cells_reaching(each.reads, each.shares)) for each in some])
-            parts.append(
-                _Alone(name, np.array(own), rows, weight, is_reached, figures(years, some, layers[rows], paid))
-            )
+    # A model's years depend on the models beside it, so cedants are taken together only where those are the same.
+    weights, alike, parts = (
+        [hazard.weights_for(each.reads) for each in contracts],
+        dict[tuple[str, ...], list[int]](),
+        [],
+    )
+    for at, contract in enumerate(contracts):
+        outside = sorted({name for name, _ in hazard.readings(contract.reads)} - hazard.blend.weights.keys())
+        for name in weights[at]:
+            alike.setdefault((name, *outside), []).append(at)
+    for (name, *_), own in sorted(alike.items()):
+        some, rows = [contracts[at] for at in own], layers_of(contracts, own)
+        cedants = {each.reads for each in some}
+        alone = hazard.alone(name, cedants if cedants <= set(hazard.cedants) else hazard.cedants)
+        years = replace(simulation, hazard=alone, years=alone.blend.years)
+        paid = summarise(payouts_of(years, some, Detail(split=in_several_cells(some))))
+        weight = np.array([weights[at][name] for at in own])
+        is_reached = np.array([bool(alone.cells_reaching(each.reads, each.shares)) for each in some])
+        parts.append(_Alone(name, np.array(own), rows, weight, is_reached, figures(years, some, layers[rows], paid)))
     return _blended(whole, parts, first_layers(contracts)) if parts else whole
 
 

@@ -45,11 +45,25 @@ def exposure_findings(
         message = f"No modelled loss can reach {some(idle)}: the insurer has no share in any cell that is covered."
         findings.append(warning("treaties", "contracts_are_exposed", message))
     if isinstance(hazard := cedants.hazard, VendorHazard):
-        findings += [*_undated(hazard, contracts), *_off_the_curve(hazard, contracts)]
+        findings += [*_undated(hazard, contracts), *_off_the_curve(hazard, contracts), *_unfiled(cedants, contracts)]
         triggered = [each for each in contracts if each.industry_shares]
         findings += trigger_findings(hazard, [(each, each.reads) for each in triggered])
     refuse_if_critical(findings)
     return findings
+
+
+def _unfiled(cedants: Cedants, contracts: Sequence[Contract]) -> Iterator[Finding]:
+    """Validation asks for a market share only of an insurer with no table at all."""
+    by_share = [
+        each for each in contracts if cedants.has_table(each.insurer) and not cedants.is_own(each.insurer).all()
+    ]
+    shares = cedants.market_shares
+    if names := [each.contract_id for each in by_share if shares.of(each.insurer, each.inception.year, ()) is None]:
+        message = (
+            f"{some(names)} incepts before its insurer's first year in premiums, so it has no share of the industry's "
+            "loss in the models where the insurer has no table."
+        )
+        yield warning("treaties", "shares_are_filed_in_time", message)
 
 
 def _undated(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Finding]:
