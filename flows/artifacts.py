@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from catre.errors import Finding
+from catre.errors import Finding, Refusal
 from catre.warehouse.connection import reading
 
 _MOST_ROWS = 100
@@ -48,7 +49,9 @@ def leave_failed_checks(findings: Sequence[Finding], workspace: Path) -> None:
 
 
 def leave_results(workspace: Path, run_id: int) -> None:
-    with reading(workspace, run_id) as connection:
+    rows = []
+    # The run is published, so a writer that has opened the warehouse since must not fail it.
+    with suppress(Refusal), reading(workspace, run_id) as connection:
         found = connection.sql(_RESULTS)
         rows = [dict(zip(found.columns, row, strict=True)) for row in found.fetchall()]
     _leave_table(
@@ -66,6 +69,6 @@ def _leave_table(key: str, title: str, rows: list[dict[str, Any]], workspace: Pa
 
 
 def _as_text(text: str) -> str:
-    """Prefect's page reads a cell as Markdown, with HTML and bare links."""
-    marks = r"[\\`*\[\]<>&|~@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[#>+=-]"
+    """Prefect's older page reads a cell as Markdown. Its newer one shows these escapes, so there are few."""
+    marks = r"[\\`*\[\]<>|~]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[#+-](?= )"
     return re.sub(marks, lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()), flags=re.IGNORECASE)

@@ -23,10 +23,14 @@ from catre.flows.record import Progress, RunResult, Unattended
 watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
 """Whoever started this run and is waiting on it. A scheduled run has nobody."""
 
-# On a worker, Prefect would end the log of a refused run with a traceback, as if it were a crash.
-logging.getLogger("prefect.flow_runs").addFilter(
-    lambda line: not (line.exc_info and isinstance(line.exc_info[1], Refusal))
-)
+
+def _is_no_refusal(line: logging.LogRecord) -> bool:
+    """Prefect would log a refusal, or a failed state that has no error, a second time and as if it were a crash."""
+    return not (line.exc_info and isinstance(line.exc_info[1], Refusal | None))
+
+
+for _logger in ("prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_logger).addFilter(_is_no_refusal)
 
 
 @flow(name="catre", persist_result=False, retries=0)
@@ -46,7 +50,7 @@ def ingest_workspace(workspace: str = ".", force: bool = False, accept: list[str
 def _recorded(pipeline: Callable[..., RunResult], workspace: str) -> RunResult:
     folder = Path(workspace).expanduser().absolute()
     try:
-        result = pipeline(folder, progress=watcher.get() or Unattended(), call=Tasks())
+        result = pipeline(folder, progress=watcher.get() or Unattended(), call=Tasks(folder))
     except Refusal as refusal:
         findings = [*refusal.findings, *refusal.warnings]
         _record(folder, RunResult(None, False, verdict(findings), ["Refused. Nothing was published."], findings))

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from prefect import State, allow_failure, get_run_logger, task
+from prefect import State, allow_failure, task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import task_run
 from prefect.states import Completed, Failed
 
 from catre.errors import Refusal, count
+from catre.flows.artifacts import without_paths
 from catre.flows.record import DOWNLOAD, Run
 from catre.warehouse.cache import Cache
 from catre.warehouse.publish import AlreadyPublished
@@ -25,7 +27,8 @@ _DEPTH = 3
 class Tasks:
     """A `Caller` for one flow run. Results go round Prefect, which would hash, walk and keep their large frames."""
 
-    def __init__(self) -> None:
+    def __init__(self, workspace: Path) -> None:
+        self._workspace = workspace
         self._states: list[State[Any]] = []
         self._ancestors: list[set[int]] = []
         self._cache = Cache(None)
@@ -44,10 +47,10 @@ class Tasks:
             except (Refusal, AlreadyPublished) as error:
                 # A state that is returned is logged with no traceback.
                 errors.append(error)
-                return Failed(message=str(error)) if isinstance(error, Refusal) else Completed(name="Unchanged")
+                return self._failed(error) if isinstance(error, Refusal) else Completed(name="Unchanged")
             finally:
                 one_try.reset(trying)
-            return _state_of(results[0], len(self._cache.reused) - reused)
+            return self._state_of(results[0], len(self._cache.reused) - reused)
 
         needs = self._needs(step)
         state = task(
@@ -72,6 +75,17 @@ class Tasks:
                 with suppress(TypeError):  # Numbers, text and plain containers are nobody's.
                     self._makers[id(part)] = weakref.ref(part), len(self._states) - 1
         return results.pop()
+
+    def _state_of(self, result: Any, reused: int) -> State[Any]:
+        outcome = getattr(result, "outcome", result)
+        if refusals := [finding for finding in getattr(outcome, "findings", []) if finding.is_refusal]:
+            return self._failed(Refusal(refusals))
+        if reused:
+            return Completed(name="Reused", message=f"It reused {count(reused, 'result')} of earlier runs.")
+        return Completed()
+
+    def _failed(self, refusal: Refusal) -> State[Any]:
+        return Failed(message=without_paths(str(refusal), self._workspace))
 
     def _maker(self, part: object) -> int | None:
         known, maker = self._makers.get(id(part), (lambda: None, None))
@@ -98,13 +112,3 @@ def _parts(value: object, depth: int = _DEPTH) -> Iterator[object]:
     elif depth and is_dataclass(value) and not isinstance(value, type):
         for field in fields(value):
             yield from _parts(getattr(value, field.name, None), depth - 1)
-
-
-def _state_of(result: Any, reused: int) -> State[Any]:
-    outcome = getattr(result, "outcome", result)
-    if refusals := [finding for finding in getattr(outcome, "findings", []) if finding.is_refusal]:
-        return Failed(message=str(Refusal(refusals)))
-    if reused:
-        get_run_logger().info(message := f"Reused {count(reused, 'result')} of earlier runs.")
-        return Completed(name="Reused", message=message)
-    return Completed()

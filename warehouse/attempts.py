@@ -107,7 +107,7 @@ def listed_attempts(workspace: Path) -> tuple[list[str], list[tuple[Any, ...]]]:
     """The columns and rows of `attempts`, and then those that have ended and are waiting, with no number yet."""
     columns = [column.name for column in attempt_views()["attempts"].columns]
     with reading(workspace, needs_a_run=False) as connection:
-        rows = connection.sql("from attempts order by attempt_id").fetchall() if _has_record(connection) else []
+        rows = connection.sql("from store.attempts order by attempt_id").fetchall() if _has_record(connection) else []
     return columns, rows + [tuple(map(each.get, columns)) for each in _waiting(workspace) if each["finished_at"]]
 
 
@@ -139,8 +139,8 @@ def past_attempts(workspace: Path) -> Past:
         if _has_record(connection):
             recent = _recent(connection)
             fetched += """
-                where started_at not in (select started_at from attempts) union all
-                select started_at, input, sha256 from attempts join attempt_inputs using (attempt_id)
+                where started_at not in (select started_at from store.attempts) union all
+                select started_at, input, sha256 from store.attempts join store.attempt_inputs using (attempt_id)
                 where flow <> 'price'
             """
         changed = "sha256 is distinct from lag(sha256) over (partition by input order by started_at)"
@@ -159,9 +159,9 @@ def past_attempts(workspace: Path) -> Past:
 def _recent(connection: Connection) -> list[Attempt]:
     query = f"""
         select started_at, flow, finished_at, outcome, run_id, warnings,
-            (select list((input, sha256, rows, total, age_days, i.warnings)) from attempt_inputs i
+            (select list((input, sha256, rows, total, age_days, i.warnings)) from store.attempt_inputs i
              where i.attempt_id = a.attempt_id)
-        from (from attempts order by attempt_id desc limit {_RECENT}) a order by attempt_id
+        from (from store.attempts order by attempt_id desc limit {_RECENT}) a order by attempt_id
     """
     return [
         replace(Attempt(*row), inputs=[InputState(*state) for state in inputs or []])

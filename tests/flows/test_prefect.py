@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -99,7 +100,7 @@ def test_a_refusal_fails_with_its_message_and_no_traceback(prefect, published):
     run = prefect.last_run()
     assert (run["state_type"], run["tasks"]["validate"]["state_type"]) == ("FAILED", "FAILED")
     assert run["state"]["message"].startswith("treaties.csv row 2, column limit")
-    assert run["log"] and "Traceback" not in json.dumps(run["log"])
+    assert run["log"] and not re.search("Traceback|NoneType", json.dumps(run["log"]))
     assert json.loads(run["artifacts"]["catre-failed-checks"]["data"])[0]["severity"] == "critical"
 
 

@@ -96,6 +96,7 @@ def test_an_input_goes_stale_though_nothing_changes(published):
 
     assert stale() == []
     with duckdb.connect(published / "warehouse.duckdb") as connection:
+        connection.execute("drop view attempts")  # The next attempt puts it back.
         for table in ("attempts", "runs"):
             connection.execute(f"update store.{table} set started_at = started_at - interval 31 days")
     assert stale() == ["treaties"]
