@@ -117,6 +117,14 @@ def test_the_hint_for_a_sampled_event_table_is_its_mean():
     assert 'where = { SampleId = ["-1"] }' in refused(content, "event_losses")
 
 
+def test_only_the_occurrence_curve_of_an_ord_exceedance_table_is_read():
+    content = "SummaryId,EPCalc,EPType,ReturnPeriod,Loss\n" + "".join(
+        f"1,2,{kind},100,{kind}0\n" for kind in range(1, 5)
+    )
+    assert read(content, "loss_curves", "ORD")["loss"].to_list() == [10]
+    assert "EPType is not 1" in refused(content, "loss_curves", where={"EPType": ["3"]})
+
+
 CLIMADA = """haz_type,unit,tot_value,aai_agg,event_id,event_name,event_date,event_frequency,frequency_unit,at_event,eai_exp,exp_lat,exp_lon
 TC,USD,900,5,1,a,730000,0.25,1/year,20,4,26.1,-80.1
 ,,,,2,b,730400,0.5,,0,1,26.2,-80.2
