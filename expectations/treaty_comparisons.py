@@ -55,6 +55,7 @@ def _within_a_row() -> dict[str, pl.Expr]:
         "unlimited_binary": only((cover == "binary") & is_unlimited),
         "rate_on_no_line": only(is_unlimited & column("rate_on_line").is_not_null()),
         "unknown_time": only(~column("reinstatement_time").is_in(["full", "pro_rata"])),
+        "unknown_lapses": only(column("is_lapsing").is_null()),
         "costs": column("brokerage") + column("ceding_commission"),
         "impossible_term": only(~days.is_between(1, _DAYS_IN_A_CENTURY) | (column("term_months") > 1200)),
         "crossed_bounds": only(column("min_written") > column("max_written")),
@@ -88,6 +89,8 @@ def _across_layers() -> dict[str, pl.Expr]:
     same |= {
         "priority": column("priority").fill_null(1),
         "net_of": column("net_of").list.sort(),
+        "renews": column("renews").list.sort(),
+        "lapses": column("is_lapsing"),
         "expiry": column("end"),
     }
     differing = [only(term.ne_missing(term.first().over("contract_id")), pl.lit(name)) for name, term in same.items()]

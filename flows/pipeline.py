@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import polars as pl
 from threadpoolctl import threadpool_limits
 
 from catre.errors import skipped_step
@@ -25,6 +26,7 @@ from catre.transforms.adjust.step import Adjusted, adjust
 from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
 from catre.transforms.data import Frames
+from catre.transforms.decide.book import describe_book
 from catre.transforms.decide.lines import choose_lines
 from catre.transforms.decide.programmes import summarise_programmes
 from catre.transforms.fit.step import Fitted, fit
@@ -154,13 +156,24 @@ def _model(run: Run, loaded: Loaded, adjusted: Adjusted, fitted: Fitted) -> int 
         if simulated and layers is not None:
             prices = run.do("price", price, simulated, layers, fitted.fit, adjusted.catalogue).views
             run.do("net", summarise_programmes, simulated, prices["priced_contracts"])
-            run.do("market", estimate_market, tails.risks, simulated, adjusted, layers, prices, settings.market)
+            if tails.payments:
+                run.do("book", describe_book, simulated, tails.payments, prices["priced_layers"], settings)
+            run.do(
+                "market", estimate_market, tails.risks, simulated, adjusted, _bought(layers), prices, settings.market
+            )
             if settings.equilibrium:
-                run.do("equilibrium", market_equilibrium, simulated, prices["priced_contracts"], settings.equilibrium)
+                run.do(
+                    "equilibrium",
+                    market_equilibrium,
+                    simulated,
+                    layers,
+                    prices["priced_contracts"],
+                    settings.equilibrium,
+                )
             if basis and tails.weighted:
                 run.do("capital", allocate_capital, basis, tails.weighted, prices["priced_layers"])
             if settings.optimise:
-                run.do("optimise", choose_lines, simulated, prices["priced_layers"], settings.optimise)
+                run.do("optimise", choose_lines, simulated, prices["priced_layers"], settings)
         else:
             steps = ("price", "market", "capital", *settings.gave("equilibrium", "optimise"))
             run.findings += [
@@ -168,12 +181,23 @@ def _model(run: Run, loaded: Loaded, adjusted: Adjusted, fitted: Fitted) -> int 
             ]
         if settings.layering:
             curves = ranked.curves if ranked else None
-            run.do("layering", design_layers, settings.layering, simulated, curves, layers)
+            run.do(
+                "layering",
+                design_layers,
+                settings.layering,
+                simulated,
+                curves,
+                None if layers is None else _bought(layers),
+            )
         if settings.bond_mix:
-            run.do("bond mix", mix_collateral, settings.bond_mix, simulated, settings.capital.as_at)
+            run.do("bond mix", mix_collateral, settings.bond_mix, simulated)
     absent = [step for step in ("equilibrium", "optimise", "layering", "bond_mix") if not settings.gave(step)]
     run.findings += [skipped_step(step, f"[{step}] in {SETTINGS_FILE}") for step in absent]
     return simulated.simulation.years if simulated else None
+
+
+def _bought(layers: pl.DataFrame) -> pl.DataFrame:
+    return layers.filter(pl.col("option").is_null())
 
 
 def _summary(run: Run, opening: str = "") -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from catre.errors import Finding, Refusal, refuse_if_critical, some, warning
+from catre.errors import Finding, Refusal, refuse_if_critical, some
 from catre.expectations.suites import Suite, own_suites
 from catre.flows.candidates import check_candidates, read_candidates, run_own_suites
 from catre.flows.stored_run import stored_run
@@ -19,6 +19,7 @@ from catre.settings.inputs import Input
 from catre.settings.names import INDUSTRY, hint
 from catre.transforms.adjust.known import Known
 from catre.transforms.adjust.labels import label_inputs
+from catre.transforms.adjust.renewals import Membership, expected_on_lines
 from catre.transforms.adjust.shares import whole_markets
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.adjust.treaties import adjust_treaties
@@ -39,7 +40,7 @@ from catre.transforms.simulate.step import simulation_of
 from catre.transforms.tables.vendor_model import VendorModel
 from catre.units import in_currency
 from catre.warehouse.book_years import stored_book_years
-from catre.warehouse.connection import SHOWN_RUN, reading
+from catre.warehouse.connection import SHOWN_RUN, frame_of, reading
 from catre.warehouse.reading.table import Table
 from catre.warehouse.schema import finite_or_null, views
 
@@ -50,7 +51,31 @@ QUOTE_COLUMNS = (
     "nominal_retention", "nominal_limit", "technical_deposit", "technical_rate_on_line", "nominal_technical_deposit",
     "written", "expiry", "as_at", "loss_on_line", "exhaust_probability", "premium", "rate_on_line",
     "expected_reinstatement_premium", "net_premium", "expected_profit", "term_expected_loss", "term_attach_probability",
+    "target_deposit", "target_deposit_se", "nominal_target_deposit", "target_rate_on_line", "capital_used",
+    "return_on_capital", "return_period", "extra_tvar", "extra_aep", "extra_oep", "technical_premium_se",
 )  # fmt: skip
+LAYER_COLUMNS = (
+    "contract_id", "layer", "insurer", "inception", "expiry", "as_at", "cover", "retention", "limit",
+    "nominal_retention", "nominal_limit", "placed", "written", "reinstatements", "expected_loss", "method", "loss_sd",
+    "loss_on_line", "attach_probability", "exhaust_probability", "full_limit_probability", "term_expected_loss",
+    "term_attach_probability", "pure_premium", "premium", "rate_on_line", "expected_reinstatement_premium",
+    "net_premium", "expected_profit", "price_multiple", "return_period", "tail", "capital_used", "cost",
+    "target_deposit", "target_deposit_se", "nominal_target_deposit", "target_rate_on_line", "return_on_capital",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Quoted:
+    """Candidates, each added to the book on its own. What is undefined or unlimited is null."""
+
+    contracts: pl.DataFrame
+    slips: pl.DataFrame
+    """A row for each layer, with `LAYER_COLUMNS` and those of `priced_layers` that a quote has."""
+    findings: list[Finding]
+
+    @property
+    def layers(self) -> pl.DataFrame:
+        return self.slips.select(LAYER_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -80,7 +105,8 @@ class PublishedRun:
         with reading(workspace, run) as connection:
             query = f"select run_id, written_settings from runs where run_id = {SHOWN_RUN}"
             ((run_id, written),) = connection.sql(query).fetchall()
-            if not (books := connection.sql("select as_at from capital_summary").fetchall()):
+            priced = frame_of(connection, "select contract_id, expected_loss, written from priced_layers")
+            if priced.is_empty():
                 raise Refusal(
                     "the published run has no book to quote against: it needs treaties and a hazard.", "quote"
                 )
@@ -93,8 +119,10 @@ class PublishedRun:
                     fitted = fit(adjusted, settings)
         assert fitted.hazard and adjusted.layers is not None  # A run with a book has both.
         exposure = _exposure(fitted.hazard, fitted.loadings, adjusted, settings)
-        quoter = Quoter(exposure, adjusted.layers, settings.capital, None if kept is None else from_kept_years(kept))
-        return cls(run_id, books[0][0], settings, own_suites(workspace), known, adjusted, quoter)
+        book, expected = adjusted.layers.filter(pl.col("option").is_null()), expected_on_lines(priced)
+        quoter = Quoter(exposure, book, settings, [] if kept is None else from_kept_years(kept), expected)
+        as_at = Membership.of(adjusted.layers, settings.capital.as_at, settings.capital.expiring, "capital").day
+        return cls(run_id, as_at, settings, own_suites(workspace), known, adjusted, quoter)
 
     def submit(self, losses: object, insurer: str) -> Submission:
         """`losses` is a path or a frame, or a dict of them by model. Nothing is stored."""
@@ -114,11 +142,8 @@ class PublishedRun:
         reading_options: Mapping[str, object],
         replacing: Sequence[str] = (),
         losses: object = None,
-    ) -> tuple[pl.DataFrame, list[Finding]]:
-        """A row for each candidate contract, added to the book on its own.
-
-        `losses` are as for `submit`, or a `Submission` that it gave.
-        """
+    ) -> Quoted:
+        """`losses` are as for `submit`, or a `Submission` that it gave."""
         with in_currency(self.settings.model.currency):
             table = read_candidates(terms, reading_options, self.as_at, self.settings)
             submission = None if losses is None else self._submission(losses, table.frame["insurer"])
@@ -135,11 +160,12 @@ class PublishedRun:
                     whole = pl.concat([views()[name].conform(None), priced], how="diagonal_relaxed")
                     findings += run_own_suites(self.suites, name, views()[name].conform(whole))
         refuse_if_critical(findings)
-        return finite_or_null(by_contract.select(QUOTE_COLUMNS)), findings
+        slips = finite_or_null(by_layer).with_columns(pl.col("layer", "reinstatements").cast(pl.Int32))
+        return Quoted(finite_or_null(by_contract.select(QUOTE_COLUMNS)), slips, list(dict.fromkeys(findings)))
 
     def _day(self, inception: date) -> date:
         """The date of the book that a contract joins. A later inception moves it, as it would in a run."""
-        return self.settings.capital.as_at or max(self.as_at, inception)
+        return self.settings.capital.as_at or (max(self.as_at, inception) if self.quoter.periods else inception)
 
     def _submission(self, losses: object, insurers: pl.Series) -> Submission:
         names = sorted({self.adjusted.labels.insurer(name) for name in insurers.drop_nulls()})
@@ -157,6 +183,8 @@ class PublishedRun:
             message = f'there is no contract "{unknown[0]}" to replace.{hint(unknown[0], book["contract_id"])}'
             raise Refusal(message, "quote")
         labelled = label_inputs({"treaties": table.frame}, adjusted.labels)["treaties"]
+        # An option has given its contracts their ids. Each is quoted as if it were bought.
+        labelled = labelled.with_columns(option=pl.lit(None, pl.String))
         staying = book.filter(~pl.col("contract_id").is_in(replacing))
         first_day = self._day(min(labelled["inception"].drop_nulls(), default=self.as_at))
         taken = staying.filter(pl.col("inception") <= first_day, pl.col("end") > first_day)["contract_id"].to_list()
@@ -169,13 +197,6 @@ class PublishedRun:
         layers = adjust_treaties(labelled, Input(path="quote"), adjusted.prices, adjusted.rates, findings)
         findings += whole_markets(layers, adjusted.shares, [*adjusted.models, *given])
         alone = cedants.contracts(layers.with_columns(pl.col("net_of").list.head(0), priority=1))
-        if (
-            expired := book.filter(pl.col("contract_id").is_in(replacing), pl.col("end") <= first_day)["contract_id"]
-            .unique()
-            .to_list()
-        ):
-            message = f"{some(sorted(expired))} is no longer in force on {first_day}, so replacing it changes nothing."
-            findings.append(warning("quote", "replaced_is_in_force", message))
         return layers, findings + exposure_findings(cedants, alone, layers, adjusted.share_regions)
 
     def _quote(self, layers: pl.DataFrame, replacing: Sequence[str], submission: Submission | None) -> Quote:

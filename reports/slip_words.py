@@ -48,6 +48,17 @@ def layer_in_words(layer: Row, prefix: str = "") -> str:
     return f"{limit} xs {money(layer[f'{prefix}retention'], _FIGURES)}"
 
 
+def once_in(chance: float | None) -> str:
+    """A yearly chance as a return period.
+
+    >>> once_in(0.004), once_in(0.4), once_in(0)
+    ('1 in 250', '1 in 2.5', 'never')
+    """
+    if not chance:
+        return "" if chance is None else "never"
+    return f"1 in {1 / chance:.2g}" if chance > 0.1 else f"1 in {float(f'{1 / chance:.3g}'):,.0f}"
+
+
 def slip_terms(layers: Sequence[Row]) -> list[tuple[str, str]]:
     """Each term's name and wording, from a contract's rows of `priced_layers`. `last_day` is added to those."""
     first = layers[0]

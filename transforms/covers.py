@@ -345,6 +345,17 @@ class Contract:
         return [terms, self.shares[cells].tolist(), len(self.net_of), [season for _, season in self.inuring]]
 
     @property
+    def full_limits(self) -> list[float]:
+        """For each layer, an event whose subject loss is above this reaches its top. Infinite but for occurrence."""
+        is_per_event = self.cover == "occurrence"
+        return [
+            max((terms.event_deductible + terms.event_limit) * (1 - 4 * TIE), terms.attachment * (1 + TIE))
+            if is_per_event
+            else math.inf
+            for terms in self.terms
+        ]
+
+    @property
     def most_payable(self) -> float:
         return sum(layer.share * terms.year_limit for layer, terms in zip(self.layers, self.terms, strict=True))
 

@@ -1,4 +1,4 @@
-"""The latest run's book by year, kept so that a quote need not draw every cedant's losses again."""
+"""The latest run's book by year and by event, kept so that a quote need not draw every cedant's losses again."""
 
 import duckdb
 import polars as pl
@@ -10,14 +10,12 @@ from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, insert, 
 def keep_book_years(connection: Connection, run_id: int, years: pl.DataFrame | None) -> None:
     connection.execute(
         """
-        create table if not exists store.book_years (
-            run_id integer, code varchar, "end" date, loss double, by_beta double
-        );
-        delete from store.book_years
+        drop table if exists store.book_years;
+        create or replace table store.kept_years (run_id integer, code varchar, contracts varchar[], years blob)
         """
     )
     if years is not None:
-        insert(connection, "book_years", years, run_id=run_id, code=code_sha256())
+        insert(connection, "kept_years", years, run_id=run_id, code=code_sha256())
 
 
 def stored_book_years(connection: Connection) -> pl.DataFrame | None:
@@ -25,7 +23,7 @@ def stored_book_years(connection: Connection) -> pl.DataFrame | None:
     try:
         ((run_id,),) = connection.sql(f"select {SHOWN_RUN}").fetchall()
         own = f"run_id = {run_id} and code = {literal(code_sha256())}"
-        years = frame_of(connection, f'select "end", loss, by_beta from store.book_years where {own}')
+        years = frame_of(connection, f"select contracts, years from store.kept_years where {own}")
     except duckdb.CatalogException:
         return None
     return years if years.height else None

@@ -50,6 +50,9 @@ class Difference:
     """Each input or setting that changed, and catre itself if it did, with what it was and what it became."""
     contracts: pl.DataFrame
     """`contract_id`, `change` (added, removed or repriced), and each figure `_before` and `_after`."""
+    left: list[str]
+    joined: list[str]
+    """`left` and `joined` are the contracts that are in the book of one run only."""
 
     @property
     def tally(self) -> str:
@@ -107,7 +110,23 @@ def difference(connection: Connection, before: int, after: int) -> Difference:
     )
     size = (pl.col("expected_loss_after").fill_null(0) - pl.col("expected_loss_before").fill_null(0)).abs()
     contracts = sides[0].join(sides[1], on="contract_id", how="full", coalesce=True).with_columns(change=change)
-    return Difference(before, after, causes, contracts.drop_nulls("change").sort("change", -size, "contract_id"))
+    changed = contracts.drop_nulls("change").sort("change", -size, "contract_id")
+    was_in, is_in = _book(connection, before), _book(connection, after)
+    return Difference(before, after, causes, changed, sorted(was_in - is_in), sorted(is_in - was_in))
+
+
+def _book(connection: Connection, run: int) -> set[str]:
+    """The book of a run by an earlier release is the contracts that were in force."""
+    with suppress(duckdb.CatalogException):
+        if names := set(frame_of(connection, f"from history.book_contracts where run_id = {int(run)}")["contract_id"]):
+            return names
+    contracts = frame_of(
+        connection,
+        f"from history.priced_contracts join history.capital_summary using (run_id) where run_id = {int(run)}",
+    )
+    year_on = pl.col("inception").dt.offset_by("1y").dt.offset_by("-1d")
+    last_day = pl.coalesce(pl.selectors.by_name("expiry", require_all=False), year_on)
+    return set(contracts.filter(pl.col("as_at").is_between("inception", last_day))["contract_id"])
 
 
 def _causes(connection: Connection, run: int) -> dict[str, str]:

@@ -81,13 +81,14 @@ class OpenBook:
         unit: Unit | None = None,
         replacing: str | Sequence[str] = (),
         losses: object = None,
+        by_layer: bool = False,
         **terms: object,
     ) -> "pl.DataFrame":
         """As `catre.quote`."""
         names = [replacing] if isinstance(replacing, str) else list(replacing)
-        quotes, findings = self._run.quote(terms, {"path": file and str(file), "unit": unit}, names, losses)
-        _warn_of(findings)
-        return quotes
+        quoted = self._run.quote(terms, {"path": file and str(file), "unit": unit}, names, losses)
+        _warn_of(quoted.findings)
+        return quoted.layers if by_layer else quoted.contracts
 
 
 def open(workspace: Folder = ".", *, run: int | None = None) -> OpenBook:
@@ -103,15 +104,18 @@ def quote(
     run: int | None = None,
     replacing: str | Sequence[str] = (),
     losses: object = None,
+    by_layer: bool = False,
     **terms: object,
 ) -> "pl.DataFrame":
     """Prices one layer, given by the columns of `treaties`, or each contract in `file`, against the published book.
 
     For example, `quote(insurer="industry", retention="20bn", limit=50e6, cover="binary")`. `replacing` names
     contracts to take out of the book. `losses` is the insurer's own loss table: a frame, a path, or a dict of them by
-    model.
+    model. There is a row for each contract or, with `by_layer`, for each layer.
     """
-    return OpenBook(workspace, run).quote(file=file, unit=unit, replacing=replacing, losses=losses, **terms)
+    return OpenBook(workspace, run).quote(
+        file=file, unit=unit, replacing=replacing, losses=losses, by_layer=by_layer, **terms
+    )
 
 
 def _warn_of(findings: Sequence[Finding]) -> None:

@@ -365,6 +365,25 @@ _TERMS = (
         neutral=0,
         range="is_not_negative",
     ),
+    Term(
+        "renews",
+        "names",
+        "The contracts that this one renews, or `none` for new business. Default: its insurer's that had expired.",
+        "renews; renewal of, expiring contract",
+        is_of_the_contract=True,
+    ),
+    Term(
+        "lapses",
+        "text",
+        "`yes` for a contract that will not be renewed, so that it leaves the book as it expires. Default: `no`.",
+        is_of_the_contract=True,
+    ),
+    Term(
+        "option",
+        "text",
+        "The name of an alternative programme. Its rows are priced and compared, and are not in the book.",
+        is_of_the_contract=True,
+    ),
 )
 
 TERMS = {term.name: term for term in _TERMS}

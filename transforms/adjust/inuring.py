@@ -20,6 +20,12 @@ class _Heading(NamedTuple):
     priority: int
     net_of: list[str]
     cover: str
+    option: str
+    """Empty for a contract that is bought."""
+
+    def is_beside(self, other: "_Heading") -> bool:
+        """Whether the other is there whenever this one is."""
+        return other.option in ("", self.option)
 
 
 class _Faults(NamedTuple):
@@ -29,11 +35,14 @@ class _Faults(NamedTuple):
     inuring_loop: str | None
     lone_priority: bool | None
     not_inuring: str | None
+    inuring_option: str | None
 
 
 def _headings(layers: pl.DataFrame) -> dict[str, _Heading]:
-    rows = layers.with_columns(pl.col("priority").fill_null(1), pl.col("net_of").fill_null([])).select(_Heading._fields)
-    firsts = rows.drop_nulls().unique("contract_id", keep="first", maintain_order=True)
+    rows = layers.with_columns(
+        pl.col("priority").fill_null(1), pl.col("net_of").fill_null([]), pl.col("option").fill_null("")
+    )
+    firsts = rows.select(_Heading._fields).drop_nulls().unique("contract_id", keep="first", maintain_order=True)
     return {row[0]: _Heading(*row) for row in firsts.rows()}
 
 
@@ -46,6 +55,7 @@ def _by_insurer(headings: dict[str, _Heading]) -> dict[str, list[_Heading]]:
 
 def _lower(contract: _Heading, programme: list[_Heading]) -> list[_Heading]:
     lower = [each for each in programme if each.priority < contract.priority] if contract.priority > 1 else []
+    lower = [each for each in lower if contract.is_beside(each)]
     # An RPP inures to nothing, and nothing inures to it.
     return sorted((each for each in lower if RPP not in (each.cover, contract.cover)), key=lambda each: each.priority)
 
@@ -76,8 +86,8 @@ def inuring_faults(treaties: pl.DataFrame, book: pl.DataFrame | None = None) -> 
             name: _faults(own, by_insurer[own.insurer], _loop(standing | {name: own})) for name, own in headings.items()
         }
     # One message for each contract, on its first row.
-    rows = [found.pop(name, _Faults(None, None, None, None)) for name in treaties["contract_id"]]
-    types = pl.String, pl.String, pl.Boolean, pl.String
+    rows = [found.pop(name, _Faults(None, None, None, None, None)) for name in treaties["contract_id"]]
+    types = pl.String, pl.String, pl.Boolean, pl.String, pl.String
     return pl.DataFrame(rows, schema=dict(zip(_Faults._fields, types, strict=True)), orient="row")
 
 
@@ -122,9 +132,24 @@ def _faults(own: _Heading, programme: list[_Heading], loop: list[str]) -> _Fault
         and own.inception < each.end
         and each.contract_id not in own.net_of
     ]
+    optional = [
+        each.contract_id
+        for each in (programme if own.net_of or own.priority > 1 else [])
+        if not own.is_beside(each)
+        and (
+            each.contract_id in own.net_of
+            or (
+                not own.option
+                and each.inception == own.inception
+                and each.priority < own.priority
+                and RPP not in (each.cover, own.cover)
+            )
+        )
+    ]
     return _Faults(
         " ".join(unknown) or None,
         " inures to ".join(loop) if own.contract_id in loop else None,
         is_lone or None,
         some(passed_over) or None,
+        some(optional) or None,
     )

@@ -9,6 +9,7 @@ from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.inputs import MODEL_INPUTS
 from catre.settings.names import ALL_PERILS, INDUSTRY, NATIONAL, name_key
 from catre.transforms.adjust.oed_perils import perils_meant
+from catre.transforms.adjust.options import with_option_ids
 from catre.transforms.adjust.states import state_key
 from catre.transforms.covers import CASCADING, cover_named
 from catre.transforms.data import Frames, categories
@@ -146,7 +147,8 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
     if (treaties := inputs.get("treaties")) is not None:
         listed = _each_mapped(treaties["perils"], labels.peril).to_list()
         meant = [perils_meant(names or [ALL_PERILS], labels.modelled_perils, labels.gathered_peril) for names in listed]
-        labelled["treaties"] = treaties.with_columns(
+        treaties = treaties.with_columns(mapped(treaties["option"], Vocabulary([], is_lower=False)))
+        labelled["treaties"] = with_option_ids(treaties).with_columns(
             mapped(treaties["insurer"], labels.insurer),
             mapped(treaties["cover"], cover_named),
             treaties["cascade"].fill_null(mapped(treaties["cover"], _cascade_named)),

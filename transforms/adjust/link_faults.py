@@ -12,7 +12,7 @@ from catre.transforms.covers import RPP
 _Row = dict[str, Any]
 _COLUMNS = (
     "contract_id", "insurer", "inception", "cover", "retention", "premium", "priority", "net_of", "protects",
-    "protects_layer", "limit_group", "shared_limit",
+    "protects_layer", "limit_group", "shared_limit", "option",
 )  # fmt: skip
 _SCHEMA = dict.fromkeys(("protection_fault", "group_fault", "group_doubt"), pl.String)
 
@@ -47,6 +47,8 @@ def _protection(row: _Row, beside: list[_Row]) -> str | None:
     if not layers:
         names = [each["contract_id"] for each in beside if each["contract_id"] and each["cover"] != RPP]
         return f'{row["insurer"]} has no contract "{name}" with this inception.{hint(name, names)}'
+    if layers[0]["option"] not in (None, row["option"]):
+        return f'{name} is in the option "{layers[0]["option"]}", and this is not. Put both in one option.'
     if layers[0]["cover"] != "occurrence":
         return f"{name} is {layers[0]['cover']} cover, which has no reinstatement premium to protect."
     if number and number > len(layers):
@@ -60,6 +62,8 @@ def _group_fault(row: _Row, group: list[_Row]) -> str | None:
     limit = row["shared_limit"]
     if not group:
         return None if limit in (None, float("inf")) else "A shared_limit needs a limit_group, to say who shares it."
+    if any(each["option"] != row["option"] for each in group):
+        return f'The limit_group "{row["limit_group"]}" has rows in an option and outside it. Put all in the option.'
     if limit is None:
         return f'Every row of the limit_group "{row["limit_group"]}" needs its shared_limit.'
     first = next(each for each in group if each["shared_limit"] is not None)

@@ -12,6 +12,7 @@ from catre.settings.names import INDUSTRY, hint, name_key, unknown_among
 from catre.transforms.adjust.inuring import inuring_faults
 from catre.transforms.adjust.known import Known, months_lacking
 from catre.transforms.adjust.link_faults import link_faults
+from catre.transforms.adjust.renewals import unknown_renewals
 from catre.transforms.adjust.shares import filing_year
 from catre.transforms.adjust.treaty_terms import settled
 from catre.transforms.covers import COVERS
@@ -27,6 +28,7 @@ def treaty_references(
         *_share_columns(treaties, known, book is not None),
         *inuring_faults(treaties, book),
         *link_faults(treaties, book),
+        unknown_renewals(treaties, book),
         no_cpi=months_lacking(cpi, inception, inception.is_not_null()),
         no_rate=months_lacking(known.rates, inception, treaties["premium"].is_not_null()),
         unknown_region=_text(unknown_among(names, known.regions) for names in treaties["regions"].to_list()),

@@ -9,6 +9,7 @@ from datetime import date
 import polars as pl
 
 from catre.terms import TERMS, Term
+from catre.transforms.adjust.renewals import NEW_BUSINESS
 from catre.transforms.contract_time import end_after, months_after
 from catre.transforms.covers import DEFAULT_COVER, RPP
 
@@ -16,6 +17,7 @@ LONGEST_TERM_MONTHS = 1200
 _YES_OR_NO = dict.fromkeys(("y", "true", "1", "cascade", "cascading", "cascades"), "yes") | dict.fromkeys(
     ("n", "false", "0", "non-cascading", "non cascading"), "no"
 )
+_ANSWERS = dict.fromkeys(["yes", "y", "true", "1"], True) | dict.fromkeys(["no", "n", "false", "0"], False)
 
 
 def is_in_use(term: Term) -> pl.Expr:
@@ -24,7 +26,8 @@ def is_in_use(term: Term) -> pl.Expr:
 
 
 def settled(treaties: pl.DataFrame) -> pl.DataFrame:
-    """Adds `end`, the first day not covered, and `has_cover`. The forms that were not used stay, to be compared."""
+    """Adds `end`, the first day not covered, `has_cover` and `is_lapsing`, which is null for an unknown answer. New
+    business renews an empty list. The forms that were not used stay, to be compared."""
     cover, limit = pl.col("cover"), pl.col("limit")
     treaties = treaties.with_columns(
         cover.fill_null(pl.when(pl.col("protects").is_not_null()).then(pl.lit(RPP))),
@@ -35,9 +38,13 @@ def settled(treaties: pl.DataFrame) -> pl.DataFrame:
     ]
     is_occurrence = (cover.is_null() & pl.any_horizontal(beyond_the_default)).any()
     is_quota_share, time = cover == "quota_share", pl.col("reinstatement_time").str.to_lowercase()
+    renews, lapses = pl.col("renews"), pl.col("lapses").fill_null("no").str.to_lowercase()
+    is_new = (renews.list.len() == 1) & (renews.list.first().str.to_lowercase() == NEW_BUSINESS)
     dates = treaties["inception", "expiry", "term_months"].rows()
     return (
         treaties.with_columns(
+            renews=pl.when(is_new).then(renews.list.head(0)).otherwise(renews),
+            is_lapsing=lapses.replace_strict(_ANSWERS, default=None, return_dtype=pl.Boolean),
             has_cover=cover.is_not_null(),
             cover=cover.fill_null(pl.when(is_occurrence).then(pl.lit("occurrence")).otherwise(pl.lit(DEFAULT_COVER))),
             reinstatement_time=time.str.replace(r"^pro[ _-]?rata(?: temporis| as to time)?$", "pro_rata"),

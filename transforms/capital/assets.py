@@ -18,7 +18,6 @@ from catre.transforms.capital.weights import WeightTable
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Longs, Outcome
 from catre.transforms.hazard.loss_table import Cell
-from catre.transforms.simulate.contracts import in_force
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.questions import Question
 from catre.transforms.simulate.step import Simulated
@@ -49,7 +48,9 @@ class Sized:
 
 def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> Sized:
     hazard, losses = simulated.simulation.hazard, simulated.summary.book_losses
-    as_at, positions = in_force(simulated.contracts, settings.as_at, "capital")
+    if not (simulated.membership and simulated.book):
+        return Sized(Outcome(findings=[skipped_step("capital", "a contract that is not an option")]))
+    as_at, positions = simulated.membership.day, simulated.book
     contracts = [simulated.contracts[position] for position in positions]
     finite_below = tail_index(contracts, hazard)
     if finite_below <= 1:

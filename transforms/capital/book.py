@@ -39,7 +39,7 @@ class BookLosses:
         losses = np.ascontiguousarray(losses)
         # Polars sorts on every core, and unlike NumPy is not slowed by the many years that pay nothing.
         levels, reaching, level_of_year = _levels(losses, pl.Series(losses).arg_sort().to_numpy())
-        return cls(levels, reaching, level_of_year, _assets(levels, reaching, standard))
+        return cls(levels, reaching, level_of_year, least_assets(levels, reaching, standard))
 
     @property
     def years(self) -> int:
@@ -120,7 +120,7 @@ def _widths(levels: Floats, top: float) -> Floats:
     return widths
 
 
-def _assets(levels: Floats, reaching: Ints, standard: Capital) -> float:
+def least_assets(levels: Floats, reaching: Ints, standard: Capital) -> float:
     """The least assets that meet the standard. `reaching` counts the years at or above each of `levels` of loss."""
     if standard.assets is not None:
         return standard.assets

@@ -1,4 +1,4 @@
-"""What a book pays in each year on its written lines: all that a quote needs to know of it."""
+"""What a book pays in each year and on each event, on its written lines: all that a quote needs to know of it."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -8,39 +8,82 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from catre.settings.analyses import Capital
-from catre.transforms.capital.book import BookLosses, paid_share
-from catre.transforms.data import Floats
+from catre.transforms.compiling import compiled
+from catre.transforms.data import Floats, Ints, Longs, Records
+from catre.transforms.draws.keys import Keys
 from catre.transforms.simulate.block import Block
-from catre.transforms.simulate.payouts import Payouts
+from catre.transforms.simulate.packing import packed, unpacked
+from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.questions import Question, all_of, known
 
 _MOST_KEPT = 4_000_000
 _ROUNDING = 1e-10
 
 
+class Events(NamedTuple):
+    """The occurrences on which something is paid, each once, by year."""
+
+    year: Ints
+    mark: Keys
+    """Within its year, it is the same for every cedant and for a submission."""
+    loss: Floats
+
+    def plus(self, other: "Events", sign: int = 1) -> "Events":
+        place, loss = _places(self, other), self.loss.copy()
+        is_known, is_new = place >= 0, place < 0
+        loss[place[is_known]] += sign * other.loss[is_known]
+        loss[loss <= _ROUNDING * self.loss] = 0
+        before = np.searchsorted(self.year, other.year[is_new])
+        both: list[tuple[Records, Records]] = [
+            (self.year, other.year),
+            (self.mark, other.mark),
+            (loss, sign * other.loss),
+        ]
+        return Events._make(np.insert(own, before, more[is_new]) for own, more in both)
+
+    def raise_largest(self, largest: Floats, beside: "Events | None" = None) -> Floats:
+        """Each year's `largest`, or more where one of these costs more, with what is paid on it `beside` them."""
+        loss, raised = self.loss, largest.copy()
+        if beside is not None and len(beside.loss):
+            place = _places(beside, self)
+            loss = loss + np.where(place >= 0, beside.loss[place], 0)
+        np.maximum.at(raised, self.year, loss)
+        return raised
+
+
+@compiled
+def _places(known: Events, wanted: Events) -> Longs:
+    places, first = np.full(len(wanted.year), -1), 0
+    for number in range(len(places)):
+        year = wanted.year[number]
+        while first < len(known.year) and known.year[first] < year:
+            first += 1
+        at = first
+        while at < len(known.year) and known.year[at] == year and places[number] < 0:
+            places[number] = at if known.mark[at] == wanted.mark[number] else -1
+            at += 1
+    return places
+
+
 class BookYears(NamedTuple):
     loss: Floats
     by_beta: Floats
     """With each recovery multiplied by its cell's stock-market beta."""
+    events: Events
 
     @classmethod
     def zeros(cls, years: int) -> "BookYears":
-        return cls(np.zeros(years), np.zeros(years))
+        return cls(np.zeros(years), np.zeros(years), Events(np.zeros(0, np.int32), np.zeros(0, np.uint64), np.zeros(0)))
 
-    def changed(self, added: "BookYears", removed: "BookYears | None" = None) -> "BookYears":
-        left = self
-        if removed is not None:
-            # A year in which only the removed contracts paid must come to exactly nothing.
-            is_left = self.loss - removed.loss > _ROUNDING * self.loss
-            left = BookYears(*(np.subtract(self, removed) * is_left))
-        return BookYears(*np.add(left, added))
+    def plus(self, added: "BookYears") -> "BookYears":
+        events = self.events.plus(added.events) if len(self.events.loss) else added.events
+        return BookYears(self.loss + added.loss, self.by_beta + added.by_beta, events)
 
-    def figures(self, standard: Capital) -> Floats:
-        """Expected loss, assets, default value, and paid claims weighted by beta."""
-        book = BookLosses.of(self.loss, standard)
-        paid = paid_share(self.loss, book.assets)
-        return np.array([book.expected_loss, book.assets, book.default_value, (self.by_beta * paid).mean()])
+    def less(self, removed: "BookYears") -> "BookYears":
+        # A year in which only the removed contracts paid must come to exactly nothing.
+        is_left = self.loss - removed.loss > _ROUNDING * self.loss
+        loss, by_beta = np.subtract(self[:2], removed[:2]) * is_left
+        return BookYears(loss, by_beta, self.events.plus(removed.events, -1))
 
 
 def betas_differ(betas: Floats) -> bool:
@@ -48,16 +91,36 @@ def betas_differ(betas: Floats) -> bool:
     return bool((betas != betas[0]).any())
 
 
-def book_years(contracts: Sequence[int], betas: Floats) -> Question[BookYears]:
-    return Question([partial(_in_a_block, contracts, betas)], lambda blocks: BookYears(*np.hstack(blocks)))
+def book_years(simulation: Simulation, contracts: Sequence[int], betas: Floats) -> Question[BookYears]:
+    """The contracts at these positions must be traced, or be all those of some programmes that end on one day."""
+
+    def marks(number: int, years: int, occurrences: Longs) -> Keys:
+        if not (hazard := simulation.vendors):
+            return occurrences.astype(np.uint64)
+        return hazard.timeline(simulation.seed, number, years).marks.each[occurrences]
+
+    def joined(blocks: list[list[Records]]) -> BookYears:
+        parts = [(*each[:4], marks(number, len(each[0]), each[4])) for number, each in enumerate(blocks)]
+        loss, by_beta, year, paid, mark = map(np.concatenate, zip(*parts, strict=True))
+        return BookYears(loss, by_beta, Events(year, mark, paid))
+
+    return Question([partial(_in_a_block, contracts, betas)], joined)
 
 
-def _in_a_block(contracts: Sequence[int], betas: Floats, block: Block) -> list[Floats]:
-    loss = block.yearly(np.array(contracts), is_written=True)
-    if not betas_differ(betas):
-        return [np.array([loss, loss * betas[0]])]
-    paid = block.by_event.of(contracts)
-    return [np.array([loss, np.bincount(paid["year"], paid["written"] * betas[paid["cell"]], block.years)])]
+def _in_a_block(contracts: Sequence[int], betas: Floats, block: Block) -> list[list[Records]]:
+    loss, paid = block.yearly(np.array(contracts), is_written=True), block.by_event.of(contracts)
+    by_beta = loss * betas[0]
+    if betas_differ(betas):
+        by_beta = np.bincount(paid["year"], paid["written"] * betas[paid["cell"]], block.years).astype(float)
+    by_occurrence = np.bincount(paid["occurrence"], paid["written"]).astype(float)
+    year, occurrences = np.zeros(len(by_occurrence), np.int32), np.flatnonzero(by_occurrence)
+    year[paid["occurrence"]] = paid["year"] + block.first_year
+    return [[loss, by_beta, year[occurrences], by_occurrence[occurrences], occurrences]]
+
+
+class KeptYears(NamedTuple):
+    contracts: frozenset[str]
+    years: BookYears
 
 
 def years_to_keep(payouts: Payouts, book: Sequence[int], betas: Floats) -> Question[pl.DataFrame | None]:
@@ -70,15 +133,20 @@ def years_to_keep(payouts: Payouts, book: Sequence[int], betas: Floats) -> Quest
         ending.setdefault(payouts.contracts[position].end, []).append(position)
     if len(payouts.simulation.hazard.cedants) == 1 or len(ending) * payouts.simulation.years > _MOST_KEPT:
         return known(None)
-    each = all_of([book_years(own, betas) for _, own in sorted(ending.items())])
+    groups = [own for _, own in sorted(ending.items())]
+    each = all_of([book_years(payouts.simulation, own, betas) for own in groups])
 
     def frame(*sums: object) -> pl.DataFrame:
-        found = zip(sorted(ending), each.answer(*sums), strict=True)
-        return pl.concat(pl.DataFrame(years._asdict()).with_columns(end=end) for end, years in found)
+        names = [[payouts.contracts[at].contract_id for at in own] for own in groups]
+        years = [packed([loss, by_beta, *events]) for loss, by_beta, events in each.answer(*sums)]
+        return pl.DataFrame({"contracts": names, "years": years})
 
     return Question(each.measures, frame)
 
 
-def from_kept_years(kept: pl.DataFrame) -> dict[date, BookYears]:
-    parts = kept.partition_by("end", maintain_order=True)
-    return {part["end"][0]: BookYears(part["loss"].to_numpy(), part["by_beta"].to_numpy()) for part in parts}
+def from_kept_years(kept: pl.DataFrame) -> list[KeptYears]:
+    def read(data: bytes) -> BookYears:
+        loss, by_beta, *events = (each.copy() for each in unpacked(data))
+        return BookYears(loss, by_beta, Events._make(events))
+
+    return [KeptYears(frozenset(names), read(data)) for names, data in kept.rows()]

@@ -1,18 +1,24 @@
-"""What a new contract does to the book: its expected loss, the assets that it needs, and its technical premium."""
+"""What a new contract does to the book, and its prices: each layer's target, and the whole's technical premium."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from catre.errors import Finding, Refusal, some, warning
-from catre.settings.analyses import Capital
-from catre.transforms.capital.book import BookLosses
-from catre.transforms.capital.book_years import BookYears, betas_differ, book_years
+from catre.settings import Settings
+from catre.transforms.adjust.renewals import Membership, Period, periods_of
+from catre.transforms.capital.book_years import BookYears, KeptYears, book_years
 from catre.transforms.capital.premium import MUCH_UNPAID, Costing, adequacy
+from catre.transforms.capital.sections import Sections
+from catre.transforms.capital.standing import Standing, solvency, solvency_by_half, tail_figures
+from catre.transforms.capital.target import tail_payments, target_prices, whole_target
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio
+from catre.transforms.hazard.timeline import Memo
 from catre.transforms.price.losses import net_premium, with_prices
 from catre.transforms.price.modelled import modelled
 from catre.transforms.simulate.by_cedant import payouts_of
@@ -20,7 +26,10 @@ from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Payouts, Simulation
-from catre.transforms.simulate.summary import Summary, summarising
+from catre.transforms.simulate.step import KEPT_BYTES
+from catre.transforms.simulate.summary import summarising
+
+_BOOKS_HELD = 6
 
 
 @dataclass(frozen=True)
@@ -31,15 +40,6 @@ class Quote:
 
 
 @dataclass(frozen=True)
-class _Standing:
-    """The book on one day."""
-
-    years: BookYears
-    standard: Capital
-    figures: Floats
-
-
-@dataclass(frozen=True)
 class Exposure:
     """The years that contracts meet, and whose losses in them each reads."""
 
@@ -47,29 +47,44 @@ class Exposure:
     cedants: Cedants
     betas: Floats
 
-    def years(self, contracts: Sequence[Contract]) -> tuple[BookYears, Summary]:
-        simulation, everyone = self.simulation, range(len(contracts))
-        if tail_index(contracts, simulation.hazard) <= 1:
+    def payouts(self, contracts: Sequence[Contract], is_layered: bool = False) -> Payouts:
+        if tail_index(contracts, self.simulation.hazard) <= 1:
             message = "an unlimited layer on this hazard has an infinite expected loss, so it has no price."
             raise Refusal(message, "quote")
-        detail = Detail(traced=everyone if betas_differ(self.betas) else ())
+        everyone = range(len(contracts))
+        detail = Detail(traced=everyone, layered=everyone if is_layered else ())
         # One cedant's rows are held for the next quote. A whole book's are read in turn, and let go.
-        pay = payouts_of if len({each.reads for each in contracts}) > 1 else Payouts
-        years, summary = book_years(everyone, self.betas), summarising(simulation.years)
-        answers = pay(simulation, contracts, detail).answers("payouts", years, summary)
-        return answers[years], answers[summary]
+        if len({each.reads for each in contracts}) > 1:
+            return payouts_of(self.simulation, contracts, detail)
+        return Payouts(self.simulation, contracts, detail, KEPT_BYTES * is_layered)
+
+    def years(self, contracts: Sequence[Contract]) -> BookYears:
+        if not contracts:
+            return BookYears.zeros(self.simulation.years)
+        return self.payouts(contracts).answer("payouts", book_years(self.simulation, range(len(contracts)), self.betas))
 
 
 @dataclass(frozen=True)
 class Quoter:
-    """A published book. Each figure of a quote is the book after it less the book before, over the same years."""
+    """A published book. Each extra figure of a quote is the book after it less the book before, over the same years."""
 
     exposure: Exposure
     layers: pl.DataFrame
-    settings: Capital
-    kept: dict[date, BookYears] | None
-    """The years of the contracts in force that end on each day, where the run stored them."""
-    _standings: dict[tuple[date, ...], _Standing] = field(default_factory=dict)
+    """Those that are bought, whether or not they are in the book."""
+    settings: Settings
+    kept: list[KeptYears]
+    """Parts of the book, where the run stored them."""
+    expected: dict[str, float]
+    """Each contract's expected loss on its lines."""
+    _books: Memo[Standing] = field(default_factory=lambda: Memo(_BOOKS_HELD))
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        return periods_of(self.layers)
+
+    @cached_property
+    def _sections(self) -> Sections:
+        return Sections.of(self.exposure.simulation.years, self.exposure.simulation.periods_met)
 
     def quote(
         self,
@@ -79,76 +94,130 @@ class Quoter:
         replacing: Sequence[str],
         submitted: Exposure | None = None,
     ) -> Quote:
-        """For the one contract in `layers`, in the book in force on `day`. It alone reads what was `submitted`."""
-        own, book = submitted or self.exposure, self._standing(day)
-        changed, before, after = self._change(layers, day, replacing)
-        candidate = own.cedants.contracts(changed.filter(pl.col("insurer") == layers["insurer"][0]))[0]
-        added, summary = own.years([candidate])
-        if after:
-            added = added.changed(self.exposure.years(after)[0])
-        years = book.years.changed(added, self.exposure.years(before)[0] if before else None)
-        parts = costing.parts(*(years.figures(book.standard) - book.figures)[:, None])
-        parts["extra_assets"], parts["extra_expected_loss"] = parts.pop("assets"), parts.pop("expected_loss")
-        found = modelled(own.simulation, [candidate], layers, summary)
-        by_layer, whole = with_prices(found.by_layer), with_prices(found.by_contract)
-        whole = whole.with_columns(**parts, **_for_the_broker(by_layer, parts["technical_premium"]), as_at=day)
-        return Quote(by_layer, whole, _findings(candidate, after, day, whole.row(0, named=True)))
-
-    def _standing(self, day: date) -> _Standing:
-        in_force = self.layers.filter(pl.col("inception") <= day, pl.col("end") > day)
-        key = (*in_force["inception"].unique().sort(), *in_force["end"].unique().sort())
-        if key not in self._standings:
-            years = BookYears.zeros(self.exposure.simulation.years)
-            if self.kept is not None:
-                for own in (own for end, own in self.kept.items() if end > day):
-                    years = years.changed(own)
-            elif in_force.height:
-                contracts = self.exposure.cedants.contracts(self.layers)
-                years = self.exposure.years([each for each in contracts if each.is_in_force(day)])[0]
-            standard = _standard(years, self.settings)
-            self._standings[key] = _Standing(years, standard, years.figures(standard))
-        return self._standings[key]
-
-    def _change(
-        self, layers: pl.DataFrame, day: date, replacing: Sequence[str]
-    ) -> tuple[pl.DataFrame, list[Contract], list[Contract]]:
-        """The layers of the insurers that it touches, the candidate's first. Then the contracts in force whose payments
-        it changes, as they were and as they will be."""
-        name, insurer = layers["contract_id", "insurer"].row(0)
-        is_leaving, net_of = pl.col("contract_id").is_in([name, *replacing]), pl.col("net_of")
-        insurers = [insurer, *self.layers.filter(is_leaving)["insurer"]]
-        old = self.layers.filter(pl.col("insurer").is_in(insurers))
-        left = old.filter(~is_leaving, pl.col("protects").is_in([name, *replacing]), pl.col("end") > day)
-        if left.height:
-            protection, protected = left["contract_id", "protects"].row(0)
-            raise Refusal(f"{protection} protects {protected}, which would leave the book. Replace it too.", "quote")
-        # The candidate takes the place of a contract that it replaces, where another is net of that one.
-        others = net_of.list.set_difference(list(replacing) or [""])
-        is_passed_on = (others.list.len() < net_of.list.len()) & (pl.col("insurer") == insurer)
-        staying = old.filter(~is_leaving).with_columns(
-            net_of=pl.when(is_passed_on).then(pl.concat_list(others, pl.lit(name))).otherwise(others)
+        """For the one contract in `layers`, in the book that it would join on `day`. It alone reads the `submitted`."""
+        own, (joining,), period = submitted or self.exposure, periods_of(layers), self.settings.pricing.return_period
+        book = Membership.on(day, self.periods, self.settings.capital.expiring, joining)
+        replaced = frozenset(replacing).difference(joining.renews or (), book.superseded)
+        if joining.contract_id in book.members - replaced:
+            message = f"{joining.contract_id} is the id of a contract in the book. Give the candidate another"
+            raise Refusal(f"{message}, or name it in --replacing.", "quote")
+        if replaced:
+            is_left = pl.col("contract_id").is_in(list(book.members - replaced))
+            orphans = self.layers.filter(is_left, pl.col("protects").is_in(list(replaced)))
+            for protection, protected in orphans["contract_id", "protects"].rows():
+                raise Refusal(
+                    f"{protection} protects {protected}, which would leave the book. Replace it too.", "quote"
+                )
+        before, without = self._book(book.members), self._book(book.members, replaced)
+        changed, others, inured_to = self._beside(layers, book.members, replaced)
+        (candidate, *_) = own.cedants.contracts(changed)
+        paid = own.payouts([candidate], is_layered=True)
+        questions = book_years(own.simulation, [0], own.betas), summarising(own.simulation.years)
+        answers = paid.answers("payouts", *questions)
+        added, found = answers[questions[0]], modelled(own.simulation, [candidate], layers, answers[questions[1]])
+        loss, by_beta = others.years.loss + added.loss, others.years.by_beta + added.by_beta
+        payments = paid.answer("tails", tail_payments([candidate], [0], loss, period, self._sections))
+        targets = target_prices(with_prices(found.by_layer), payments, self.settings)
+        technical = _technical(loss, by_beta, before, without, costing)
+        curves = tail_figures(loss, added.events.raise_largest(others.largest, others.years.events), period)
+        whole = with_prices(found.by_contract).with_columns(
+            **technical,
+            **_for_the_broker(targets.layers, technical["own_premium"]),
+            **whole_target(targets, self._sections),
+            **dict(zip(("extra_tvar", "extra_aep", "extra_oep"), curves - before.tail_figures, strict=True)),
+            return_period=payments.return_period,
+            as_at=day,
         )
-        cedants, changed = self.exposure.cedants, pl.concat([layers, staying], how="vertical_relaxed")
-        _, *rest = cedants.contracts(changed)
-        before = [each for each in cedants.contracts(old) if each.is_in_force(day)]
-        moved = {each.contract_id for each in [*before, *rest] if _rests_on(each, {name, *replacing})}
-        after = [each for each in rest if each.is_in_force(day) and each.contract_id in moved]
-        return changed, [each for each in before if each.contract_id in moved], after
+        joining_loss = float((targets.layers["expected_loss"] * targets.layers["written"]).sum())
+        findings = book.doubts(self.settings.capital, self.expected, joining_loss)
+        if absent := sorted(replaced - book.members):
+            message = f"{some(absent)} is no longer in force on {day}, or not yet, so replacing it takes nothing out."
+            findings.append(warning("quote", "replaced_is_in_force", message))
+        findings += _findings(candidate, inured_to, day, whole.row(0, named=True))
+        return Quote(targets.layers.with_columns(capital_used="capital", as_at=day), whole, findings)
+
+    def _standing(self, years: BookYears) -> Standing:
+        return Standing(years, self.settings.capital, self.settings.pricing.return_period, self._sections)
+
+    def _book(self, members: frozenset[str], replaced: frozenset[str] = frozenset()) -> Standing:
+        """Without those `replaced`, which then inure to nothing."""
+        if not replaced:
+            return self._books.get(members, lambda: self._standing(self._years(members)))
+
+        def without() -> Standing:
+            was = _resting_on(replaced, self._contracts(self._around(replaced), members))
+            now = self._contracts(_less(self._around(replaced), replaced), {each.contract_id for each in was})
+            return self._changed(self._book(members), was, now)
+
+        return self._books.get((members, replaced), without)
+
+    def _years(self, members: frozenset[str]) -> BookYears:
+        """From the stored parts that are mostly in this book, so that few contracts are paid again."""
+        years, held = BookYears.zeros(self.exposure.simulation.years), frozenset[str]()
+        for part in self.kept:
+            if 2 * len(part.contracts & members) > len(part.contracts):
+                years, held = years.plus(part.years), held | part.contracts
+        for names, change in ((held - members, BookYears.less), (members - held, BookYears.plus)):
+            if names:
+                years = change(years, self.exposure.years(self._contracts(self._around(names), names)))
+        return years
+
+    def _beside(
+        self, layers: pl.DataFrame, members: frozenset[str], replaced: frozenset[str]
+    ) -> tuple[pl.DataFrame, Standing, list[Contract]]:
+        """Its insurer's layers with the candidate's first, the rest of the book as it will then pay, and the contracts
+        in that which the candidate inures to."""
+        (name, insurer), book = layers["contract_id", "insurer"].row(0), self._book(members, replaced)
+        if (old := self.layers.filter(insurer=insurer)).is_empty():
+            return layers, book, []
+        # The candidate takes the place of a contract that it replaces, where another is net of that one.
+        changed = pl.concat([layers, _less(old, replaced | {name}, name)], how="vertical_relaxed")
+        now = _resting_on({name}, self._contracts(changed, members - {name}))
+        was = self._contracts(_less(old, replaced), {each.contract_id for each in now}) if now else []
+        return changed, self._changed(book, was, now), now
+
+    def _changed(self, book: Standing, was: Sequence[Contract], now: Sequence[Contract]) -> Standing:
+        years = self.exposure.years
+        return self._standing(book.years.less(years(was)).plus(years(now))) if was else book
+
+    def _around(self, names: Collection[str]) -> pl.DataFrame:
+        """The layers of these contracts' insurers."""
+        return self.layers.filter(pl.col("contract_id").is_in(list(names)).any().over("insurer"))
+
+    def _contracts(self, layers: pl.DataFrame, names: Collection[str]) -> list[Contract]:
+        return [each for each in self.exposure.cedants.contracts(layers) if each.contract_id in names] if names else []
 
 
-def _rests_on(contract: Contract, names: set[str]) -> bool:
-    """Whether it is one of these contracts, or one of them bears on what it pays."""
-    return any(each.contract_id in names for each in contract.rests_on)
+def _less(layers: pl.DataFrame, names: frozenset[str], successor: str | None = None) -> pl.DataFrame:
+    """Without these contracts. One that was net of any of them is net of the `successor`, if there is one."""
+    net_of = pl.col("net_of")
+    left = net_of.list.set_difference(list(names) or [""])
+    if successor:
+        left = (
+            pl.when(left.list.len() < net_of.list.len()).then(pl.concat_list(left, pl.lit(successor))).otherwise(left)
+        )
+    return layers.filter(~pl.col("contract_id").is_in(list(names))).with_columns(net_of=left)
 
 
-def _standard(years: BookYears, settings: Capital) -> Capital:
-    """A fixed amount of assets is no standard for a larger book. The share of claims that it leaves unpaid is held."""
-    if settings.assets is None:
-        return settings
-    book = BookLosses.of(years.loss, settings)
-    if not book.default_value:
-        return Capital(default_probability=0)
-    return Capital(default_ratio=book.default_value / book.expected_loss)
+def _resting_on(names: Collection[str], contracts: Sequence[Contract]) -> list[Contract]:
+    """Those that have one of these names, or whose payments such a contract bears on."""
+    return [each for each in contracts if any(other.contract_id in names for other in each.rests_on)]
+
+
+def _technical(
+    loss: Floats, by_beta: Floats, before: Standing, without: Standing, costing: Costing
+) -> dict[str, Floats]:
+    """The change from the book `before` to these years. `own_premium` is against the book `without` those replaced."""
+    after = solvency(loss, by_beta, before.standard)
+    parts = costing.parts(*(after - before.solvency)[:, None])
+    parts["extra_assets"], parts["extra_expected_loss"] = parts.pop("assets"), parts.pop("expected_loss")
+    by_half = solvency_by_half(loss, by_beta, before.standard, after[1], before.sections) - before.solvency_by_half
+    premiums = costing.parts(*by_half)["technical_premium"]
+    alone = after if without.standard is before.standard else solvency(loss, by_beta, without.standard)
+    return parts | {
+        "technical_premium_se": np.array([premiums.std() if len(premiums) > 1 else np.nan]),
+        "own_premium": costing.parts(*(alone - without.solvency)[:, None])["technical_premium"],
+    }
 
 
 def _for_the_broker(by_layer: pl.DataFrame, technical_premium: Floats) -> dict[str, Floats]:
@@ -176,16 +245,21 @@ def _for_the_broker(by_layer: pl.DataFrame, technical_premium: Floats) -> dict[s
     }
 
 
-def _findings(candidate: Contract, after: Sequence[Contract], day: date, figures: dict[str, float]) -> list[Finding]:
+def _findings(
+    candidate: Contract, inured_to: Sequence[Contract], day: date, figures: dict[str, float]
+) -> list[Finding]:
     name, findings = candidate.contract_id, []
-    if above := [each.contract_id for each in after if _rests_on(each, {name})]:
+    if above := [each.contract_id for each in inured_to]:
         message = (
             f"{name} inures to or shares a limit with {some(above)}, which would then pay less. The extra figures "
             "and the technical premium are net of that. Give it a higher priority if it should not."
         )
         findings.append(warning("quote", "candidate_stands_alone", message))
     if not candidate.is_in_force(day):
-        message = f"{name} is not in force on {day}, the date of the book. It was added to that book as if it were."
+        message = (
+            f"{name} is not in force on {day}, the date of the book. It was added to that book as if it were. If it "
+            "renews a contract there, name that in renews."
+        )
         findings.append(warning("quote", "candidate_is_in_force", message))
     if figures["default_value"] > MUCH_UNPAID * figures["extra_expected_loss"] > 0:
         message = (

@@ -9,7 +9,7 @@ import polars as pl
 from scipy.sparse import csr_array
 
 from catre.errors import Finding, Refusal, count, skipped_step, some, warning
-from catre.settings import SETTINGS_FILE
+from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.analyses import Optimise
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Outcome
@@ -27,58 +27,90 @@ FRONTIER_POINTS = 10
 _OVERFITTED = 1.05
 
 
-def choose_lines(simulated: Simulated, priced_layers: pl.DataFrame, settings: Optimise) -> Outcome:
+def choose_lines(simulated: Simulated, priced_layers: pl.DataFrame, everything: Settings) -> Outcome:
+    settings = everything.optimise or Optimise()
     simulation, period = simulated.simulation, settings.return_period
     book = [simulated.contracts[at] for at in simulated.book]
     if period > simulation.years:
         message = f"[optimise] return_period = {period:g} is more than the {count(simulation.years, 'year')} there are."
         raise Refusal(message, SETTINGS_FILE)
-    layers = _with_bounds(
-        priced_layers.filter(pl.col("contract_id").is_in([each.contract_id for each in book])), settings
-    )
+    if not book:
+        return Outcome(findings=[skipped_step("optimise", "a contract that is not an option", True)])
+    layers = priced_layers.filter(pl.col("contract_id").is_in([each.contract_id for each in book]))
+    expenses = everything.capital.expense_ratio * pl.col("expected_loss")
+    layers = _with_bounds(layers.with_columns(pl.col("expected_profit") - expenses), settings)
     if tail_index(book, simulation.hazard) <= 1:
         return Outcome(findings=[skipped_step("optimise", "a book whose expected loss is finite", True)])
     if layers["expected_profit"].is_nan().all():
         return Outcome(findings=[skipped_step("optimise", "a layer with a premium in the book", True)])
-    profit, written, least, most = (
-        layers[name].fill_nan(0).to_numpy() for name in ("expected_profit", "written", "min_written", "max_written")
+    profit, paid = (
+        layers["expected_profit"].fill_nan(0).to_numpy(),
+        kept_layer_years(simulated.payouts, simulated.book).T,
     )
-    lines = Lines(csr_array(kept_layer_years(simulated.payouts, simulated.book).T), profit, least, most, period)
-    today = lines.tvar(written)
+    by_layer = Lines(
+        csr_array(paid), profit, layers["min_written"].to_numpy(), layers["max_written"].to_numpy(), period
+    )
+    written = layers["written"].to_numpy()
+    spread, least, most = _factors(layers) if settings.by == "contract" else (None, by_layer.least, by_layer.most)
+    lines = by_layer if spread is None else Lines(csr_array(paid @ spread), profit @ spread, least, most, period)
+    today = by_layer.tvar(written)
     limit = _met(today if settings.tvar_limit is None else settings.tvar_limit, lines.tvar(least), settings)
     best = lines.best(limit)
-    tvar = lines.tvar(best.lines)
+    chosen = best.lines if spread is None else np.clip(spread @ best.lines, by_layer.least, by_layer.most)
+    tvar = by_layer.tvar(chosen)
     fresh = (
         np.nan
         if simulation.vendors and simulation.vendors.period_models
-        else _fresh_tvar(simulation, book, best.lines, period)
+        else _fresh_tvar(simulation, book, chosen, period)
     )
     summary = pl.DataFrame().select(
         return_period=period,
         tvar_limit=limit,
         expected_profit=profit @ written,
         tvar=today,
-        optimal_expected_profit=profit @ best.lines,
+        optimal_expected_profit=profit @ chosen,
         optimal_tvar=tvar,
         shadow_price=best.shadow_price,
         fresh_tvar=fresh,
     )
     views = {
-        "optimal_lines": layers.with_columns(optimal_written=best.lines, marginal_tvar=lines.marginal_tvar(best.lines)),
+        "optimal_lines": layers.with_columns(optimal_written=chosen, marginal_tvar=by_layer.marginal_tvar(chosen)),
         "optimise_summary": summary,
         "efficient_frontier": _frontier(lines, best, simulation.runner.threads),
     }
-    return Outcome(views, _findings(layers, tvar, fresh))
+    return Outcome(views, _findings(layers, tvar, fresh, settings))
 
 
 def _with_bounds(layers: pl.DataFrame, settings: Optimise) -> pl.DataFrame:
     """A bound that the treaties give moves the other's default, where the two would cross."""
     line, least, is_fixed = pl.col("written"), pl.col("min_written").fill_null(0), pl.col("expected_profit").is_nan()
+    if settings.by == "contract":
+        is_fixed = is_fixed.any().over("contract_id")
     most = pl.col("max_written").fill_null(pl.max_horizontal((settings.most_growth * line).clip(upper_bound=1), least))
     return layers.with_columns(
         min_written=pl.when(is_fixed).then(line).otherwise(least),
         max_written=pl.when(is_fixed).then(line).otherwise(most),
     )
+
+
+def _factors(layers: pl.DataFrame) -> tuple[csr_array, Floats, Floats]:
+    """Today's lines with the axes (layer, contract), and the least and the most that each contract's may be multiplied
+    by."""
+    line = pl.col("written")
+    bounds = layers.group_by("contract_id", maintain_order=True).agg(
+        least=(pl.col("min_written") / line).fill_nan(0).max(),
+        most=(pl.col("max_written") / line).filter(line > 0).min().fill_null(1),
+        layers=pl.len(),
+    )
+    if len(crossed := bounds.filter(pl.col("least") > pl.col("most") * (1 + TOLERANCE))["contract_id"]):
+        raise Refusal(
+            f'[optimise] by = "contract": no one factor brings every line of {some(crossed)} between its min_written '
+            'and max_written. Widen them, or set by = "layer".',
+            SETTINGS_FILE,
+        )
+    contract = np.repeat(np.arange(bounds.height), bounds["layers"].to_numpy())
+    spread = csr_array((layers["written"].to_numpy(), (np.arange(layers.height), contract)))
+    return spread, np.minimum(bounds["least"].to_numpy(), bounds["most"].to_numpy()), bounds["most"].to_numpy()
 
 
 def _met(limit: float, lowest: float, settings: Optimise) -> float:
@@ -114,12 +146,13 @@ def _fresh_tvar(simulation: Simulation, book: Sequence[Contract], lines: Floats,
     return float(curve_of(losses, [return_period])[1][0])
 
 
-def _findings(layers: pl.DataFrame, tvar: float, fresh: float) -> list[Finding]:
+def _findings(layers: pl.DataFrame, tvar: float, fresh: float, settings: Optimise) -> list[Finding]:
     findings = []
     if len(fixed := layers.filter(pl.col("expected_profit").is_nan())["contract_id"].unique(maintain_order=True)):
+        who = "those contracts" if settings.by == "contract" else "they"
         message = (
-            f"Layers of {some(fixed)} have no premium, so they keep their lines. Their losses count in the tvar, and "
-            "not in the expected profit."
+            f"Layers of {some(fixed)} have no premium, so {who} keep their lines. Such a layer's losses count in the "
+            "tvar, and not in the expected profit."
         )
         findings.append(warning("optimise", "layers_have_premiums", message))
     if fresh > _OVERFITTED * tvar > 0:

@@ -1,10 +1,13 @@
-"""What each cedant's programme costs, and what it leaves the cedant with."""
+"""What each cedant's programme and each of its options costs, and what it leaves the cedant with."""
+
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
 from catre.transforms.covers import RPP
 from catre.transforms.data import Outcome
+from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.moments import mean_and_sd, tail_index
 from catre.transforms.simulate.step import Simulated
 
@@ -14,16 +17,26 @@ def summarise_programmes(simulated: Simulated, priced_contracts: pl.DataFrame) -
     paid, summary = simulated.payouts.contracts, simulated.summary
     indices = np.array([tail_index([each], simulated.simulation.hazard) for each in paid])
     means, _ = mean_and_sd(summary.contracts.first(len(paid)), summary.years, indices)
-    premiums = priced_contracts.select("premium", "expected_reinstatement_premium").to_numpy()
+    costs = "premium", "expected_reinstatement_premium", "buyers_cost"
+    premiums = priced_contracts.select(costs).to_numpy()
     # An RPP recovers no loss. What it pays comes off the reinstatement premium.
     protection = np.where([each.cover == RPP for each in paid], means, 0)
-    means, premiums = means - protection, premiums - np.outer(protection[: len(premiums)], [0, 1])
-    rows = [
-        (paid[gross].insurer, len(own), means[gross], means[own].sum(), *premiums[own].sum(axis=0))
-        for gross, own in simulated.programmes
-    ]
-    columns = ["insurer", "contracts", "gross_loss", "ceded_loss", "premium", "expected_reinstatement_premium"]
-    summary_rows = pl.DataFrame(rows, columns, orient="row")
-    return Outcome(
-        {"programme_summary": summary_rows.with_columns(net_loss=pl.col("gross_loss") - pl.col("ceded_loss"))}
-    )
+    means, premiums = means - protection, premiums - np.outer(protection[: len(premiums)], [0, 1, 1])
+
+    def summed(programmes: Iterable[Programme]) -> pl.DataFrame:
+        rows = [
+            (paid[gross].insurer, len(own), means[gross], means[own].sum(), *premiums[own].sum(axis=0))
+            for gross, own in programmes
+        ]
+        return pl.DataFrame(
+            rows, ["insurer", "contracts", "gross_loss", "ceded_loss", *costs], orient="row"
+        ).with_columns(
+            net_loss=pl.col("gross_loss") - pl.col("ceded_loss"), net_cost=pl.col("buyers_cost") - pl.col("ceded_loss")
+        )
+
+    views = {"programme_summary": summed(simulated.programmes)} if simulated.programmes else {}
+    if options := simulated.options:
+        views["programme_options"] = summed(options.values()).with_columns(
+            option=pl.Series([name for _, name in options])
+        )
+    return Outcome(views)

@@ -15,10 +15,11 @@ class Tail(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, losses: Floats, return_period: float) -> "Tail":
+    def of(cls, losses: Floats, return_period: float, counts_nil: bool = False) -> "Tail":
+        """Years with no loss add nothing to a tvar, and are left out unless `counts_nil`."""
         size = len(losses) / return_period
         edge = np.partition(losses, -int(np.ceil(size)))[-int(np.ceil(size))]
-        years = np.flatnonzero((losses >= edge * (1 - TIE)) & (losses > 0))
+        years = np.flatnonzero((losses >= edge * (1 - TIE)) & ((losses > 0) | counts_nil))
         is_beyond = losses[years] > edge * (1 + TIE)
         at_the_edge = (size - is_beyond.sum()) / max((~is_beyond).sum(), 1)
         return cls(years, np.where(is_beyond, 1, at_the_edge) / size)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from catre.errors import some, warning
+from catre.errors import skipped_step, some, warning
 from catre.settings.analyses import Equilibrium
+from catre.transforms.adjust.renewals import Membership
 from catre.transforms.data import Floats, Outcome
-from catre.transforms.simulate.contracts import in_force
+from catre.transforms.simulate.contracts import positions_of
 from catre.transforms.simulate.moments import covariance_of, tail_index
 from catre.transforms.simulate.step import Simulated
 from catre.units import BILLION
@@ -58,10 +59,14 @@ def hedging_equilibrium(expected: Floats, covariance: Floats, settings: Equilibr
     )
 
 
-def market_equilibrium(simulated: Simulated, priced: pl.DataFrame, settings: Equilibrium) -> Outcome:
+def market_equilibrium(
+    simulated: Simulated, layers: pl.DataFrame, priced: pl.DataFrame, settings: Equilibrium
+) -> Outcome:
     """The equilibrium step, for the contracts in force, with covariances from the simulated years."""
     simulation = simulated.simulation
-    _, positions = in_force(simulated.contracts, settings.as_at, "equilibrium")
+    in_force = Membership.of(layers, settings.as_at, "lapse", "equilibrium").members
+    if not (positions := positions_of(simulated.contracts, in_force)):
+        return Outcome(findings=[skipped_step("equilibrium", "a contract that is not an option", was_asked_for=True)])
     contracts = [simulated.contracts[position] for position in positions]
     covariance = simulated.payouts.answer("covariances", covariance_of(positions, simulation.years))
     rows = priced[positions].select("contract_id", "insurer", "expected_loss")

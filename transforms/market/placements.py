@@ -13,7 +13,7 @@ QUARTERS_IN_FORCE = 4
 
 @dataclass(frozen=True)
 class Placements:
-    """A placement is one insurer's contracts that have a premium and incept in one quarter."""
+    """A placement is one insurer's contracts that are bought, have a premium and incept in one quarter."""
 
     contracts: Sequence[Contract]
     keys: list[tuple[str, int]]
@@ -28,7 +28,7 @@ class Placements:
 
     @classmethod
     def of(cls, contracts: Sequence[Contract], layers: pl.DataFrame) -> "Placements":
-        unpriced = set(layers.filter(pl.col("premium").is_null())["contract_id"])
+        unpriced = set(layers.filter(pl.col("premium").is_null() | pl.col("option").is_not_null())["contract_id"])
         members: dict[tuple[str, int], list[int]] = {}
         for position, contract in enumerate(contracts):
             if contract.contract_id not in unpriced:

@@ -15,7 +15,7 @@ from catre.transforms.market.placements import QUARTERS_IN_FORCE
 from catre.transforms.market.recoveries import recovered_on_one_event
 from catre.transforms.market.responses import Regression, Response
 from catre.transforms.market.structural import System
-from catre.transforms.simulate.contracts import Cedants, in_force
+from catre.transforms.simulate.contracts import Cedants
 from catre.units import BILLION
 
 LOSSES = (1e9, 10e9, 50e9)
@@ -48,7 +48,8 @@ def shocks(
     is_current = (quarters > quarters.max() - QUARTERS_IN_FORCE) & np.isfinite(by_region.relative).all(axis=1)
     if not is_current.any():
         return
-    book = [contracts[at] for at in in_force(contracts, None, "market")[1]]
+    day = max(contract.inception for contract in contracts)
+    book = [contract for contract in contracts if contract.is_in_force(day)]
     ceded = dict.fromkeys(cedants.hazard.cells, 0.0)
     for peril, region, loss in contract_exposure["peril", "region", "expected_loss"].fill_nan(0).rows():
         ceded[next(cell for cell in ceded if cell[:2] == (peril, region))] += loss

@@ -81,6 +81,12 @@ def _problem(subject: SubjectDistribution, terms: Terms, steps: list[tuple[float
     return _Problem(clusters, terms, steps, mean, square, chance, year_limit), (yearly * means)[0]
 
 
+def chance_of_an_event_above(contract: Contract, subject: SubjectDistribution, amount: float) -> float:
+    subject = _in_season(contract, subject)
+    clusters, rates = Clusters.of(subject), subject.rates.sum(axis=2) * subject.survival(np.array([amount]))[..., 0]
+    return float(clusters.chance_of_any(clusters.totals(rates))[0])
+
+
 def _points(problem: _Problem, step: float) -> int:
     return math.ceil(problem.top / step) + _SPARE_BANDS
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from catre.transforms.data import Frames
 from catre.transforms.distributions.subject import SubjectDistribution
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.hazard.vendor_hazard import VendorHazard
-from catre.transforms.price.compound import COMPOUND
+from catre.transforms.price.compound import COMPOUND, chance_of_an_event_above
 from catre.transforms.price.figures import IN_THE_RULE, LayerFigures, Pricer
 from catre.transforms.price.first_event import FIRST_EVENT, WARRANTY
 from catre.transforms.tables.packing import Memory, digest, remembered
@@ -73,8 +74,11 @@ def _contract_figures(
     contract: Contract, subject: SubjectDistribution | None, is_clustered: bool
 ) -> list[LayerFigures | None]:
     figures = []
-    for layer, terms in zip(contract.layers, contract.terms, strict=True):
+    for layer, terms, top in zip(contract.layers, contract.terms, contract.full_limits, strict=True):
         pricer = pricer_for(contract, layer, terms, is_clustered)
         with np.errstate(invalid="ignore", over="ignore"):
-            figures.append(pricer.figures(contract, layer, terms, subject) if pricer and subject else None)
+            found = pricer.figures(contract, layer, terms, subject) if pricer and subject else None
+        if found and subject and np.isfinite(top):
+            found = replace(found, full_limit_probability=chance_of_an_event_above(contract, subject, top))
+        figures.append(found)
     return figures

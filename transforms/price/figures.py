@@ -1,5 +1,6 @@
 """What an exact pricer is, and what it says of one layer."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -28,6 +29,7 @@ class LayerFigures:
     """The mean's parts by cell, or amounts in proportion to them."""
     is_split_exactly: bool
     """False under annual terms, where `by_cell` follows the losses that enter the layer and not its payments."""
+    full_limit_probability: float = math.nan
 
 
 @dataclass(frozen=True)

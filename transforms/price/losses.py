@@ -30,11 +30,12 @@ _IDENTITY = (
     "term_years",
     "cascade",
     "protects",
+    "option",
 )
 _ADDED = (
     "limit", "premium", "premium_npv", "nominal_limit", "nominal_premium", "expected_loss", "simulated_loss",
     "pure_premium", "expected_reinstatement_premium", "burning_cost", "placed_limit", "net_premium",
-    "ceded_premium",
+    "ceded_premium", "buyers_cost",
 )  # fmt: skip
 
 _EVENT_TERMS = ("ceded", "franchise", "event_deductible", "event_limit", "nth_event", "term_limit")
@@ -93,6 +94,9 @@ def layer_losses(
             loss_sd=best("sd", sd, placed),
             attach_probability=best("attach_probability", sums.years_paid / years),
             exhaust_probability=best("exhaust_probability", sums.years_exhausted / years),
+            full_limit_probability=np.where(
+                layers["cover"] == "occurrence", best("full_limit_probability", sums.years_full / years), np.nan
+            ),
             pure_premium=expected / (1 + factor),
             expected_reinstatement_premium=pl.col("premium") * pl.Series(factor),
             reinstatement_factor=factor,
@@ -104,6 +108,8 @@ def layer_losses(
             net_premium=net_premium(pl.col("premium_npv"), pl.col("expected_reinstatement_premium")),
             # The buyer gets the commission back, but not the brokerage.
             ceded_premium=INCOME - pl.col("premium_npv") * pl.col("ceding_commission"),
+            buyers_cost=pl.col("premium") * (1 - pl.col("ceding_commission"))
+            + pl.col("expected_reinstatement_premium"),
         )
     )
 

@@ -20,7 +20,7 @@ from catre.transforms.simulate.yearly import layers_of
 _MEANS = (
     "expected_loss", "attach_probability", "exhaust_probability", "reinstatement_factor", "net_premium",
     "ceded_premium", "expected_reinstatement_premium", "term_expected_loss", "term_attach_probability",
-    "knockout_value",
+    "knockout_value", "full_limit_probability", "buyers_cost",
 )  # fmt: skip
 
 

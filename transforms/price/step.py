@@ -127,7 +127,7 @@ def _findings(by_layer: pl.DataFrame, contracts: Sequence[Contract], hazard: Haz
 def premium_findings(by_layer: pl.DataFrame) -> list[Finding]:
     shares = by_layer.filter(pl.col("cover") == "quota_share", pl.col("premium").is_not_nan())["contract_id"]
     message = (
-        f"For {some(shares.unique(maintain_order=True))}, the price multiple and the profit are too high: a quota "
+        f"For {some(shares.unique(maintain_order=True))}, the price multiple and every margin are too high: a quota "
         "share's premium also pays for losses that are not catastrophes."
     )
     return [warning("priced_layers", "premium_is_for_catastrophes", message)] if len(shares) else []

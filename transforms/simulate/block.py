@@ -85,6 +85,8 @@ class Moments(NamedTuple):
     years_exhausted: Floats
     reinstated: Floats
     """Reinstatement premium ÷ premium. Only layers have it."""
+    years_full: Floats
+    """Those in which some event's subject loss reached the top. Only layers have it."""
 
     @classmethod
     def zeros(cls, size: int) -> "Moments":

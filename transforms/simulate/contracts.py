@@ -1,7 +1,7 @@
 """Turns treaty rows into contracts that know their share of each of a hazard's cells."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from graphlib import TopologicalSorter
@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from catre.errors import Refusal
-from catre.settings import SETTINGS_FILE, Settings
+from catre.settings import Settings
 from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.inuring import inuring_to
 from catre.transforms.adjust.money import growth_rates
@@ -113,10 +112,5 @@ def _layer(row: dict[str, Any]) -> Layer:
     return Layer(**terms)
 
 
-def in_force(contracts: Sequence[Contract], as_at: date | None, section: str) -> tuple[date, list[int]]:
-    """The day, by default the latest inception, and the positions of the contracts in force on it."""
-    day = as_at or max(contract.inception for contract in contracts)
-    positions = [position for position, contract in enumerate(contracts) if contract.is_in_force(day)]
-    if not positions:
-        raise Refusal(f"[{section}] as_at = {day}: no contract is in force on that day.", SETTINGS_FILE)
-    return day, positions
+def positions_of(contracts: Sequence[Contract], names: Collection[str]) -> list[int]:
+    return [position for position, contract in enumerate(contracts) if contract.contract_id in names]

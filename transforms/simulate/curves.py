@@ -11,7 +11,7 @@ from catre.transforms.data import Outcome
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.ranks import BASES, Curves, curve_of
-from catre.transforms.simulate.step import RETURN_PERIODS, Simulated
+from catre.transforms.simulate.step import Simulated
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,18 @@ def take_curves(simulated: Simulated, by_perspective: dict[str, Curves]) -> Rank
     names = pl.DataFrame({"segment": segments, "name": [contract.contract_id for contract in ranked]})
     curves = _rows(names, periods, _some(found, range(len(ranked))), [[each] for each in ranked], hazard)
     views = {"exceedance_curves": curves}
+    programmes, bought = [*simulated.programmes, *simulated.options.values()], len(simulated.programmes)
+    gross = [[paid[programme.gross]] for programme in programmes]
+    if simulated.options:
+        options = pl.DataFrame(list(simulated.options), ["insurer", "option"], orient="row")
+        net = _some(by_perspective["net"], range(bought, len(programmes)))
+        views["option_curves"] = _rows(options, periods, net, gross[bought:], hazard)
     if programmes := simulated.programmes:
-        gross = [[paid[programme.gross]] for programme in programmes]
+        ceded = [[paid[at] for at in programme.contracts] for programme in programmes]
         perspectives = {
-            "gross": (_some(found, [programme.gross for programme in programmes]), gross),
-            "ceded": (by_perspective["ceded"], [[paid[at] for at in programme.contracts] for programme in programmes]),
-            "net": (by_perspective["net"], gross),
+            "gross": (_some(found, [programme.gross for programme in programmes]), gross[:bought]),
+            "ceded": (_some(by_perspective["ceded"], range(bought)), ceded),
+            "net": (_some(by_perspective["net"], range(bought)), gross[:bought]),
         }
         insurers = pl.DataFrame({"insurer": [paid[programme.gross].insurer for programme in programmes]})
         views["programme_curves"] = pl.concat(
@@ -45,7 +51,7 @@ def take_curves(simulated: Simulated, by_perspective: dict[str, Curves]) -> Rank
         loss, tvar = np.array([curve_of(each, periods) for each in years]).transpose(1, 0, 2)[:, None]
         book = [paid[at] for at in simulated.book]
         views["book_curves"] = _rows(pl.DataFrame({"book": [0]}), periods, Curves(loss, tvar), [book], hazard)
-    is_published = pl.col("return_period").is_in(list(map(float, RETURN_PERIODS)))
+    is_published = pl.col("return_period").is_in(list(map(float, simulated.published_periods)))
     return Ranked(curves, Outcome({name: view.filter(is_published) for name, view in views.items()}))
 
 

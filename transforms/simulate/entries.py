@@ -44,6 +44,8 @@ def _enter_years(paid: Paid, member: np.void, block: Block) -> None:
         if member["is_layered"]:
             _append(block.by_layer, at, yearly)
         total, written, are_all_full = total + yearly, written + yearly * layer.written, are_all_full & is_full
+    for at, (subject, top) in enumerate(zip(paid.subjects, contract.full_limits, strict=True), member["first_layer"]):
+        block.layers.years_full[at] = len(np.unique(year[subject > top]))
     np.maximum.at(largest, year, paid.placed.sum(axis=0))
     _add_up(block.contracts, member["contract"], total, int(are_all_full.sum()))
     _append(block.by_year, member["contract"], total, written, np.minimum(largest, total))

@@ -23,7 +23,7 @@ def over_ceded(contracts: Sequence[Contract], programmes: Sequence[Programme], s
             message = (
                 f"In {count(int(years), 'year')}, {some((each.contract_id for each in own), 12)} together pay "
                 f"{own[0].insurer} more than it lost. Give a cover that applies after another a higher priority. "
-                "If they are alternatives, price each option in a run of its own."
+                "If they are alternatives, name each in the option column."
             )
             yield warning("treaties", "recoveries_are_within_the_loss", message)
 

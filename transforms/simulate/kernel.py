@@ -221,6 +221,7 @@ def _pay_member(
     seen: _Seen, count: Count, flat: FlatContracts, member: Member, block: Block, ends: _Ends, recovered: Recovered
 ) -> _Ends:
     """Writes its years to the block and, if it `is_by_event`, fills `recovered`."""
+    _count_full_years(seen.subjects, count, flat.layer_shares, member, block.layers.years_full)
     block.by_year.start[member.contract] = ends.by_year
     block.by_layer.start[member.first_layer] = ends.by_layer * member.is_layered
     if member.end_layer > member.first_layer + 1 or member.is_pro_rata:
@@ -232,6 +233,16 @@ def _pay_member(
     if member.is_split:
         _split(seen, count, recovered, block.by_cell[member.contract])
     return _Ends(end, max(ends.by_layer, block.by_layer.end[member.end_layer - 1]), ends.by_event)  # type: ignore[arg-type]
+
+
+@compiled
+def _count_full_years(subjects: Subjects, count: Count, layers: Records, member: Member, years_full: Floats) -> None:
+    for layer in range(member.first_layer, member.end_layer):
+        top, last, years = layers[layer].top, -1, 0
+        for at in range(np.uint64(count if top < np.inf else 0)):
+            year = subjects.year[at] if subjects.loss[at] > top else last
+            years, last = years + (year != last), year
+        years_full[layer] = years
 
 
 @compiled

@@ -57,6 +57,8 @@ class LayerShare(NamedTuple):
     is_pro_rata: bool
     floor: float
     """No subject loss up to this matters to the layer, or to those above it in its contract."""
+    top: float
+    """`Contract.full_limits` has it."""
     first_step: int
     end_step: int
 
@@ -141,9 +143,11 @@ def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Laid
     position = {contract: at for at, contract in enumerate(contracts)}
     floors = [_floors(contract) for contract in contracts]
     is_traced = {*detail.traced, *map(position.get, inuring)}
-    pool_of = {
-        at: number for number, programme in enumerate(programmes) for at in programme.contracts if at not in is_traced
-    }
+    # Contracts share a record only if they are in the same programmes, and leave the book on the same day.
+    pool_of: dict[int, tuple[object, ...]] = {}
+    for number, programme in enumerate(programmes):
+        for at in set(programme.contracts) - is_traced:
+            pool_of[at] = (*pool_of.get(at, [contracts[at].end]), number)
     grouped: dict[tuple[object, ...], list[int]] = {}
     for at in sorted(range(len(contracts)), key=lambda at: floors[at][0]):
         each = contracts[at]
@@ -174,6 +178,7 @@ def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Laid
     is_pro_rata = [any(layer.is_pro_rata for layer in contract.layers) for contract in contracts]
     member_spans, inuring_spans = _spans(groups), _spans([leader.inuring for leader in leaders])
     layer_spans, layer_floors = _spans([contract.layers for contract in contracts]), np.concatenate(floors)
+    tops = [top for contract in contracts for top in contract.full_limits]
     # A season is moved back by a hair, so that rounding cannot put an event on the wrong side of its first day.
     flat = FlatContracts(
         groups=records(
@@ -219,8 +224,8 @@ def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Laid
         layer_shares=records(
             LayerShare,
             [
-                LayerShare(layer.share, layer.written, layer.is_pro_rata, floor, *span)
-                for layer, floor, span in zip(layers, layer_floors, _spans(steps), strict=True)
+                LayerShare(layer.share, layer.written, layer.is_pro_rata, floor, top, *span)
+                for layer, floor, top, span in zip(layers, layer_floors, tops, _spans(steps), strict=True)
             ],
         ),
         steps=records(Step, [Step(*step) for each in steps for step in each]),

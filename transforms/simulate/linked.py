@@ -101,6 +101,8 @@ class Paid:
     event: Longs
     part: Floats
     """For each of those events' rows in the loss table: its event, and its part of that event's subject loss."""
+    subjects: Floats
+    """What each layer meets of each event."""
 
     @property
     def placed(self) -> Floats:
@@ -184,7 +186,7 @@ class Ledger:
         event[occurrence] = np.arange(len(occurrence))
         row = np.flatnonzero((event[table.occurrence] >= 0) & (by_row > 0))
         own, paid = table.occurrence[row], self.by_own_terms(contract, met.year, np.array(subjects, dtype=float))
-        return Paid(contract, occurrence, met, paid, row, event[own], by_row[row] / cost[own])
+        return Paid(contract, occurrence, met, paid, row, event[own], by_row[row] / cost[own], np.array(subjects))
 
     def _subject_by_row(self, contract: Contract) -> Floats:
         """For an RPP, it is each row's part of the event that the protected contract meets."""

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from catre.errors import SUM_OF_CEDANTS, Finding, guess
+from catre.errors import SUM_OF_CEDANTS, Finding, count, guess, some, warning
 from catre.settings import Settings
 from catre.settings.names import INDUSTRY
+from catre.transforms.adjust.options import option_programmes
+from catre.transforms.adjust.renewals import Membership
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.covers import Contract
 from catre.transforms.data import Outcome
@@ -16,7 +16,7 @@ from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.simulate.batches import Runner
 from catre.transforms.simulate.by_cedant import paid_by_cedant
 from catre.transforms.simulate.ceded import Programme
-from catre.transforms.simulate.contracts import Cedants, in_force
+from catre.transforms.simulate.contracts import Cedants, positions_of
 from catre.transforms.simulate.guards import in_other_units, over_ceded
 from catre.transforms.simulate.laid_out import Detail, in_several_cells
 from catre.transforms.simulate.payouts import Payouts, Simulation
@@ -42,12 +42,18 @@ class Simulated:
     payouts: Payouts
     """Of the contracts and then the insurers, and last any cedant's gross loss at other shares. The book is kept
     by layer, and by event for each cedant."""
+    membership: Membership | None
+    """None with no treaties."""
     book: list[int]
-    """The positions of the contracts in force at `[capital] as_at`."""
+    """The positions of its members."""
     programmes: list[Programme]
     """Those contracts by insurer."""
+    options: dict[tuple[str, str], Programme]
+    """By insurer and option. Among the curves of programmes, theirs come last."""
     summary: Summary
     return_periods: list[float]
+    published_periods: list[float]
+    """Those, less any that only `[layering]` asks for."""
     curves: dict[str, Question[Curves]]
     """By perspective. They are known already where the book was paid by cedant."""
     outcome: Outcome
@@ -69,16 +75,22 @@ def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, set
     contracts: list[Contract] = []
     book: list[int] = []
     findings: list[Finding] = []
+    membership, alternatives = None, {}
     if adjusted.layers is not None:
         contracts = cedants.contracts(adjusted.layers)
         findings = exposure_findings(cedants, contracts, adjusted.layers, adjusted.share_regions)
-        _, book = in_force(contracts, settings.capital.as_at, "capital")
+        membership = Membership.of(adjusted.layers, settings.capital.as_at, settings.capital.expiring, "capital")
+        book, alternatives = positions_of(contracts, membership.members), option_programmes(adjusted.layers)
     if INDUSTRY not in simulation.hazard.cedants:
         message = "The loss table has no rows for industry, so the curves named industry are for its cedants' sum."
         findings.append(guess("hazard", SUM_OF_CEDANTS, message))
     insurers = _gross_losses(cedants, contracts)
     paid = [*contracts, *insurers]
-    programmes = _programmes(cedants, paid, len(contracts), book)
+    bought: dict[str, list[int]] = {}
+    for at in book:
+        bought.setdefault(contracts[at].insurer, []).append(at)
+    groups = [*(bought[insurer] for insurer in sorted(bought)), *alternatives.values()]
+    programmes = _programmes(cedants, paid, len(contracts), groups)
     detail = Detail(
         # Only a beta for each peril needs each contract's own recoveries by event.
         traced=book if isinstance(settings.capital.loss_beta, dict) else [],
@@ -88,14 +100,30 @@ def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, set
         programmes=programmes,
     )
     asked = [settings.layering.return_period] if settings.layering and settings.layering.return_period else []
-    periods = sorted(period for period in {*RETURN_PERIODS, *asked} if period <= simulation.years)
+    published = {*RETURN_PERIODS, *settings.simulation.return_periods}
+    periods = sorted(period for period in {*published, *asked} if period <= simulation.years)
+    if beyond := sorted(set(settings.simulation.return_periods).difference(periods)):
+        message = f"[simulation] return_periods has {some(beyond)}, and there are {count(simulation.years, 'year')}."
+        findings.append(warning("hazard", "return_periods_are_reached", f"{message} No curve has them."))
     payouts, summary, curves = _first_pass(simulation, paid, detail, book, periods)
     if contracts:
         gross = {each.insurer: summary.contracts.total[at] for at, each in enumerate(insurers, len(contracts))}
         findings += [*over_ceded(paid, programmes, summary), *in_other_units(simulation, contracts, summary, gross)]
-    outcome = Outcome(findings=findings)
     return Simulated(
-        simulation, cedants, contracts, insurers, payouts, book, programmes, summary, periods, curves, outcome
+        simulation,
+        cedants,
+        contracts,
+        insurers,
+        payouts,
+        membership,
+        book,
+        programmes[: len(bought)],
+        dict(zip(alternatives, programmes[len(bought) :], strict=True)),
+        summary,
+        periods,
+        [period for period in periods if period in published],
+        curves,
+        Outcome(findings=findings),
     )
 
 
@@ -115,18 +143,17 @@ def _first_pass(
     )
 
 
-def _programmes(cedants: Cedants, paid: list[Contract], first_insurer: int, book: list[int]) -> list[Programme]:
-    """A cedant's gross loss is at the shares of its latest contract in force. Where `paid` lacks that, it gains it."""
-    positions = {paid[at].insurer: at for at in range(first_insurer, len(paid))}
-    contracts_of: dict[str, list[int]] = {}
-    for at in book:
-        contracts_of.setdefault(paid[at].insurer, []).append(at)
-    for insurer, own in contracts_of.items():
-        gross = cedants.gross(insurer, max(paid[at].inception.year for at in own))
-        if not np.array_equal(gross.shares, paid[positions[insurer]].shares, equal_nan=True):
-            positions[insurer] = len(paid)
+def _programmes(cedants: Cedants, paid: list[Contract], first_insurer: int, groups: list[list[int]]) -> list[Programme]:
+    """A programme's gross loss is at the shares of its latest contract. Where `paid` lacks that, it gains it."""
+    positions = {(paid[at].insurer, paid[at].shares.tobytes()): at for at in range(first_insurer, len(paid))}
+    programmes = []
+    for own in groups:
+        gross = cedants.gross(paid[own[0]].insurer, max(paid[at].inception.year for at in own))
+        position = positions.setdefault((gross.insurer, gross.shares.tobytes()), len(paid))
+        if position == len(paid):
             paid.append(gross)
-    return [Programme(positions[insurer], contracts_of[insurer]) for insurer in sorted(contracts_of)]
+        programmes.append(Programme(position, own))
+    return programmes
 
 
 def _gross_losses(cedants: Cedants, contracts: list[Contract]) -> list[Contract]:

@@ -1,6 +1,5 @@
 """The bond-mix step: the planner's answer for groups of buyers, or for the insurers in the book."""
 
-from datetime import date
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ from catre.settings import SETTINGS_FILE
 from catre.settings.structure import BondMix
 from catre.transforms.data import Floats, Longs, Outcome
 from catre.transforms.simulate.block import Block
-from catre.transforms.simulate.contracts import in_force
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.step import Simulated
 from catre.transforms.structure.buyers import Buyers, Group, group_buyers, simulated_buyers
@@ -31,11 +29,11 @@ class _CollateralSummary(NamedTuple):
     bond_advantage: float | None = None
 
 
-def mix_collateral(settings: BondMix, simulated: Simulated | None, as_at: date | None) -> Outcome:
+def mix_collateral(settings: BondMix, simulated: Simulated | None) -> Outcome:
     unit = dollars_in(settings.unit)
     if settings.group:
         names, buyers = [group.name for group in settings.group], _groups(settings)
-    elif simulated and simulated.contracts and (book := _book(simulated, as_at, settings)):
+    elif simulated and simulated.book and (book := _book(simulated, settings)):
         names, buyers = book
     else:
         lacks = "[[bond_mix.group]], or a book of treaties that pays in some year and has a finite mean"
@@ -83,8 +81,8 @@ def _groups(settings: BondMix) -> Buyers:
         raise Refusal(f"[bond_mix]: {error}. Use fewer or smaller groups.", SETTINGS_FILE) from None
 
 
-def _book(simulated: Simulated, as_at: date | None, settings: BondMix) -> tuple[list[str], Buyers] | None:
-    simulation, book = simulated.simulation, np.array(in_force(simulated.contracts, as_at, "capital")[1])
+def _book(simulated: Simulated, settings: BondMix) -> tuple[list[str], Buyers] | None:
+    simulation, book = simulated.simulation, np.array(simulated.book)
     contracts = [simulated.contracts[position] for position in book]
     if tail_index(contracts, simulation.hazard) <= 1:
         return None

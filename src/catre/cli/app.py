@@ -210,6 +210,9 @@ def diff(
     tell = say if style == Format.TABLE else complain
     causes = [f"  {name}: {was} -> {now}" for name, was, now in found.causes] or ["  No input or setting changed."]
     tell(f"From run {found.before} to run {found.after}:", *causes, f"Contracts: {found.tally}.")
+    for change, names in (("Left", found.left), ("Joined", found.joined)):
+        if names:
+            tell(f"{change} the book ({len(names):,}): {', '.join(names)}.")
     columns = [f"{figure}_{side}" for figure in ("expected_loss", "price_multiple") for side in ("before", "after")]
     if found.contracts.height or style != Format.TABLE:
         show_rows(["change", "contract_id", *columns], found.contracts["change", "contract_id", *columns].rows(), style)
@@ -260,6 +263,9 @@ def quote(
     losses: Annotated[
         list[str] | None, typer.Option(help="The insurer's own loss table, as FILE or MODEL=FILE. May be given again.")
     ] = None,
+    by_layer: Annotated[
+        bool, typer.Option("--by-layer", help="A row for each layer in CSV or JSON, as the table has.")
+    ] = False,
     unit: Annotated[str | None, typer.Option(help="Of amounts with no suffix, such as millions.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy or mdy, for ambiguous dates.")] = None,
     workspace: Workspace = None,
@@ -275,13 +281,14 @@ def quote(
         raise typer.BadParameter("give one file of candidates.")
     path, published = candidates or file, PublishedRun.open(_place(context, workspace), run)
     reading = {"path": path and str(path), "unit": unit, "date_order": date_order}
-    quotes, findings = published.quote(terms, reading, replacing or [], tables_by_model(losses or []))
-    show_findings(findings)
+    quoted = published.quote(terms, reading, replacing or [], tables_by_model(losses or []))
+    show_findings(quoted.findings)
     if style == Format.TABLE:
         with in_currency(published.settings.model.currency):
-            show_quotes(quotes.to_dicts())
+            show_quotes(quoted.contracts.to_dicts(), quoted.slips.to_dicts())
     else:
-        show_rows(quotes.columns, quotes.rows(), style)
+        rows = quoted.layers if by_layer else quoted.contracts
+        show_rows(rows.columns, rows.rows(), style)
     # Nothing was written, so there is nothing to tidy, and unloading the libraries would take a tenth of the time.
     sys.stdout.flush()
     os._exit(0)

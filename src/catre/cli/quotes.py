@@ -1,18 +1,19 @@
 """The flags of `catre quote`, and how it prints a quote."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from catre.cli.terminal import say
 from catre.errors import Refusal
+from catre.reports.slip_words import Row, layer_in_words, once_in
 from catre.terms import TERMS
 from catre.units import money, percent
 
-_NOT_FOR_A_QUOTE = ("provider", "min_written", "max_written")
+_NOT_FOR_A_QUOTE = ("provider", "min_written", "max_written", "lapses", "option")
 _DEFAULTS = {"contract_id": " Default: quote.", "inception": " Default: the date of the book."}
 
 
@@ -39,37 +40,91 @@ def tables_by_model(given: Sequence[str]) -> str | dict[str, str] | None:
     return None if not pairs else dict(pairs) if models[0] else pairs[0][1]
 
 
-def _section(heading: str, figures: dict[str, str]) -> None:
-    say(f"  {heading}", *(f"    {name:<28}{value:>9}" for name, value in figures.items()))
+def _table(rows: Sequence[Sequence[str]]) -> None:
+    """The first column is text. One with nothing under its heading is left out."""
+    first, *rest = (column for column in zip(*rows, strict=True) if any(column[1:]))
+    columns = [[cell.ljust(max(map(len, first))) for cell in first]]
+    columns += [[cell.rjust(max(map(len, column))) for cell in column] for column in rest]
+    say(*(f"  {'  '.join(line)}".rstrip() for line in zip(*columns, strict=True)))
 
 
-def show_quotes(quotes: Iterable[dict[str, Any]]) -> None:
+def _shown(value: float | None, style: Callable[[float], str] = money) -> str:
+    return "" if value is None else style(value)
+
+
+def _with_error(row: Row, name: str) -> str:
+    error = row[f"{name}_se"]
+    return _shown(row[name]) + (f" ± {money(error, 2)}" if error else "")
+
+
+def _layer_cells(name: str, row: Row) -> dict[str, str]:
+    is_layer = "layer" in row
+    has_reinstatements = is_layer and row["cover"] == "occurrence" and not row["is_unlimited"]
+    return {
+        "layer": name,
+        "reinst.": str(row["reinstatements"]).replace("None", "unlimited") if has_reinstatements else "",
+        "placed": percent(row["placed"]),
+        "line": percent(row["written"]) if is_layer else "",
+        "attaches": once_in(row["attach_probability"]),
+        "exp. loss": _shown(row["expected_loss"]),
+        "LOL": _shown(row["loss_on_line"], percent),
+        "offered ROL": _shown(row["rate_on_line"], percent),
+        "target ROL": _shown(row["target_rate_on_line"], percent),
+        "target deposit": _with_error(row, "target_deposit"),
+        "return": _shown(row["return_on_capital"], percent),
+    }
+
+
+def _in_the_book(quote: Row) -> dict[str, str]:
+    period = f"1-in-{quote['return_period']:,g}"
+    amounts = {
+        "extra expected loss": "extra_expected_loss",
+        f"extra {period} event (OEP)": "extra_oep",
+        f"extra {period} year (AEP)": "extra_aep",
+        f"extra {period} TVaR": "extra_tvar",
+        "extra assets": "extra_assets",
+    }
+    parts = {
+        f"  {name.replace('_', ' ')}": quote[name] for name in ("claims", "capital_cost", "expense", "market_load")
+    }
+    return {
+        "": quote["contract_id"],
+        "line": _shown(quote["written"], percent),
+        "book of": str(quote["as_at"]),
+        **{label: _shown(quote[name]) for label, name in amounts.items()},
+        "technical premium": _with_error(quote, "technical_premium"),
+        **{label: _shown(amount or None) for label, amount in parts.items()},
+        "adequacy": _shown(quote["adequacy"], "{:.2f}".format),
+    }
+
+
+def _of_the_whole(quote: Row) -> dict[str, str]:
+    is_restated = quote["nominal_target_deposit"] != quote["target_deposit"]
+    is_long = quote["term_expected_loss"] != quote["expected_loss"]
+    return {
+        "": quote["contract_id"],
+        "target deposit at inception prices": _shown(quote["nominal_target_deposit"]) if is_restated else "",
+        "expected loss over the term": _shown(quote["term_expected_loss"]) if is_long else "",
+        "technical deposit": _shown(quote["technical_deposit"]),
+        "  at inception prices": _shown(quote["nominal_technical_deposit"]) if is_restated else "",
+        "technical rate on line": _shown(quote["technical_rate_on_line"], percent),
+    }
+
+
+def show_quotes(quotes: Sequence[Row], layers: Sequence[Row]) -> None:
+    """A line for each layer, and then a column for each candidate."""
+    lines = []
     for quote in quotes:
-        size = "unlimited" if quote["nominal_limit"] is None else money(quote["nominal_limit"])
-        layer = f"{size} in excess of {money(quote['nominal_retention'])}, {quote['cover']}"
-        say(f"{quote['contract_id']}: {layer}, for {quote['insurer']} from {quote['inception']} to {quote['expiry']}")
-        whole = {
-            "expected loss": money(quote["expected_loss"]),
-            "loss on line": percent(quote["loss_on_line"]),
-            "chance of attaching": percent(quote["attach_probability"]),
-            "technical deposit": money(quote["technical_deposit"]),
-            "technical rate on line": percent(quote["technical_rate_on_line"]),
-        }
-        if quote["term_expected_loss"] != quote["expected_loss"]:
-            whole["expected loss over term"] = money(quote["term_expected_loss"])
-        if quote["nominal_technical_deposit"] != quote["technical_deposit"]:
-            whole["deposit at inception prices"] = money(quote["nominal_technical_deposit"])
-        _section(f"For the whole layer, {percent(quote['placed'])} placed:", whole)
-        amounts = (
-            "extra_expected_loss",
-            "extra_assets",
-            "claims",
-            "capital_cost",
-            "expense",
-            "market_load",
-            "technical_premium",
-        )
-        line = {name.replace("_", " "): money(quote[name]) for name in amounts}
-        if quote["adequacy"] is not None:
-            line["adequacy"] = f"{quote['adequacy']:.2f}"
-        _section(f"For the line of {percent(quote['written'])}, in the book of {quote['as_at']}:", line)
+        name, cover = quote["contract_id"], quote["cover"].replace("_", " ")
+        say(f"{name}: {cover}, for {quote['insurer']} from {quote['inception']} to {quote['expiry']}")
+        own, prefix = [layer for layer in layers if layer["contract_id"] == name], f"{name}: " * (len(quotes) > 1)
+        lines += [_layer_cells(prefix + layer_in_words(layer, "nominal_"), layer) for layer in own]
+        lines += [_layer_cells(f"{prefix}all {len(own)} layers", quote)] if len(own) > 1 else []
+    say("", "For the whole layer, on its placed share:")
+    _table([list(lines[0]), *(list(line.values()) for line in lines)])
+    say("  LOL is loss on line, ROL rate on line, return is on capital, and ± is the simulation's standard error.")
+    for heading, cells in (("For the line, in the book:", _in_the_book), ("For the whole contract:", _of_the_whole)):
+        columns = list(map(cells, quotes))
+        rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+        say("", heading)
+        _table([row for row in rows if any(row[1:])])

@@ -1,7 +1,7 @@
-"""Settings of the market, equilibrium, capital and optimise steps."""
+"""Settings of the market, equilibrium, capital and optimise steps, of the target price and of the report."""
 
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -36,6 +36,8 @@ class Equilibrium(Section):
 class Capital(Section):
     as_at: date | None = None
     """The book is the contracts in force on this day. Default: the latest inception."""
+    expiring: Literal["lapse", "renew"] = "lapse"
+    """Whether a contract that expired in the twelve months to `as_at`, and has no renewal yet, stays in the book."""
     assets: Positive | None = None
     """Standard: assets at the year's end, in the workspace's currency."""
     default_probability: Rate = 0.004
@@ -59,7 +61,7 @@ class Capital(Section):
     demand_elasticity: Annotated[Number, Field(lt=-1)] | None = None
     """Price elasticity of demand, below −1. Gives `monopoly_premium`."""
     target_return: Positive = 0.1
-    """The return on capital to which the distortion prices are calibrated."""
+    """The return on capital that the target price earns, and to which the distortion prices are calibrated."""
 
     def check(self) -> None:
         self.at_most_one("assets", "default_probability", "default_ratio")
@@ -75,3 +77,21 @@ class Optimise(Section):
     """The most risk that the chosen lines may carry, in the workspace's currency. Default: that of today's lines."""
     most_growth: Positive = 2
     """A layer with no `max_written` may grow to this many times today's line, and to at most 100%."""
+    by: Literal["layer", "contract"] = "layer"
+    """`contract` multiplies all of a contract's lines by one factor."""
+
+
+class Pricing(Section):
+    return_period: Annotated[Number, Field(ge=1)] = TAIL_RETURN_PERIOD
+    """A layer's capital is its mean payment in the book's worst 1 in this many years, less its expected loss."""
+    sd_load: NonNegative = 0
+    """The part of a layer's standard deviation that is added to its cost."""
+    minimum_rate_on_line: Rate = 0
+    """No limited layer's target is below this fraction of its placed limit."""
+
+
+class Report(Section):
+    audience: Literal["seller", "buyer"] = "seller"
+    """Whose side the findings, the report and the workbook's summary are written from."""
+    title: Name | None = None
+    """The report's name. Default: the workspace's folder."""

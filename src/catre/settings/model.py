@@ -125,6 +125,8 @@ class SimulationSettings(Section):
     """Years to simulate."""
     seed: Annotated[Whole, Field(ge=0)] = 1
     """The same seed gives the same numbers."""
+    return_periods: Annotated[list[Annotated[Whole, Field(ge=2)]], Field(max_length=40)] = Field(default=[])
+    """Further return periods for every curve, in whole years."""
     threads: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     """Threads to simulate on. Default: one per core."""
     workers: Annotated[Whole, Field(ge=1, le=256)] | None = None

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from catre.settings import limits
-from catre.settings.analyses import Capital, Equilibrium, Market, Optimise
+from catre.settings.analyses import Capital, Equilibrium, Market, Optimise, Pricing, Report
 from catre.settings.inputs import MODEL_INPUTS, Inputs
 from catre.settings.model import FrequencyPool, GivenCell, Loading, Model, Relabel, SeverityPool, SimulationSettings
 from catre.settings.names import hint
@@ -38,6 +38,8 @@ class Settings(Section):
     market: Market = Field(default_factory=Market)
     equilibrium: Equilibrium | None = None
     capital: Capital = Field(default_factory=Capital)
+    pricing: Pricing = Field(default_factory=Pricing)
+    report: Report = Field(default_factory=Report)
     optimise: Optimise | None = None
     layering: Layering | None = None
     bond_mix: BondMix | None = None
