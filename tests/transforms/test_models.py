@@ -300,9 +300,9 @@ def test_an_event_whose_perils_have_different_seasons_is_refused():
         )
 
 
-def test_a_curves_simulated_oep_passes_through_its_points():
+def test_a_curves_simulated_oep_passes_through_its_points_and_a_leading_zero_is_passed_over():
     periods, losses, years = np.array([2.0, 10, 50]), np.array([5.0, 40, 90]), 200_000
-    hazard = hazard_from(curve_model(return_period=periods, loss=losses))
+    hazard = hazard_from(curve_model(return_period=[1.2, *periods], loss=[0.0, *losses]))
     largest = every_year(Payouts(Simulation(hazard, years), [contract("aggregate", Layer(0, math.inf))]), "largest")[0]
     chances = (largest[:, None] > losses).mean(axis=0)
     assert (np.abs(chances - 1 / periods) < 4 * np.sqrt(1 / periods / years)).all()

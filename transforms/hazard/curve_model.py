@@ -29,7 +29,9 @@ class CurveModel:
     def of(cls, model: VendorModel, rules: PerilRules) -> "CurveModel":
         curves = {}
         for cedant, table in model.tables.items():
-            for (peril, region), rows in table.rows().group_by("peril", "region", maintain_order=True):
+            for (peril, region), rows in (
+                table.rows().filter(pl.col("loss") > 0).group_by("peril", "region", maintain_order=True)
+            ):
                 curve = LossCurve.of(*(rows[name].cast(pl.Float64).to_numpy() for name in ("return_period", "loss")))
                 rates = curve.rates * rules.rate_factor(model.name, peril)
                 curves[cedant, Cell(peril, region, model.name)] = replace(curve, rates=rates)
