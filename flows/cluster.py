@@ -26,7 +26,7 @@ def block_runner(settings: Settings, hazard: Hazard | None) -> Iterator[Runner]:
         return
     try:
         import dask
-        from prefect_dask.task_runners import DaskTaskRunner
+        from distributed import Client, LocalCluster
     except ImportError:
         raise Refusal(
             "the settings workers and scheduler need Dask. Install catre[dask], or remove the setting.", "[simulation]"
@@ -34,26 +34,28 @@ def block_runner(settings: Settings, hazard: Hazard | None) -> Iterator[Runner]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "10GB"}))
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        if options.scheduler:
-            cluster = DaskTaskRunner(address=options.scheduler, client_kwargs={"timeout": 10})
-        else:
-            local = {
-                "n_workers": options.workers,
-                "threads_per_worker": 1,
-                "host": "127.0.0.1",
-                # Dask listens for HTTP whatever it is told, so it is at least kept to this machine.
-                "dashboard_address": "127.0.0.1:0",
-                "scheduler_kwargs": {"dashboard": False},
-                "silence_logs": logging.CRITICAL,
-                "memory_limit": None,
-                "local_directory": stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
-            }
-            cluster = DaskTaskRunner(cluster_kwargs=local)
         try:
-            client = stack.enter_context(cluster).client
+            cluster = options.scheduler or stack.enter_context(
+                LocalCluster(
+                    n_workers=options.workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    # Dask listens for HTTP whatever it is told, so it is at least kept to this machine.
+                    dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False},
+                    silence_logs=logging.CRITICAL,
+                    memory_limit=None,
+                    local_directory=stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
+                )
+            )
+            # A client of our own, which neither uses nor displaces one that the process already has.
+            client = Client(cluster, timeout=10, set_as_default=False)
+            stack.callback(client.close)
         except (OSError, ValueError, RuntimeError) as error:
             raise Refusal(f"the Dask cluster could not be reached or started: {error}", "[simulation]") from None
-        yield DaskRunner(client, Threads(options.threads).threads)
+        runner = DaskRunner(client, Threads(options.threads).threads)
+        runner.check_workers()
+        yield runner
 
 
 class _FailedOnWorker(Exception):
@@ -90,6 +92,30 @@ class DaskRunner:
     threads: int
     _homes: dict[int, tuple[Hazard, Any, str | None]] = field(default_factory=dict)
     """Each part that has been sent, by its id: itself, its copy on the cluster and the worker that holds it."""
+    _checked: set[str] = field(default_factory=set)
+
+    def check_workers(self) -> None:
+        """Other code could give other numbers, with no error. Workers may join at any time, so each result asks."""
+
+        def installed() -> str:  # An inner function is sent whole, and so runs where there is no catre.
+            try:
+                from catre import __version__
+                from catre.checksum import code_sha256
+            except ImportError:
+                return "no catre"
+            return f"catre {__version__} (code {code_sha256()[:12]})"
+
+        if new := sorted(self.client.nthreads().keys() - self._checked):
+            ours = installed()
+            # A worker that has just died gives no answer, and no result either.
+            for worker, theirs in self.client.run(installed, workers=new, on_error="ignore").items():
+                if theirs != ours:
+                    raise Refusal(
+                        f"the Dask worker at {worker} has {theirs}, and this is {ours}. Install the same catre on "
+                        "every worker, and restart them.",
+                        "[simulation]",
+                    )
+                self._checked.add(worker)
 
     def __call__(self, job: Job, parts: Sequence[Hazard], batches: Sequence[range]) -> Iterator[Measured]:
         held = self.client.submit(_held, job, pure=False)
@@ -138,7 +164,9 @@ class DaskRunner:
         while True:
             try:
                 try:
-                    return future.result(timeout=_PATIENCE_SECONDS)
+                    result = future.result(timeout=_PATIENCE_SECONDS)
+                    self.check_workers()
+                    return result
                 except TimeoutError:
                     self.client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
             except _FailedOnWorker as failure:
@@ -146,6 +174,8 @@ class DaskRunner:
                 if not isinstance(cause, Refusal):
                     cause.add_note(f"On a Dask worker:\n{where}")
                 raise cause from None
+            except Refusal:
+                raise
             except Exception as error:
                 raise Refusal(
                     f"the Dask cluster failed ({type(error).__name__}: {error}). It needs at least one worker, "

@@ -9,10 +9,11 @@ from distributed import Client, LocalCluster
 
 import catre
 from catre.demo.book import generate_book, period_losses
-from catre.flows.cluster import DaskRunner
+from catre.flows.cluster import DaskRunner, block_runner
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.flows.server import free_port
+from catre.settings import parse_settings
 from catre.warehouse.schema import views
 from tests.reference import hazard_of
 from tests.workspaces import CATRE, command, edit, priced, wait_for
@@ -110,6 +111,26 @@ def test_a_cluster_with_no_worker_is_blamed(monkeypatch):
         pytest.raises(catre.Refusal, match="at least one worker"),
     ):
         list(DaskRunner(client, 1)("a job", PARTS, [range(10)]))
+
+
+def test_only_the_named_cluster_is_used_and_only_if_its_workers_have_this_catre():
+    with (
+        cluster_in_this_process(workers=0) as notebooks,
+        Client(notebooks) as open_already,
+        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as named,
+    ):
+        settings = parse_settings(
+            {"simulation": {"scheduler": named.scheduler_address}, "inputs": {"events": {"path": "e.csv"}}}
+        )
+        with block_runner(settings, "a hazard") as runner:
+            assert runner.client.scheduler.address == named.scheduler_address
+            runner.client.run(lambda: setattr(__import__("catre"), "__version__", "0.2.0"))
+            late = DaskRunner(runner.client, 1)
+            with pytest.raises(catre.Refusal, match=r"worker at \S+ has catre 0\.2\.0"):
+                late._result(runner.client.submit(abs, -1))
+        with pytest.raises(catre.Refusal, match=r"has catre 0\.2\.0"), block_runner(settings, "a hazard"):
+            pass
+        assert Client.current() is open_already and open_already.status == "running"
 
 
 def test_a_scheduler_address_that_cannot_work_is_refused(published):
