@@ -57,7 +57,10 @@ def test_what_was_assumed_is_said(slips):
     assert "18.00%" in said["premium_is_given_once"]
     assert "bond" in said["lower_priorities_inure"]
     assert "late" not in said["lower_priorities_inure"]
-    assert "programmes_are_annual" in said
+    assert "programmes_are_annual" not in said
+    assert rows(slips, "select severity from quality_results where expectation = 'programmes_are_annual'") == [
+        ("info",)
+    ]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -126,6 +126,11 @@ def test_a_part_that_cannot_be_is_refused(cell):
     assert cell in refused(f"Layer\n{cell}", constants=WHO)
 
 
+def test_a_whole_layer_beside_a_part_of_one_gets_no_warning():
+    read = table("Layer\n25 part of 100 xs 50\n100 xs 150", constants=WHO)
+    assert (read.frame["placed"].to_list(), warned(read.findings)) == ([0.25, None], {})
+
+
 def test_a_header_may_give_a_german_unit():
     for header in ("Premium (Mio. USD)", "Premium in Mio. USD"):
         assert layer(header, 2)["premium"] == 2e6

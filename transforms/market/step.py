@@ -1,5 +1,6 @@
 """The market step: the panel, every model that it can support, and what those models predict."""
 
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -75,7 +76,9 @@ def estimate_market(
             for model, predict in estimates.predictors.items()
         ]
         views["loss_scenarios"] = pl.DataFrame(scenarios)
-    return Outcome(views, estimates.findings)
+    # The market is estimated whenever it can be, but only someone who asked for it is warned of its limits.
+    notes = [replace(each, severity="info") if each.is_warning else each for each in estimates.findings]
+    return Outcome(views, estimates.findings if settings.model_fields_set else notes)
 
 
 def _terms_not_honoured(priced: pl.DataFrame) -> list[Finding]:

@@ -235,7 +235,9 @@ def _gaps(name: str, table: Table) -> list[Finding]:
     frame, findings = table.frame, []
     (cells,) = table.cells.files.values()
     for column, default in _DEFAULTS.get(name, {}).items():
-        if not 0 < frame[column].null_count() < frame.height:
+        # A layer with no "part of" is all placed, and has no empty cell to doubt.
+        is_worded = column == "placed" and cells.headers.keys().isdisjoint(("placed", "co_participation"))
+        if is_worded or not 0 < frame[column].null_count() < frame.height:
             continue
         is_empty = frame[column].is_null()
         if column in ("region", "state") and "state" in frame.columns:
