@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks import accuracy, books, changes, page, peers, steps, tricks, whole_runs
+from benchmarks import accuracy, books, changes, page, peers, retro, steps, tricks, whole_runs
 from benchmarks.book_peers import PEER_CEDANTS
 
 BENCHMARKS = {
@@ -27,6 +27,7 @@ BOOKS = {
     "period-book": books.period_book,
     "long-period-book": books.long_period_book,
     "renewal": books.renewal,
+    "retro": retro.retrocession,
     "one-change": changes.one_change,
     "many-periods": changes.many_periods,
     "mixed-book": changes.mixed_book,

@@ -61,10 +61,30 @@ def _series(frame: pl.DataFrame) -> pl.DataFrame:
     ).sort("position")
 
 
+def _retro(frame: pl.DataFrame) -> pl.DataFrame:
+    listed = pl.col("insurers")
+    return treaty_comparisons(frame).with_columns(
+        insurers_differ=only(listed.ne_missing(listed.first().over("contract_id")))
+    )
+
+
+def _disasters(frame: pl.DataFrame) -> pl.DataFrame:
+    given, has_event = ("loss", "insurer", "peril", "region"), pl.col("event_id").is_not_null()
+    return frame.with_columns(
+        no_loss=only(pl.col("loss").is_null() & ~has_event),
+        beside_event=pl.coalesce(only(has_event & pl.col(name).is_not_null(), pl.lit(name)) for name in given),
+        stray_model=only(pl.col("model").is_not_null() & ~has_event),
+        undated=only(pl.col("date").is_null() & pl.col("date").is_not_null().any().over("scenario")),
+        repeat_of=repeat_of("scenario", "date", "event_id", "model", *given),
+    )
+
+
 _COMPARISONS: dict[str, Callable[[pl.DataFrame], pl.DataFrame]] = {
     "events": _events,
     "premiums": _premiums,
     "treaties": treaty_comparisons,
+    "retro": _retro,
+    "disasters": _disasters,
     "cpi": _series,
     "rates": _series,
 }

@@ -40,6 +40,7 @@ def shipped_suites() -> dict[str, Suite]:
     written = [json.loads(file.read_text(encoding="utf-8")) for file in folder.iterdir() if _is_a_suite(file.name)]
     expectations = {suite["name"]: suite["expectations"] for suite in written}
     expectations["treaties"] = [*term_expectations(), *expectations["treaties"]]
+    expectations["retro"] = [*expectations["treaties"], *expectations["retro"]]
     return {name: Suite(name, "catre", each) for name, each in expectations.items()}
 
 

@@ -16,7 +16,7 @@ from catre.flows.loss_checks import check_model, run_own_suites
 from catre.flows.loss_files import NOT_FOR_READING, LossSection, read_section
 from catre.flows.record import DOWNLOAD, Progress, Run
 from catre.settings import Settings, parse_settings
-from catre.settings.inputs import MODEL_INPUTS, Input
+from catre.settings.inputs import MODEL_INPUTS, SCHEDULES, Input
 from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.references import cross_reference
 from catre.transforms.adjust.setting_checks import restated_twice
@@ -223,7 +223,7 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
         table = read.tables.pop(name)
         findings += run_suite(shipped[name], with_comparisons(name, referenced[name], table.may_repeat), table.cells)
         for suite in (suite for suite in loaded.suites if suite.subject == name):
-            findings += run_suite(suite, with_amounts(typed[name]) if name == "treaties" else typed[name], table.cells)
+            findings += run_suite(suite, with_amounts(typed[name]) if name in SCHEDULES else typed[name], table.cells)
         if name == "events":
             headers = [cells.headers.get("loss", "") for cells in table.cells.files.values()]
             findings += restated_twice(headers, loaded.settings, table.cells.source)

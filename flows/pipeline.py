@@ -33,6 +33,8 @@ from catre.transforms.fit.step import Fitted, fit
 from catre.transforms.market.equilibrium import market_equilibrium
 from catre.transforms.market.step import estimate_market
 from catre.transforms.price.step import price
+from catre.transforms.retro.disasters import cost_disasters
+from catre.transforms.retro.step import price_retro
 from catre.transforms.second_pass import read_tails
 from catre.transforms.simulate.by_model import describe_models
 from catre.transforms.simulate.curves import take_curves
@@ -149,7 +151,7 @@ def _model(run: Run, loaded: Loaded, adjusted: Adjusted, fitted: Fitted) -> int 
             simulated = run.do("simulate", simulate, simulation, adjusted, fitted.loadings, settings)
             if layers is not None:
                 basis = run.do("assets", size_assets, simulated, adjusted, settings.capital).basis
-            tails = run.do("tails", read_tails, simulated, basis, layers, settings)
+            tails = run.do("tails", read_tails, simulated, basis, layers, settings, adjusted.retro)
             ranked, run.book_years = run.do("curves", take_curves, simulated, tails.curves), tails.book_years
             if simulation.vendors:
                 run.do("models", describe_models, simulated, simulation.vendors)
@@ -174,11 +176,19 @@ def _model(run: Run, loaded: Loaded, adjusted: Adjusted, fitted: Fitted) -> int 
                 run.do("capital", allocate_capital, basis, tails.weighted, prices["priced_layers"])
             if settings.optimise:
                 run.do("optimise", choose_lines, simulated, prices["priced_layers"], settings)
+            if tails.retro:
+                run.do("retro", price_retro, simulated, tails.retro, tails.net, adjusted, settings.capital)
+            if adjusted.disasters is not None and simulated.book:
+                covers = tails.retro.layers if tails.retro else None
+                run.do("disasters", cost_disasters, simulated, adjusted.disasters, layers, covers)
         else:
             steps = ("price", "market", "capital", *settings.gave("equilibrium", "optimise"))
             run.findings += [
                 skipped_step(step, "treaties and a hazard", step in settings.model_fields_set) for step in steps
             ]
+        if not (simulated and simulated.book):
+            unused = settings.inputs.gave("retro", "disasters")
+            run.findings += [skipped_step(step, "a book of treaties and a hazard", True) for step in unused]
         if settings.layering:
             curves = ranked.curves if ranked else None
             run.do(

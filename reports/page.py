@@ -24,6 +24,7 @@ from catre.reports.market_charts import market_charts
 from catre.reports.model_section import model_charts, model_tables
 from catre.reports.price_warnings import price_warnings
 from catre.reports.pricing_charts import contract_charts, hazard_charts
+from catre.reports.retro_section import disaster_rows, retro_charts, retro_tables
 from catre.reports.sheets import sheets
 from catre.reports.structure_charts import capital_charts, collateral_charts, layering_charts
 from catre.units import in_currency, money, percent
@@ -36,6 +37,7 @@ from catre.warehouse.versions import difference, flattened
 
 _CHARTS: dict[str, Callable[[Views], Iterable[Chart]]] = {
     "book": book_charts,
+    "retro": retro_charts,
     "contracts": contract_charts,
     "hazard": lambda views: chain(hazard_charts(views), model_charts(views), history_charts(views)),
     "market": market_charts,
@@ -95,7 +97,12 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
         views = views | {"exceedance_curves": views["exceedance_curves"].with_columns(name=named)}
     charts = {section: list(draw(views)) for section, draw in _CHARTS.items()}
     used = {section for section, each in charts.items() if each}
-    filled = {"lines": "optimal_lines", "capital": "capital_summary", "collateral": "collateral_summary"}
+    filled = {
+        "disasters": "disaster_summary",
+        "lines": "optimal_lines",
+        "capital": "capital_summary",
+        "collateral": "collateral_summary",
+    }
     used |= {section for section, view in filled.items() if views[view].height} | ({"changes"} if before else set())
     settings, book = json.loads(record["settings"]), BookInForce.of(views)
     assets = files("catre.reports") / "templates"
@@ -114,6 +121,8 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
             f"{section}-{at}": chart.finished() for section, each in charts.items() for at, chart in enumerate(each)
         },
         "models": model_tables(views),
+        "retro": retro_tables(views),
+        "disasters": disaster_rows(views),
         "loadings": views["loadings"].to_dicts(),
         "rule": SHOWN_RULE,
         "unestimated": views["estimate_fits"]

@@ -388,6 +388,9 @@ _TERMS = (
 
 TERMS = {term.name: term for term in _TERMS}
 
+INWARDS_ONLY = ("insurer", "written", "min_written", "max_written", "renews", "lapses", "option")
+"""The terms that retrocession lacks."""
+
 OTHER_FORMS = (
     Term(
         "layer",

@@ -14,6 +14,8 @@ def test_demo_book_writes_a_table_for_each_cedant_prices_them_and_says_that_they
     assert money(value(folder, "select assets from capital_summary")) in done.stdout
     assert rows(folder, "select count(distinct insurer), count(*) from priced_layers") == [(10, 50)]
     assert warnings_of(folder) == {}
+    assert rows(folder, "select count(*) from disaster_summary where net_loss < gross_loss") == [(2,)]
+    assert "cheaper than capital" in (folder / "reports" / "report.html").read_text(encoding="utf-8")
     table = pl.read_csv(folder / "tables" / "Cedant 003.csv")
     read = (
         "select count(*), sum(sd_independent), sum(sd_correlated) from inputs.event_losses where insurer = 'Cedant 003'"

@@ -26,6 +26,7 @@ class Known:
 
     @classmethod
     def of(cls, inputs: Frames, settings: Settings, labels: Labels) -> "Known":
+        inputs = {name: frame for name, frame in inputs.items() if name != "disasters"}
         perils = [*settings.perils, *(labels.peril(cell.peril) for cell in settings.hazard)]
         return cls(
             {*_names("region", inputs), *settings.regions, *(cell.region for cell in settings.hazard)},

@@ -11,6 +11,7 @@ from catre.settings.names import ALL_PERILS, INDUSTRY, NATIONAL, name_key
 from catre.transforms.adjust.oed_perils import perils_meant
 from catre.transforms.adjust.options import with_option_ids
 from catre.transforms.adjust.states import state_key
+from catre.transforms.adjust.treaty_terms import as_treaties
 from catre.transforms.covers import CASCADING, cover_named
 from catre.transforms.data import Frames, categories
 
@@ -145,20 +146,35 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
         labelled |= tables
         labels.modelled_perils = {peril for table in tables.values() for peril in categories(table["peril"])}
     if (treaties := inputs.get("treaties")) is not None:
-        listed = _each_mapped(treaties["perils"], labels.peril).to_list()
-        meant = [perils_meant(names or [ALL_PERILS], labels.modelled_perils, labels.gathered_peril) for names in listed]
-        treaties = treaties.with_columns(mapped(treaties["option"], Vocabulary([], is_lower=False)))
-        labelled["treaties"] = with_option_ids(treaties).with_columns(
-            mapped(treaties["insurer"], labels.insurer),
-            mapped(treaties["cover"], cover_named),
-            treaties["cascade"].fill_null(mapped(treaties["cover"], _cascade_named)),
-            mapped(treaties["limit_group"], name_key),
-            _each_mapped(treaties["regions"], labels.region),
-            _each_mapped(pl.Series("perils", [names for names, _ in meant], pl.List(pl.String)), str),
-            _each_mapped(treaties["excluded_perils"], labels.peril),
-            peril_doubt=pl.Series([doubt for _, doubt in meant], dtype=pl.String),
+        labelled["treaties"] = _label_layers(treaties, labels)
+    if (retro := inputs.get("retro")) is not None:
+        labelled["retro"] = _label_layers(as_treaties(retro), labels).with_columns(
+            _each_mapped(retro["insurers"], lambda name: "all" if name_key(name) == "all" else labels.insurer(name))
+        )
+    if (disasters := inputs.get("disasters")) is not None:
+        labelled["disasters"] = disasters.with_columns(
+            mapped(disasters["scenario"], Vocabulary([], is_lower=False)),
+            mapped(disasters["insurer"], labels.insurer),
+            mapped(disasters["peril"], labels.peril),
+            mapped(disasters["region"], lambda place: labels.listed_region(place) or labels.region(place)),
         )
     return labelled
+
+
+def _label_layers(treaties: pl.DataFrame, labels: Labels) -> pl.DataFrame:
+    listed = _each_mapped(treaties["perils"], labels.peril).to_list()
+    meant = [perils_meant(names or [ALL_PERILS], labels.modelled_perils, labels.gathered_peril) for names in listed]
+    treaties = treaties.with_columns(mapped(treaties["option"], Vocabulary([], is_lower=False)))
+    return with_option_ids(treaties).with_columns(
+        mapped(treaties["insurer"], labels.insurer),
+        mapped(treaties["cover"], cover_named),
+        treaties["cascade"].fill_null(mapped(treaties["cover"], _cascade_named)),
+        mapped(treaties["limit_group"], name_key),
+        _each_mapped(treaties["regions"], labels.region),
+        _each_mapped(pl.Series("perils", [names for names, _ in meant], pl.List(pl.String)), str),
+        _each_mapped(treaties["excluded_perils"], labels.peril),
+        peril_doubt=pl.Series([doubt for _, doubt in meant], dtype=pl.String),
+    )
 
 
 def _cascade_named(cover: str) -> str | None:

@@ -32,6 +32,8 @@ class Adjusted:
     prices: PriceLevel
     rates: MonthlySeries | None
     outcome: Outcome
+    retro: pl.DataFrame | None = None
+    disasters: pl.DataFrame | None = None
 
     @property
     def models(self) -> list[VendorModel]:
@@ -79,4 +81,12 @@ def adjust(
     surveyed = vendor_models(tables, settings, labels, memory, findings)
     if layers is not None:
         findings += whole_markets(layers, shares, [each.model for each in surveyed])
-    return Adjusted(labels, catalogue, shares, share_regions, layers, surveyed, prices, rates, Outcome(views, findings))
+    retro = disasters = None
+    if "retro" in inputs:
+        retro = adjust_treaties(inputs["retro"], options["retro"], prices, rates, findings, "retro")
+    if "disasters" in inputs:
+        disasters = inputs["disasters"].with_columns(pl.col("loss") * options["disasters"].scale)
+    outcome = Outcome(views, findings)
+    return Adjusted(
+        labels, catalogue, shares, share_regions, layers, surveyed, prices, rates, outcome, retro, disasters
+    )

@@ -24,19 +24,24 @@ def premium_npv(premium: pl.Expr, rate: pl.Expr, years: pl.Expr | float = 1) -> 
 
 
 def adjust_treaties(
-    treaties: pl.DataFrame, options: Input, prices: PriceLevel, rates: MonthlySeries | None, findings: list[Finding]
+    treaties: pl.DataFrame,
+    options: Input,
+    prices: PriceLevel,
+    rates: MonthlySeries | None,
+    findings: list[Finding],
+    name: str = "treaties",
 ) -> pl.DataFrame:
     """A row per layer: contracts in reading order, and each one's layers from the lowest up."""
     treaties = settled(treaties)
     treaties = treaties.with_columns(
         term_years=pl.Series([years_between(*term) for term in treaties["inception", "end"].rows()])
     )
-    findings += _default_cover(treaties) + _long_terms(treaties)
-    factor = pl.Series(prices.dated("treaties", options, treaties["inception"], findings))
+    findings += _default_cover(name, treaties) + (_long_terms(treaties) if name == "treaties" else [])
+    factor = pl.Series(prices.dated(name, options, treaties["inception"], findings))
     rate, has_premium = np.zeros(treaties.height), treaties["premium"].is_not_null()
     if rates is not None:
         months = months_of(treaties["inception"].filter(has_premium))
-        rate[has_premium.to_numpy()] = rates.needed(months, "treaties", findings) / 100
+        rate[has_premium.to_numpy()] = rates.needed(months, name, findings) / 100
     # With an aggregate limit and no count, the limit is restored until the aggregate is spent, and by default free.
     is_restored = (
         (pl.col("cover") == "occurrence") & pl.col("reinstatements").is_null() & is_in_use(TERMS["aggregate_limit"])
@@ -62,7 +67,7 @@ def adjust_treaties(
     )
 
 
-def _default_cover(treaties: pl.DataFrame) -> list[Finding]:
+def _default_cover(name: str, treaties: pl.DataFrame) -> list[Finding]:
     if (defaulted := treaties.filter(~pl.col("has_cover"))).is_empty():
         return []
     cover, layers = defaulted["cover"][0], defaulted.height
@@ -71,7 +76,7 @@ def _default_cover(treaties: pl.DataFrame) -> list[Finding]:
         message += ". Most treaties today are occurrence: give a cover column to say which."
     else:
         message += f", since the schedule has terms that {DEFAULT_COVER} lacks. Give a cover column to say which."
-    return [guess("treaties", "cover_is_given", message, "warning")]
+    return [guess(name, "cover_is_given", message, "warning")]
 
 
 def _long_terms(treaties: pl.DataFrame) -> list[Finding]:

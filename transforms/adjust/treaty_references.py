@@ -14,15 +14,15 @@ from catre.transforms.adjust.known import Known, months_lacking
 from catre.transforms.adjust.link_faults import link_faults
 from catre.transforms.adjust.renewals import unknown_renewals
 from catre.transforms.adjust.shares import filing_year
-from catre.transforms.adjust.treaty_terms import settled
+from catre.transforms.adjust.treaty_terms import THE_BOOK, settled
 from catre.transforms.covers import COVERS
 
 
 def treaty_references(
-    treaties: pl.DataFrame, known: Known, settings: Settings, book: pl.DataFrame | None = None
+    treaties: pl.DataFrame, known: Known, settings: Settings, book: pl.DataFrame | None = None, name: str = "treaties"
 ) -> pl.DataFrame:
     """With a `book`, the treaties are candidates for it, in money of their own inception."""
-    treaties, options = settled(treaties), settings.inputs.given()["treaties"]
+    treaties, options = settled(treaties), settings.inputs.given()[name]
     inception, cpi = treaties["inception"], None if options.price_year and book is None else known.cpi
     return treaties.with_columns(
         *_share_columns(treaties, known, book is not None),
@@ -55,7 +55,7 @@ def _share_columns(treaties: pl.DataFrame, known: Known, is_quote: bool) -> list
     old_shares: list[str | None] = []
     for insurer, inception in treaties["insurer", "inception"].rows():
         problem = old = None
-        if insurer is None or insurer == INDUSTRY or insurer in owners:
+        if insurer in (None, INDUSTRY, THE_BOOK) or insurer in owners:
             pass
         elif not has_industry_losses:
             problem = (

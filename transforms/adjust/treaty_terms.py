@@ -8,12 +8,13 @@ from datetime import date
 
 import polars as pl
 
-from catre.terms import TERMS, Term
+from catre.terms import INWARDS_ONLY, TERMS, Term
 from catre.transforms.adjust.renewals import NEW_BUSINESS
 from catre.transforms.contract_time import end_after, months_after
 from catre.transforms.covers import DEFAULT_COVER, RPP
 
 LONGEST_TERM_MONTHS = 1200
+THE_BOOK = "the book"
 _YES_OR_NO = dict.fromkeys(("y", "true", "1", "cascade", "cascading", "cascades"), "yes") | dict.fromkeys(
     ("n", "false", "0", "non-cascading", "non cascading"), "no"
 )
@@ -66,9 +67,18 @@ def settled(treaties: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def as_treaties(retro: pl.DataFrame) -> pl.DataFrame:
+    """Retrocession is a schedule whose one insurer is the book, so every rule for treaties holds for it."""
+    types = {"share": pl.Float64(), "names": pl.List(pl.String), "text": pl.String()}
+    lacking = {name: pl.lit(None, types[TERMS[name].kind]) for name in INWARDS_ONLY}
+    return retro.with_columns(**lacking | {"insurer": pl.lit(THE_BOOK)})
+
+
 def with_amounts(treaties: pl.DataFrame) -> pl.DataFrame:
     """With the limit and the premium filled in from their other forms, so that a rule on either holds for every row."""
-    return treaties.with_columns(settled(treaties).select("limit", "premium"))
+    return treaties.with_columns(
+        settled(treaties if "insurer" in treaties else as_treaties(treaties)).select("limit", "premium")
+    )
 
 
 def _end(inception: date | None, expiry: date | None, months: int | None) -> date | None:

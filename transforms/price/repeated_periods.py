@@ -26,8 +26,8 @@ def with_errors_by_period(
             paid, layers = kept_layer_years(simulated.payouts, own), layers_of(contracts, own)
             contract_of = np.repeat(np.arange(len(own)), [len(contracts[at].layers) for at in own])
             # An error that is not finite stays so.
-            of_layers[layers] = 0 * of_layers[layers] + _standard_errors(paid, period)
-            of_contracts[own] = 0 * of_contracts[own] + _standard_errors(
+            of_layers[layers] = 0 * of_layers[layers] + standard_errors(paid, period)
+            of_contracts[own] = 0 * of_contracts[own] + standard_errors(
                 csr_array(_gathering(contract_of).T @ paid), period
             )
     return by_layer.with_columns(simulated_loss_se=of_layers), by_contract.with_columns(simulated_loss_se=of_contracts)
@@ -38,7 +38,7 @@ def _gathering(group: Longs) -> csr_array:
     return csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
 
 
-def _standard_errors(paid: csr_array, period: Longs) -> Floats:
+def standard_errors(paid: csr_array, period: Longs) -> Floats:
     """Of the mean of each row, whose years are independent from one period to another. NaN where there is only one."""
     sums, sizes, years = paid @ _gathering(period), np.bincount(period).astype(float), len(period)
     mean = sums.sum(axis=1) / years

@@ -49,11 +49,13 @@ def replayed(contracts: Sequence[Contract], history: LossTable) -> dict[Contract
             totals = pay(lay_out(group), [INDUSTRY], [table], table.years).layers.total
             paid |= zip(group, np.split(totals, np.cumsum([len(each.layers) for each in group])), strict=False)
     # A contract that inures may start on another day, and so has contract years of its own.
-    ledger = _History(history)
+    ledger = ReplayLedger(history)
     return paid | {each: ledger.paid(each).placed.sum(axis=1) for each in contracts if each not in paid}
 
 
-class _History(Ledger):
+class ReplayLedger(Ledger):
+    """An event before a contract's inception day is in the contract year that began the year before."""
+
     def meets(self, contract: Contract, occurrence: Longs) -> Meeting:
         met = super().meets(contract, occurrence)
         return met._replace(year=(met.year - met.is_late) % self.table.years)

@@ -40,9 +40,8 @@ def share_limits(contracts: Sequence[Contract]) -> None:
 
 
 def trigger_findings(
-    hazard: VendorHazard, triggered: Sequence[tuple[Contract, str]], subject: str = "treaties"
+    hazard: VendorHazard, contracts: Sequence[Contract], subject: str = "treaties"
 ) -> Iterator[Finding]:
-    """`triggered` pairs each contract that has an industry trigger with each cedant whose losses reach it."""
     lacking: dict[str, dict[str, None]] = {}
     unmatched: dict[str, tuple[set[int], dict[str, None]]] = {}
 
@@ -50,7 +49,7 @@ def trigger_findings(
     def events_of_the_industry(model: str) -> Ints:
         return _events(hazard.industry[model].table.rows())
 
-    for contract, cedant in triggered:
+    for contract, cedant in ((each, each.reads) for each in contracts if each.industry_shares):
         reaching = {cell.model for cell in hazard.cells_reaching(cedant, contract.shares)}
         for name, reading in hazard.readings(cedant):
             if name not in reaching or reading.whose == INDUSTRY:

@@ -1,6 +1,7 @@
 """Where a contract would be priced wrongly because of what the hazard does not have: a match, a date or a point."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -46,8 +47,7 @@ def exposure_findings(
         findings.append(warning("treaties", "contracts_are_exposed", message))
     if isinstance(hazard := cedants.hazard, VendorHazard):
         findings += [*_undated(hazard, contracts), *_off_the_curve(hazard, contracts), *_unfiled(cedants, contracts)]
-        triggered = [each for each in contracts if each.industry_shares]
-        findings += trigger_findings(hazard, [(each, each.reads) for each in triggered])
+        findings += trigger_findings(hazard, contracts)
     refuse_if_critical(findings)
     return findings
 
@@ -66,7 +66,30 @@ def _unfiled(cedants: Cedants, contracts: Sequence[Contract]) -> Iterator[Findin
         yield warning("treaties", "shares_are_filed_in_time", message)
 
 
-def _undated(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Finding]:
+def retro_findings(cedants: Cedants, book: Sequence[Contract], layers: pl.DataFrame) -> list[Finding]:
+    """The same for retrocession, which the losses of each cedant that it lists can reach."""
+    listed, hazard = dict(layers["contract_id", "insurers"].rows()), cedants.hazard
+    covers = cedants.contracts(layers.with_columns(insurer=pl.lit(INDUSTRY)))
+    reached = [
+        replace(cover, reads=each.reads, shares=cover.shares * (each.shares > 0))
+        for cover in covers
+        for each in book
+        if each.insurer in (listed[cover.contract_id] or [each.insurer]) and (cover.shares * each.shares > 0).any()
+    ]
+    findings = []
+    if idle := sorted(listed.keys() - {each.contract_id for each in reached}):
+        message = (
+            f"No loss to the book can reach {some(idle)}: it has no contract with those insurers, regions and perils."
+        )
+        findings.append(warning("retro", "contracts_are_exposed", message))
+    if isinstance(hazard, VendorHazard):
+        dated = {each.contract_id for each in covers if each.needs_dates}
+        findings += _undated(hazard, [each for each in reached if each.contract_id in dated], "retro")
+        findings += trigger_findings(hazard, reached, "retro")
+    return findings
+
+
+def _undated(hazard: VendorHazard, contracts: Sequence[Contract], subject: str = "treaties") -> Iterator[Finding]:
     found: dict[bool, tuple[dict[str, None], set[str]]] = {}
     for contract in (each for each in contracts if each.needs_dates):
         for cell in hazard.cells_reaching(contract.reads, contract.shares):
@@ -81,7 +104,7 @@ def _undated(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Fi
             f"What {some(names)} pays depends on when events strike, and {lacks}. Under [seasons], give the share of "
             f"events in each quarter for {some(sorted(perils))}, as in {min(perils)} = [0, 0.05, 0.8, 0.15]."
         )
-        yield (critical if is_refused else warning)("treaties", "events_have_dates", message)
+        yield (critical if is_refused else warning)(subject, "events_have_dates", message)
 
 
 def _off_the_curve(hazard: VendorHazard, contracts: Sequence[Contract]) -> Iterator[Finding]:

@@ -22,7 +22,7 @@ def layers_of(contracts: Sequence[Contract], positions: Iterable[int]) -> Longs:
 
 def kept_layer_years(payouts: Payouts, positions: Iterable[int]) -> csr_array:
     """What each layer of the layered contracts at these positions pays on its placed share: (layer, year)."""
-    parts = payouts.total("layers by year", partial(_by_year, layers_of(payouts.contracts, positions)))
+    parts = payouts.total("layers by year", partial(by_layer_and_year, layers_of(payouts.contracts, positions)))
     return csr_array(hstack(parts, format="csr"))
 
 
@@ -32,7 +32,7 @@ def layer_years(simulation: Simulation, contracts: Sequence[Contract]) -> csr_ar
     return kept_layer_years(payouts_of(simulation, contracts, Detail(layered=everyone)), everyone)
 
 
-def _by_year(layers: Longs, block: Block) -> list[csr_array]:
+def by_layer_and_year(layers: Longs, block: Block) -> list[csr_array]:
     paid = block.by_layer
     start, sizes = paid.start[layers], (paid.end - paid.start)[layers]
     first = np.concatenate([[0], np.cumsum(sizes)])

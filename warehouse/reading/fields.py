@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from catre.settings.inputs import MODEL_INPUTS
-from catre.terms import CURRENCY_SYNONYMS, INSURER_SYNONYMS, OTHER_FORMS, TERMS, Kind, Term
+from catre.terms import CURRENCY_SYNONYMS, INSURER_SYNONYMS, INWARDS_ONLY, OTHER_FORMS, TERMS, Kind, Term
 
 POLARS_TYPES: dict[str, pl.DataType] = {
     "VARCHAR": pl.String(),
@@ -178,6 +178,25 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
         _needed("loss", "money", "What the year's largest event exceeds that often.", "oep, pml, oep loss, oep pml"),
         *_TABLE_COLUMNS[:3],
     ),
+    "retro": (
+        Field(
+            "insurers",
+            "names",
+            "The cedants whose contracts it protects. Default: all.",
+            "cedants, cedents, covered cedants, cedants covered, subject cedants",
+        ),
+        *(_of_term(term) for name, term in TERMS.items() if name not in INWARDS_ONLY),
+    ),
+    "disasters": (
+        _needed("scenario", "text", "Rows that share one are one scenario.", "scenario name, disaster, rds; name"),
+        Field("loss", "money", "The loss, in money of the base year.", _LOSS),
+        Field("insurer", "text", "Whose own loss this is. Default: the industry's.", INSURER_SYNONYMS),
+        Field("date", "date", "A scenario's rows with one date are one event.", "event date, loss date, date of loss"),
+        Field("peril", "text", "The peril.", _PERIL),
+        Field("region", "text", "Where the loss falls.", f"{_REGION.synonyms}; state"),
+        Field("event_id", "text", "In place of `loss`: an event of an event table, at its mean losses.", _EVENT_ID),
+        Field("model", "text", "The model of that event, where there are several."),
+    ),
 }
 """What is stored of each input. Add a new column at the end."""
 
@@ -205,6 +224,8 @@ _OTHER_FORMS = {
     ),
     "premiums": (_CURRENCY,),
     "treaties": tuple(map(_of_term, OTHER_FORMS)),
+    "retro": tuple(map(_of_term, OTHER_FORMS)),
+    "disasters": (_CURRENCY,),
     "event_losses": (_CURRENCY,),
     "loss_curves": (_CURRENCY,),
     "period_losses": (

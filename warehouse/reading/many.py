@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 
 from catre.errors import FAULTS_KEPT, Finding, Level, Refusal, count, critical, guess, some, warning
 from catre.settings import limits
-from catre.settings.inputs import Input
+from catre.settings.inputs import SCHEDULES, Input
 from catre.warehouse.reading.added_rows import with_added_rows_checked
 from catre.warehouse.reading.fields import LOSS_TABLES, READ_FIELDS
 from catre.warehouse.reading.grids.formats import is_text, is_workbook
@@ -107,7 +107,7 @@ def read_each(
 
 
 def _check_rows(name: str, sources: Sources, rows: int) -> None:
-    noun, most = ("layers", limits.LAYERS) if name == "treaties" else ("rows", limits.ROWS)
+    noun, most = ("layers", limits.LAYERS) if name in SCHEDULES else ("rows", limits.ROWS)
     most = limits.SECTION_ROWS if name in LOSS_TABLES else most
     if rows > most:
         message = f"together these files have more {noun} than catre's limit of {most:,}."

@@ -9,7 +9,7 @@ import polars as pl
 
 from catre.errors import Finding, Refusal, count, guess, left_out, some, warning
 from catre.settings import limits
-from catre.settings.inputs import Input
+from catre.settings.inputs import SCHEDULES, Input
 from catre.warehouse.reading.fields import INPUT_FIELDS, LOSS_TABLES, SERIES
 from catre.warehouse.reading.grids.formats import table_candidates
 from catre.warehouse.reading.grids.grid import (
@@ -53,6 +53,7 @@ _SUMMED_AT_ONCE = 1_000_000
 _TABLE_DEFAULTS = {"insurer": "the industry's", "region": "national", "state": "national", "peril": "of no named peril"}
 _DEFAULTS = {
     "treaties": {"placed": "100% placed", "written": "100% written"},
+    "retro": {"placed": "100% placed"},
     "event_losses": _TABLE_DEFAULTS,
     "period_losses": _TABLE_DEFAULTS,
     "loss_curves": {name: _TABLE_DEFAULTS[name] for name in ("insurer", "region", "peril")},
@@ -148,7 +149,7 @@ def _from_text(name: str, source: Source, grid: pl.DataFrame, conventions: Conve
                 left_out(name, check, f"{count(rows, 'row')} {said}.", rows, None if name in SERIES else dollars)
             )
     grid = grid.filter(*(~is_unwanted for is_unwanted in unwanted.values())) if unwanted else grid
-    if name == "treaties" and grid.height > limits.LAYERS:
+    if name in SCHEDULES and grid.height > limits.LAYERS:
         raise Unreadable(f"it has more layers than catre's limit of {limits.LAYERS:,}.")
     findings += _layout_findings(name, grid, layout, options) + unread_findings(name, grid, layout, options)
     cells = _cells(name, source, grid, conventions, findings)
@@ -166,7 +167,7 @@ def _from_text(name: str, source: Source, grid: pl.DataFrame, conventions: Conve
 
 
 def _typed(cells: Cells, conventions: Conventions, findings: list[Finding]) -> pl.DataFrame:
-    if cells.input == "treaties":
+    if cells.input in SCHEDULES:
         typed = typed_system_treaties if conventions.layout.known.covers else typed_treaties
         return typed(cells, conventions, findings)
     return (typed_events if cells.input == "events" else typed_columns)(cells, conventions, findings)
@@ -183,7 +184,7 @@ def total_dollars(name: str, frame: pl.DataFrame) -> float | None:
     """The sum that stands for an input's size."""
     if name in SERIES:
         return None
-    amounts = frame.select({"premiums": "premium", "treaties": "limit"}.get(name, "loss"))
+    amounts = frame.select({"premiums": "premium", "treaties": "limit", "retro": "limit"}.get(name, "loss"))
     parts = (part.to_series() for part in amounts.iter_slices(_SUMMED_AT_ONCE))
     return float(sum(part.filter(part.is_finite()).to_numpy().sum() for part in parts))
 

@@ -7,10 +7,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from catre.transforms.data import Floats
+
 ANNUAL_RATE = 20
 """The yearly rate of all the catalogue's events together."""
 _PERILS = ("earthquake", "hurricane", "storm", "wildfire")
-_TOWER_RETURN_PERIODS = np.array([4, 10, 25, 50, 100, 250])
+_TOWER_RETURN_PERIODS = np.array([4.0, 10, 25, 50, 100, 250])
 """Each layer runs from one of these points of its cedant's curve to the next."""
 _RENEWAL_MONTHS = (1, 4, 6, 1)
 _LOAD_ON_LINE = 0.02
@@ -62,6 +64,42 @@ def period_losses(book: GeneratedBook, periods: int, seed: int = 1) -> Iterator[
         yield occurrences.join(table["event_id", "peril", "insurer", "loss"], on="event_id", maintain_order="left")
 
 
+def retro_tower(book: GeneratedBook, layers: int = 1) -> pl.DataFrame:
+    """Excess of loss on the whole book, from its 1-in-20 event to its 1-in-200."""
+    table = _book_losses(book)
+    periods = np.geomspace(20, 200, layers + 1)
+    terms = _tower(np.random.default_rng(0), table, periods).drop("written")
+    inception = book.treaties["inception"].min()
+    return terms.select(
+        pl.lit("Retro").alias("contract_id"),
+        pl.all(),
+        inception=inception,
+        cover=pl.lit("occurrence"),
+        reinstatements=1,
+    )
+
+
+def disasters(book: GeneratedBook) -> pl.DataFrame:
+    """The hurricane that costs the book most, and a year with a large earthquake and a large hurricane."""
+    dearest = _book_losses(book).sort("loss", "event_id", descending=True)
+    storms, quakes = (dearest.filter(peril=peril)["event_id"] for peril in ("hurricane", "earthquake"))
+    rows = [
+        ("Great hurricane", storms[0], None),
+        ("Earthquake, then hurricane", quakes[len(quakes) // 50], date(2026, 7, 12)),
+        ("Earthquake, then hurricane", storms[len(storms) // 50], date(2026, 9, 20)),
+    ]
+    return pl.DataFrame(rows, ["scenario", "event_id", "date"], orient="row")
+
+
+def _book_losses(book: GeneratedBook) -> pl.DataFrame:
+    """What each event costs the book at its mean losses, with every limit whole."""
+    paid = np.zeros(book.catalogue.height)
+    for insurer, retention, limit, written in book.treaties["insurer", "retention", "limit", "written"].rows():
+        event, loss = (book.event_losses[insurer][name].to_numpy() for name in ("event_id", "loss"))
+        paid[event - 1] += written * np.clip(loss - retention, 0, limit)
+    return book.catalogue.with_columns(loss=paid).filter(pl.col("loss") > 0)
+
+
 def _catalogue(random: np.random.Generator, events: int) -> pl.DataFrame:
     return pl.DataFrame(
         {
@@ -91,10 +129,10 @@ def _event_losses(random: np.random.Generator, catalogue: pl.DataFrame, cedant: 
     )
 
 
-def _tower(random: np.random.Generator, table: pl.DataFrame) -> pl.DataFrame:
+def _tower(random: np.random.Generator, table: pl.DataFrame, periods: Floats = _TOWER_RETURN_PERIODS) -> pl.DataFrame:
     largest_first = table.sort("loss", descending=True)
     losses, rates = largest_first["loss"].to_numpy(), largest_first["rate"].to_numpy()
-    on_curve = pl.Series(np.interp(1 / _TOWER_RETURN_PERIODS, np.cumsum(rates), losses))
+    on_curve = pl.Series(np.interp(1 / periods, np.cumsum(rates), losses))
     edges = on_curve.round_sig_figs(2).round().unique().sort().to_numpy()
     retention, limit = edges[:-1], np.diff(edges)
     expected_loss = (np.clip(losses - retention[:, None], 0, limit[:, None]) * rates).sum(axis=1)

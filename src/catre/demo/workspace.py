@@ -41,11 +41,12 @@ def _write(
 
 
 def _book_files() -> dict[str, str]:
-    from catre.demo.book import generate_book
+    from catre.demo.book import disasters, generate_book, retro_tower
 
     book = generate_book(_BOOK_CEDANTS, _BOOK_EVENTS)
     tables = {f"tables/{name}.csv": table.drop("insurer").write_csv() for name, table in book.event_losses.items()}
-    return tables | {"treaties.csv": book.treaties.write_csv()}
+    others = {"treaties": book.treaties, "retro": retro_tower(book), "disasters": disasters(book)}
+    return tables | {f"{name}.csv": frame.write_csv() for name, frame in others.items()}
 
 
 def generated_files(settings_text: str, market_seed: int = _MARKET_SEED) -> dict[str, str]:

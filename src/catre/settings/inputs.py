@@ -26,18 +26,20 @@ from catre.units import Unit
 
 MODEL_INPUTS = ("event_losses", "period_losses", "loss_curves")
 """Each may be given more than once, and each section is of a model."""
-_MONEY = ("events", "premiums", "treaties", *MODEL_INPUTS)
-_DATED = ("events", "treaties", "cpi", "rates", "period_losses")
+SCHEDULES = ("treaties", "retro")
+"""Each has a row per layer, and is read as brokers write it."""
+_MONEY = ("events", "premiums", *SCHEDULES, *MODEL_INPUTS)
+_DATED = ("events", *SCHEDULES, "disasters", "cpi", "rates", "period_losses")
 APPLIES_TO = {
     "model": MODEL_INPUTS,
-    "unit": _MONEY,
-    "currency": _MONEY,
+    "unit": (*_MONEY, "disasters"),
+    "currency": (*_MONEY, "disasters"),
     "as_of": _MONEY,
     "prices_as_of": _MONEY,
-    "scale": (*_MONEY, "rates"),
+    "scale": (*_MONEY, "disasters", "rates"),
     "date_order": _DATED,
     "century_start": _DATED,
-    "premium_basis": ("treaties",),
+    "premium_basis": SCHEDULES,
     "written_basis": ("treaties",),
     "periods": ("period_losses",),
     "samples": ("period_losses",),
@@ -162,6 +164,8 @@ class Inputs(Section):
     event_losses: _Sections | None = None
     period_losses: _Sections | None = None
     loss_curves: _Sections | None = None
+    retro: Input | None = None
+    disasters: Input | None = None
 
     def max_age(self, name: str) -> float | None:
         """An input has one age, whatever its sections, so the strictest of theirs applies."""

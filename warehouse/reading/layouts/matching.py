@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from catre.settings.inputs import Input
+from catre.settings.inputs import SCHEDULES, Input
 from catre.warehouse.reading.fields import READ_FIELDS, SD_COLUMNS, SERIES, Field
 from catre.warehouse.reading.grids.grid import Candidate
 from catre.warehouse.reading.layouts.known import KnownLayout, located, recognised
@@ -83,7 +83,7 @@ def _candidates(name: str, column: Field, free: dict[int, str]) -> dict[int, tup
         ranks = {key: rank for key, rank in ranks.items() if key != "year"}
     found: dict[int, tuple[int, bool]] = {}
     for at, header in free.items():
-        if name == "treaties" and is_rate_of_reinstatement(header):
+        if name in SCHEDULES and is_rate_of_reinstatement(header):
             found |= {at: (len(column.ranks) - 1, False)} if column.name == "reinstatement_rates" else {}
         elif keys := all_keys(header) & ranks.keys():
             found[at] = min((ranks[key], key not in plain_keys(header)) for key in keys)
@@ -123,7 +123,7 @@ def _missing(name: str, given: set[str], options: Input, known: KnownLayout) -> 
         ways["date"].add("year")
     elif name == "premiums":
         ways["state"] = {"state", "region"}
-    elif name == "treaties" and not known.covers:
+    elif name in SCHEDULES and not known.covers:
         ways |= {
             "retention": {"retention", "layer", "ceded", "protects"},
             "limit": {"limit", "exhaustion", "layer", "ceded"},

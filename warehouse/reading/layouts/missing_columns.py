@@ -2,7 +2,7 @@
 
 import re
 
-from catre.settings.inputs import Input
+from catre.settings.inputs import SCHEDULES, Input
 from catre.settings.names import nearest
 from catre.warehouse.reading.fields import READ_FIELDS, Field
 from catre.warehouse.reading.layouts.known import recognised
@@ -39,7 +39,7 @@ def missing_columns(name: str, missing: list[str], layout: Layout, options: Inpu
     if layout.known.covers and {"insurer", "inception"} >= set(missing):
         values = ", ".join(f'{ours} = "..."' for ours in missing)
         return f"{message} Give the contracts their {' and '.join(missing)} with constants = {{ {values} }}."
-    if name == "treaties" and {"retention", "limit"} >= set(missing):
+    if name in SCHEDULES and {"retention", "limit"} >= set(missing):
         for position, header in enumerate(layout.headers):
             if header and holds_layers(layout, position):
                 return f'{message} If its cells give both, set columns = {{ layer = "{header}" }}.'
@@ -52,7 +52,7 @@ def missing_columns(name: str, missing: list[str], layout: Layout, options: Inpu
             advice += f' {ours} could be {" or ".join(map(quoted, headers))}: set columns = {{ {ours} = "..." }}.'
     if unhinted := [ours for ours, headers in hints.items() if not headers]:
         advice += f' Name the column with columns = {{ {unhinted[0]} = "..." }}, or give it a value with constants.'
-    if name == "treaties" and {"retention", "limit"} & set(missing):
+    if name in SCHEDULES and {"retention", "limit"} & set(missing):
         advice += ' A Layer column of cells such as "100m xs 50m" gives both, and a quota share needs only ceded.'
     return f"{message} {advice.strip()}"
 

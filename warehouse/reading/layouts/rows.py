@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from catre.errors import FAULTS_KEPT, Fault, Finding, count, critical, guess, left_out
+from catre.settings.inputs import SCHEDULES
 from catre.warehouse.reading.fields import READ_FIELDS, SERIES
 from catre.warehouse.reading.grids.grid import column_name
 from catre.warehouse.reading.layouts.layout import Layout
@@ -84,7 +85,7 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
         for field in fields
         if (field.is_required and field.name != "value") or (name, field.name) == ("events", "year")
     ]
-    for ways in _SIZE_OF_A_LAYER if name == "treaties" and not layout.known.covers else ():
+    for ways in _SIZE_OF_A_LAYER if name in SCHEDULES and not layout.known.covers else ():
         if given := [column[ours].is_not_null() for ours in ways if ours in column]:
             needs.append(pl.any_horizontal(given))
     first, filled = pl.coalesce(cells), pl.sum_horizontal(cells.is_not_null())

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from catre.errors import Finding, guess, some, warning
-from catre.settings.inputs import Input
+from catre.settings.inputs import SCHEDULES, Input
 from catre.settings.names import nearest
 from catre.warehouse.reading.fields import READ_FIELDS, SERIES
 from catre.warehouse.reading.grids.grid import column_name
@@ -97,12 +97,12 @@ def unread_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Inpu
     unknown = []
     for at in (*unread_positions(layout, options), *beyond):
         header, cells = _header(layout, at), grid[column_name(at)].drop_nulls()
-        if name == "treaties" and _describes(header, cells):
-            findings += _status_findings(header, cells)
+        if name in SCHEDULES and _describes(header, cells):
+            findings += _status_findings(name, header, cells)
         elif doubt := _doubt(name, at, header, layout, options):
             message = f'The column "{header}" was not read. {doubt[1]} If it does not matter, list it in ignore.'
             findings += [] if cells.str.contains(MISSING).all() else [warning(name, doubt[0], message)]
-        elif name == "treaties" and not cells.str.contains(MISSING).all():
+        elif name in SCHEDULES and not cells.str.contains(MISSING).all():
             unknown.append(header)
     if unknown:
         message = (
@@ -110,7 +110,7 @@ def unread_findings(name: str, grid: pl.DataFrame, layout: Layout, options: Inpu
             "it has, name it in columns."
         )
         if named := ", ".join(quoted(header) for header in unknown if header in layout.headers):
-            message += f" If they do not matter, set ignore = [{named}] under [inputs.treaties]."
+            message += f" If they do not matter, set ignore = [{named}] under [inputs.{name}]."
         findings.append(warning(name, "no_term_is_ignored", message))
     return findings + _qualified_headers(name, layout, options)
 
@@ -124,12 +124,12 @@ def _describes(header: str, cells: pl.Series) -> bool:
     return bool(found and words[: found.start()][-1:] in ("", " ") and not _NAMES_A_TERM.search(words))
 
 
-def _status_findings(header: str, cells: pl.Series) -> list[Finding]:
+def _status_findings(name: str, header: str, cells: pl.Series) -> list[Finding]:
     void = cells.filter(cells.str.contains(_NOT_IN_FORCE)).unique(maintain_order=True)
     if "status" not in words_of(header) or void.is_empty():
         return []
     message = f'Rows whose "{header}" is {some(void)} were priced with the rest. Use where, or list it in ignore.'
-    return [warning("treaties", "contracts_are_in_force", message)]
+    return [warning(name, "contracts_are_in_force", message)]
 
 
 def _doubt(name: str, position: int, header: str, layout: Layout, options: Input) -> tuple[str, str] | None:
@@ -141,7 +141,7 @@ def _doubt(name: str, position: int, header: str, layout: Layout, options: Input
         return f"set columns = {{ {column} = {quoted(header)} }}"
 
     is_anothers_loss = ours == "loss" and ours in layout.declared and ours not in options.columns
-    if ours in layout.positions and (name == "treaties" or ours == "currency" or is_anothers_loss):
+    if ours in layout.positions and (name in SCHEDULES or ours == "currency" or is_anothers_loss):
         used = layout.headers[layout.positions[ours]]
         return "no_term_is_ignored", f'It could be {ours}, but "{used}" was used. To use it instead, {to_read(ours)}.'
     if (name, ours) == ("events", "year") and "date" in layout.positions:
@@ -157,6 +157,8 @@ def _doubt(name: str, position: int, header: str, layout: Layout, options: Input
         return "no_term_is_ignored", f"If the amounts are in it, {to_read('currency')}."
     if key in _UNITS:
         return "no_term_is_ignored", "If it gives the amounts' units, write each with its suffix, or set unit."
+    if name == "disasters" and _is_a_date(layout, position) and "date" not in given:
+        return "no_date_is_ignored", f"If it dates the events, {to_read('date')}."
     if name == "event_losses" and re.search("stddev|sdev|^sd|^std", key) and "sd" not in given:
         return "no_term_is_ignored", "If it is sd, sd_independent or sd_correlated, name it in columns."
     if name == "event_losses" and _TERMS_IN_AN_ELT.search(key):
@@ -180,7 +182,7 @@ def _qualified_headers(name: str, layout: Layout, options: Input) -> list[Findin
     findings = []
     for field in (field for field in READ_FIELDS[name] if field.is_money):
         ours, header = field.name, layout.labels.get(field.name, "")
-        words = _CHANGES_THE_MEANING.get(ours) if name == "treaties" and ours not in options.columns else None
+        words = _CHANGES_THE_MEANING.get(ours) if name in SCHEDULES and ours not in options.columns else None
         if words and re.search(rf"(?i)[(\[][^)\]]*\b(?:{words})", header):
             meaning = "the premium for the placed share" if ours == "premium" else f"the whole layer's {ours}"
             message = f'"{header}" was read as {meaning}. If that is right, set columns = {{ {ours} = "{header}" }}.'

@@ -127,7 +127,7 @@ def _reinstated(frame: pl.DataFrame, worded: pl.DataFrame, cells: Cells, finding
     # 0% may as well mean that there is none.
     has_zero = (frame.filter(lacks_a_count.to_series())["reinstatement_rates"].list.max() == 0).any()
     message = "A rate with no count was read as one reinstatement" + (", so 0% is one free." if has_zero else ".")
-    findings.append(guess("treaties", "reinstatement_count", message, "warning" if has_zero else "info"))
+    findings.append(guess(cells.input, "reinstatement_count", message, "warning" if has_zero else "info"))
     return frame.with_columns(number.fill_null(pl.when(lacks_a_count.to_series()).then(rates.list.len())))
 
 
@@ -166,11 +166,11 @@ def _is_of_the_whole(term: str, setting: str, cells: Cells, conventions: Convent
     says_placed = bool(re.search("(?i)placed|order", header)) and not by_header
     if options.gave(setting) and (says_placed if by_setting else by_header):
         message = f'The header "{header}" contradicts {setting} = "{getattr(options, setting)}". Correct one of them.'
-        findings.append(critical("treaties", f"{term}_has_one_basis", message))
+        findings.append(critical(cells.input, f"{term}_has_one_basis", message))
     elif by_setting and term not in cells.text:
         findings.append(
-            warning("treaties", "settings_have_an_effect", f"{setting} has no effect, with no {term} column.")
+            warning(cells.input, "settings_have_an_effect", f"{setting} has no effect, with no {term} column.")
         )
     elif by_header and not by_setting:
-        findings.append(guess("treaties", setting, f'"{header}" was read as for the whole layer, placed or not.'))
+        findings.append(guess(cells.input, setting, f'"{header}" was read as for the whole layer, placed or not.'))
     return by_setting or by_header
