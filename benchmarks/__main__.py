@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks import accuracy, books, changes, page, peers, retro, steps, tricks, whole_runs
+from benchmarks import accuracy, books, changes, page, peers, retro, steps, targets, tricks, whole_runs
 from benchmarks.book_peers import PEER_CEDANTS
 
 BENCHMARKS = {
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "report": page.report,
     "market": steps.market,
     "planner": steps.planner,
+    "targets": targets.steadiness,
     "tricks": tricks.gains,
     "accuracy": accuracy.accuracy,
     "hazard": accuracy.demo_times,
@@ -28,6 +29,7 @@ BOOKS = {
     "long-period-book": books.long_period_book,
     "renewal": books.renewal,
     "retro": retro.retrocession,
+    "tower": targets.tower,
     "one-change": changes.one_change,
     "many-periods": changes.many_periods,
     "mixed-book": changes.mixed_book,

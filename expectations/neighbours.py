@@ -43,7 +43,8 @@ def off_scale(amounts: pl.Series) -> pl.Series:
 
 def off_scale_among_peers(frame: pl.DataFrame, name: str) -> pl.Expr:
     """The industry's amounts are rightly far above an insurer's, so each is compared with its own kind."""
-    if frame.height < _FEWEST:
+    amounts = frame[name].drop_nulls().to_numpy()
+    if len(amounts) < _FEWEST or amounts.max() < _ALONE * amounts.min():
         return pl.lit(None, pl.Boolean)
     is_industry = pl.col("insurer") == INDUSTRY
     return pl.coalesce(

@@ -65,13 +65,9 @@ def fails(written: dict[str, Any], values: pl.Series) -> pl.Series:
 
 def check_quickly(suite: Suite, frame: pl.DataFrame, cells: InputCells) -> list[Finding]:
     """Runs an input's suite on Polars, as a quote must, which cannot wait for Great Expectations to import."""
-    return [
-        finding_of(
-            suite,
-            written,
-            frame,
-            cells,
-            fails(written, frame[written["kwargs"]["column"]]).arg_true().to_list() or None,
-        )
-        for written in suite.expectations
-    ]
+    findings = []
+    for written in suite.expectations:
+        values = frame[written["kwargs"]["column"]]
+        failing = fails(written, values).arg_true().to_list() if values.null_count() < len(values) else []
+        findings.append(finding_of(suite, written, frame, cells, failing or None))
+    return findings

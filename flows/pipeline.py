@@ -144,6 +144,7 @@ def _prepare(run: Run, loaded: Loaded, validated: Validated) -> tuple[Adjusted, 
 def _model(run: Run, loaded: Loaded, adjusted: Adjusted, fitted: Fitted) -> int | None:
     """Every step whose needs are met. Gives the number of years simulated."""
     settings, layers, simulated, ranked, basis = loaded.settings, adjusted.layers, None, None, None
+    run.is_for_a_buyer = settings.report.audience == "buyer"
     # One BLAS thread, so that no sum depends on how many cores there are.
     with threadpool_limits(1, user_api="blas"), block_runner(settings, fitted.hazard) as runner:
         if fitted.hazard:
@@ -212,7 +213,10 @@ def _bought(layers: pl.DataFrame) -> pl.DataFrame:
 
 def _summary(run: Run, opening: str = "") -> list[str]:
     with in_currency(run.currency):
-        return [f"{opening}Data quality: {verdict(run.findings).lower()}.", *headlines(_with_quality(run))]
+        return [
+            f"{opening}Data quality: {verdict(run.findings).lower()}.",
+            *headlines(_with_quality(run), run.is_for_a_buyer),
+        ]
 
 
 def _with_quality(run: Run) -> Frames:

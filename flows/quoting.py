@@ -163,6 +163,16 @@ class PublishedRun:
         slips = finite_or_null(by_layer).with_columns(pl.col("layer", "reinstatements").cast(pl.Int32))
         return Quoted(finite_or_null(by_contract.select(QUOTE_COLUMNS)), slips, list(dict.fromkeys(findings)))
 
+    def write_sheet(self, quoted: Quoted, path: Path) -> None:
+        from catre.reports.page import write_quote_sheet
+
+        model = self.settings.model
+        prices = model.currency + (f" of {model.base_year}" if model.base_year else "")
+        warnings = [line for finding in quoted.findings if finding.is_warning for line in finding.lines(3)]
+        with in_currency(model.currency):
+            byline = f"A quote against run {self.run_id}. Amounts are in {prices}."
+            write_quote_sheet(path, quoted.contracts, quoted.slips, byline, warnings)
+
     def _day(self, inception: date) -> date:
         """The date of the book that a contract joins. A later inception moves it, as it would in a run."""
         return self.settings.capital.as_at or (max(self.as_at, inception) if self.quoter.periods else inception)

@@ -72,6 +72,7 @@ class Run:
     book_years: "pl.DataFrame | None" = None
     currency: str = "USD"
     flow: "Flow" = "run"
+    is_for_a_buyer: bool = False
     accepted: list[str] = field(default_factory=list)
     fails_on_warning: bool = False
     past: "Past | None" = None

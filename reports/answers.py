@@ -8,7 +8,7 @@ import polars as pl
 from catre.errors import count, some
 from catre.reports import market_answers
 from catre.reports.chart import Views
-from catre.reports.in_force import SHOWN_RULE, programmes_in_force
+from catre.reports.in_force import RULE_NAMES, SHOWN_RULE, programmes_in_force
 from catre.units import money, percent
 
 
@@ -28,7 +28,8 @@ def _capitals_share(views: Views) -> Iterator[str]:
     priced = contracts.filter(pl.col("technical_premium") > 0).sort("capital_cost_ratio", "name")
     (least, low), (most, high) = priced["name", "capital_cost_ratio"][[0, -1]].rows()
     if f"{low:.0%}" != f"{high:.0%}":
-        yield f"It runs from {low:.0%} for {least} to {high:.0%} for {most}, under the rule {SHOWN_RULE}."
+        rule, _ = RULE_NAMES[SHOWN_RULE]
+        yield f"It runs from {low:.0%} for {least} to {high:.0%} for {most}, with assets shared by {rule}."
 
 
 def layering(views: Views) -> Iterator[str]:

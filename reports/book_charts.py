@@ -1,32 +1,31 @@
-"""The book's own section: its figures, its curves, its frontier, and the lines to grow and to cut."""
+"""The book's own section: its curves, its frontier, and the lines to grow and to cut."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
 
-from catre.reports.chart import ACCENT, INK, WARM, Chart, Views, data, dollars, label, mark, return_periods, tips
-from catre.reports.findings import once_in_a_century
-from catre.reports.in_force import BookInForce
+from catre.reports.chart import (
+    ACCENT,
+    BASIS_COLOURS,
+    BASIS_NAMES,
+    INK,
+    WARM,
+    Chart,
+    Views,
+    coloured,
+    data,
+    dollars,
+    label,
+    mark,
+    return_periods,
+    tips,
+)
 from catre.reports.slip_words import layer_in_words
 from catre.units import money
 
-BASIS_NAMES = {"occurrence": "largest event (OEP)", "aggregate": "year's total (AEP)"}
 _MOST_ROWS = 10
 _MOVED = 5e-5
-
-
-def book_figures(views: Views, book: BookInForce) -> dict[str, str]:
-    """The book's headline amounts, on the written lines, as text by label."""
-    amounts = {
-        "Deposit premium": book.on_lines("premium"),
-        "Net premium": book.on_lines("net_premium"),
-        "Expected loss (AAL)": book.on_lines("expected_loss"),
-        "Expected profit": book.on_lines("expected_profit"),
-    }
-    for basis, name in (("occurrence", "event (OEP)"), ("aggregate", "year (AEP)")):
-        amounts |= {f"1-in-{period} {name}": loss for period, loss in once_in_a_century(views["book_curves"], basis)}
-    return {name: money(amount) for name, amount in amounts.items() if amount is not None}
 
 
 def book_charts(views: Views) -> Iterator[Chart]:
@@ -34,13 +33,16 @@ def book_charts(views: Views) -> Iterator[Chart]:
         encoding = {
             "x": return_periods(),
             "y": dollars("loss", "Loss to the book"),
-            "color": label("basis"),
+            "color": coloured("basis", BASIS_COLOURS),
             "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond (TVaR)"),
         }
         values = data(curves.with_columns(pl.col("basis").replace(BASIS_NAMES)), "loss", "tvar")
         yield Chart(
             "The book's curves", "On the written lines.", {"data": values, **mark("line", encoding, point=True)}
         )
+
+
+def frontier_charts(views: Views) -> Iterator[Chart]:
     for best in views["optimise_summary"].to_dicts():
         yield _frontier(views["efficient_frontier"], best)
 
@@ -48,7 +50,7 @@ def book_charts(views: Views) -> Iterator[Chart]:
 def _frontier(frontier: pl.DataFrame, best: dict[str, Any]) -> Chart:
     position = {
         "x": dollars("tvar", f"1-in-{best['return_period']:g} aggregate TVaR"),
-        "y": dollars("expected_profit", "Expected profit"),
+        "y": dollars("expected_profit", "Expected profit, after expenses"),
         "tooltip": tips(tvar_text="TVaR", expected_profit_text="Expected profit"),
     }
     points = pl.DataFrame(

@@ -13,6 +13,9 @@ Views = dict[str, pl.DataFrame]
 
 INK, ACCENT, WARM, GREY = "#1d2733", "#1f6fb2", "#c2571a", "#8a94a0"
 PALETTE = [ACCENT, WARM, "#2e8b57", "#8e5bb5", "#c9a227", "#5fb3c9", "#b23a5b", GREY]
+GROSS, NET, OPTION_COLOURS = "#5b6673", PALETTE[2], [*PALETTE[3:7], "#7a5c3e", "#d97fb0", "#4b4fa6"]
+BASIS_NAMES = {"occurrence": "largest event (OEP)", "aggregate": "year's total (AEP)"}
+BASIS_COLOURS = dict(zip(BASIS_NAMES.values(), (ACCENT, WARM), strict=True))
 CHOICE = "choice"
 """The parameter that a chart's drop-down list sets."""
 
@@ -70,6 +73,11 @@ def return_periods() -> Spec:
 
 def label(name: str, title: str | None = None, **more: Any) -> Spec:
     return {"field": name, "type": "nominal", "title": title, **more}
+
+
+def coloured(name: str, colours: dict[str, str]) -> Spec:
+    """So that one thing has one colour on every chart."""
+    return label(name, scale={"domain": list(colours), "range": list(colours.values())})
 
 
 def tips(**titles: str) -> list[Spec]:

@@ -8,8 +8,12 @@ from pathlib import Path
 import polars as pl
 
 from catre.errors import Refusal
+from catre.reports.chart import Views
+from catre.reports.page import report_views
 from catre.reports.spreadsheet_text import FORMULA_START
+from catre.reports.summary_sheets import write_summary
 from catre.settings.names import hint
+from catre.units import in_currency
 from catre.warehouse.connection import reading
 from catre.warehouse.files import write_whole
 from catre.warehouse.published import published_view
@@ -32,12 +36,14 @@ def export_views(
         raise Refusal(f"--output names a workbook, but --format is {kind}. Name a folder.", "export")
     with reading(workspace, run) as connection:
         frames = {name: published_view(connection, name) for name in names or views()}
+        shown = report_views(connection) if kind == "xlsx" and not names else None
     frames = {name: frame for name, frame in frames.items() if names or frame.height}
     output = output or workspace / EXPORTS_FOLDER
     if kind != "parquet":
         frames = {name: _lists_as_text(frame) for name, frame in frames.items()}
     if kind == "xlsx":
-        return [write_whole(output if is_workbook_named else output / "catre.xlsx", partial(_write_workbook, frames))]
+        write_book = partial(_write_workbook, frames, shown, workspace.resolve().name)
+        return [write_whole(output if is_workbook_named else output / "catre.xlsx", write_book)]
     write = _write_csv if kind == "csv" else _write_parquet
     return [write_whole(output / f"{name}.{kind}", partial(write, frame)) for name, frame in frames.items()]
 
@@ -59,16 +65,16 @@ def _write_csv(frame: pl.DataFrame, path: Path) -> None:
     frame.with_columns(pl.col(pl.String).str.replace(FORMULA_START, "'$1")).write_csv(path, include_bom=True)
 
 
-def _write_workbook(frames: dict[str, pl.DataFrame], path: Path) -> None:
+def _write_workbook(frames: Views, shown: Views | None, folder: str, path: Path) -> None:
     from xlsxwriter.exceptions import FileCreateError
 
     try:
-        path.write_bytes(_workbook(frames))
+        path.write_bytes(_workbook(frames, shown, folder))
     except FileCreateError as error:  # XlsxWriter's name for a full disk under its temporary files.
         raise OSError(str(error)) from None
 
 
-def _workbook(frames: dict[str, pl.DataFrame]) -> bytes:
+def _workbook(frames: Views, shown: Views | None, folder: str) -> bytes:
     """Zipped in memory, since XlsxWriter leaves a file's archive open when a write fails."""
     from xlsxwriter import Workbook
 
@@ -84,6 +90,9 @@ def _workbook(frames: dict[str, pl.DataFrame]) -> bytes:
     )
     file = io.BytesIO()
     with Workbook(file, {"constant_memory": True}) as book:
+        if shown:
+            with in_currency(shown["runs"]["currency"].item() or "USD"):
+                write_summary(book, shown, folder)
         heading = book.add_format({"bold": True, "bg_color": "#e6eaee"})
         for name, frame in (frames | {"about": about}).items():
             sheet = book.add_worksheet(name)

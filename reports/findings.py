@@ -1,35 +1,66 @@
 """What a run found, in plain words, from its published views."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
 from catre.errors import SUM_OF_CEDANTS, count, some
 from catre.reports.answers import bonds, layering
+from catre.reports.buyer import buyers
 from catre.reports.chart import Views
-from catre.reports.hazard_findings import history_findings
+from catre.reports.exhibit import at_period
+from catre.reports.hazard_findings import DISAGREEMENT, history_findings
 from catre.reports.in_force import SHOWN_RULE, BookInForce
 from catre.reports.market_answers import verdict
 from catre.reports.price_warnings import warning_lines
-from catre.units import money
+from catre.reports.seller import book_return, with_targets
+from catre.units import money, percent
 
 _MUCH_UNPAID = 0.1
+_MUCH_OF_A_TAIL = 0.1
+_MOST_FINDINGS = 5
 
 
-def plain_findings(views: Views) -> list[str]:
-    book = BookInForce.of(views)
-    of_the_book = (
-        [*_prices(views, book), *_uncertainty(views, book), *_tail(views), *_capital(views, book), *_adequacy(views)]
-        if book
-        else []
-    )
-    return [*of_the_book, *history_findings(views), *_lines(views), *_hazard(views)]
+def findings_of(views: Views, is_buyer: bool = False) -> dict[str, list[str]]:
+    """The few that the report opens on, under `top`, and the rest by their section."""
+    book, history = BookInForce.of(views), history_findings(views)
+    doubts = [each for each in history if each.startswith(DISAGREEMENT)]
+    first: list[tuple[str, str]] = []
+    rest: dict[str, Iterable[str]] = {"book": [], "contracts": _priced(views, book) if book else [], "capital": []}
+    if book and (is_buyer or book.contracts.is_empty()):
+        first = [("contracts", each) for buyer in buyers(views, book, _MOST_FINDINGS) for each in buyer.findings()]
+        first = [*(("hazard", each) for each in doubts), *first][:_MOST_FINDINGS]
+    elif book:
+        ranked = {
+            "book": [" ".join(_prices(book)), *_targets(views), *_tail(views)],
+            "capital": _capital(views, book),
+            "hazard": doubts,
+        }
+        first = [
+            *((name, each) for name, own in ranked.items() for each in own),
+            *(("book", each) for each in _lines(views)),
+        ]
+        rest |= {"book": _events(views), "capital": _adequacy(views, book)}
+    hazard = [
+        *(_uncertainty(views, book) if book else []),
+        *(each for each in history if each not in doubts),
+        *([] if is_buyer and book else _hazard(views)),
+    ]
+    if not book:
+        first, hazard = [("hazard", each) for each in (*doubts, *hazard)], []
+    return {"top": [each for _, each in first[:_MOST_FINDINGS]]} | {
+        name: [*(each for section, each in first[_MOST_FINDINGS:] if section == name), *own]
+        for name, own in (rest | {"hazard": hazard}).items()
+    }
 
 
-def headlines(views: Views) -> list[str]:
+def headlines(views: Views, is_buyer: bool = False) -> list[str]:
     """The few lines that a run prints."""
     book, fits = BookInForce.of(views), views["estimate_fits"]
-    lines = [*warning_lines(views), *([*_prices(views, book), *_capital(views, book)] if book else []), *_lines(views)]
+    lines = [*warning_lines(views, is_buyer), *(_priced(views, book) if book else [])]
+    if book and (is_buyer or book.contracts.is_empty()):
+        return [*lines, *findings_of(views, is_buyer)["top"], *layering(views)]
+    lines += [*_prices(book), *_targets(views), *_capital(views, book), *_lines(views)] if book else []
     if estimated := fits.filter("is_converged")["model"].n_unique():
         lines.append(f"{estimated} of {fits['model'].n_unique()} market models estimated.")
     return [*lines, *verdict(views), *layering(views), *bonds(views)]
@@ -39,38 +70,63 @@ def is_industry_a_sum(views: Views) -> bool:
     return SUM_OF_CEDANTS in views["quality_results"]["expectation"]
 
 
-def _prices(views: Views, book: BookInForce) -> Iterator[str]:
-    contracts, priced = book.contracts, views["priced_contracts"].height
-    yield (
-        f"{count(priced, 'contract')} priced"
-        + (f", of which {contracts.height:,} {_is(contracts.height)}" if contracts.height < priced else ",")
-        + f" in force on {book.day}."
+def _priced(views: Views, book: BookInForce) -> Iterator[str]:
+    priced, in_force = views["priced_contracts"].height, book.contracts.height - len(book.assumed)
+    which = f", of which {in_force:,} {_is(in_force)}" if in_force < priced else ","
+    words = f"{count(priced, 'contract')} priced" + (
+        f"{which} in force on {book.day}." if book.contracts.height else "."
     )
+    if assumed := len(book.assumed):
+        words += f" The book also has {assumed:,} that {'has' if assumed == 1 else 'have'} expired, assumed to renew."
+    if options := views["priced_contracts"]["option"].count():
+        words += f" {'It' if priced == 1 else f'{options:,}'} {_is(options)} in options, and not bought."
+    yield words
+
+
+def _prices(book: BookInForce) -> Iterator[str]:
+    contracts = book.contracts
     if infinite := contracts["expected_loss"].null_count():
-        yield f"The book in force has no finite expected loss, because of {count(infinite, 'unlimited contract')}."
+        yield f"The book has no finite expected loss, because of {count(infinite, 'unlimited contract')}."
     elif book.has_lines:
         yield (
-            f"The book in force is expected to pay {money(book.on_lines('expected_loss'))} a year on the written "
+            f"The book is expected to pay {money(book.on_lines('expected_loss'))} a year on the written "
             f"lines. The whole of the placed layers would pay {money(float(contracts['expected_loss'].sum()))}."
         )
     else:
-        yield f"The book in force is expected to pay {money(book.on_lines('expected_loss'))} a year."
-    rated = contracts.drop_nulls("price_multiple")
+        yield f"The book is expected to pay {money(book.on_lines('expected_loss'))} a year."
+    rated, layers = contracts.drop_nulls("price_multiple"), book.layers.drop_nulls(["premium", "expected_loss"])
     up_front = pl.col("premium_npv") * (1 - pl.col("ceding_commission").fill_null(0))
-    premium, loss = (
-        book.layers.join(rated, on="contract_id", how="semi")
-        .select("written", "expected_loss", premium=up_front + pl.col("expected_reinstatement_premium"))
-        .select((pl.col("premium", "expected_loss") * pl.col("written")).sum())
+    premium, loss, reinstated = (
+        layers.with_columns(premium=up_front + pl.col("expected_reinstatement_premium"))
+        .select((pl.col("premium", "expected_loss", "expected_reinstatement_premium") * pl.col("written")).sum())
         .row(0)
     )
     if loss:
-        which = (
-            "Its premiums" if rated.height == contracts.height else f"Over the {rated.height:,} with a price, premiums"
+        which = f"On the {layers.height:,} of {count(book.layers.height, 'layer')} with a price, premiums"
+        which = "Its premiums" if layers.height == book.layers.height else which
+        cheap, lines = int((rated["price_multiple"] < 1).sum()), " on those lines" * book.has_lines
+        multiple = (
+            f"{which}{', with reinstatements,' * bool(reinstated)} are {premium / loss:.2f} times expected loss{lines}."
         )
-        cheap = int((rated["price_multiple"] < 1).sum())
-        multiple = f"{which} are {premium / loss:.2f} times expected loss{' on those lines' if book.has_lines else ''}."
-        below = f"{f'{cheap:,}' if cheap else 'None'} of {rated.height:,} {_is(cheap)} priced below it."
+        below = f"{f'{cheap:,}' if cheap else 'None'} of {rated.height:,} contracts {_is(cheap)} priced below it."
         yield f"{multiple} {below}" if rated.height > 1 else multiple
+
+
+def _targets(views: Views) -> Iterator[str]:
+    layers = with_targets(views).drop_nulls(["premium", "target_deposit"])
+    if layers.is_empty():
+        return
+    gap = (pl.col("target_deposit") - pl.col("premium")) * pl.col("written")
+    short = layers.filter(pl.col("premium") < pl.col("target_deposit") * (1 - 1e-9)).with_columns(gap=gap)
+    earned = "" if (rate := book_return(views)) is None else f"The book earns {percent(rate)} on its capital. "
+    if short.is_empty():
+        yield f"{earned}No layer is priced below its target."
+        return
+    worst = short.group_by("contract_id").agg(pl.col("gap").sum()).sort(-pl.col("gap"), "contract_id")["contract_id"]
+    yield (
+        f"{earned}{short.height:,} of {count(layers.height, 'layer')} {_is(short.height)} priced below target, by "
+        f"{money(float(short['gap'].sum()))} in all. The furthest short: {some(worst[:3])}."
+    )
 
 
 def _is(number: int) -> str:
@@ -88,21 +144,18 @@ def _uncertainty(views: Views, book: BookInForce) -> Iterator[str]:
         )
 
 
-def once_in_a_century(curves: pl.DataFrame, basis: str) -> list[tuple[int, float]]:
-    """(100, the 1-in-100 loss), or a shorter return period where the years are too few. Empty with no curve."""
-    rarest = curves.filter(pl.col("return_period") <= 100, basis=basis).top_k(1, by="return_period")
-    return rarest["return_period", "loss"].rows()
-
-
 def _tail(views: Views) -> Iterator[str]:
-    largest, totals = (once_in_a_century(views["book_curves"], basis) for basis in ("occurrence", "aggregate"))
+    largest, totals = (at_period(views["book_curves"], basis, 100) for basis in ("occurrence", "aggregate"))
     for (period, event), (_, year) in zip(largest, totals, strict=True):
         if year:
             yield (
                 f"Once in {period} years, one event costs the book {money(event)} or more (OEP). "
                 f"As often, a year costs it {money(year)} or more (AEP)."
             )
-    if (events := views["book_events"].head(5)).height:
+
+
+def _events(views: Views) -> Iterator[str]:
+    if float((events := views["book_events"].head(5))["share"].sum()) >= _MUCH_OF_A_TAIL:
         which = f"{events.height} events make" if events.height > 1 else "One event makes"
         yield (
             f"{which} up {float(events['share'].sum()):.0%} of the book's mean loss in its worst "
@@ -124,7 +177,7 @@ def _capital(views: Views, book: BookInForce) -> Iterator[str]:
         yield f"{subject} {holds} {assets} of assets, which {default}."
 
 
-def _adequacy(views: Views) -> Iterator[str]:
+def _adequacy(views: Views, book: BookInForce) -> Iterator[str]:
     rated = views["capital_allocation"].filter(rule=SHOWN_RULE, segment="contract").drop_nulls("adequacy")
     income = pl.coalesce("net_premium", "premium_npv")
     short = rated.filter(pl.col("adequacy") < 1).sort(income - pl.col("technical_premium"), "name")
@@ -135,8 +188,8 @@ def _adequacy(views: Views) -> Iterator[str]:
             f"{short.height:,} of {count(rated.height, 'contract')} {'earns' if short.height == 1 else 'earn'} less "
             f"than the cost of claims and capital. The furthest short: {some(short['name'][:3])}."
         )
-    elif rated.height and flattered.is_empty():
-        yield "Every contract whose adequacy is known earns the cost of its claims and of the capital that it uses."
+    elif rated.height and flattered.is_empty() and not (book.contracts["price_multiple"] < 1).any():
+        yield "Every contract whose adequacy is known earns its technical premium, under the rule below."
     if flattered.height:
         yield (
             f"For {some(flattered['name'])}, the premium is below the expected loss. Adequacy is above 1 only because "
@@ -149,7 +202,7 @@ def _lines(views: Views) -> Iterator[str]:
         chosen, today = money(best["optimal_tvar"]), money(best["tvar"])
         fresh = f", and {money(best['fresh_tvar'])} on fresh years" if best["fresh_tvar"] is not None else ""
         yield (
-            f"The best lines would earn {money(best['optimal_expected_profit'])} a year, against "
+            f"The best lines would earn {money(best['optimal_expected_profit'])} a year after expenses, against "
             f"{money(best['expected_profit'])} today. Their 1-in-{best['return_period']:g} TVaR is {chosen}, "
             f"{'as today' if chosen == today else f'against {today}'}{fresh}."
         )
@@ -157,6 +210,6 @@ def _lines(views: Views) -> Iterator[str]:
 
 def _hazard(views: Views) -> Iterator[str]:
     who = "the cedants together" if is_industry_a_sum(views) else "the industry"
-    for period, loss in once_in_a_century(views["exceedance_curves"].filter(segment="industry"), "occurrence"):
+    for period, loss in at_period(views["exceedance_curves"].filter(segment="industry"), "occurrence", 100):
         if loss:
             yield f"Once in {period} years, one event costs {who} {money(loss)} or more, before reinsurance."

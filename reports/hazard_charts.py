@@ -4,7 +4,22 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from catre.reports.chart import ACCENT, GREY, INK, WARM, Chart, Spec, Views, data, dollars, label, mark, number, tips
+from catre.reports.chart import (
+    ACCENT,
+    GREY,
+    INK,
+    WARM,
+    Chart,
+    Spec,
+    Views,
+    coloured,
+    data,
+    dollars,
+    label,
+    mark,
+    number,
+    tips,
+)
 from catre.reports.hazard_findings import IS_UNLIKE_HISTORY, aic_gaps
 
 _MOST_PANELS = 12
@@ -18,10 +33,6 @@ def history_charts(views: Views) -> Iterator[Chart]:
         yield _families(fits)
     if (contracts := views["priced_contracts"].drop_nulls(["burning_cost", "expected_loss"])).height:
         yield _burning_costs(contracts)
-
-
-def _colours(name: str, colours: dict[str, str]) -> Spec:
-    return label(name, scale={"domain": list(colours), "range": list(colours.values())})
 
 
 def _panels(rows: pl.DataFrame, by: str, layers: list[Spec], height: int, *own_scales: str) -> tuple[Spec, str]:
@@ -47,7 +58,7 @@ def _yearly_counts(years: pl.DataFrame) -> Chart:
 
     def layer(kind: str, series: str, x: str, y: str, more: Spec, **style: object) -> Spec:
         across = number(x, "", format="d", tickMinStep=1, grid=False) | {"scale": {"zero": False, "nice": False}}
-        colour = {"datum": series, "scale": _colours("", colours)["scale"], "legend": {"symbolOpacity": 1}}
+        colour = {"datum": series, "scale": coloured("", colours)["scale"], "legend": {"symbolOpacity": 1}}
         return mark(kind, {"x": across, "y": number(y, "Events", tickMinStep=1), "color": colour} | more, **style)
 
     details = tips(year="Year", events="Events", trend_events="Trend", modelled_events="In the model")
@@ -82,11 +93,11 @@ def _families(fits: pl.DataFrame) -> Chart:
         "x": number("gap", "AIC above the best", values=ticks, labelOverlap=True) | {"scale": scale},
         "y": label("family"),
     }
-    coloured = position | {"color": _colours("use", colours)}
+    by_use = position | {"color": coloured("use", colours)}
     layers = [
-        mark("bar", coloured, height=3),
+        mark("bar", by_use, height=3),
         mark(
-            "circle", coloured | {"tooltip": tips(family="Family", aic="AIC", gap="Above the best")}, size=90, opacity=1
+            "circle", by_use | {"tooltip": tips(family="Family", aic="AIC", gap="Above the best")}, size=90, opacity=1
         ),
         mark("text", position | {"text": label("aic")}, align="left", dx=9, color=INK, fontSize=11),
     ]
@@ -138,7 +149,7 @@ def _by_name(rows: pl.DataFrame, colours: dict[str, str], details: list[Spec]) -
     def at(amount: str) -> Spec:
         return {"x": dollars(amount, "Loss a year"), "y": label("contract_id", sort=order), "tooltip": details}
 
-    verdict = _colours("verdict", colours) | {"legend": {"labelLimit": 300}}
+    verdict = coloured("verdict", colours) | {"legend": {"labelLimit": 300}}
     layers = [
         mark("circle", at("expected_loss") | {"color": {"datum": "Expected loss"}}, size=110, opacity=1),
         mark("point", at("burning_cost") | {"color": verdict}, shape="diamond", filled=True, size=90, opacity=1),
@@ -154,7 +165,7 @@ def _scattered(rows: pl.DataFrame, colours: dict[str, str], details: list[Spec])
     scale = {"scale": {"type": "sqrt", "domain": [0, top]}}
     x, y = dollars("expected_loss", "Expected loss") | scale, dollars("burning_cost", "Burning cost") | scale
     diagonal = {"values": [{"expected_loss": end, "burning_cost": end} for end in (0, top)]}
-    verdict = _colours("verdict", colours) | {"legend": {"labelLimit": 300} if len(colours) > 1 else None}
+    verdict = coloured("verdict", colours) | {"legend": {"labelLimit": 300} if len(colours) > 1 else None}
     layers = [
         {"data": diagonal, **mark("line", {"x": x, "y": y}, color=ACCENT, strokeWidth=1.2)},
         mark("circle", {"x": x, "y": y, "color": verdict, "tooltip": details}, size=28, opacity=0.6),

@@ -13,6 +13,7 @@ from catre.units import money
 UNLIKELY = 0.001
 """A burning cost with a lower p-value is one that the model cannot explain."""
 IS_UNLIKE_HISTORY = pl.min_horizontal("burning_cost_p_value", "burning_cost_low_p_value") < UNLIKELY
+DISAGREEMENT = "History and the model disagree."
 _SIGNIFICANT = 0.01
 _MOST_NAMED = 3
 _IS_TREND_MISSED = (pl.col("trend_p_value") < _SIGNIFICANT) & (pl.col("modelled_trend") == 0)
@@ -47,7 +48,7 @@ def _burning_costs(views: Views) -> Iterator[str]:
     name, burning, expected = unlikely.sort(-(pl.col("expected_loss") - pl.col("burning_cost")).abs(), "name").row(0)
     others = sorted(set(unlikely["name"]) - {name})
     yield (
-        f"History and the model disagree. On the catalogue's own events, {name} would have paid {money(burning)} a "
+        f"{DISAGREEMENT} On the catalogue's own events, {name} would have paid {money(burning)} a "
         f"year, where the model expects {money(expected)}. Chance would do that less than once in {1 / UNLIKELY:,.0f} "
         f"times, so the expected loss is probably too {'low' if burning > expected else 'high'}."
         + (f" They also disagree on {some(others, _MOST_NAMED)}." if others else "")
@@ -62,7 +63,7 @@ def _book_on_history(views: Views) -> str:
     burning, expected = map(money, contracts.select(pl.col("burning_cost", "expected_loss").sum()).row(0))
     which = "the contract" if contracts.height == 1 else f"the {count(contracts.height, 'contract')}"
     return (
-        f"On the catalogue's own events, {which} in force would have paid {burning} a year"
+        f"On the catalogue's own events, {which} in the book would have paid {burning} a year"
         f"{' in whole' if book.has_lines else ''}, where the model expects {expected}. "
     )
 

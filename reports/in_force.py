@@ -1,4 +1,4 @@
-"""The book in force, on which the report and the terminal's summary open."""
+"""The book, on which the report and the terminal's summary open."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -9,6 +9,24 @@ from catre.reports.chart import Views
 
 SHOWN_RULE = "co_tvar"
 """The allocation rule behind the technical prices and the adequacy that the report shows."""
+
+RULE_NAMES = {
+    "co_tvar": (
+        "losses in the worst years",
+        "Each gets its share of what the book pays in the years when it defaults.",
+    ),
+    "beta": ("covariance", "Each gets its expected loss, and more as it moves with the whole book."),
+    "default_probability": (
+        "losses at the edge of default",
+        "Each gets what it pays in years that just use up the assets.",
+    ),
+    "default_ratio": ("effect on unpaid claims", "Each gets what keeps the book's share of unpaid claims the same."),
+    "percentile_layer": (
+        "each band of assets used",
+        "Each band of the assets is shared among the losses that reach it.",
+    ),
+}
+"""Each rule in plain words."""
 
 LAST_DAY = pl.coalesce("expiry", pl.col("inception").dt.offset_by("1y").dt.offset_by("-1d"))
 """A contract's last day of cover. Runs by catre 0.1 have no expiry, and all their terms are twelve months."""
@@ -23,14 +41,32 @@ class BookInForce:
     day: date
     contracts: pl.DataFrame
     layers: pl.DataFrame
+    """`contracts` and `layers` are empty where all are options."""
+    assumed: frozenset[str]
+    """Those that have expired, and are taken to renew."""
 
     @classmethod
     def of(cls, views: Views) -> "BookInForce | None":
-        contracts = views["priced_contracts"]
+        contracts, members = views["priced_contracts"], views["book_contracts"]
         if contracts.is_empty():
             return None
-        day = next(iter(views["capital_summary"]["as_at"]), None) or contracts["inception"].sort()[-1]
-        return cls(day, contracts.filter(is_in_force(day)), views["priced_layers"].filter(is_in_force(day)))
+        bought = contracts.filter(pl.col("option").is_null())
+        day = (
+            next(iter(views["capital_summary"]["as_at"]), None)
+            or (bought if bought.height else contracts)["inception"].sort()[-1]
+        )
+        # An earlier release did not list its book.
+        names = members["contract_id"] if members.height else bought.filter(is_in_force(day))["contract_id"]
+        holds, assumed = (
+            pl.col("contract_id").is_in(names.to_list()),
+            frozenset(members.filter("is_assumed")["contract_id"]),
+        )
+        return cls(day, contracts.filter(holds), views["priced_layers"].filter(holds), assumed)
+
+    @property
+    def holds(self) -> pl.Expr:
+        """Whether a row's contract is in the book."""
+        return pl.col("contract_id").is_in(self.contracts["contract_id"].to_list())
 
     @property
     def has_lines(self) -> bool:

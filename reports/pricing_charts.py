@@ -4,52 +4,50 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from catre.reports.chart import INK, Chart, Views, chosen, data, dollars, label, mark, number, return_periods, tips
-from catre.reports.in_force import BookInForce, is_in_force
+from catre.reports.chart import (
+    BASIS_COLOURS,
+    BASIS_NAMES,
+    INK,
+    Chart,
+    Views,
+    chosen,
+    coloured,
+    data,
+    dollars,
+    label,
+    mark,
+    number,
+    return_periods,
+    tips,
+)
+from catre.reports.in_force import BookInForce
+from catre.reports.towers import towers
 
 _MOST_TOWERS = 40
 _MOST_CONTRACTS = 60
 _MOST_POOLS = 12
 
 
-def _tower(layers: pl.DataFrame, across: str) -> dict[str, object]:
-    columns = layers.select("contract_id", "insurer", "cover", "retention", "top", "limit", "expected_loss", "order")
-    encoding = {
-        "x": label(across, sort={"field": "order", "op": "min"}, axis={"labelAngle": -90, "labelOverlap": True}),
-        "y": dollars("retention", "Loss to the insurer"),
-        "y2": {"field": "top"},
-        "color": label("cover"),
-        "tooltip": tips(
-            contract_id="Contract", retention_text="Retention", limit_text="Limit", expected_loss_text="Expected loss"
-        ),
-    }
-    style = {
-        "stroke": "white",
-        "strokeWidth": 1,
-        "opacity": 0.85,
-        "width": {"expr": "min(0.8 * bandwidth('x'), 60)"},
-        "align": "center",
-    }
-    values = data(columns.with_columns(pl.col("limit").fill_null(float("inf"))), "retention", "limit", "expected_loss")
-    for row in values["values"]:
-        del row["limit"]
-    return {"data": values, **mark("bar", encoding, **style)}
-
-
 def contract_charts(views: Views) -> Iterator[Chart]:
     if not (book := BookInForce.of(views)):
         return
-    top = pl.col("retention") + pl.col("limit")
-    highest = pl.coalesce(top, 2 * pl.max_horizontal("retention", "expected_loss")).max().over("insurer")
     # An RPP covers no band of loss.
-    layers = views["priced_layers"].filter(pl.col("cover") != "rpp").with_columns(top=top.fill_null(1.2 * highest))
-    current = layers.filter(is_in_force(book.day), pl.col("insurer") != "industry")
-    current = current.with_columns(order=pl.struct(-pl.col("top").max().over("insurer"), "insurer").rank("dense"))
+    layers = views["priced_layers"].filter(pl.col("cover") != "rpp")
+    if layers.is_empty():
+        return
+    current, top = (
+        layers.filter(book.holds, pl.col("insurer") != "industry"),
+        pl.col("retention") + pl.col("limit").fill_null(0),
+    )
+    current = current.with_columns(order=pl.struct(-top.max().over("insurer"), "insurer").rank("dense"))
     if (insurers := current["insurer"].n_unique()) > 1:
         which = f"The {_MOST_TOWERS} tallest of {insurers:,}. " if insurers > _MOST_TOWERS else ""
-        caption = f"{which}Each block is a layer, from its retention to its top."
+        caption = f"{which}Each block is a layer, from its retention to its top, with how often it attaches."
         yield Chart(
-            "Towers in force", caption, _tower(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer"), is_wide=True
+            "The book's towers",
+            caption,
+            towers(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer", 0 if insurers < 7 else -90),
+            is_wide=True,
         )
     if insurers > 1 and layers["contract_id"].n_unique() == layers["insurer"].n_unique():
         return
@@ -59,7 +57,13 @@ def contract_charts(views: Views) -> Iterator[Chart]:
     which = f", up to its latest {_MOST_CONTRACTS}" if shown.height < layers.height else ""
     caption = f"The contracts of one insurer, by inception{which}. An unlimited layer is cut off at the top."
     names = layers["insurer"].unique().sort().to_list()
-    yield Chart("An insurer's towers", caption, _tower(shown, "contract_id") | chosen("insurer"), names, is_wide=True)
+    yield Chart(
+        "An insurer's towers",
+        caption,
+        towers(shown, "contract_id", 0 if shown["contract_id"].n_unique() < 7 else -90) | chosen("insurer"),
+        names,
+        is_wide=True,
+    )
 
 
 def hazard_charts(views: Views) -> Iterator[Chart]:
@@ -79,18 +83,18 @@ def hazard_charts(views: Views) -> Iterator[Chart]:
         encoding = {
             "x": return_periods(),
             "y": dollars("loss", "Loss, before reinsurance"),
-            "color": label("basis"),
+            "color": coloured("basis", BASIS_COLOURS),
             "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond"),
         }
         spec = {
-            "data": data(losses.drop("segment"), "loss", "tvar"),
+            "data": data(losses.drop("segment").with_columns(pl.col("basis").replace(BASIS_NAMES)), "loss", "tvar"),
             **chosen("name"),
             **mark("line", encoding, point=True),
         }
         names = losses.sort("segment", "name")["name"].unique(maintain_order=True).to_list()
         yield Chart(
             "Exceedance curves",
-            "The year's largest event (occurrence, OEP), and its total (aggregate, AEP).",
+            "Before any reinsurance.",
             spec,
             names,
         )

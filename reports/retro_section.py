@@ -5,8 +5,19 @@ from typing import Any
 
 import polars as pl
 
-from catre.reports.book_charts import BASIS_NAMES
-from catre.reports.chart import Chart, Views, data, dollars, label, mark, return_periods, tips
+from catre.reports.chart import (
+    BASIS_NAMES,
+    GROSS,
+    NET,
+    Chart,
+    Views,
+    coloured,
+    data,
+    dollars,
+    mark,
+    return_periods,
+    tips,
+)
 from catre.reports.slip_words import layer_in_words
 from catre.units import money, percent
 
@@ -23,7 +34,7 @@ def retro_charts(views: Views) -> Iterator[Chart]:
     encoding = {
         "x": return_periods(),
         "y": dollars("loss", "Loss to the book"),
-        "color": label("side"),
+        "color": coloured("side", {"gross": GROSS, "net of retrocession": NET}),
         "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond (TVaR)"),
     }
     for basis, name in BASIS_NAMES.items():

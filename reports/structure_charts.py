@@ -6,7 +6,7 @@ import polars as pl
 
 from catre.errors import ASSETS_WITHIN_LIMITS
 from catre.reports.chart import INK, Chart, Views, chosen, data, dollars, label, mark, number, tips
-from catre.reports.in_force import programmes_in_force
+from catre.reports.in_force import RULE_NAMES, programmes_in_force
 
 _MOST_BARS = 15
 _POINTS_A_LINE = 40
@@ -21,7 +21,9 @@ def capital_charts(views: Views) -> Iterator[Chart]:
         .filter(pl.col("order") <= _MOST_BARS)
         .select("rule", "segment", "name", "order", "assets", "technical_premium", "assets_se")
         .with_columns(
-            low=pl.col("assets") - 1.96 * pl.col("assets_se"), high=pl.col("assets") + 1.96 * pl.col("assets_se")
+            pl.col("rule").replace({rule: name for rule, (name, _) in RULE_NAMES.items()}),
+            low=pl.col("assets") - 1.96 * pl.col("assets_se"),
+            high=pl.col("assets") + 1.96 * pl.col("assets_se"),
         )
     )
     across = {

@@ -19,7 +19,7 @@ from tests.workspaces import command
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FROM_NOTHING = ("unattended.md", "tutorial.md", "covers.md")
+FROM_NOTHING = ("underwriting.md", "buying.md", "unattended.md", "tutorial.md", "covers.md")
 BLOCK = re.compile(r"(?:<!-- (file|append): (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 

@@ -20,8 +20,8 @@ function contractTable(table) {
     more.hidden = shown.length === matching.length;
     const [some, all] = [shown, matching].map(({ length }) => length.toLocaleString("en-US"));
     const words = search.value.trim() && ` that match “${search.value.trim()}”`;
-    const which = allYears && !allYears.checked ? " in force" : "", hidden = found.length - matching.length;
-    const others = words && hidden ? `; ${hidden.toLocaleString("en-US")} more not in force` : "";
+    const which = allYears && !allYears.checked ? " in the book" : "", hidden = found.length - matching.length;
+    const others = words && hidden ? `; ${hidden.toLocaleString("en-US")} more not in the book` : "";
     document.getElementById("shown").textContent = `Showing ${some} of ${all}${which}${words}${others}`;
   }
 

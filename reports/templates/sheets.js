@@ -17,31 +17,43 @@ function contractSheets(place) {
   async function addSheet(contract) {
     const sheet = document.getElementById("sheet").content.firstElementChild.cloneNode(true);
     const find = (selector) => sheet.querySelector(selector), buyer = buyers.get(contract.buyer);
-    const filled = (cells) => cells.filter((_, at) => contract.rows.some((row) => row[at]));
     find("h1").textContent = contract.name;
     find(".note").textContent = contract.note;
     for (const term of contract.terms) addRow(find(".terms"), term, "td", "");
-    addRow(find(".layers thead"), filled(data.headings), "th", "number");
-    for (const row of contract.rows) addRow(find(".layers tbody"), filled(row), "td", "number");
     place.append(sheet);
-    const figures = find(".layers"), tooWide = figures.offsetWidth / sheet.offsetWidth;
-    if (tooWide > 1) figures.style.zoom = 0.98 / tooWide;
-    const layers = contract.tower.map(([bottom, top, placed, written]) => ({ bottom, top, whole: 1, placed, written }));
+    for (const [headings, ...rows] of contract.tables) {
+      const figures = find(".tables").appendChild(Object.assign(document.createElement("table"), { className: "layers" }));
+      addRow(figures.createTHead(), headings, "th", "number");
+      const body = figures.createTBody();
+      for (const row of rows) addRow(body, row, "td", "number");
+      const tooWide = figures.offsetWidth / sheet.offsetWidth;
+      if (tooWide > 1) figures.style.zoom = 0.98 / tooWide;
+    }
+    const layers = contract.tower.map(([bottom, top, placed, written, size, attaches, full]) =>
+      ({ bottom, top, middle: (bottom + top) / 2, whole: 1, placed, written, size, attaches, full }));
     await draw(find(".tower"), data.tower, layers);
     if (buyer) {
       find("figcaption").textContent = buyer.caption;
       await draw(find(".curves"), data.curves, buyer.curves.flatMap(([perspective, basis, periods, losses]) =>
         periods.map((return_period, at) => ({ perspective, basis, return_period, loss: losses[at] }))));
     } else find(".curves").parentNode.remove();
-    sheet.style.setProperty("--fit", Math.min(1, PAGE_HEIGHT / sheet.offsetHeight));
+    // Rules stay a pixel thick however far a sheet is shrunk, so it is measured again.
+    let fit = 1;
+    for (let tries = 0; tries < 6 && sheet.getBoundingClientRect().height > PAGE_HEIGHT; tries++)
+      sheet.style.zoom = fit *= (0.98 * PAGE_HEIGHT) / sheet.getBoundingClientRect().height;
+    sheet.style.zoom = "";
+    sheet.style.setProperty("--fit", fit);
   }
 
   async function showAsked() {
     const numbers = location.hash.match(/^#sheet-([\d,]+)$/)?.[1].split(",") ?? [];
-    const asked = numbers.map((number) => data.contracts[number - 1]).filter(Boolean), wasOpen = !place.hidden;
+    // A quote's page has its sheets and nothing else.
+    const asked = main ? numbers.map((number) => data.contracts[number - 1]).filter(Boolean) : data.contracts;
+    const wasOpen = !place.hidden;
     delete place.dataset.drawn;
     for (const old of place.querySelectorAll(".sheet")) old.remove();
-    [main.hidden, place.hidden] = [asked.length > 0, asked.length === 0];
+    place.hidden = asked.length === 0;
+    if (main) main.hidden = !place.hidden;
     if (asked.length) scrollTo(0, 0);
     else if (wasOpen) document.getElementById("contracts").scrollIntoView();
     const hash = location.hash;
@@ -50,7 +62,7 @@ function contractSheets(place) {
   }
 
   document.getElementById("print-sheets").addEventListener("click", () => print());
-  document.getElementById("open-sheets").addEventListener("click", () => {
+  document.getElementById("open-sheets")?.addEventListener("click", () => {
     const links = [...document.querySelectorAll("#contract-table tbody a")];
     if (links.length) location.hash = `#sheet-${links.map(({ hash }) => hash.replace("#sheet-", "")).join(",")}`;
   });
@@ -58,4 +70,4 @@ function contractSheets(place) {
   showAsked();
 }
 
-if (table) contractSheets(document.getElementById("sheets"));
+if (document.getElementById("sheets")) contractSheets(document.getElementById("sheets"));

@@ -66,7 +66,7 @@ def test_curves_are_for_the_contracts_in_force_with_net_taken_event_by_event(res
         wanted = worst(PAID, "book", basis, PERIODS // period)["book"]
         assert (loss, tvar) == pytest.approx((wanted.min(), wanted.mean()))
     means = PAID.filter(insurer="B").select(pl.col("gross", "ceded", "net").sum() / PERIODS).row(0)
-    assert result["programme_summary"].row(1) == pytest.approx(("B", 1, *means, 700, 0))
+    assert result["programme_summary"].row(1) == pytest.approx(("B", 1, *means, 700, 0, 700 - means[1]))
 
 
 def test_the_tails_events_add_up_to_the_books_tvar(result):

@@ -77,3 +77,17 @@ def test_an_export_to_a_full_disk_is_refused_and_leaves_nothing(folder, tmp_path
     assert done.returncode == 1
     assert "could not be written" in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_workbook_opens_on_a_summary_with_a_chart_and_the_views_stay_behind_it(folder):
+    (path,) = export_views(folder, [], "xlsx", None, None)
+    book = openpyxl.load_workbook(path)
+    assert book.sheetnames[:3] == ["Summary", "Book", "runs"]
+    figures = {name.value: value for name, value, *_ in book.active.rows}
+    assert figures["Deposit premium"].value == 1e6 * len(NAMES)
+    assert figures["Deposit premium"].number_format.startswith('"$"#,##0')
+    assert len(book.active._charts) == 1
+    columns = {column[0].value: column[1:] for column in book["Book"].columns}
+    assert {(cell.value, cell.data_type) for cell in columns["Contract"]} == {(name, "s") for name in NAMES}
+    assert (columns["Rate on line"][0].value, columns["Rate on line"][0].number_format) == (0.02, "0.0%")
+    assert book["Book"].freeze_panes == "B2"

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import catre
-from catre.reports.findings import plain_findings
+from catre.reports.findings import findings_of
 from catre.reports.in_force import LAST_DAY
 from catre.reports.slip_words import slip_terms
 from catre.units import money
@@ -12,14 +12,20 @@ from tests.reports.published import views_of
 from tests.workspaces import SMALL, TERMS, priced, rows
 
 
+def all_findings(views):
+    found = findings_of(views)
+    assert len(found["top"]) <= 5
+    return " ".join(each for section in found.values() for each in section)
+
+
 def test_the_demos_findings_are_for_the_book_in_force(demo):
-    text = " ".join(plain_findings(views_of(demo)))
+    text = all_findings(views_of(demo))
     ((contracts, expected, burning),) = rows(
         demo,
         "select count(*), sum(c.expected_loss), sum(burning_cost) from priced_contracts c, capital_summary where as_at between inception and expiry",
     )
     assert f"expected to pay {money(expected)} a year" in text
-    assert f"the {contracts} contracts in force would have paid {money(burning)} a year" in text
+    assert f"the {contracts} contracts in the book would have paid {money(burning)} a year" in text
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +50,7 @@ def signed():
 
 
 def test_a_book_with_signed_lines_says_which_figures_are_for_the_lines(signed):
-    text, summary = " ".join(plain_findings(dict(signed))), "\n".join(signed.summary)
+    text, summary = all_findings(dict(signed)), "\n".join(signed.summary)
     assert "expected to pay $2.5 a year on the written lines. The whole of the placed layers would pay $9." in text
     assert "costs the cedants together $200 or more" in text
     assert (
@@ -69,4 +75,13 @@ def test_a_slip_names_the_layers_where_their_terms_differ(signed):
 def test_a_lone_contract_gets_its_multiple_and_no_count_of_cheap_ones(tmp_path):
     priced(tmp_path, SMALL["settings"], treaties=TERMS + "A,industry,2024-01-01,occurrence,100m,50m,20m\n")
     page = (tmp_path / "reports" / "report.html").read_text(encoding="utf-8")
-    assert "times expected loss" in page and "priced below" not in page
+    assert "times expected loss" in page and "priced below it." not in page
+
+
+def test_layers_with_a_price_are_counted_and_a_thin_spread_of_events_is_not_remarked_on(signed):
+    layers = signed["priced_layers"].with_columns(premium=pl.when(pl.col("layer") == 1).then("premium"))
+    events = signed["book_events"].with_columns(share=0.002)
+    text = all_findings(dict(signed) | {"priced_layers": layers, "book_events": events})
+    assert "On the 2 of 3 layers with a price" in text
+    assert " up " not in text
+    assert "events make up" in all_findings(dict(signed))

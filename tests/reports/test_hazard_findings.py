@@ -11,7 +11,7 @@ from tests.workspaces import QUICK, TERMS, priced
 
 def findings_in(folder):
     page = (folder / "reports" / "report.html").read_text(encoding="utf-8")
-    return re.search('<section id="findings">.*?</section>', page, re.DOTALL)[0], page
+    return " ".join(re.findall('<ul class="findings">.*?</ul>', page, re.DOTALL)), page
 
 
 def test_each_disagreement_with_history_has_a_sentence_and_the_section_has_its_charts(tmp_path):

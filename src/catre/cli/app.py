@@ -263,6 +263,7 @@ def quote(
     losses: Annotated[
         list[str] | None, typer.Option(help="The insurer's own loss table, as FILE or MODEL=FILE. May be given again.")
     ] = None,
+    sheet: Annotated[Path | None, typer.Option(help="Write each candidate's sheet to this HTML file.")] = None,
     by_layer: Annotated[
         bool, typer.Option("--by-layer", help="A row for each layer in CSV or JSON, as the table has.")
     ] = False,
@@ -273,7 +274,7 @@ def quote(
     run: RunNumber = None,
     **terms: str | None,
 ) -> None:
-    """Price a new layer against the published book. Writes nothing."""
+    """Price a new layer or tower against the published book. The workspace is not changed."""
     gc.disable()  # Most of a quote's time is imports, and it is over before garbage could matter.
     from catre.flows.quoting import PublishedRun
 
@@ -283,13 +284,16 @@ def quote(
     reading = {"path": path and str(path), "unit": unit, "date_order": date_order}
     quoted = published.quote(terms, reading, replacing or [], tables_by_model(losses or []))
     show_findings(quoted.findings)
+    if sheet:
+        published.write_sheet(quoted, folder(sheet))
+        complain(f"Sheet: {folder(sheet)}")
     if style == Format.TABLE:
         with in_currency(published.settings.model.currency):
             show_quotes(quoted.contracts.to_dicts(), quoted.slips.to_dicts())
     else:
         rows = quoted.layers if by_layer else quoted.contracts
         show_rows(rows.columns, rows.rows(), style)
-    # Nothing was written, so there is nothing to tidy, and unloading the libraries would take a tenth of the time.
+    # No file is open, so there is nothing to tidy, and unloading the libraries would take a tenth of the time.
     sys.stdout.flush()
     os._exit(0)
 

@@ -1,7 +1,7 @@
 """Matches one row's cells, taken as a header, to an input's columns."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 from catre.settings.inputs import SCHEDULES, Input
 from catre.warehouse.reading.fields import READ_FIELDS, SD_COLUMNS, SERIES, Field
@@ -90,6 +90,7 @@ def _candidates(name: str, column: Field, free: dict[int, str]) -> dict[int, tup
     return found
 
 
+@lru_cache(1024)
 def is_rate_of_reinstatement(header: str) -> bool:
     """`Reinstatement (%)` is a rate, though `Reinstatement` is a count."""
     return says_percent(header) and not all_keys(header).isdisjoint(_RATE_IF_IN_PERCENT)

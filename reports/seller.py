@@ -1,0 +1,127 @@
+"""The seller's exhibits: key figures, probable maximum losses, the book's contracts and their capital."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from catre.reports.chart import BASIS_NAMES, Views
+from catre.reports.exhibit import Exhibit, Figure, at_period, by_return_period
+from catre.reports.in_force import RULE_NAMES, SHOWN_RULE, BookInForce
+
+_MOST_SEGMENTS = 8
+_MOST_CONTRACTS = 15
+
+
+def _total(amounts: pl.Expr) -> pl.Expr:
+    """Null where a layer lacks it."""
+    return pl.when(amounts.is_not_null().all()).then(amounts.sum())
+
+
+def with_targets(views: Views) -> pl.DataFrame:
+    """`priced_layers`, with the columns of `target_prices` for those in the book."""
+    targets = views["target_prices"].drop("expected_loss")
+    return views["priced_layers"].join(targets, on=["contract_id", "layer"], how="left", maintain_order="left")
+
+
+def on_our_lines(views: Views) -> pl.DataFrame:
+    """`priced_contracts`, with the line, what is written on it, and the layers' targets taken together."""
+    line, size = pl.col("written"), pl.col("placed") * pl.col("limit")
+    capital = _total(pl.col("capital"))
+    ours = (
+        with_targets(views)
+        .group_by("contract_id")
+        .agg(
+            our_line=pl.coalesce(_total(line * size) / size.sum(), line.mean()),
+            our_premium=_total(line * pl.col("premium")),
+            our_expected_loss=_total(line * pl.col("expected_loss")),
+            target_rate_on_line=_total(pl.col("target_deposit")) / _total(size),
+            return_on_capital=pl.when(capital > 0).then(_total(pl.col("profit_after_expenses")) / capital),
+        )
+    )
+    return views["priced_contracts"].join(ours, on="contract_id", how="left", maintain_order="left")
+
+
+def book_return(views: Views) -> float | None:
+    """On the written lines of the layers that have a premium."""
+    layers = with_targets(views).drop_nulls("profit_after_expenses")
+    profit, capital = layers.select((pl.col("profit_after_expenses", "capital") * pl.col("written")).sum()).row(0)
+    return profit / capital if capital else None
+
+
+def key_figures(views: Views, book: BookInForce) -> list[Figure]:
+    figures = [
+        Figure("Deposit premium", book.on_lines("premium")),
+        Figure("Expected loss (AAL)", book.on_lines("expected_loss")),
+        Figure("Expected profit, before expenses", book.on_lines("expected_profit")),
+        Figure("Return on capital", book_return(views), "percent"),
+    ]
+    for basis, name in (("occurrence", "event (OEP)"), ("aggregate", "year (AEP)")):
+        figures += [
+            Figure(f"1-in-{period} {name}", loss) for period, loss in at_period(views["book_curves"], basis, 100)
+        ]
+    figures += [Figure("Assets", assets) for assets in views["capital_summary"]["assets"]]
+    return [figure for figure in figures if figure.value is not None]
+
+
+def maximum_losses(views: Views) -> Iterator[Exhibit]:
+    if (curves := views["book_curves"]).is_empty():
+        return
+    named = [(name[0].upper() + name[1:], curves.filter(basis=basis)) for basis, name in BASIS_NAMES.items()]
+    beyond = curves.filter(basis="aggregate").with_columns(loss="tvar")
+    yield by_return_period("Probable maximum losses", [*named, ("Mean year beyond (TVaR)", beyond)])
+    for segment in ("peril", "region"):
+        own = views["segment_curves"].filter(segment=segment, basis="occurrence")
+        names = own.group_by("name").agg(pl.col("loss").sum()).sort(-pl.col("loss"), "name")["name"]
+        which = f" The {_MOST_SEGMENTS} largest of {len(names)} are shown." if len(names) > _MOST_SEGMENTS else ""
+        if len(names):
+            yield by_return_period(
+                f"PMLs by {segment}",
+                [(name, own.filter(name=name)) for name in names[:_MOST_SEGMENTS]],
+                f"The year's largest event (OEP), for each {segment} alone. They do not add up to the book's.{which}",
+            )
+
+
+def book_table(views: Views, book: BookInForce) -> Exhibit:
+    contracts = on_our_lines(views).filter(book.holds).sort("our_expected_loss", descending=True, maintain_order=True)
+    rows = [
+        [
+            Figure("Contract", each["contract_id"], "text"),
+            Figure("Insurer", each["insurer"], "text"),
+            Figure("Inception", each["inception"], "text"),
+            Figure("Expired", "assumed to renew" if each["contract_id"] in book.assumed else None, "text"),
+            Figure("Retention", each["retention"]),
+            Figure("Limit", "unlimited" if each["is_unlimited"] else each["limit"]),
+            Figure("Loss on line", each["loss_on_line"], "percent"),
+            Figure("Rate on line", each["rate_on_line"], "percent"),
+            Figure("Target rate on line", each["target_rate_on_line"], "percent"),
+            Figure("Our line", each["our_line"], "percent"),
+            Figure("Our premium", each["our_premium"]),
+            Figure("Our expected loss", each["our_expected_loss"]),
+            Figure("Return on capital", each["return_on_capital"], "percent"),
+        ]
+        for each in contracts.iter_rows(named=True)
+    ]
+    return Exhibit("Book", rows)
+
+
+def capital_tables(views: Views) -> list[Exhibit]:
+    """One for each rule, from the one that the report follows."""
+    contracts, tables = views["capital_allocation"].filter(segment="contract"), []
+    for rule in sorted(set(contracts["rule"]), key=lambda rule: (rule != SHOWN_RULE, rule)):
+        own, (name, meaning) = contracts.filter(rule=rule).sort(-pl.col("assets"), "name"), RULE_NAMES[rule]
+        whole = float(own["assets"].sum())
+        rows = [
+            [
+                Figure("Contract", each["name"], "text"),
+                Figure("Assets", each["assets"]),
+                Figure("Share", each["assets"] / whole if whole else None, "percent"),
+                Figure("Cost of its capital", each["capital_cost"]),
+                Figure("Technical premium", each["technical_premium"]),
+                Figure("Net premium", each["net_premium"]),
+                Figure("Adequacy", each["adequacy"], "ratio"),
+            ]
+            for each in own.head(_MOST_CONTRACTS).iter_rows(named=True)
+        ]
+        which = f" The {_MOST_CONTRACTS} largest of {own.height:,} are shown." if own.height > _MOST_CONTRACTS else ""
+        tables.append(Exhibit(f"Assets shared by {name}", rows, f"{meaning} The views call this rule {rule}.{which}"))
+    return tables
