@@ -122,7 +122,8 @@ def _book(connection: Connection, run: int) -> set[str]:
             return names
     contracts = frame_of(
         connection,
-        f"from history.priced_contracts join history.capital_summary using (run_id) where run_id = {int(run)}",
+        "select priced.*, as_at from history.priced_contracts as priced join history.capital_summary using (run_id) "
+        f"where run_id = {int(run)}",
     )
     year_on = pl.col("inception").dt.offset_by("1y").dt.offset_by("-1d")
     last_day = pl.coalesce(pl.selectors.by_name("expiry", require_all=False), year_on)
