@@ -18,6 +18,8 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint --quiet
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno fmt --check --quiet
 
 bench: .venv/peers.stamp .venv/dev.stamp
 	$(BIN)/python -m benchmarks $(ONLY)

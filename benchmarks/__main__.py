@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks import accuracy, books, changes, page, peers, retro, steps, targets, tricks, whole_runs
+from benchmarks import accuracy, books, changes, desk, page, peers, retro, steps, targets, tricks, whole_runs
 from benchmarks.book_peers import PEER_CEDANTS
 
 BENCHMARKS = {
@@ -33,6 +33,7 @@ BOOKS = {
     "one-change": changes.one_change,
     "many-periods": changes.many_periods,
     "mixed-book": changes.mixed_book,
+    "desk": desk.desk,
 }
 """These take a size. The first is the next four together."""
 FEWEST_YEARS = 10_000

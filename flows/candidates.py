@@ -1,6 +1,6 @@
 """The candidates for a quote: read as treaties are, and held to the same suites."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -15,7 +15,7 @@ from catre.expectations.validate import run_suite
 from catre.settings import Settings, parse_settings
 from catre.settings.inputs import Input
 from catre.settings.names import hint
-from catre.terms import TERMS
+from catre.terms import OTHER_FORMS, TERMS
 from catre.transforms.adjust.treaty_terms import with_amounts
 from catre.warehouse.reading.grids.grid import as_written
 from catre.warehouse.reading.layouts.unread import IS_IN_THE_FILE
@@ -34,9 +34,7 @@ def read_candidates(
     terms: Mapping[str, object], reading_options: Mapping[str, object], as_at: date, settings: Settings
 ) -> Table:
     """`reading_options` are an input's settings. Where they name a file, `terms` are given to all its rows."""
-    if unknown := [name for name in terms if name not in TERMS]:
-        raise Refusal(f"{unknown[0]} is not a term of a treaty.{hint(unknown[0], TERMS)}", "quote")
-    given = {name: value for name, value in terms.items() if value is not None}
+    given = _given(terms, TERMS)
     written = {name: value for name, value in reading_options.items() if value is not None}
     options = parse_settings({"inputs": {"treaties": {"path": "quote"} | written}}).inputs.given()["treaties"]
     book, exchange = settings.inputs.given()["treaties"], Exchange.of(settings)
@@ -45,13 +43,31 @@ def read_candidates(
         options = options.model_copy(update={"constants": constants, "ignore": options.ignore or book.ignore})
         table = read_input("treaties", fetch("treaties", options, Path.cwd()), options, exchange)
     else:
-        table = read_terms(_whole_layer(given, as_at), options, exchange)
+        table = read_terms([_whole_layer(given, as_at)], options, exchange)
     findings = [finding for finding in table.findings if finding.expectation != IS_IN_THE_FILE]
     return replace(table, findings=findings + _unlike_the_book(table, options, book, exchange))
 
 
+def read_rows(rows: Sequence[Mapping[str, object]], as_at: date, settings: Settings) -> Table:
+    """Layers by the columns of treaties, with the defaults of a quote."""
+    if not rows:
+        raise Refusal("give at least one layer.", "quote")
+    columns = [*TERMS, *(term.name for term in OTHER_FORMS)]
+    layers = [_whole_layer(_given(row, columns), as_at) for row in rows]
+    options, exchange = Input(path="quote"), Exchange.of(settings)
+    table = read_terms(layers, options, exchange)
+    doubts = _unlike_the_book(table, options, settings.inputs.given()["treaties"], exchange)
+    return replace(table, findings=table.findings + doubts)
+
+
+def _given(terms: Mapping[str, object], names: Collection[str]) -> dict[str, object]:
+    if unknown := [name for name in terms if name not in names]:
+        raise Refusal(f"{unknown[0]} is not a term of a treaty.{hint(unknown[0], names)}", "quote")
+    return {name: value for name, value in terms.items() if value is not None}
+
+
 def _whole_layer(given: dict[str, object], as_at: date) -> dict[str, object]:
-    size = [] if "ceded" in given else ["retention", "exhaustion" if "exhaustion" in given else "limit"]
+    size = [] if {"ceded", "layer"} & set(given) else ["retention", "exhaustion" if "exhaustion" in given else "limit"]
     size = ["limit"] if "protects" in given else size
     if lacking := [name for name in ("insurer", *size) if name not in given]:
         raise Refusal(f"give the layer's {some(lacking)}, or a file of candidates.", "quote")

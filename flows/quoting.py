@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from uuid import uuid4
 
 import polars as pl
 
 from catre.errors import Finding, Refusal, refuse_if_critical, some
 from catre.expectations.suites import Suite, own_suites
-from catre.flows.candidates import check_candidates, read_candidates, run_own_suites
+from catre.flows.candidates import check_candidates, read_candidates, read_rows, run_own_suites
 from catre.flows.stored_run import stored_run
 from catre.flows.submission import known_with, submitted
 from catre.flows.warming import warming_up
@@ -27,6 +28,7 @@ from catre.transforms.adjust.treaty_references import treaty_references
 from catre.transforms.capital.book_years import from_kept_years
 from catre.transforms.capital.premium import Costing, loss_betas
 from catre.transforms.capital.quote import Exposure, Quote, Quoter
+from catre.transforms.decide.retained import Retained, retained
 from catre.transforms.fit.step import fit, vendor_hazard
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.protocols import Hazard
@@ -43,6 +45,8 @@ from catre.warehouse.book_years import stored_book_years
 from catre.warehouse.connection import SHOWN_RUN, frame_of, reading
 from catre.warehouse.reading.table import Table
 from catre.warehouse.schema import finite_or_null, views
+
+Rows = Sequence[Mapping[str, object]]
 
 QUOTE_COLUMNS = (
     "contract_id", "insurer", "inception", "cover", "retention", "limit", "placed", "expected_loss", "method",
@@ -145,7 +149,38 @@ class PublishedRun:
     ) -> Quoted:
         """`losses` are as for `submit`, or a `Submission` that it gave."""
         with in_currency(self.settings.model.currency):
-            table = read_candidates(terms, reading_options, self.as_at, self.settings)
+            return self._quoted(read_candidates(terms, reading_options, self.as_at, self.settings), replacing, losses)
+
+    def quote_rows(self, rows: Rows, replacing: Sequence[str] = (), losses: object = None) -> Quoted:
+        """As `quote`, for layers that are given by the columns of treaties."""
+        return self._quoted(self.read_rows(rows), replacing, losses)
+
+    def read_rows(self, rows: Rows) -> Table:
+        with in_currency(self.settings.model.currency):
+            return read_rows(rows, self.as_at, self.settings)
+
+    def programme(self, insurer: str, rows: Rows, replacing: Sequence[str], submission: Submission | None) -> Retained:
+        """What the insurer would keep with its contracts in the book, and with the one candidate in `rows` if any.
+
+        All of them read its submission, where it has made one.
+        """
+        name, layers, day = self.adjusted.labels.insurer(insurer), None, self.as_at
+        exposure = (self._submission(submission, pl.Series([name])) if submission else self.quoter).exposure
+        # With no candidate, one layer stands in, so that the insurer is checked as a candidate's would be.
+        any_layer = {"insurer": name, "contract_id": uuid4().hex, "cover": "occurrence", "retention": 0, "limit": 1}
+        with in_currency(self.settings.model.currency):
+            checked, findings = self._layers(self.read_rows(rows or [any_layer]), replacing, submission)
+            refuse_if_critical(findings)
+            if checked["contract_id"].n_unique() > 1 or checked["insurer"][0] != name:
+                raise Refusal(f"give the layers of one contract, for {name}.", "quote")
+            if rows:
+                layers, day = checked, self._day(checked["inception"][0])
+            bought = self.quoter.bought(name, layers, day, replacing)
+            found = retained(exposure.simulation, exposure.cedants, name, day.year, *bought)
+        return replace(found, summary=finite_or_null(found.summary))
+
+    def _quoted(self, table: Table, replacing: Sequence[str], losses: object) -> Quoted:
+        with in_currency(self.settings.model.currency):
             submission = None if losses is None else self._submission(losses, table.frame["insurer"])
             layers, findings = self._layers(table, replacing, submission)
             quotes = [

@@ -136,6 +136,18 @@ class Quoter:
         findings += _findings(candidate, inured_to, day, whole.row(0, named=True))
         return Quote(targets.layers.with_columns(capital_used="capital", as_at=day), whole, findings)
 
+    def bought(
+        self, insurer: str, layers: pl.DataFrame | None, day: date, replacing: Sequence[str]
+    ) -> tuple[pl.DataFrame, frozenset[str]]:
+        """The insurer's layers, with any candidate's first, and the contracts that would then be in the book."""
+        joining = None if layers is None else periods_of(layers)[0]
+        members = Membership.on(day, self.periods, self.settings.capital.expiring, joining).members - set(replacing)
+        old = self.layers.filter(insurer=insurer)
+        if layers is None or joining is None:
+            return _less(old, frozenset(replacing)), members
+        name, gone = joining.contract_id, frozenset(replacing).difference(joining.renews or ())
+        return pl.concat([layers, _less(old, gone | {name}, name)], how="vertical_relaxed"), members | {name}
+
     def _standing(self, years: BookYears) -> Standing:
         return Standing(years, self.settings.capital, self.settings.pricing.return_period, self._sections)
 

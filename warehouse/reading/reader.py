@@ -1,6 +1,6 @@
 """Reads one file: from its bytes to a typed frame, with everything that was guessed, left out or wrong."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -82,11 +82,17 @@ def read_table(name: str, source: Source, options: Input, exchange: Exchange | N
     return _finished(name, replace(table, findings=findings + table.findings + _gaps(name, table)))
 
 
-def read_terms(terms: Mapping[str, object], options: Input, exchange: Exchange) -> Table:
-    """One layer, from its terms by our names. There is no header to find, and no row to tell from a note."""
-    numbers = {name for name, value in terms.items() if isinstance(value, Real) and not isinstance(value, bool)}
-    row = tidied(pl.Series(list(map(as_written, terms.values()))))
-    text = pl.DataFrame([pl.Series("row", [2]), *(row.slice(at, 1).alias(name) for at, name in enumerate(terms))])
+def read_terms(layers: Sequence[Mapping[str, object]], options: Input, exchange: Exchange) -> Table:
+    """Layers, from their terms by our names. There is no header to find, and no row to tell from a note."""
+    terms, rows = {name: [layer.get(name) for layer in layers] for each in layers for name in each}, len(layers)
+    numbers = {
+        name
+        for name, values in terms.items()
+        if all(value is None or (isinstance(value, Real) and not isinstance(value, bool)) for value in values)
+    }
+    written = tidied(pl.Series([None if each is None else as_written(each) for own in terms.values() for each in own]))
+    columns = (written.slice(at * rows, rows).alias(name) for at, name in enumerate(terms))
+    text = pl.DataFrame([pl.Series("row", range(2, 2 + rows)), *columns])
     cells = Cells("treaties", "quote", text, {name: name for name in terms}, numeric=frozenset(numbers))
     # As between the commas of a file, 1,500 is fifteen hundred.
     layout = Layout(Candidate("", [], lambda: text, separator=","), 1, [], {})

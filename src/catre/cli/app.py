@@ -299,6 +299,19 @@ def quote(
 
 
 @app.command()
+def desk(
+    context: typer.Context,
+    workspace: Workspace = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="Default: 4280, if free. 0 for any.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Open a page on which to shape a programme and see its price, until Ctrl-C. Writes nothing."""
+    from catre.desk.serving import serve_desk
+
+    serve_desk(_place(context, workspace), port, not no_browser, say)
+
+
+@app.command()
 def papers(style: Style = Format.TABLE) -> None:
     """Compute the five papers' figures, and set each beside the one published. Needs no workspace."""
     from catre.cli.papers import show_papers
