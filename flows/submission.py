@@ -36,7 +36,7 @@ from catre.warehouse.reading.typed.currencies import Exchange
 def submitted(
     losses: object, insurer: str, settings: Settings, adjusted: Adjusted, suites: Sequence[Suite]
 ) -> tuple[list[VendorModel], list[Finding]]:
-    """`losses` is a path or a frame, or a dict of them by model. Each model has this insurer's table alone."""
+    """`losses` is a path or a frame, or a dict of them by model. Each model has no other cedant's table."""
     models, cedant = [], adjusted.labels.insurer(insurer)
     findings: list[Finding] = []
     for book, given in _by_model(losses, adjusted.surveyed):

@@ -143,7 +143,7 @@ def test_disasters_reach_insurers_by_share_and_history_reaches_retrocession(tmp_
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_trigger_reads_each_blended_models_own_industry_loss(tmp_path):
+def test_a_trigger_reads_each_blended_models_own_industry_loss_in_a_run_and_for_a_submission(tmp_path):
     def table(own, whole):
         return (
             f"event_id,rate,insurer,loss\n1,0.2,industry,{whole}\n2,0.3,industry,50\n" + own * "1,0.2,A,9\n2,0.3,A,9\n"
@@ -160,3 +160,6 @@ def test_a_trigger_reads_each_blended_models_own_industry_loss(tmp_path):
     ((gross, ceded),) = rows(tmp_path, "select gross_loss, ceded_loss from retro_summary")
     assert gross == pytest.approx(ceded) and gross == pytest.approx(5 * 0.2, rel=0.06)
     assert dict(rows(tmp_path, "select scenario, retro_recovery from disaster_summary")) == {"S": 5, "U": 0}
+    losses = {"x": pl.DataFrame({"event_id": [1, 2], "rate": [0.2, 0.3], "loss": [9, 9]})}
+    terms = {"retention": 0, "limit": 5, "reinstatements": "unlimited", "industry_trigger": 100}
+    assert catre.open(tmp_path).quote(insurer="New", losses=losses, **terms)["expected_loss"][0] == pytest.approx(gross)

@@ -7,6 +7,7 @@ import polars as pl
 
 from catre.errors import Finding, Refusal, count, warning
 from catre.settings import Settings
+from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.labels import Labels
 from catre.transforms.tables.calendar import Calendar, period_count
 from catre.transforms.tables.cedant_tables import LabelledPiece
@@ -29,7 +30,7 @@ def others_events(book: Surveyed, cedant: str) -> pl.DataFrame:
 def submitted_model(
     book: Surveyed, own: Sequence[LabelledPiece], settings: Settings, labels: Labels, findings: list[Finding]
 ) -> VendorModel:
-    """With the submission's table alone, and the events that the book's tables and then the submission's give."""
+    """With the submission's table, the industry's for any trigger, and the events of the book and the submission."""
     name, kind, cedant, calendar = book.model.name, book.model.kind, own[0].cedant, book.calendar
     if kind == "loss_curves":
         return curve_model(name, own, settings, labels)
@@ -57,7 +58,8 @@ def submitted_model(
     cells[cedant] = tuple(cell for each in own for cell in each.cells)
     findings += ids_of_two_events(pieces, cedants, struck)
     findings += other_numberings(kind, cedants, struck, sole_cedants(cedants, struck), cells)
-    return model_of(name, own, survey, calendar, is_dated or book.model.is_dated, settings, labels)
+    industry = [each for each in book.pieces if each.cedant == INDUSTRY != cedant]
+    return model_of(name, [*own, *industry], survey, calendar, is_dated or book.model.is_dated, settings, labels)
 
 
 def _standing_for(book: Surveyed, events: pl.DataFrame, is_ord: bool = False) -> Piece:
