@@ -73,6 +73,18 @@ quota_share_has_no_retention: cover=QS ceded=0.2
 rate_on_line_has_a_limit: limit=unlimited rate_on_line=0.1
 premium_is_given_once: premium=1 rate_on_line=0.2
 limit_is_given_once: exhaustion=25
+cascade_suits_the_cover: cover=aggregate cascade=yes
+cascade_is_yes_or_no: cascade=maybe
+cascade_stands_alone: cascade=yes franchise=5
+protects_suits_the_cover: protects=below
+protects_layer_suits_the_cover: protects_layer=1
+protects_layer_is_positive: protects_layer=0
+protected_is_known: cover=rpp retention= protects=nothing
+rpp_has_no_retention: cover=rpp protects=nothing
+groups_have_one_limit: shared_limit=5
+groups_are_plain: limit_group=alone shared_limit=5
+shared_limit_is_positive: limit_group=none_left shared_limit=0
+industry_trigger_is_not_negative: industry_trigger=-1
 terms_are_possible: expiry=2019-01-01
 term_is_given_once: expiry=2020-12-31 term_months=6
 priority_has_one_below: inception=2020-03-01 priority=2
