@@ -85,6 +85,10 @@ groups_have_one_limit: shared_limit=5
 groups_are_plain: limit_group=alone shared_limit=5
 shared_limit_is_positive: limit_group=none_left shared_limit=0
 industry_trigger_is_not_negative: industry_trigger=-1
+lapses_is_yes_or_no: lapses=maybe
+renews_is_known: renews=nothing
+optional: inception=2020-06-01 option=other
+options_inure_within_themselves: inception=2020-06-01 net_of=optional
 terms_are_possible: expiry=2019-01-01
 term_is_given_once: expiry=2020-12-31 term_months=6
 priority_has_one_below: inception=2020-03-01 priority=2
