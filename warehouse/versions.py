@@ -11,6 +11,7 @@ import duckdb
 import polars as pl
 
 from catre.errors import Refusal
+from catre.settings import Settings
 from catre.warehouse.connection import Connection, NothingPublished, frame_of, reading, require_run
 
 _PRICES = ("expected_loss", "premium_npv", "price_multiple", "retention", "limit", "placed")
@@ -165,11 +166,16 @@ def _less_new_defaults(connection: Connection, run: int, own: dict[str, str], ot
     ((text,),) = connection.execute("select written_settings from runs where run_id = ?", [run]).fetchall()
     written = {f"setting {name}" for name, _ in flattened(json.loads(text))}
     tables = {name.rpartition(".")[0] for name in other if "." in name}
-    return {
-        name: value
-        for name, value in own.items()
-        if name in other or name in written or name.rpartition(".")[0] not in tables
-    }
+    unwritten = tuple(f"setting {name}." for name in Settings.model_fields if name not in json.loads(text))
+
+    def is_new_default(name: str) -> bool:
+        return (
+            name not in other
+            and name not in written
+            and (name.rpartition(".")[0] in tables or name.startswith(unwritten))
+        )
+
+    return {name: value for name, value in own.items() if not is_new_default(name)}
 
 
 def _code(connection: Connection, run: int) -> str:

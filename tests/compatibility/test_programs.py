@@ -30,4 +30,12 @@ def test_a_program_gets_the_answers_that_the_release_gave_it(release, tmp_path):
     assert done.returncode == 0, done.stderr
     now, then = json.loads(done.stdout), json.loads((release / "answers.json").read_text(encoding="utf-8"))
     assert_keeps(now.get("manual", {}), then.pop("manual", {}), OPTIMISER_TOLERANCE)
+    for row in then.get("open book", {}).get("renewal", {}).get("rows", []):
+        # Under `replacing`, 0.2.0 told the broker a deposit that was net of the replaced contract's cost.
+        assert (
+            row.pop("technical_deposit")
+            < row["expected_loss"]
+            < now["open book"]["renewal"]["rows"][0]["technical_deposit"]
+        )
+        del row["nominal_technical_deposit"], row["technical_rate_on_line"]
     assert_keeps(now, then)

@@ -32,6 +32,7 @@ _MOST_YEARS_A_BLOCK = 2**15
 _OCCURRENCES_A_BLOCK = 2**20
 _ROWS_A_BLOCK = 2**21
 _PARTS = 8
+_SUBJECTS_HELD = 4
 
 
 class Reading(NamedTuple):
@@ -58,6 +59,7 @@ class VendorHazard:
     industry: dict[str, Reading]
     """The industry's own tables, by model. Every part has them, since any cedant may have an industry trigger."""
     _draws: Memo[Draw] = field(default_factory=lambda: Memo(limits.LAYERS))
+    _subjects: Memo[SubjectDistribution | None] = field(default_factory=lambda: Memo(_SUBJECTS_HELD))
 
     @classmethod
     def of(
@@ -119,7 +121,8 @@ class VendorHazard:
 
     def only(self, cedants: Collection[str]) -> "VendorHazard":
         """With these cedants' tables alone. It holds each once it has read it, and shares this one's timeline."""
-        return replace(self, tables={cedant: self.tables[cedant] for cedant in cedants}, _draws=Memo(limits.LAYERS))
+        tables = {cedant: self.tables[cedant] for cedant in cedants}
+        return replace(self, tables=tables, _draws=Memo(limits.LAYERS), _subjects=Memo(_SUBJECTS_HELD))
 
     def parts(self) -> list["VendorHazard"]:
         """A cedant's part follows from its name, so a change to one cedant leaves the other parts as they were."""
@@ -270,7 +273,13 @@ class VendorHazard:
         return any(self.rules.clustered(cell.peril) and cell.model not in self.period_models for cell in cells)
 
     def subject_distribution(self, cedant: str, shares: Floats) -> SubjectDistribution | None:
-        """None for a mixture of blended models too, whose figures come from each alone."""
+        """None for a mixture of blended models too, whose figures come from each alone.
+
+        The last few are held, since one quote after another asks for the same.
+        """
+        return self._subjects.get((cedant, shares.tobytes()), partial(self._distribution, cedant, shares))
+
+    def _distribution(self, cedant: str, shares: Floats) -> SubjectDistribution | None:
         names, readings = self.models_reaching(cedant, shares), self.readings(cedant)
         is_mixed = any(name in self.blend.weights for name in names) and len(self.weights_for(cedant)) != 1
         if is_mixed or self.period_models.keys() & set(names):
