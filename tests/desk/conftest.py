@@ -26,7 +26,7 @@ def event_table(scale, insurer=None):
     return ("" if insurer else "event_id,rate,loss\n") + "\n".join(rows) + "\n"
 
 
-LOSSES = "event_id,rate,loss,insurer\n" + event_table(5, "Acme") + event_table(2, MARKUP)
+LOSSES = "event_id,rate,loss,insurer\n" + event_table(5, "Acme") + event_table(2, MARKUP) + event_table(90, "industry")
 
 
 @contextmanager

@@ -16,9 +16,10 @@ from hypothesis import strategies as st
 import catre
 from catre.desk.guard import OTHER_BYTES, UPLOAD_BYTES
 from catre.desk.rows import as_rows, cell
-from catre.flows.candidates import read_rows
-from catre.settings import parse_settings
+from catre.settings.inputs import Input
 from catre.terms import TERMS
+from catre.warehouse.reading.reader import read_terms
+from catre.warehouse.reading.typed.currencies import Exchange
 from tests.desk.conftest import TREATIES, event_table, serving
 from tests.workspaces import CATRE
 
@@ -76,10 +77,11 @@ def test_each_contract_opens_as_rows_that_change_nothing_in_its_own_place(desk):
         ({"layers": TOWER, "losses": "gone"}, "no upload", (None, None)),
         ({"layers": TOWER, "replace": "A"}, "replace", None),
         ({"layers": "50m xs 25m"}, "layers", None),
+        ({"layers": [TOWER[0] | {"insurer": "\ud800"}]}, "Unicode", None),
     ],
 )
 def test_a_refusal_says_what_is_wrong_and_where(desk, asked, words, place):
-    answer = desk.post("/api/quote", json=asked)
+    answer = desk.post("/api/quote", content=json.dumps(asked), headers={"Content-Type": "application/json"})
     assert answer.status_code == 422 and words in answer.json()["errors"][0]
     assert [(each["layer"], each["term"]) for each in answer.json()["remarks"]][:1] == ([place] if place else [])
 
@@ -99,13 +101,14 @@ def test_a_schedule_is_given_only_the_columns_that_it_lacks(desk):
 
 
 @given(st.integers(1, 10**13), st.integers(1, 10**6))
-def test_a_row_is_read_back_as_it_was_written(cents, millionths):
-    settings = parse_settings({"inputs": {"treaties": {"path": "treaties.csv"}}})
+def test_a_row_is_read_back_as_it_was_written_whatever_the_unit(cents, millionths):
     terms = {"retention": cents / 100, "limit": float(cents), "placed": millionths / 1e6}
-    row = {"insurer": "A", "inception": "2026-01-01"} | {name: cell(TERMS[name], each) for name, each in terms.items()}
-    frame = read_rows([row], None, settings).frame
+    row = {"contract_id": "X", "insurer": "A", "inception": "2026-01-01"} | {
+        name: cell(TERMS[name], each) for name, each in terms.items()
+    }
+    frame = read_terms([row], Input(path="treaties.csv", unit="millions"), Exchange()).frame
     assert frame.select(*terms).row(0, named=True) == pytest.approx(terms, rel=1e-14)
-    assert as_rows(frame) == [row | {"contract_id": "quote"}]
+    assert as_rows(frame) == [row]
 
 
 def test_exported_rows_run_to_the_same_figures_and_the_newer_run_can_be_loaded(desk, tmp_path):

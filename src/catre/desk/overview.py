@@ -14,12 +14,12 @@ from catre.warehouse.schema import finite_or_null
 
 _DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [4, 5], [1, 0]]
 _CONTRACTS = """
-    select contract_id, insurer, inception, cover, layers, nominal_retention, nominal_limit, expected_loss, premium,
-        loss_on_line, rate_on_line, attach_probability, price_multiple
+    select contract_id, insurer, inception, cover, retention, "limit", expected_loss, premium,
+        rate_on_line, attach_probability, price_multiple
     from priced_contracts"""
 _ON_LINES = """
     select sum(written * premium) as premium, sum(written * expected_profit) as expected_profit,
-        count(premium) = count(*) as has_every_premium
+        count(*) - count(premium) as unpriced
     from priced_layers where list_contains($members, contract_id)"""
 
 
@@ -37,15 +37,17 @@ def overview(workspace: Path, run: PublishedRun) -> dict[str, Any]:
             return finite_or_null(frame_of(connection, query or f"from {view}")).to_dicts() if view in names else []
 
         views = {name: rows(name) for name in ("book_curves", "programme_summary", "programme_options")}
+        is_one_buyer = len(views["programme_summary"]) == 1
+        views["programme_curves"] = rows("programme_curves") if is_one_buyer else []
         contracts, summary = rows("priced_contracts", _CONTRACTS), rows("capital_summary")
-        ((premium, profit, is_whole),) = connection.execute(_ON_LINES, {"members": sorted(members)}).fetchall()
+        ((premium, profit, unpriced),) = connection.execute(_ON_LINES, {"members": sorted(members)}).fetchall()
     written, options, settings = bought_rows(run), dict(layers["contract_id", "option"].rows()), run.settings
     for contract in contracts:
         name = contract["contract_id"]
         contract |= {"rows": written[name], "option": options[name], "is_in_book": name in members}
     return views | {
         "book": {"run_id": run.run_id, "currency": settings.model.currency, **next(iter(summary), {})},
-        "on_lines": {"premium": premium, "expected_profit": profit} if is_whole else {},
+        "on_lines": {"premium": premium, "expected_profit": profit, "unpriced": unpriced},
         "as_at": run.as_at,
         "sign": currency_sign(),
         "title": settings.report.title or workspace.name,

@@ -49,13 +49,15 @@ def desk_app(desk: Desk, token: str) -> FastAPI:
             body.remarks = messages.remarks_on(findings, desk.without_folders)
         elif isinstance(error, RequestValidationError):
             body.errors = [f"{'.'.join(map(str, each['loc']))}: {each['msg']}." for each in error.errors()]
+        elif isinstance(error, UnicodeEncodeError):
+            body.errors = ["The request holds text that is not valid Unicode."]
         elif isinstance(error, HTTPException):
             status, body.errors = (422 if error.status_code == 400 else error.status_code), [error.detail]
         else:
             status = 500
         return JSONResponse(body.model_dump(), status)
 
-    for kind in (Refusal, RequestValidationError, HTTPException, Exception):
+    for kind in (Refusal, RequestValidationError, UnicodeEncodeError, HTTPException, Exception):
         app.add_exception_handler(kind, refused)
     return app
 
@@ -141,7 +143,7 @@ def _add_files(api: APIRouter, desk: Desk) -> None:
         """Reads and checks an insurer's own loss table, as `catre quote --losses` does. It is kept until the desk
         closes."""
         name, submission = desk.take(Upload(desk.saved(file.filename, file.file), insurer, model or None))
-        (table,) = submission.models[0].tables.values()
+        table = submission.models[0].tables[submission.insurer]
         perils, regions = (sorted(set(names)) for names in zip(*table.cells, strict=True)) if table.cells else ([], [])
         return messages.LossesTaken(
             id=name,

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 Cells = dict[str, str]
 _FIRST = ("contract_id", "insurer", "inception", "cover", "retention", "limit")
 _SUFFIXES = ((9, "bn"), (6, "m"), (3, "k"))
-_MOVE_AMOUNTS = ("scale", "as_of", "prices_as_of", "premium_basis", "written_basis")
+_MOVE_AMOUNTS = ("scale", "as_of", "prices_as_of", "decimal", "premium_basis", "written_basis")
 
 
 def cell(term: Term, value: Any) -> str:

@@ -4,7 +4,7 @@ import { run } from "./api.js";
 import { chart } from "./chart.js";
 import { h, redraw } from "./dom.js";
 import { openContract } from "./edits.js";
-import { count, money, multiple, onceIn, percent, whole } from "./format.js";
+import { count, money, multiple, onceIn, percent, whole, words } from "./format.js";
 import { button, cards, figureTable } from "./parts.js";
 import { go, place } from "./work.js";
 
@@ -13,8 +13,8 @@ const COLUMNS = [
   ["insurer", "Cedant"],
   ["contract_id", "Contract"],
   ["inception", "Inception"],
-  ["nominal_limit", "Limit", (value) => money(value ?? Infinity)],
-  ["nominal_retention", "Retention", money],
+  ["limit", "Limit", (value) => money(value ?? Infinity)],
+  ["retention", "Retention", money],
   ["attach_probability", "Attaches", onceIn],
   ["expected_loss", "Expected loss", money],
   ["premium", "Premium", money],
@@ -33,6 +33,7 @@ const pointAt = (basis, period) =>
   run.book_curves.find((each) => each.basis === basis && each.return_period === period) ?? {};
 
 function headline() {
+  if (!run.book.contracts) return h("p", "Every contract is an option, so nothing is bought yet.");
   const total = (name) =>
     run.programme_summary.some((row) => row[name] === null)
       ? null
@@ -49,7 +50,11 @@ function headline() {
       : [
         ["Premium", money(run.on_lines.premium), `${count(run.book.contracts ?? 0, "contract")}, on your lines`],
         ["Mean loss", money(run.book.expected_loss), `over ${count(run.book.years ?? 0, "simulated year")}`],
-        ["Expected profit", money(run.on_lines.expected_profit), "before expenses"],
+        [
+          "Expected profit",
+          money(run.on_lines.expected_profit),
+          run.on_lines.unpriced ? `leaving out ${count(run.on_lines.unpriced, "unpriced layer")}` : "before expenses",
+        ],
         ["1-in-100 year", money(pointAt("aggregate", 100).loss), `TVaR ${money(pointAt("aggregate", 100).tvar)}`],
         ["Assets", money(run.book.assets), `${percent(run.book.default_probability)} chance of default`],
       ],
@@ -143,6 +148,29 @@ function curves() {
     );
 }
 
+/** Where the book is one buyer's programme. */
+function grossAndNet() {
+  const at = (perspective, basis) =>
+    run.programme_curves.filter((each) => each.perspective === perspective && each.basis === basis);
+  const values = ["gross", "net"].flatMap((side) =>
+    at(side, "occurrence").map((each) => ({ ...each, name: words(side) }))
+  );
+  const rows = [10, 50, 100, 200].map((
+    period,
+  ) => [
+    `1 in ${period}`,
+    ...["occurrence", "aggregate"].flatMap((basis) =>
+      ["gross", "net"].map((side) => money(at(side, basis).find((each) => each.return_period === period)?.loss))
+    ),
+  ]);
+  return h(
+    "section.panel",
+    h("h2", "The largest event of a year (OEP)"),
+    chart(run.charts.pair, values, "The gross and the net loss by return period. The table below has their figures."),
+    figureTable(["", "Gross event", "Net event", "Gross year", "Net year"], rows),
+  );
+}
+
 function options() {
   const rows = run.programme_options.map((
     each,
@@ -159,6 +187,14 @@ export function bookView() {
       h("span.quiet", `As at ${run.as_at}. ${run.description ?? ""}`),
       button("Take in a submission", () => go({ view: "submission" }), { class: "push primary" }),
     ),
-    h("div.stack", headline(), h("div.book", contracts(), h("div.stack", options(), curves()))),
+    h(
+      "div.stack",
+      headline(),
+      h(
+        "div.book",
+        contracts(),
+        h("div.stack", options(), place.side === "buyer" && run.programme_curves.length ? grossAndNet() : curves()),
+      ),
+    ),
   ];
 }

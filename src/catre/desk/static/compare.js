@@ -37,14 +37,15 @@ function lines(period) {
     ]
     : [
       ...reach,
-      ["Premium", ofSummary("premium"), money],
       ["A seller's target price", ofContract("target_deposit"), money],
+      ["With any other contracts that stay"],
+      ["Premium", ofSummary("premium"), money],
       ["Reinstatement premium", ofSummary("expected_reinstatement_premium"), money],
       ["Mean recovery", ofSummary("ceded_loss"), money],
       ["Net cost", ofSummary("net_cost"), money, "lowest"],
       ["What the cedant keeps"],
       ["Mean loss", ofSummary("net_loss"), money, "lowest"],
-      ...[10, 100, 200].map((each) => [`1-in-${each} event`, net("occurrence", each), money, "lowest"]),
+      ...[10, 200].map((each) => [`1-in-${each} event`, net("occurrence", each), money, "lowest"]),
       ...[100, 200].map((each) => [`1-in-${each} year`, net("aggregate", each), money, "lowest"]),
     ];
 }

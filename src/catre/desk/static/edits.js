@@ -41,9 +41,13 @@ function freeName(cedant, stem) {
 }
 
 /** A contract of the book opens in its own place, so that it is not priced on top of itself. */
-export function openContract({ contract_id, insurer, rows, is_in_book }) {
+export function openContract({ contract_id, insurer, rows }) {
   const open = structuresOf(insurer).find((each) => nameOf(each) === contract_id);
-  open ? choose(open) : change(() => addStructure(rows, is_in_book ? [contract_id] : []));
+  // A protection of its reinstatement premium cannot stay in the book without it.
+  const leaving = run.contracts.filter((each) =>
+    each.is_in_book && [each.contract_id, each.rows[0].protects].includes(contract_id)
+  );
+  open ? choose(open) : change(() => addStructure(rows, leaving.map((each) => each.contract_id)));
 }
 
 export function openCedant(cedant) {
@@ -149,7 +153,10 @@ export function setCover(cover) {
     } else if (!wasTower) {
       setTerms(layers, { retention: "0", limit: layers[0].limit ?? "unlimited", ceded: "" });
     }
-    return lost.length &&
-      `This cover has no ${lost.map(({ name }) => words(name).toLowerCase()).join(" or ")}, so that was taken away.`;
+    const gone = [
+      ...lost.map(({ name }) => words(name).toLowerCase()),
+      ...structure.layers === layers ? [] : ["the earlier layers and premiums"],
+    ];
+    return gone.length && `This cover does not take ${gone.join(", or ")}. Undo brings them back.`;
   });
 }

@@ -9,7 +9,7 @@ import { change, isTower, place } from "./work.js";
 const COLUMNS = {
   seller: [
     ["Expected loss", (row) => money(row.expected_loss)],
-    ["Loss on line", (row) => percent(row.loss_on_line)],
+    ["Loss on\u00a0line", (row) => percent(row.loss_on_line)],
     ["Offered ROL", (row) => percent(row.rate_on_line)],
     ["Target ROL", (row) => percent(row.target_rate_on_line)],
     ["Target price", (row) => money(row.nominal_target_deposit)],
@@ -17,10 +17,10 @@ const COLUMNS = {
   ],
   buyer: [
     ["Attaches", (row) => onceIn(row.attach_probability)],
-    ["Exhausts", (row) => onceIn(row.full_limit_probability ?? row.exhaust_probability)],
+    ["Exhausts", (row) => row.layer ? onceIn(row.full_limit_probability ?? row.exhaust_probability) : ""],
     ["Expected recovery", (row) => money(row.expected_loss)],
-    ["Loss on line", (row) => percent(row.loss_on_line)],
-    ["Rate on line", (row) => percent(row.rate_on_line)],
+    ["Loss on\u00a0line", (row) => percent(row.loss_on_line)],
+    ["Rate on\u00a0line", (row) => percent(row.rate_on_line)],
   ],
 };
 const SIZE = ["retention", "limit"], PRICE = ["premium", "rate_on_line"];
@@ -48,8 +48,9 @@ function sizeTyped(text, structure) {
   return { retention: written(retention), limit: written(limit) };
 }
 
+const tidy = (text) => amount(text) >= 0 ? written(amount(text)) : text;
 /** A long premium is shown to four figures, so that its suffix is in sight. It is priced in full. */
-const inBrief = (text) => text?.length > 6 && amount(text) > 0 ? `≈${written(amount(text), 4)}` : text;
+const inBrief = (text) => tidy(text)?.length > 7 && amount(text) > 0 ? `≈${written(amount(text), 4)}` : tidy(text);
 
 function line(structure, figures, at) {
   const layer = structure.layers[at], [share, third] = termsInTable(structure).slice(-2), faultId = `fault-${at}`;
@@ -89,7 +90,9 @@ function line(structure, figures, at) {
     set(
       text.endsWith("%") ? { premium: "", rate_on_line: text } : { premium: text.replace("≈", ""), rate_on_line: "" },
     );
-  const size = isTower(structure) ? `${layer.limit ?? "?"} xs ${layer.retention ?? "?"}` : layer.limit;
+  const size = isTower(structure)
+    ? `${tidy(layer.limit) ?? "?"} xs ${tidy(layer.retention) ?? "?"}`
+    : tidy(layer.limit);
   const act = (sign, label, onclick, disabled) =>
     button(sign, onclick, { class: "icon", title: label, "aria-label": label, disabled });
   return [

@@ -10,11 +10,23 @@ import { layerTable } from "./layers.js";
 import { button, cards, figureTable, remarkList, select } from "./parts.js";
 import { hasField, leadingTerms, moreTerms } from "./terms.js";
 import { tower } from "./tower.js";
-import { cedantOf, change, choose, lossesOf, MOST_STRUCTURES, nameOf, place, structuresOf, work } from "./work.js";
+import {
+  cedantOf,
+  change,
+  choose,
+  go,
+  isTower,
+  lossesOf,
+  MOST_STRUCTURES,
+  nameOf,
+  place,
+  structuresOf,
+  work,
+} from "./work.js";
 
 export function cedantHeading(cedant) {
   const cedants = [...new Set([...run.cedants, ...work.structures.map(cedantOf)])].sort(new Intl.Collator().compare);
-  const stay = async (name, view = place.view) => (await openCedant(name), place.view = view);
+  const stay = async (name, view = place.view) => (await openCedant(name), go({ ...place, view }));
   return h(
     "h1",
     select(cedants.map((name) => [name, name]), cedant, stay, { "aria-label": "Cedant", id: "cedant" }),
@@ -64,11 +76,11 @@ function headline(figures) {
   if (place.side === "buyer") {
     return cards([
       [
-        "Premium",
+        figures.beside.length ? "Premium, all contracts" : "Premium",
         money(summary.premium),
         summary.premium === null
           ? "give each layer a premium"
-          : `and ${money(summary.expected_reinstatement_premium)} for reinstatements`,
+          : `+ ${money(summary.expected_reinstatement_premium)} reinstatements`,
       ],
       ["Mean recovery", money(summary.ceded_loss), `of ${money(summary.gross_loss)} gross, simulated`],
       ["Net cost", money(summary.net_cost), "premiums less recoveries"],
@@ -154,7 +166,7 @@ function sources(cedant) {
     h(
       "p.quiet",
       `Priced on ${table.file}, ${count(table.rows, "row")}. `,
-      button("Drop it", () => change(() => void (work.losses = work.losses.filter((each) => each !== table))), {
+      button("Stop using it", () => change(() => void (work.losses = work.losses.filter((each) => each !== table))), {
         class: "link",
         "aria-label": `Stop using ${table.file}`,
       }),
@@ -175,7 +187,8 @@ export function shapeView(structure) {
         "section.panel.drawing",
         leadingTerms(structure, figures),
         tower(structure, figures),
-        h("p.quiet.controls", "Drag an edge, or Tab to it and press ↑ or ↓. Shift takes finer steps."),
+        isTower(structure) &&
+          h("p.quiet.controls", "Drag an edge, or Tab to it and press ↑ or ↓. Shift takes finer steps."),
         sources(cedantOf(structure)),
       ),
       h(

@@ -20,18 +20,20 @@ function inTurn(step) {
 }
 
 const isRead = (slot) => slot?.read && !slot.read.isRefused;
-const stem = (file) => file?.name.replace(/\..*$/, "") ?? "";
+/** A table that was here before the desk last closed is that cedant's again. */
+const likelyOwner = (file) =>
+  work.losses.find((each) => each.file === file?.name)?.insurer ?? file?.name.replace(/\..*$/, "") ?? "";
 const insurersNamed = () =>
   isRead(state.schedule) ? [...new Set(state.schedule.read.layers.map(({ insurer }) => insurer))] : [];
 
 async function readSchedule(file, table = state.losses?.file) {
-  return { file, read: await upload("schedule", file, { insurer: state.insurer || stem(table) }) };
+  return { file, read: await upload("schedule", file, { insurer: state.insurer || likelyOwner(table) }) };
 }
 
 async function take({ schedule = state.schedule, table = state.losses?.file }) {
-  const before = state.insurer;
+  const before = state.insurer, isNew = schedule !== state.schedule;
   state.schedule = schedule;
-  state.insurer = (insurersNamed().length === 1 && insurersNamed()[0]) || state.insurer || stem(table);
+  state.insurer = (isNew && insurersNamed().length === 1 && insurersNamed()[0]) || state.insurer || likelyOwner(table);
   if (table && (table !== state.losses?.file || before !== state.insurer)) await readLosses(table);
 }
 
@@ -39,7 +41,7 @@ async function readLosses(file) {
   state.losses = { file };
   redraw();
   const model = run.models.length > 1 && (state.model ?? run.models[0]);
-  state.losses.read = await upload("losses", file, { insurer: state.insurer || stem(file), model });
+  state.losses.read = await upload("losses", file, { insurer: state.insurer || likelyOwner(file), model });
   if (isRead(state.losses)) state.insurer = state.losses.read.insurer;
 }
 
@@ -135,7 +137,11 @@ export function submissionView() {
   const { schedule, losses, check, busy } = state, slots = [schedule, losses].filter(Boolean);
   const isReady = !busy && slots.length > 0 && slots.every(isRead);
   const again = (changes) =>
-    inTurn(() => (Object.assign(state, changes), state.losses && readLosses(state.losses.file)));
+    inTurn(async () => {
+      Object.assign(state, changes);
+      if (state.losses) await readLosses(state.losses.file);
+      if (state.schedule) state.schedule = await readSchedule(state.schedule.file);
+    });
   const known = new Set(losses?.read?.remarks.map(({ message }) => message));
   return [
     h(
@@ -160,9 +166,8 @@ export function submissionView() {
           (read) =>
             h(
               "p.read",
-              `✓ ${count(read.rows, "row")} for ${read.insurer}. Perils: ${read.perils.join(", ")}. Regions: ${
-                read.regions.join(", ")
-              }.`,
+              `✓ ${count(read.rows, "row")} for ${read.insurer}.`,
+              h("span.quiet", ` Perils: ${read.perils.join(", ")}. Regions: ${read.regions.join(", ")}.`),
             ),
         ),
         slot(
@@ -195,7 +200,9 @@ export function submissionView() {
             textField(state.insurer, (insurer) => again({ insurer }), {
               id: "insurer",
               placeholder: "Taken from the schedule",
+              list: "cedants",
             }),
+            h("datalist", { id: "cedants" }, run.cedants.map((value) => h("option", { value }))),
           ),
           run.models.length > 1 &&
             h(

@@ -30,7 +30,7 @@ const heightOf = (value, most) => Math.sqrt(Math.min(value / most, 1));
 export function layerWords(layer) {
   const limit = money(topOf(layer) - bottomOf(layer), 5);
   if (layer.cover === "quota_share") return `${layer.ceded ?? ""} quota share`;
-  return layer.cover === "rpp" ? `${limit} of reinstatement premium` : `${limit} xs ${money(bottomOf(layer), 5)}`;
+  return layer.cover === "rpp" ? `${limit} RPP` : `${limit} xs ${money(bottomOf(layer), 5)}`;
 }
 
 export function tower(structure, figures) {
@@ -52,14 +52,15 @@ export function tower(structure, figures) {
       viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
       role: "group",
       "aria-label": "The tower, beside the cedant's gross and net curves",
+      onpointermove,
+      onpointerup,
+      onpointercancel: onpointerup,
     },
     h("g", { "aria-hidden": true }, axes(most, y), curves(points, most, figures.isCurveStale), legend(basis)),
     h(
       "g",
       { "aria-hidden": true },
-      isTower(structure)
-        ? blocks(structure, figures, y)
-        : h("text.quiet", { x: (LEFT + RIGHT) / 2, y: 250, "text-anchor": "middle" }, layerWords(structure.layers[0])),
+      isTower(structure) ? blocks(structure, figures, y) : column(structure.layers[0]),
     ),
     h("g", edges.map((edge, at) => slider(edge, grips[at] - y(edge), structure, figures, most, y))),
   );
@@ -165,6 +166,17 @@ function blocks({ layers }, figures, y) {
   ];
 }
 
+/** A quota share takes a slice of every loss. */
+function column(layer) {
+  const box = { x: LEFT, y: TOP, height: FLOOR - TOP }, width = RIGHT - LEFT;
+  const ceded = parseFloat(layer.ceded) / (layer.ceded?.endsWith("%") ? 100 : 1) || 0;
+  return [
+    h("rect.retained", { ...box, width }),
+    h("rect.placed", { ...box, width: width * Math.min(Math.max(ceded, 0), 1) }),
+    h("text.label", { x: LEFT + width / 2, y: (TOP + FLOOR) / 2, "text-anchor": "middle" }, layerWords(layer)),
+  ];
+}
+
 function slider(edge, aside, { layers }, figures, most, y) {
   const above = layers.findIndex((layer) => isAt(bottomOf(layer), edge)),
     below = layers.findIndex((layer) => isAt(topOf(layer), edge));
@@ -176,21 +188,8 @@ function slider(edge, aside, { layers }, figures, most, y) {
     .join(", ");
 
   function onpointerdown(event) {
-    event.currentTarget.setPointerCapture(event.pointerId);
+    event.currentTarget.ownerSVGElement.setPointerCapture(event.pointerId);
     drag = { edge, most, offset: heightAt(event) - y(edge), from: event.clientY };
-  }
-  // The handlers are on the edge that was grabbed, and `drag` knows where that has got to.
-  function onpointermove(event) {
-    if (!drag || Math.abs(event.clientY - drag.from) < 3) return;
-    const height = Math.min(Math.max((FLOOR - heightAt(event) + drag.offset) / (FLOOR - TOP), 0), 1);
-    const value = height < 0.02 ? 0 : drag.most * height ** 2,
-      to = snapped(value, roundStep(value) / (event.shiftKey ? 10 : 1));
-    drag.from = -Infinity;
-    if (to !== drag.edge) drag.edge = moveEdge(drag.edge, to, drag);
-  }
-  function onpointerup() {
-    drag = null;
-    redraw();
   }
   function onkeydown(event) {
     const steps = STEPS[event.key];
@@ -217,9 +216,6 @@ function slider(edge, aside, { layers }, figures, most, y) {
       "aria-valuetext": money(edge, 5),
       transform: `translate(0 ${y(edge)})`,
       onpointerdown,
-      onpointermove,
-      onpointerup,
-      onpointercancel: onpointerup,
       onkeydown,
     },
     h("rect.reach", { x: LEFT, y: -6, width: CURVE_RIGHT - LEFT, height: 12 }),
@@ -235,9 +231,24 @@ function slider(edge, aside, { layers }, figures, most, y) {
   );
 }
 
+// The whole drawing follows the pointer, since the edge that was grabbed may merge with another.
+function onpointermove(event) {
+  if (!drag || Math.abs(event.clientY - drag.from) < 3) return;
+  const height = Math.min(Math.max((FLOOR - heightAt(event) + drag.offset) / (FLOOR - TOP), 0), 1);
+  const value = height < 0.02 ? 0 : drag.most * height ** 2,
+    to = snapped(value, roundStep(value) / (event.shiftKey ? 10 : 1));
+  drag.from = -Infinity;
+  if (to !== drag.edge) drag.edge = moveEdge(drag.edge, to, drag);
+}
+function onpointerup() {
+  if (!drag) return;
+  drag = null;
+  redraw();
+}
+
 function heightAt({ clientX, clientY, currentTarget }) {
   return new globalThis.DOMPoint(clientX, clientY).matrixTransform(
-    currentTarget.ownerSVGElement.getScreenCTM().inverse(),
+    currentTarget.closest("svg").getScreenCTM().inverse(),
   ).y;
 }
 
