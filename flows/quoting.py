@@ -33,6 +33,7 @@ from catre.transforms.fit.step import fit, vendor_hazard
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.hazard.vendor_checks import cedant_findings
+from catre.transforms.hazard.vendor_hazard import VendorHazard
 from catre.transforms.price.step import premium_findings
 from catre.transforms.simulate.batches import Threads
 from catre.transforms.simulate.contracts import Cedants
@@ -251,6 +252,7 @@ class PublishedRun:
 
 
 def _exposure(hazard: Hazard, loadings: Loadings, adjusted: Adjusted, settings: Settings) -> Exposure:
+    hazard = hazard.for_quotes() if isinstance(hazard, VendorHazard) else hazard
     return Exposure(
         simulation_of(hazard, settings, Threads(settings.simulation.threads)),
         Cedants(hazard, adjusted.shares, settings, loadings),

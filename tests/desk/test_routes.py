@@ -20,7 +20,7 @@ from catre.settings.inputs import Input
 from catre.terms import TERMS
 from catre.warehouse.reading.reader import read_terms
 from catre.warehouse.reading.typed.currencies import Exchange
-from tests.desk.conftest import TREATIES, event_table, serving
+from tests.desk.conftest import MARKUP, TREATIES, event_table, serving
 from tests.workspaces import CATRE
 
 TOWER = [
@@ -189,3 +189,14 @@ def test_every_route_is_described(desk):
 def test_with_no_published_run_it_says_what_to_do(tmp_path):
     done = subprocess.run([*CATRE, "desk", "--no-browser"], cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert done.returncode == 1 and "Run `catre run` first" in done.stderr
+
+
+def test_a_quote_does_not_depend_on_those_before_it(desk):
+    def price(book, insurer, retention, **more):
+        return book.quote(insurer=insurer, cover="occurrence", retention=retention, limit="30m", **more).rows()
+
+    asked = [("Acme", "5m"), ("industry", "900m"), ("Acme", "70m"), (MARKUP, "5m"), ("Acme", "6m")]
+    used = catre.open(desk.workspace)
+    for number, each in enumerate(asked):
+        more = {"ceded": "50%"} if number % 2 else {}
+        assert price(used, *each, **more) == price(catre.open(desk.workspace), *each, **more)

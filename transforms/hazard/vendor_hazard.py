@@ -32,6 +32,8 @@ _MOST_YEARS_A_BLOCK = 2**15
 _OCCURRENCES_A_BLOCK = 2**20
 _ROWS_A_BLOCK = 2**21
 _PARTS = 8
+_CEDANTS_HELD = 2
+_MOST_BLOCKS_HELD = 16
 _SUBJECTS_HELD = 4
 
 
@@ -60,6 +62,7 @@ class VendorHazard:
     """The industry's own tables, by model. Every part has them, since any cedant may have an industry trigger."""
     _draws: Memo[Draw] = field(default_factory=lambda: Memo(limits.LAYERS))
     _subjects: Memo[SubjectDistribution | None] = field(default_factory=lambda: Memo(_SUBJECTS_HELD))
+    _drawn: Memo[LossTable] | None = None
 
     @classmethod
     def of(
@@ -124,6 +127,11 @@ class VendorHazard:
         tables = {cedant: self.tables[cedant] for cedant in cedants}
         return replace(self, tables=tables, _draws=Memo(limits.LAYERS), _subjects=Memo(_SUBJECTS_HELD))
 
+    def for_quotes(self) -> "VendorHazard":
+        """It holds the latest cedants' years, since the next quote is mostly for the same one."""
+        blocks = math.ceil(self.blend.years / self.block_years)
+        return replace(self, _drawn=Memo(_CEDANTS_HELD * blocks)) if blocks <= _MOST_BLOCKS_HELD else self
+
     def parts(self) -> list["VendorHazard"]:
         """A cedant's part follows from its name, so a change to one cedant leaves the other parts as they were."""
         groups: dict[int, list[str]] = {}
@@ -180,7 +188,8 @@ class VendorHazard:
 
     def loss_tables(self, seed: int, block: int, years: int, cedants: Sequence[str]) -> Iterator[LossTable]:
         timeline, first_year = self.timeline(seed, block, years), block * self.block_years
-        for cedant in cedants:
+
+        def drawn(cedant: str) -> LossTable:
             found = [Losses(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
             for name, own in self.tables[cedant].items():
                 is_blended, whole = name in self.blend.weights, range(first_year, first_year + years)
@@ -188,7 +197,10 @@ class VendorHazard:
                     if met := _overlap(span, whole):
                         draw = self._draws.get((name, own.whose), partial(self._prepared, name, own))
                         found.append(_losses(draw, timeline, name, met.start - first_year, met.stop - first_year))
-            yield LossTable(years, timeline.year, timeline.time, *_merged(found[1:] or found))
+            return LossTable(years, timeline.year, timeline.time, *_merged(found[1:] or found))
+
+        for each in cedants:
+            yield self._drawn.get((seed, block, years, each), partial(drawn, each)) if self._drawn else drawn(each)
 
     def industry_table(self, seed: int, block: int, years: int) -> LossTable:
         """Its loss on every occurrence, whichever of a blend's models a cedant takes in that year."""
