@@ -306,6 +306,8 @@ def desk(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
     """Open a page on which to shape a programme and see its price, until Ctrl-C. Writes nothing."""
+    # A quote is hundreds of steps on a few rows, and handing each to a pool of threads adds a third to its work.
+    os.environ.setdefault("POLARS_MAX_THREADS", "1")
     from catre.desk.serving import serve_desk
 
     serve_desk(_place(context, workspace), port, not no_browser, say)

@@ -30,7 +30,7 @@ class Upload:
 
 
 class Desk:
-    """One piece of work is done at a time, since each already uses every core."""
+    """One piece of work is done at a time, so that a run is never changed under a quote."""
 
     def __init__(self, workspace: Path, folder: Path) -> None:
         """Raises a refusal where nothing has been published. Uploads go in `folder`."""
