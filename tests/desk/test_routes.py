@@ -4,8 +4,10 @@ import csv
 import http.client
 import io
 import json
+import lzma
 import shutil
 import subprocess
+from pathlib import Path
 
 import httpx
 import polars as pl
@@ -15,7 +17,9 @@ from hypothesis import strategies as st
 
 import catre
 from catre.desk.guard import OTHER_BYTES, UPLOAD_BYTES
+from catre.desk.overview import overview
 from catre.desk.rows import as_rows, cell
+from catre.flows.quoting import PublishedRun
 from catre.settings.inputs import Input
 from catre.terms import TERMS
 from catre.warehouse.reading.reader import read_terms
@@ -200,3 +204,12 @@ def test_a_quote_does_not_depend_on_those_before_it(desk):
     for number, each in enumerate(asked):
         more = {"ceded": "50%"} if number % 2 else {}
         assert price(used, *each, **more) == price(catre.open(desk.workspace), *each, **more)
+
+
+@pytest.mark.parametrize("release", ["release_0_1_0", "release_0_2_0"])
+def test_a_run_by_an_earlier_release_is_shown(release, tmp_path):
+    packed = Path(__file__).parents[1] / "compatibility" / release / "events" / "warehouse.duckdb.xz"
+    (tmp_path / "warehouse.duckdb").write_bytes(lzma.decompress(packed.read_bytes()))
+    shown = overview(tmp_path, PublishedRun.open(tmp_path))
+    assert len(shown["contracts"]) == catre.sql("select count(*) from priced_contracts", tmp_path).item()
+    assert shown["book"]["contracts"] == sum(each["is_in_book"] for each in shown["contracts"])

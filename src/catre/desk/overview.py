@@ -20,7 +20,9 @@ _CONTRACTS = """
 _ON_LINES = """
     select sum(written * premium) as premium, sum(written * expected_profit) as expected_profit,
         count(*) - count(premium) as unpriced
-    from priced_layers where list_contains($members, contract_id)"""
+    from (from priced_layers union all by name select null::double as expected_profit)
+    where list_contains($members, contract_id)"""
+"""A run by catre 0.1 has no expected_profit."""
 
 
 def overview(workspace: Path, run: PublishedRun) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import { focusOn, h, redraw } from "./dom.js";
 import { addLayer, removeLayer, setTerms, splitLayer } from "./edits.js";
 import { amount, money, onceIn, percent, written } from "./format.js";
 import { button, remarkList, textField } from "./parts.js";
+import { layerWords } from "./tower.js";
 import { change, isTower, place } from "./work.js";
 
 const COLUMNS = {
@@ -63,7 +64,7 @@ function line(structure, figures, at) {
       term: "limit",
       message: `Write ${
         isTower(structure) ? "a limit and a retention, each with its suffix, as in 50m xs 25m" : "an amount, as in 50m"
-      }.`,
+      }. The figures are still for ${layerWords(layer)}.`,
     });
   }
   const set = (terms) => change(() => setTerms([layer], terms));

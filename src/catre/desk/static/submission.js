@@ -224,7 +224,7 @@ export function submissionView() {
                 ? "You can put the terms right as you shape it."
                 : "Ready. Nothing is stored in the workspace."),
           ),
-          button(schedule || !losses ? "Shape it →" : "Start a tower →", open, {
+          button("Shape it →", open, {
             class: "primary",
             disabled: !isReady,
           }),

@@ -62,7 +62,19 @@ export function tower(structure, figures) {
       { "aria-hidden": true },
       isTower(structure) ? blocks(structure, figures, y) : column(structure.layers[0]),
     ),
-    h("g", edges.map((edge, at) => slider(edge, grips[at] - y(edge), structure, figures, most, y))),
+    h(
+      "g",
+      edges.map((edge, at) =>
+        slider(
+          edge,
+          { aside: grips[at] - y(edge), room: y(edge) - y(edges[at + 1] ?? Infinity) },
+          structure,
+          figures,
+          most,
+          y,
+        )
+      ),
+    ),
   );
 }
 
@@ -177,7 +189,7 @@ function column(layer) {
   ];
 }
 
-function slider(edge, aside, { layers }, figures, most, y) {
+function slider(edge, { aside, room }, { layers }, figures, most, y) {
   const above = layers.findIndex((layer) => isAt(bottomOf(layer), edge)),
     below = layers.findIndex((layer) => isAt(topOf(layer), edge));
   const top = figures.layers[below],
@@ -225,8 +237,8 @@ function slider(edge, aside, { layers }, figures, most, y) {
     h("text.amount", { x: 2 + GRIP / 2, y: aside + 4, "text-anchor": "middle" }, `↕ ${money(edge, 4)}`),
     h(
       "text.chance",
-      { x: CURVE_LEFT + 2, y: aside / 2 - 4, "aria-busy": figures.isStale },
-      chance === undefined ? "" : onceIn(chance),
+      { x: CURVE_LEFT + 2, y: -4, "aria-busy": figures.isStale },
+      chance === undefined || room < 14 ? "" : onceIn(chance),
     ),
   );
 }
