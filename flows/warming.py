@@ -3,10 +3,11 @@
 import importlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+from catre.flows.record import Progress
 from catre.transforms import compiling
 from catre.transforms.simulate.kernel import load_kernels
 
@@ -25,6 +26,11 @@ def clear_old_kernels(*folders: Path) -> None:
         if compiling.code_mark() not in path.name:
             with suppress(OSError):
                 path.unlink()
+
+
+def saying_if_it_compiles(progress: Progress) -> AbstractContextManager[object]:
+    note = "- compiling the simulator. That is done once after an install, and can take a minute."
+    return compiling.on_compiling(lambda: progress.note(note))
 
 
 @contextmanager

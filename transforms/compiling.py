@@ -1,9 +1,11 @@
 """How the inner loops are compiled: once per install, and free to run on many threads."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 from catre.checksum import code_sha256
 
@@ -36,3 +38,20 @@ def compiled(function: Function) -> Function:
 def compiled_with_fused_products(function: Function) -> Function:
     """Only for loops whose products are exact. In any other, the last digit would depend on the processor."""
     return _compile(function, fastmath={"contract"})
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._untold = [tell]
+
+    def on_start(self, _: event.Event) -> None:
+        with suppress(IndexError):
+            self._untold.pop()()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def on_compiling(tell: Callable[[], None]) -> AbstractContextManager[object]:
+    """Calls `tell` once, if any loop in the block has to be compiled."""
+    return cast(AbstractContextManager[object], event.install_listener("numba:compile", _FirstCompile(tell)))
