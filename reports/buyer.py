@@ -23,7 +23,7 @@ from catre.reports.chart import (
     return_periods,
     tips,
 )
-from catre.reports.exhibit import Exhibit, Figure, at_period, by_return_period
+from catre.reports.exhibit import Exhibit, Stated, at_period, by_return_period
 from catre.reports.in_force import BookInForce
 from catre.reports.slip_words import layer_in_words, once_in
 from catre.reports.towers import towers
@@ -33,7 +33,7 @@ _TEST_PERIOD = 200
 _GROSS, _BOUGHT = "Gross", "Net, as bought"
 
 
-class Choice(NamedTuple):
+class Alternative(NamedTuple):
     """No cover, the programme that is bought, or an option."""
 
     name: str
@@ -48,26 +48,26 @@ class Choice(NamedTuple):
 @dataclass(frozen=True)
 class Buyer:
     name: str
-    gross: Choice
-    bought: Choice | None
-    options: list[Choice]
+    gross: Alternative
+    bought: Alternative | None
+    options: list[Alternative]
     layers: pl.DataFrame
     """Those that are bought, and those of the options."""
 
     @cached_property
-    def choices(self) -> list[Choice]:
+    def choices(self) -> list[Alternative]:
         return [self.gross, *([self.bought] if self.bought else []), *self.options]
 
-    def key_figures(self) -> list[Figure]:
-        figures = [Figure("Gross mean loss (AAL)", self.gross.means["net_loss"])]
+    def key_figures(self) -> list[Stated]:
+        figures = [Stated("Gross mean loss (AAL)", self.gross.means["net_loss"])]
         for choice in filter(None, (self.gross, self.bought)):
             for basis, name in (("occurrence", "event (OEP)"), ("aggregate", "year (AEP)")):
                 period, loss = choice.tested(basis)
-                figures.append(Figure(f"{'Gross' if choice is self.gross else 'Net'} 1-in-{period} {name}", loss))
+                figures.append(Stated(f"{'Gross' if choice is self.gross else 'Net'} 1-in-{period} {name}", loss))
         if self.bought:
             figures += [
-                Figure("Premium", self.bought.means["premium"]),
-                Figure("Net cost", self.bought.means["net_cost"]),
+                Stated("Premium", self.bought.means["premium"]),
+                Stated("Net cost", self.bought.means["net_cost"]),
             ]
         return [figure for figure in figures if figure.value is not None]
 
@@ -159,43 +159,43 @@ class Buyer:
         return {"data": data(frame, "cost", "loss"), **mark("circle", encoding, size=180, opacity=1)}
 
 
-def _effect(choice: Choice) -> str:
+def _effect(choice: Alternative) -> str:
     (period, loss), cost = choice.tested("aggregate"), choice.means["net_cost"]
     price = "" if cost is None else f", at a net cost of {money(cost)} a year"
     return f"leaves a 1-in-{period} year of {money(loss)}{price}"
 
 
-def _side_by_side(choice: Choice, is_gross: bool) -> list[Figure]:
+def _side_by_side(choice: Alternative, is_gross: bool) -> list[Stated]:
     (period, event), (_, year), means = choice.tested("occurrence"), choice.tested("aggregate"), choice.means
     return [
-        Figure("Programme", "No cover" if is_gross else choice.name.replace(_BOUGHT, "As bought"), "text"),
-        Figure("Premium", means.get("premium")),
-        Figure("Reinstatement premium", means.get("expected_reinstatement_premium")),
-        Figure("Recoveries", means.get("ceded_loss")),
-        Figure("Net cost", means["net_cost"]),
-        Figure("Net mean loss", means["net_loss"]),
-        Figure(f"Net 1-in-{period} event", event),
-        Figure(f"Net 1-in-{period} year", year),
+        Stated("Programme", "No cover" if is_gross else choice.name.replace(_BOUGHT, "As bought"), "text"),
+        Stated("Premium", means.get("premium")),
+        Stated("Reinstatement premium", means.get("expected_reinstatement_premium")),
+        Stated("Recoveries", means.get("ceded_loss")),
+        Stated("Net cost", means["net_cost"]),
+        Stated("Net mean loss", means["net_loss"]),
+        Stated(f"Net 1-in-{period} event", event),
+        Stated(f"Net 1-in-{period} year", year),
     ]
 
 
-def _layer(layer: dict[str, Any]) -> list[Figure]:
-    def how_often(name: str, chance: float | None) -> Figure:
-        return Figure(name, once_in(0) if chance == 0 else chance and 1 / chance, "years")
+def _layer(layer: dict[str, Any]) -> list[Stated]:
+    def how_often(name: str, chance: float | None) -> Stated:
+        return Stated(name, once_in(0) if chance == 0 else chance and 1 / chance, "years")
 
     full = layer["full_limit_probability"]
     return [
-        Figure("Option", layer["option"], "text"),
-        Figure("Contract", layer["contract_id"].removeprefix(f"{layer['option']}: "), "text"),
-        Figure("Layer", layer_in_words(layer), "text"),
-        Figure("Placed", layer["placed"], "percent"),
+        Stated("Option", layer["option"], "text"),
+        Stated("Contract", layer["contract_id"].removeprefix(f"{layer['option']}: "), "text"),
+        Stated("Layer", layer_in_words(layer), "text"),
+        Stated("Placed", layer["placed"], "percent"),
         how_often("Attaches", layer["attach_probability"]),
         how_often("Exhausts", layer["exhaust_probability"] if full is None else full),
-        Figure("Expected loss", layer["expected_loss"]),
-        Figure("Premium", layer["premium"]),
-        Figure("Reinstatement premium", layer["expected_reinstatement_premium"]),
-        Figure("Loss on line", layer["loss_on_line"], "percent"),
-        Figure("Rate on line", layer["rate_on_line"], "percent"),
+        Stated("Expected loss", layer["expected_loss"]),
+        Stated("Premium", layer["premium"]),
+        Stated("Reinstatement premium", layer["expected_reinstatement_premium"]),
+        Stated("Loss on line", layer["loss_on_line"], "percent"),
+        Stated("Rate on line", layer["rate_on_line"], "percent"),
     ]
 
 
@@ -214,15 +214,17 @@ def buyers(views: Views, book: BookInForce, most: int | None = None) -> list[Buy
             whose = {"segment": name} if name == "industry" else {"segment": "insurer", "name": name}
             gross = views["exceedance_curves"].filter(**whose)
         net = [
-            Choice(_BOUGHT, means, curves.filter(perspective="net"), NET)
+            Alternative(_BOUGHT, means, curves.filter(perspective="net"), NET)
             for means in bought.filter(insurer=name).to_dicts()
         ]
         alternatives = [
-            Choice(means["option"], means, views["option_curves"].filter(insurer=name, option=means["option"]), colour)
+            Alternative(
+                means["option"], means, views["option_curves"].filter(insurer=name, option=means["option"]), colour
+            )
             for means, colour in zip(options.filter(insurer=name).to_dicts(), cycle(OPTION_COLOURS))
         ]
         layers = views["priced_layers"].filter(book.holds | pl.col("option").is_not_null(), insurer=name)
-        uncovered = Choice(_GROSS, {"net_loss": mean, "net_cost": 0.0}, gross, GROSS)
+        uncovered = Alternative(_GROSS, {"net_loss": mean, "net_cost": 0.0}, gross, GROSS)
         layers = layers.sort(pl.col("option").is_not_null(), maintain_order=True)
         found.append(Buyer(name, uncovered, next(iter(net), None), alternatives, layers))
     return found

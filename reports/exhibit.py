@@ -28,7 +28,7 @@ _WRITERS: dict[Style, Callable[[Any], str]] = {
 }
 
 
-class Figure(NamedTuple):
+class Stated(NamedTuple):
     name: str
     value: Any
     style: Style = "money"
@@ -41,11 +41,11 @@ class Figure(NamedTuple):
 @dataclass(frozen=True)
 class Exhibit:
     title: str
-    rows: Sequence[Sequence[Figure]]
+    rows: Sequence[Sequence[Stated]]
     note: str = ""
 
     @property
-    def filled(self) -> list[tuple[Figure, ...]]:
+    def filled(self) -> list[tuple[Stated, ...]]:
         """The rows, without any column that has no figures."""
         columns = [own for own in zip(*self.rows, strict=True) if any(each.value is not None for each in own)]
         return list(zip(*columns, strict=True))
@@ -57,7 +57,7 @@ def by_return_period(title: str, curves: Sequence[tuple[str, pl.DataFrame]], not
     periods = sorted({period for _, own in points for period in own})
     periods = [period for period in periods if period not in _HIDDEN_PERIODS] or periods
     rows = [
-        [Figure("Return period", period, "years"), *(Figure(name, own.get(period)) for name, own in points)]
+        [Stated("Return period", period, "years"), *(Stated(name, own.get(period)) for name, own in points)]
         for period in periods
     ]
     return Exhibit(title, rows, note)

@@ -19,7 +19,7 @@ from catre.reports.book_charts import book_charts, frontier_charts, line_changes
 from catre.reports.buyer import buyers
 from catre.reports.chart import Chart, Views
 from catre.reports.chart_library import chart_script
-from catre.reports.exhibit import Figure, ratio_text
+from catre.reports.exhibit import Stated, ratio_text
 from catre.reports.findings import findings_of, is_industry_a_sum
 from catre.reports.hazard_charts import history_charts
 from catre.reports.in_force import BookInForce
@@ -137,7 +137,7 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
     ).n_unique()
     shown = buyers(views, book, min(everyone, _MOST_BUYERS)) if book else []
     charts |= {f"buyer-{number}": list(buyer.charts()) for number, buyer in enumerate(shown, start=1)}
-    figures: list[Figure] = []
+    figures: list[Stated] = []
     if book and has_book and not is_buyer:
         figures, charts["top"] = seller.key_figures(views, book), list(book_charts(views))
     elif shown:

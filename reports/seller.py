@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from catre.reports.chart import BASIS_NAMES, Views
-from catre.reports.exhibit import Exhibit, Figure, at_period, by_return_period
+from catre.reports.exhibit import Exhibit, Stated, at_period, by_return_period
 from catre.reports.in_force import RULE_NAMES, SHOWN_RULE, BookInForce
 
 _MOST_SEGMENTS = 8
@@ -48,18 +48,18 @@ def book_return(views: Views) -> float | None:
     return profit / capital if capital else None
 
 
-def key_figures(views: Views, book: BookInForce) -> list[Figure]:
+def key_figures(views: Views, book: BookInForce) -> list[Stated]:
     figures = [
-        Figure("Deposit premium", book.on_lines("premium")),
-        Figure("Expected loss (AAL)", book.on_lines("expected_loss")),
-        Figure("Expected profit, before expenses", book.on_lines("expected_profit")),
-        Figure("Return on capital", book_return(views), "percent"),
+        Stated("Deposit premium", book.on_lines("premium")),
+        Stated("Expected loss (AAL)", book.on_lines("expected_loss")),
+        Stated("Expected profit, before expenses", book.on_lines("expected_profit")),
+        Stated("Return on capital", book_return(views), "percent"),
     ]
     for basis, name in (("occurrence", "event (OEP)"), ("aggregate", "year (AEP)")):
         figures += [
-            Figure(f"1-in-{period} {name}", loss) for period, loss in at_period(views["book_curves"], basis, 100)
+            Stated(f"1-in-{period} {name}", loss) for period, loss in at_period(views["book_curves"], basis, 100)
         ]
-    figures += [Figure("Assets", assets) for assets in views["capital_summary"]["assets"]]
+    figures += [Stated("Assets", assets) for assets in views["capital_summary"]["assets"]]
     return [figure for figure in figures if figure.value is not None]
 
 
@@ -85,19 +85,19 @@ def book_table(views: Views, book: BookInForce) -> Exhibit:
     contracts = on_our_lines(views).filter(book.holds).sort("our_expected_loss", descending=True, maintain_order=True)
     rows = [
         [
-            Figure("Contract", each["contract_id"], "text"),
-            Figure("Insurer", each["insurer"], "text"),
-            Figure("Inception", each["inception"], "text"),
-            Figure("Expired", "assumed to renew" if each["contract_id"] in book.assumed else None, "text"),
-            Figure("Retention", each["retention"]),
-            Figure("Limit", "unlimited" if each["is_unlimited"] else each["limit"]),
-            Figure("Loss on line", each["loss_on_line"], "percent"),
-            Figure("Rate on line", each["rate_on_line"], "percent"),
-            Figure("Target rate on line", each["target_rate_on_line"], "percent"),
-            Figure("Our line", each["our_line"], "percent"),
-            Figure("Our premium", each["our_premium"]),
-            Figure("Our expected loss", each["our_expected_loss"]),
-            Figure("Return on capital", each["return_on_capital"], "percent"),
+            Stated("Contract", each["contract_id"], "text"),
+            Stated("Insurer", each["insurer"], "text"),
+            Stated("Inception", each["inception"], "text"),
+            Stated("Expired", "assumed to renew" if each["contract_id"] in book.assumed else None, "text"),
+            Stated("Retention", each["retention"]),
+            Stated("Limit", "unlimited" if each["is_unlimited"] else each["limit"]),
+            Stated("Loss on line", each["loss_on_line"], "percent"),
+            Stated("Rate on line", each["rate_on_line"], "percent"),
+            Stated("Target rate on line", each["target_rate_on_line"], "percent"),
+            Stated("Our line", each["our_line"], "percent"),
+            Stated("Our premium", each["our_premium"]),
+            Stated("Our expected loss", each["our_expected_loss"]),
+            Stated("Return on capital", each["return_on_capital"], "percent"),
         ]
         for each in contracts.iter_rows(named=True)
     ]
@@ -112,13 +112,13 @@ def capital_tables(views: Views) -> list[Exhibit]:
         whole = float(own["assets"].sum())
         rows = [
             [
-                Figure("Contract", each["name"], "text"),
-                Figure("Assets", each["assets"]),
-                Figure("Share", each["assets"] / whole if whole else None, "percent"),
-                Figure("Cost of its capital", each["capital_cost"]),
-                Figure("Technical premium", each["technical_premium"]),
-                Figure("Net premium", each["net_premium"]),
-                Figure("Adequacy", each["adequacy"], "ratio"),
+                Stated("Contract", each["name"], "text"),
+                Stated("Assets", each["assets"]),
+                Stated("Share", each["assets"] / whole if whole else None, "percent"),
+                Stated("Cost of its capital", each["capital_cost"]),
+                Stated("Technical premium", each["technical_premium"]),
+                Stated("Net premium", each["net_premium"]),
+                Stated("Adequacy", each["adequacy"], "ratio"),
             ]
             for each in own.head(_MOST_CONTRACTS).iter_rows(named=True)
         ]

@@ -8,7 +8,7 @@ from typing import Any
 from catre.reports import seller
 from catre.reports.buyer import buyers
 from catre.reports.chart import BASIS_COLOURS, GREY, INK, Views
-from catre.reports.exhibit import Exhibit, Figure
+from catre.reports.exhibit import Exhibit, Stated
 from catre.reports.findings import findings_of
 from catre.reports.in_force import BookInForce
 from catre.reports.price_warnings import price_warnings
@@ -56,7 +56,7 @@ class _Sheet:
         self.row += 1
         self.say(text, bold=True)
 
-    def figures(self, figures: Sequence[Figure]) -> None:
+    def figures(self, figures: Sequence[Stated]) -> None:
         for at, figure in enumerate(figures):
             own = self.formats[figure.style]
             if isinstance(figure.value, str):
@@ -128,18 +128,18 @@ def write_summary(workbook: Any, views: Views, folder: str) -> None:
     shown = buyers(views, book, _MOST_BUYERS) if is_buyer or book.contracts.is_empty() else []
     page.heading(f"Key figures{f' for {shown[0].name}' * (len(shown) > 1) if shown else ', on the written lines'}")
     for figure in shown[0].key_figures() if shown else seller.key_figures(views, book):
-        page.figures([Figure("", figure.name, "text"), figure])
+        page.figures([Stated("", figure.name, "text"), figure])
     page.heading("Findings")
     for finding in findings_of(views, is_buyer)["top"]:
         page.say(finding)
-    layers: list[Sequence[Figure]] = []
+    layers: list[Sequence[Stated]] = []
     for buyer in shown:
         *exhibits, own = buyer.exhibits()
         for exhibit in exhibits:
             page.heading(f"{buyer.name}. " * (len(shown) > 1) + exhibit.title)
             rows = page.table(exhibit)
         page.chart(exhibits[-1].title, rows, [each.colour for each in buyer.choices])
-        layers += [[Figure("Insurer", buyer.name, "text"), *row] for row in own.rows]
+        layers += [[Stated("Insurer", buyer.name, "text"), *row] for row in own.rows]
     for at, exhibit in enumerate([] if shown else seller.maximum_losses(views)):
         page.heading(exhibit.title)
         rows = page.table(exhibit)

@@ -192,3 +192,15 @@ def test_an_event_that_just_reaches_the_top_is_a_full_limit():
     result = catre.price(treaties=treaties, event_losses=events, settings={"simulation": {"years": 1000}})
     assert result["priced_layers"]["full_limit_probability"].item() == pytest.approx(-np.expm1(-0.03))
     assert result["book_contracts"].is_empty()
+
+
+def test_a_layers_target_price_is_the_same_with_a_premium_and_without():
+    terms = {"insurer": "industry", "inception": "2026-01-01", "cover": "occurrence", "retention": 10.0, "limit": 50.0}
+    priced = catre.price(
+        period_losses=pl.DataFrame({"period": [1], "event_id": 1, "loss": 40.0}),
+        treaties=pl.DataFrame(terms | {"contract_id": ["with", "without"], "premium": [9.0, None], "placed": 0.5}),
+        rates=pl.DataFrame({"date": ["2025-12-01", "2026-01-01"], "value": 8.0}),
+        settings={"inputs": {"period_losses": {"periods": 10}}},
+    )
+    first, second = priced["target_prices"]["target_deposit"]
+    assert first == second > 0

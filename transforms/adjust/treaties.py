@@ -40,6 +40,8 @@ def adjust_treaties(
     factor = pl.Series(prices.dated(name, options, treaties["inception"], findings))
     rate, has_premium = np.zeros(treaties.height), treaties["premium"].is_not_null()
     if rates is not None:
+        # A layer with no premium is discounted too, where it can be, or its deposit would move once it had one.
+        rate = np.nan_to_num(rates.at(months_of(treaties["inception"]))) / 100
         months = months_of(treaties["inception"].filter(has_premium))
         rate[has_premium.to_numpy()] = rates.needed(months, name, findings) / 100
     # With an aggregate limit and no count, the limit is restored until the aggregate is spent, and by default free.
