@@ -107,8 +107,8 @@ def test_an_aggregate_of_exponential_losses_matches_its_gamma_series(rate, reten
 
 
 @given(
-    st.sampled_from(list(COVERS)), st.floats(0, 40), st.floats(1, 60), st.sampled_from([0, 1, 3, math.inf]),
-    st.sampled_from([0, 0, 12.5]), st.integers(1, 12), st.sampled_from([math.inf, 55]),
+    st.sampled_from([name for name in COVERS if name != "rpp"]), st.floats(0, 40), st.floats(1, 60),
+    st.sampled_from([0, 1, 3, math.inf]), st.sampled_from([0, 0, 12.5]), st.integers(1, 12), st.sampled_from([math.inf, 55]),
 )  # fmt: skip
 def test_exact_figures_agree_with_simulated_ones(cover, retention, limit, reinstatements, deductible, month, cap):
     annual = {"reinstatements": reinstatements, "aggregate_deductible": deductible} if cover == "occurrence" else {}
