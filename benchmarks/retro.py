@@ -1,9 +1,5 @@
-"""What five layers of retrocession add to a run of the event book.
+"""What five layers of retrocession add to a run of the event book."""
 
-Where CATRE_BEFORE names the `catre` of an earlier install, the book with no retrocession is also run on that.
-"""
-
-import os
 import resource
 import subprocess
 import sys
@@ -28,10 +24,10 @@ def _processor_and_clock_seconds(folder: Path, program: list[str]) -> tuple[floa
     return used() - before, time.perf_counter() - start
 
 
-def _runs(scratch: Path, cedants: int, years: int) -> list[tuple[Path, list[str]]]:
+def _runs(scratch: Path, cedants: int, years: int, beside: Path | None) -> list[tuple[Path, list[str]]]:
     """The plain book, the book with retrocession, and the plain book on any earlier install."""
-    book, ours, earlier = generate_book(cedants, seed=SEED), [sys.executable, "-m", "catre"], os.getenv("CATRE_BEFORE")
-    programs = [ours, ours, *([[earlier]] if earlier else [])]
+    book, pythons = generate_book(cedants, seed=SEED), [sys.executable, sys.executable, *([beside] if beside else [])]
+    programs = [[str(python), "-m", "catre"] for python in pythons]
     folders = [event_workspace(scratch / f"{cedants}-{at}", book, years) for at in range(len(programs))]
     retro_tower(book, layers=5).write_csv(folders[1] / "retro.csv")
     with (folders[1] / "catre.toml").open("a") as settings:
@@ -39,11 +35,12 @@ def _runs(scratch: Path, cedants: int, years: int) -> list[tuple[Path, list[str]
     return list(zip(folders, programs, strict=True))
 
 
-def retrocession(scratch: Path, size: Size) -> None:
+def retrocession(scratch: Path, size: Size, beside: Path | None = None) -> None:
+    """`beside` is the Python of another install, on which the book with no retrocession is run too."""
     # numba compiles once after an install, which is no part of a run's time.
-    for run in _runs(scratch, 2, 10_000)[1:]:
+    for run in _runs(scratch, 2, 10_000, beside)[1:]:
         _processor_and_clock_seconds(*run)
-    runs = _runs(scratch, size.cedants, size.years)
+    runs = _runs(scratch, size.cedants, size.years, beside)
     seconds = np.median([[_processor_and_clock_seconds(*run) for run in runs] for _ in range(_REPEATS)], axis=0)
     for kind, (plain, ceded, *earlier) in zip(("processor", "clock"), seconds.T, strict=True):
         show(f"{size.cedants} cedants, {kind} time: with no retrocession", f"{plain:.1f} s")
