@@ -29,11 +29,11 @@ def step_seconds(folder: Path) -> dict[str, float]:
 
 
 def market(scratch: Path) -> None:
-    """The large panel is the demo's insurers ten times over. Its sums are taken in `curves`, so that is shown too."""
+    """The large panel is the demo's insurers ten times over. Its sums are taken in `tails`, so that is shown too."""
     catre(scratch, "demo", ".", "--direct")
     settings = scratch / "catre.toml"
     settings.write_text(settings.read_text().split("[equilibrium]")[0])
-    show("the demo's panel", "market {market:.2f} s, curves {curves:.2f} s".format_map(step_seconds(scratch)))
+    show("the demo's panel", "market {market:.2f} s, tails {tails:.2f} s".format_map(step_seconds(scratch)))
     for name, renamed in (("premiums", ["insurer"]), ("treaties", ["insurer", "contract_id"])):
         rows = pl.read_csv(scratch / f"{name}.csv", infer_schema=False)
         copies = [
@@ -42,7 +42,7 @@ def market(scratch: Path) -> None:
         pl.concat([rows, *copies]).write_csv(scratch / f"{name}.csv")
     show(
         "a panel ten times as large",
-        "market {market:.2f} s, curves {curves:.2f} s".format_map(step_seconds(scratch)),
+        "market {market:.2f} s, tails {tails:.2f} s".format_map(step_seconds(scratch)),
     )
 
 
