@@ -30,12 +30,11 @@ def test_a_program_gets_the_answers_that_the_release_gave_it(release, tmp_path):
     assert done.returncode == 0, done.stderr
     now, then = json.loads(done.stdout), json.loads((release / "answers.json").read_text(encoding="utf-8"))
     assert_keeps(now.get("manual", {}), then.pop("manual", {}), OPTIMISER_TOLERANCE)
-    for row in then.get("open book", {}).get("renewal", {}).get("rows", []):
+    if "open book" in then:
         # Under `replacing`, 0.2.0 told the broker a deposit that was net of the replaced contract's cost.
-        assert (
-            row.pop("technical_deposit")
-            < row["expected_loss"]
-            < now["open book"]["renewal"]["rows"][0]["technical_deposit"]
-        )
-        del row["nominal_technical_deposit"], row["technical_rate_on_line"]
+        for new, old in zip(
+            *([*each["open book"]["renewal"]["rows"], *each["shell"]] for each in (now, then)), strict=True
+        ):
+            assert old.pop("technical_deposit") < old["expected_loss"] < new["technical_deposit"]
+            del old["nominal_technical_deposit"], old["technical_rate_on_line"]
     assert_keeps(now, then)

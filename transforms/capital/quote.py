@@ -122,7 +122,7 @@ class Quoter:
         curves = tail_figures(loss, added.events.raise_largest(others.largest, others.years.events), period)
         whole = with_prices(found.by_contract).with_columns(
             **technical,
-            **_for_the_broker(targets.layers, technical["own_premium"]),
+            **_for_the_broker(targets.layers, technical["own_premium"], technical["technical_premium"]),
             **whole_target(targets, self._sections),
             **dict(zip(("extra_tvar", "extra_aep", "extra_oep"), curves - before.tail_figures, strict=True)),
             return_period=payments.return_period,
@@ -232,8 +232,8 @@ def _technical(
     }
 
 
-def _for_the_broker(by_layer: pl.DataFrame, technical_premium: Floats) -> dict[str, Floats]:
-    """The deposit for the placed share whose net premium on the written line is the technical premium.
+def _for_the_broker(by_layer: pl.DataFrame, own_premium: Floats, technical_premium: Floats) -> dict[str, Floats]:
+    """The deposit for the placed share whose net premium on the written line is the candidate's `own_premium`.
 
     A tower's deposit is taken to be spread over its layers as their pure premiums are.
     """
@@ -247,7 +247,7 @@ def _for_the_broker(by_layer: pl.DataFrame, technical_premium: Floats) -> dict[s
         written=(part * line).sum(),
     )
     kept, net, placed_limit, restated_by, written = sums.to_numpy().T
-    deposit = ratio(technical_premium, kept)
+    deposit = ratio(own_premium, kept)
     return {
         "written": written,
         "adequacy": adequacy(net, technical_premium),
