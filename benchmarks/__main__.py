@@ -30,6 +30,7 @@ BOOKS = {
     "renewal": books.renewal,
     "retro": retro.retrocession,
     "tower": targets.tower,
+    "first-run": changes.first_run,
     "one-change": changes.one_change,
     "many-periods": changes.many_periods,
     "mixed-book": changes.mixed_book,
@@ -48,13 +49,15 @@ def main() -> None:
     )
     parser.add_argument("--cedants", type=int, default=books.Size.cedants, help="in each book")
     parser.add_argument("--years", type=int, default=books.Size.years, help="of each book; period-book has a tenth")
-    parser.add_argument("--beside", type=Path, help="the Python of another install, to set beside one-change and retro")
+    parser.add_argument(
+        "--beside", type=Path, help="the Python of another install, for first-run, one-change and retro"
+    )
     options = parser.parse_intermixed_args()
     if options.cedants < PEER_CEDANTS or options.years < FEWEST_YEARS:
         parser.error(f"a book needs at least {PEER_CEDANTS} cedants and {FEWEST_YEARS:,} years.")
     size = books.Size(options.cedants, options.years)
     known = {name: partial(book, size=size) for name, book in BOOKS.items()} | BENCHMARKS
-    known |= {name: partial(known[name], beside=options.beside) for name in ("one-change", "retro")}
+    known |= {name: partial(known[name], beside=options.beside) for name in ("first-run", "one-change", "retro")}
     if unknown := set(options.names) - set(known):
         parser.error(f"there is no benchmark {', '.join(unknown)}. Choose from {choices}.")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

@@ -1,8 +1,10 @@
 """Books with a file for each cedant: what a change costs, and how much memory a large one takes."""
 
+import os
 import shutil
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -35,15 +37,13 @@ def _events(folder: Path, book: GeneratedBook, years: int) -> Path:
     return _workspace(folder, book, f"{tables}[simulation]\nyears = {years}\n")
 
 
-def _from_nothing(folder: Path, python: Path | None = None) -> float:
+def _from_nothing(folder: Path, python: Path | None = None, **environment: str) -> float:
     """Seconds for a first run, by this catre or by the one that `python` has."""
     (folder / "warehouse.duckdb").unlink(missing_ok=True)
     shutil.rmtree(folder / ".catre-cache", ignore_errors=True)
     start = time.perf_counter()
-    if python:
-        subprocess.run([python, "-m", "catre", *_RUN], cwd=folder, check=True, capture_output=True)
-    else:
-        catre(folder, *_RUN)
+    command = [python or sys.executable, "-m", "catre", *_RUN]
+    subprocess.run(command, cwd=folder, env=os.environ | environment, check=True, capture_output=True)
     return time.perf_counter() - start
 
 
@@ -53,6 +53,18 @@ def _small_run(scratch: Path, size: Size, python: Path | None = None) -> float:
     folder = _events(scratch / f"small {python is None}", book, size.years)
     _from_nothing(folder, python)
     return statistics.median(_from_nothing(folder, python) for _ in range(_REPEATS))
+
+
+def first_run(scratch: Path, size: Size, beside: Path | None = None) -> None:
+    """What compiling adds to the first run after an install. A new folder for numba's cache stands for the install."""
+    small = _events(scratch / "small", generate_book(2), size.years)
+    for whose, python in {"this install": Path(sys.executable), **({"the other": beside} if beside else {})}.items():
+        demo = scratch / f"demo of {whose}"
+        subprocess.run([python, "-m", "catre", "demo", demo, "--direct"], check=True, capture_output=True)
+        for name, folder in (("two cedants", small), ("the demo", demo)):
+            cache = str(scratch / f"{name}, compiled by {whose}")
+            first, later = (_from_nothing(folder, python, NUMBA_CACHE_DIR=cache) for _ in range(2))
+            show(f"{whose}, {name}: a first run; the next", f"{first:.1f} s; {later:.1f} s: {first - later:.1f} s more")
 
 
 def one_change(scratch: Path, size: Size, beside: Path | None = None) -> None:

@@ -30,16 +30,20 @@ class Arrivals(NamedTuple):
 
     def draw(self, generator: np.random.Generator, years: int, factor: float = 1.0) -> tuple[Ints, Floats, Ints]:
         """Each event's year, time and source, with every rate multiplied by `factor`."""
-        count = int(generator.poisson(self.quarter_ends[-1] * years * factor))
-        year, time = _times(exponentials(generator, count + 1), years, self.quarter_ends)
+        a_year = self.quarter_ends[-1]
+        count = int(generator.poisson(a_year * years * factor))
+        year, time = _times(exponentials(generator, count + 1), years, self.quarter_ends / (a_year or 1))
         if self.cumulative.shape[1] == 1:
             return year, time, np.zeros(count, np.int32)
         return year, time, _sources(time, uniforms(generator, count), self.cumulative, self.guide)
 
 
 @compiled
-def _times(gaps: Floats, years: int, quarter_ends: Floats) -> tuple[Ints, Floats]:
-    """Running sums of exponential gaps, scaled to the block, are sorted uniform times: no sort is needed."""
+def _times(gaps: Floats, years: int, starts: Floats) -> tuple[Ints, Floats]:
+    """Running sums of exponential gaps, scaled to the block, are sorted uniform times: no sort is needed.
+
+    `starts` has the share of a year's events that come before each quarter.
+    """
     count = len(gaps) - 1
     year, time = np.empty(count, np.int32), gaps[:count]
     clock = 0.0
@@ -47,11 +51,11 @@ def _times(gaps: Floats, years: int, quarter_ends: Floats) -> tuple[Ints, Floats
         clock += time[event]
         time[event] = clock
     scale = years * (1 - 1e-15) / (clock + gaps[count])
-    starts = quarter_ends / quarter_ends[4]
     spring, summer, autumn = starts[1], starts[2], starts[3]
     # How fast the calendar runs in each quarter, against the count of events. No event falls in an empty one.
-    pace = (1 - 1e-14) / 4 / (starts[1:] - starts[:4])
-    winter_pace, spring_pace, summer_pace, autumn_pace = pace[0], pace[1], pace[2], pace[3]
+    quarter = (1 - 1e-14) / 4
+    winter_pace, spring_pace = quarter / spring, quarter / (summer - spring)
+    summer_pace, autumn_pace = quarter / (autumn - summer), quarter / (1 - autumn)
     for event in range(count):
         position = time[event] * scale
         year[event] = np.int32(position)

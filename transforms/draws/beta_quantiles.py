@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc, betaincinv, ndtr, polygamma
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import compiled, inner
 from catre.transforms.data import Floats, Ints
 
 CERTAIN = 700.0
@@ -99,7 +99,7 @@ def logit_at(table: BetaQuantiles, alpha_steps: float, beta_steps: float, score:
     return logit
 
 
-@compiled
+@inner
 def _split(steps: float) -> tuple[np.uint64, float]:
     whole = np.int64(steps)
     return np.uint64(whole), float(steps - whole)

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import compiled, inner
 from catre.transforms.data import Floats, Ints
 from catre.transforms.draws.keys import Keys, fraction, key_of, mixed, normals
 from catre.transforms.draws.sampling import stream
 
 STRIPE = 256
-"""Years. Every block starts at a multiple of it."""
+"""Years, and a power of 2. Every block starts at a multiple of it."""
 
 
 class Occurrences(NamedTuple):
@@ -63,18 +63,25 @@ class KeyedArrivals:
         running = np.concatenate([np.zeros((*factors.shape[:2], 1)), factors.cumsum(axis=2)], axis=2)
         expected = float(running[..., -1].sum(axis=0)[self.sources.factor] @ self.sources.rate)
         room = int(expected + 12 * math.sqrt(expected) + 50)
-        drawn = _drawn(self.sources, key_of(seed, self.model), stripes.start, running, len(years), room)
-        return _in_order(drawn, len(years))
+        year, event = np.empty((2, room), np.int32)
+        out = Occurrences(year, np.empty(room), np.empty(room, np.uint64), event, np.empty(room), np.empty(0))
+        count = _draw(self.sources, key_of(seed, self.model), stripes.start, running, len(years), out)
+        order, year, time = _in_calendar_order(out.year[:count], out.time[:count], len(years))
+        keys = out.key.take(order)
+        return Occurrences(year, time, keys, out.event.take(order), out.level.take(order), normals(keys))
 
 
 @compiled
-def _drawn(
-    sources: KeyedEvents, key: np.uint64, first_stripe: int, running: Floats, years: int, room: int
-) -> Occurrences:
-    """`running` is the sum of the yearly factors so far, with the axes (stripe, factor, year)."""
-    out, count = _room_for(room), 0
+def _draw(
+    sources: KeyedEvents, key: np.uint64, first_stripe: int, running: Floats, years: int, out: Occurrences
+) -> int:
+    """Fills `out` but for its scores, in no order, and gives the number of occurrences.
+
+    `running` is the sum of the yearly factors so far, with the axes (stripe, factor, year).
+    """
+    count, room = 0, len(out.year)
     for stripe in range(len(running)):
-        stripe_key, totals = mixed(key + np.uint64(first_stripe + stripe)), running[stripe, :, STRIPE].copy()
+        stripe_key, totals = mixed(key + np.uint64(first_stripe + stripe)), running[stripe, :, STRIPE]
         for event in range(len(sources.rate)):
             factor = np.uint64(sources.factor[event])
             state, mean = mixed(stripe_key ^ sources.key[event]), sources.rate[event] * totals[factor]
@@ -92,26 +99,21 @@ def _drawn(
                 count += out.year[count] < years
                 state = mixed(state)
                 point -= math.log(fraction(state))
-    return Occurrences(
-        out.year[:count], out.time[:count], out.key[:count], out.event[:count], out.level[:count], out.score
-    )
+    return count
 
 
-@compiled
-def _room_for(size: int) -> Occurrences:
-    year, event = np.empty(size, np.int32), np.empty(size, np.int32)
-    return Occurrences(year, np.empty(size), np.empty(size, np.uint64), event, np.empty(size), np.empty(0))
-
-
-@compiled
+@inner
 def _year_at(running: Floats, place: float) -> tuple[int, float]:
     """Occurrences are dealt to years in proportion to their factors. Gives the year, and how far through it."""
-    year = min(int(np.searchsorted(running, place, side="right")) - 1, STRIPE - 1)
+    year, step = 0, STRIPE // 2
+    while step:
+        year += step * int(running[year + step] <= place)
+        step //= 2
     width = running[year + 1] - running[year]
     return year, min((place - running[year]) / width, 1 - 1e-15) if width > 0 else 0.0
 
 
-@compiled
+@inner
 def time_in_season(quarter_ends: Floats, season: int, part: float) -> float:
     """The fraction of the year by which this part of a season's events have struck."""
     quarter = 0
@@ -123,23 +125,27 @@ def time_in_season(quarter_ends: Floats, season: int, part: float) -> float:
 
 
 @compiled
-def _in_order(drawn: Occurrences, years: int) -> Occurrences:
-    """Dealt into as many slices of time as there are occurrences, after which few are out of place."""
-    count = len(drawn.year)
+def _in_calendar_order(drawn_year: Ints, drawn_time: Floats, years: int) -> tuple[Ints, Ints, Floats]:
+    """Gives the order, and the years and times in it.
+
+    Occurrences are dealt into as many slices of time as there are occurrences. An insertion sort then moves few.
+    """
+    count = len(drawn_year)
     slice_of, slot = np.empty(count, np.int32), np.zeros(count + 2, np.int32)
     for at in range(count):
-        slice_of[at] = int((drawn.year[at] + drawn.time[at]) * (count / years))
+        slice_of[at] = int((drawn_year[at] + drawn_time[at]) * (count / years))
         slot[slice_of[at] + 1] += 1
-    slot, order = np.cumsum(slot), np.empty(count, np.int32)
+    for at in range(count + 1):
+        slot[at + 1] += slot[at]
+    order, year, time = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
     for at in range(count):
-        order[slot[slice_of[at]]] = at
+        to = slot[slice_of[at]]
+        order[to], year[to], time[to] = at, drawn_year[at], drawn_time[at]
         slot[slice_of[at]] += 1
-    year, time = drawn.year[order], drawn.time[order]
     for at in range(1, count):
         own_year, own_time, own, to = year[at], time[at], order[at], at
         while to and (year[to - 1] > own_year or (year[to - 1] == own_year and time[to - 1] > own_time)):
             year[to], time[to], order[to] = year[to - 1], time[to - 1], order[to - 1]
             to -= 1
         year[to], time[to], order[to] = own_year, own_time, own
-    key = drawn.key[order]
-    return Occurrences(year, time, key, drawn.event[order], drawn.level[order], normals(key))
+    return order, year, time

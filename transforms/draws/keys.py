@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import compiled, inner
 from catre.transforms.data import Floats, Longs
 from catre.transforms.draws.sampling import from_polar, minus_logs
 
@@ -28,7 +28,7 @@ def keys_of(names: pl.Series) -> Keys:
     return _hashed(text, np.cumsum(names.str.len_bytes().to_numpy(), dtype=np.int64))
 
 
-@compiled
+@inner
 def mixed(key: np.uint64) -> np.uint64:
     """A step of SplitMix64: Steele, Lea and Flood (2014)."""
     key = key + _GOLDEN
@@ -37,7 +37,7 @@ def mixed(key: np.uint64) -> np.uint64:
     return key ^ (key >> np.uint64(31))
 
 
-@compiled
+@inner
 def fraction(key: np.uint64) -> float:
     """Strictly between 0 and 1, from a key that has been mixed."""
     return (np.int64(key >> np.uint64(12)) + 0.5) * 2.0**-52

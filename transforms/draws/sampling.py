@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import compiled, inner
 from catre.transforms.data import Floats
 
 LANES = 128
@@ -65,7 +65,7 @@ def sfc64_lanes(a: NDArray[np.uint64], b: NDArray[np.uint64], c: NDArray[np.uint
     return fractions.ravel()
 
 
-@compiled
+@inner
 def _series(coefficients: tuple[float, ...], square: float) -> float:
     total = coefficients[0]
     for at in range(1, len(coefficients)):

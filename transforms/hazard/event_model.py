@@ -55,7 +55,7 @@ class EventModel:
 
     ids: pl.Series
     number: Ints
-    """For each row of the vendor model's `events`."""
+    """The number of each row of the vendor model's `events`."""
     rate_factors: Floats
     arrivals: KeyedArrivals
 
@@ -127,7 +127,7 @@ class EventModel:
 
 
 def _row_keys(rows: CedantRows, betas: _Betas) -> Keys:
-    """From the cedant's name, the row's cell, and its rank among the event's rows there."""
+    """A key for each row, from the cedant's name, the row's cell, and its rank among the event's rows there."""
     of_cells = np.zeros(len(rows.cells), dtype=np.uint64)
     for at in np.flatnonzero(np.bincount(betas.cell)).tolist():
         of_cells[at] = key_of(rows.cedant, rows.cells[at].peril, rows.cells[at].region)
@@ -140,6 +140,7 @@ def _row_keys(rows: CedantRows, betas: _Betas) -> Keys:
 def _losses(
     rows: Records, row_keys: Keys, struck: Ints, drawn: Occurrences, occurrence: Ints, quantiles: BetaQuantiles
 ) -> tuple[Ints, Floats]:
+    """The cell and the loss for each pair of a row in `struck` and an `occurrence`."""
     keys = np.empty(len(struck), np.uint64)
     for at in range(len(struck)):
         keys[at] = drawn.key[np.uint64(occurrence[at])] ^ row_keys[np.uint64(struck[at])]
@@ -151,4 +152,7 @@ def _losses(
         if not math.isnan(row.alpha_steps):
             score = row.shared_weight * drawn.score[np.uint64(occurrence[at])] + row.own_weight * own[at]
             minus_logit[at] = -logit_at(quantiles, row.alpha_steps, row.beta_steps, score)
-    return cell, exposure / (1 + exponentiate(minus_logit))
+    loss = exponentiate(minus_logit)
+    for at in range(len(struck)):
+        loss[at] = exposure[at] / (1 + loss[at])
+    return cell, loss

@@ -30,7 +30,7 @@ class EventSources(NamedTuple):
 
     home: Longs
     chance: Floats
-    """That an event of its home is of this kind."""
+    """The chance that an event of its home is of this kind."""
     share: Floats
     """The subject loss for each dollar of the event's whole loss."""
     split: csr_array
@@ -42,9 +42,9 @@ class Footprints:
     cells: tuple[Cell, ...]
     """Every cell that is struck. Some may be no event's home."""
     home: Longs
-    """Of each footprint, in rising order, as a position among the hazard's homes."""
+    """Each footprint's home, in rising order, as a position among the hazard's homes."""
     chance: Floats
-    """That an event of its home takes each footprint."""
+    """For each footprint, the chance that an event of its home takes it."""
     spread: csr_array
     """The fraction of the loss in each cell, with the axes (footprint, cell)."""
 
@@ -56,7 +56,7 @@ class Footprints:
 
     @classmethod
     def of(cls, catalogue: Catalogue, homes: Sequence[Cell]) -> "Footprints":
-        """A past event's footprint has a chance in proportion to its loss. Those of one region are all the same."""
+        """A past event's footprint has a chance in proportion to its loss. Events within one region share one."""
         rows, position = event_rows(catalogue), {cell: at for at, cell in enumerate(homes)}
         cells = sorted({*homes, *(Cell(*cell) for cell in rows["peril", "region"].unique().rows())})
         column = {cell: at for at, cell in enumerate(cells)}
@@ -87,9 +87,10 @@ class Footprints:
         return _rows(footprint, loss, spread.indptr.astype(np.int64), spread.indices.astype(np.int32), spread.data)
 
     def sources(self, shares: Floats, is_rough: bool = False) -> EventSources:
-        """For a subject loss with these shares of each cell. A home's footprints that give one share are one source.
+        """The sources of a subject loss with these shares of each cell.
 
-        Where it `is_rough`, so are those whose shares are within half as much again, which take their mean.
+        A home's footprints that give the same share of an event's loss are one source. With `is_rough`, so are those
+        whose shares are within a factor of 1.5, and they take their mean share.
         """
         spread = self.spread
         footprint = np.repeat(np.arange(len(self.home)), np.diff(spread.indptr))
@@ -126,7 +127,9 @@ def _picked(home: Ints, picks: Floats, first: Longs, cumulative: Floats) -> Long
 @compiled
 def _rows(footprint: Longs, loss: Floats, first: Longs, cells: Ints, parts: Floats) -> tuple[Ints, Ints, Floats]:
     """Footprint f has the `cells` and `parts` from first[f] up to first[f + 1]."""
-    rows, row = (first[footprint + 1] - first[footprint]).sum(), 0
+    rows = row = 0
+    for each in footprint:
+        rows += first[each + 1] - first[each]
     occurrence, cell, struck = np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows)
     for event in range(len(loss)):
         for entry in range(first[footprint[event]], first[footprint[event] + 1]):

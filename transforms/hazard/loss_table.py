@@ -19,7 +19,7 @@ class Cell(NamedTuple):
     peril: str
     region: str
     model: str = ""
-    """Empty but for a vendor's."""
+    """The vendor's model. Empty on a fitted or given hazard."""
 
 
 class LossTable(NamedTuple):
@@ -77,10 +77,10 @@ def _added_up(occurrences: int, occurrence: Ints, cell: Ints, loss: Floats) -> t
             earlier[at], cell_of[at], total[at] = latest[occurrence[row]], cell[row], 0.0
             latest[occurrence[row]] = at
         total[at] += loss[row]
-    summed_occurrence, order, row = np.empty(sums, np.int32), np.empty(sums, np.int32), 0
+    of_occurrence, of_cell, summed, row = np.empty(sums, np.int32), np.empty(sums, np.int32), np.empty(sums), 0
     for each in range(occurrences):
         at = latest[each]
         while at:
-            summed_occurrence[row], order[row] = each, at
+            of_occurrence[row], of_cell[row], summed[row] = each, cell_of[at], total[at]
             row, at = row + 1, earlier[at]
-    return summed_occurrence, cell_of[order], total[order]
+    return of_occurrence, of_cell, summed

@@ -81,7 +81,7 @@ class PeriodModel:
         return hashlib.sha256(b"".join([self.first.tobytes(), self.event.tobytes(), self.key.tobytes()])).hexdigest()
 
     def calendar_of(self, rows: pl.DataFrame) -> str:
-        """The same for one cedant's. Others' rows can move an event's date, or its place among those of a day."""
+        """A digest of one cedant's occurrences. Others' rows can move an event's date, or its place within a day."""
         is_own = np.zeros(len(self.event), dtype=bool)
         is_own[rows["occurrence"].to_numpy()] = True
         return hashlib.sha256(self.key[is_own[self.event]].tobytes()).hexdigest()
@@ -89,7 +89,10 @@ class PeriodModel:
 
 @compiled
 def _times(ends: Floats, season: Ints, parts: Floats) -> Floats:
-    return np.array([time_in_season(ends, season[at], parts[at]) for at in range(len(parts))])
+    times = np.empty(len(parts))
+    for at in range(len(parts)):
+        times[at] = time_in_season(ends, season[at], parts[at])
+    return times
 
 
 @compiled
@@ -98,15 +101,15 @@ def _by_event(event: Ints, events: int, cell: Ints, loss: Floats, factors: Float
 
     Gives `first_rows`, the cells, the loaded losses, and whether no event has two rows.
     """
-    slot = np.zeros(events + 2, np.int32)
+    slot, most = np.zeros(events + 2, np.int32), 0
     for each in event:
         slot[each + 2] += 1
-    is_single = slot.max() <= 1
     for each in range(events):
+        most = max(most, slot[each + 2])
         slot[each + 2] += slot[each + 1]
     sorted_cell, sorted_loss = np.empty(len(event), np.int32), np.empty(len(event))
     for row in range(len(event)):
         at = slot[event[row] + 1]
         sorted_cell[at], sorted_loss[at] = cell[row], loss[row] * factors[cell[row]]
         slot[event[row] + 1] += 1
-    return slot[:-1], sorted_cell, sorted_loss, bool(is_single)
+    return slot[:-1], sorted_cell, sorted_loss, most <= 1

@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import inner
 from catre.transforms.data import Floats, Ints
 from catre.transforms.draws.keyed_arrivals import Occurrences
 from catre.transforms.draws.keys import Keys
@@ -36,7 +36,7 @@ class Timeline:
 
     @classmethod
     def of(cls, years: int, of_models: dict[str, Occurrences]) -> "Timeline":
-        """Occurrences at one time go by the order of `of_models`."""
+        """Merges the models' occurrences by time. Any at the same time go in the order of `of_models`."""
         if len(of_models) == 1:
             ((name, own),) = of_models.items()
             return cls(years, own.year, own.time, of_models, {name: np.arange(len(own.year), dtype=np.int32)})
@@ -55,14 +55,14 @@ class Timeline:
         return Marks(marks, first_rows(self.year, self.years))
 
 
-@compiled
+@inner
 def year_of(mark: np.uint64) -> int:
     return np.int64(mark >> _KEY_BITS)  # type: ignore[return-value]
 
 
-@compiled
+@inner
 def place_of(mark: np.uint64, marks: Marks, near: int) -> int:
-    """Marks come mostly in order, so the search starts `near` the last, and goes round the year."""
+    """The occurrence that has this mark. Marks come mostly in order, so the search starts `near` the last found."""
     start, end = marks.first[year_of(mark)], marks.first[year_of(mark) + 1]
     for _ in range(end - start):
         near = near if start <= near < end else start

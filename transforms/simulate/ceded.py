@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import compiled, inner
 from catre.transforms.covers import Contract
 from catre.transforms.data import Flags, Floats, Ints, Longs
 from catre.transforms.hazard.loss_table import LossTable
@@ -72,7 +72,7 @@ def add_up_recoveries(table: LossTable, flat: FlatProgrammes, programmes: Longs,
                 by_occurrence[np.uint64(recovery.occurrence)] = 0.0
 
 
-@compiled
+@inner
 def _first_rows(table: LossTable) -> Ints:
     """Year y has the rows from first[y] up to first[y + 1]."""
     first = np.zeros(table.years + 1, np.int32)
@@ -83,7 +83,7 @@ def _first_rows(table: LossTable) -> Ints:
     return first
 
 
-@compiled
+@inner
 def _of_a_year(table: LossTable, first: int, end: int, shares: Floats, ceded: Floats) -> tuple[float, float, float]:
     """Over the occurrences in these rows: the largest ceded loss, the largest net one, and the gross total."""
     largest = largest_net = gross = total = 0.0

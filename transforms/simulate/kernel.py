@@ -1,18 +1,20 @@
 """The compiled loop that takes each contract through its cedant's loss table."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.compiling import compiled
+from catre.settings.names import INDUSTRY
+from catre.transforms.compiling import compiled, inner
+from catre.transforms.covers import Contract, Layer
 from catre.transforms.data import Floats, Ints, Records
-from catre.transforms.draws.arrivals import Arrivals
-from catre.transforms.hazard.loss_table import LossTable
+from catre.transforms.hazard.loss_table import LossTable, one_row_each
 from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByLayer, ByYear, CededYears, Moments, trimmed
 from catre.transforms.simulate.ceded import add_up_recoveries
 from catre.transforms.simulate.entries import enter
-from catre.transforms.simulate.laid_out import FlatContracts, LaidOut, Member
+from catre.transforms.simulate.laid_out import FlatContracts, LaidOut, Member, lay_out
 from catre.transforms.simulate.linked import Ledger
 from catre.transforms.simulate.subjects import (
     Count,
@@ -72,7 +74,7 @@ def pay(
     for cedant, table in zip(cedants, tables, strict=True):
         if groups := laid_out.groups_of.get(cedant):
             linked = laid_out.linked_of.get(cedant, [])
-            recoveries = _pay_groups(table, laid_out.flat, groups.start, groups.stop - len(linked), block)
+            recoveries = _pay_unlinked(table, laid_out.flat, groups[: len(groups) - len(linked)], block)
             if linked:
                 members = laid_out.members_of(cedant)[-len(linked) :]
                 recoveries = enter(Ledger(table, industry), linked, members, block, recoveries)
@@ -118,20 +120,36 @@ def _empty_block(laid_out: LaidOut, cedants: Sequence[str], first_year: int, yea
 
 
 def load_kernels() -> None:
-    """The first compiled call in a process takes half a second. This spends it while other things are starting."""
-    Arrivals.of(np.ones((1, 4))).draw(np.random.default_rng(0), 1)
+    """Loads the largest kernel, or compiles it after an install. That can be done while other things are starting."""
+    any_contract = Contract("", INDUSTRY, date.min, "occurrence", (Layer(1.0, 1.0),), np.ones(1))
+    zero = np.zeros(1, dtype=np.int32)
+    pay(lay_out([any_contract]), [INDUSTRY], [one_row_each(1, zero, np.zeros(1), zero, np.ones(1))], 1)
+
+
+def _pay_unlinked(table: LossTable, flat: FlatContracts, groups: range, block: Block) -> Records:
+    """Adds to `block`. Gives its recoveries by event, which may have had to move to a larger array."""
+    ends = _Ends(*(int(entries.end.max()) for entries in (block.by_year, block.by_layer, block.by_event)))
+    pooled = len(table.loss) if flat.groups["is_pooled"][groups.start : groups.stop].any() else 0
+    rows, pool = np.arange(len(table.loss), dtype=np.int32), Recovered(np.zeros(pooled), np.zeros(pooled))
+    return _pay_groups(table, rows, flat, groups.start, groups.stop, block, ends, pool)
 
 
 @compiled
-def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_group: int, block: Block) -> Records:
-    """Adds to `block`. Gives its recoveries by event, which may have had to move to a larger array."""
-    is_single, rows = has_one_row_each(table), np.arange(len(table.loss), dtype=np.int32)
+def _pay_groups(
+    table: LossTable,
+    rows: Ints,
+    flat: FlatContracts,
+    first_group: int,
+    end_group: int,
+    block: Block,
+    ends: _Ends,
+    pool: Recovered,
+) -> Records:
+    """`rows` starts as all of the table's. It is sifted as the groups' floors rise."""
+    is_single = has_one_row_each(table)
     sizes, smallest = table.loss if is_single else occurrence_sizes(table), 0.0
     subjects, spare = room_for(len(rows)), room_for(len(rows))
     recovered, by_event = Recovered(np.empty(len(rows)), np.empty(len(rows))), block.by_event
-    pooled = len(rows) if flat.groups[first_group:end_group]["is_pooled"].any() else 0
-    pool = Recovered(np.zeros(pooled), np.zeros(pooled))
-    ends = _Ends(block.by_year.end.max(), block.by_layer.end.max(), by_event.end.max())
     for number in range(first_group, end_group):
         group = flat.groups[number]
         if group.smallest_event > _WORTH_SIFTING * smallest:
@@ -149,7 +167,7 @@ def _pay_groups(table: LossTable, flat: FlatContracts, first_group: int, end_gro
     return by_event.recoveries
 
 
-@compiled
+@inner
 def _gather(seen: _Seen, rows: Ints, floor: float, is_single: bool, spare: Subjects) -> Count:
     """Fills the group's subject losses above `floor`, in the order of its contract year. Gives their number."""
     table, shares, relief, subjects, start, stop = seen
@@ -164,7 +182,7 @@ def _gather(seen: _Seen, rows: Ints, floor: float, is_single: bool, spare: Subje
     return count
 
 
-@compiled
+@inner
 def _pay_apart(
     seen: _Seen,
     count: Count,
@@ -175,7 +193,7 @@ def _pay_apart(
     ends: _Ends,
     recovered: Recovered,
 ) -> tuple[ByEvent, _Ends]:
-    """Each traced member gets its own recoveries by event."""
+    """Pays each member of a group. One that is traced gets its own recoveries by event."""
     floor = flat.layer_shares[members[0].first_layer].floor
     for member in members:
         count, floor = _sifted(seen.subjects, count, floor, flat.layer_shares[member.first_layer].floor)
@@ -186,7 +204,7 @@ def _pay_apart(
     return by_event, ends
 
 
-@compiled
+@inner
 def _pay_pooled(
     seen: _Seen,
     count: Count,
@@ -199,7 +217,7 @@ def _pay_pooled(
     pool: Recovered,
     spare: Subjects,
 ) -> _Ends:
-    """The members' recoveries are added up by event, and kept as the last one's."""
+    """Pays each member of a group. Their recoveries are added up by event, and kept as the last member's."""
     floor, unsifted_count = flat.layer_shares[members[0].first_layer].floor, count
     unsifted = copy_of(seen.subjects, count, spare)
     for member in members:
@@ -210,17 +228,17 @@ def _pay_pooled(
     return _trace(seen, unsifted, unsifted_count, recovered, by_event, members[-1].contract, ends)
 
 
-@compiled
+@inner
 def _sifted(subjects: Subjects, count: Count, floor: float, higher: float) -> tuple[Count, float]:
     """How many subject losses are left for a member with this higher floor, and the floor that they are above."""
     return (keep_above(subjects, count, higher), higher) if higher > floor * _WORTH_SIFTING else (count, floor)
 
 
-@compiled
+@inner
 def _pay_member(
     seen: _Seen, count: Count, flat: FlatContracts, member: Member, block: Block, ends: _Ends, recovered: Recovered
 ) -> _Ends:
-    """Writes its years to the block and, if it `is_by_event`, fills `recovered`."""
+    """Writes one contract's years to the block and, if it `is_by_event`, fills `recovered`."""
     _count_full_years(seen.subjects, count, flat.layer_shares, member, block.layers.years_full)
     block.by_year.start[member.contract] = ends.by_year
     block.by_layer.start[member.first_layer] = ends.by_layer * member.is_layered
@@ -235,7 +253,7 @@ def _pay_member(
     return _Ends(end, max(ends.by_layer, block.by_layer.end[member.end_layer - 1]), ends.by_event)  # type: ignore[arg-type]
 
 
-@compiled
+@inner
 def _count_full_years(subjects: Subjects, count: Count, layers: Records, member: Member, years_full: Floats) -> None:
     for layer in range(member.first_layer, member.end_layer):
         top, last, years = layers[layer].top, -1, 0
@@ -245,7 +263,7 @@ def _count_full_years(subjects: Subjects, count: Count, layers: Records, member:
         years_full[layer] = years
 
 
-@compiled
+@inner
 def _add_to_pool(subjects: Subjects, count: Count, recovered: Recovered, pool: Recovered) -> None:
     """`pool` is by row of the loss table, since `subjects` shrinks from one contract to the next."""
     for at in range(np.uint64(count)):
@@ -254,7 +272,7 @@ def _add_to_pool(subjects: Subjects, count: Count, recovered: Recovered, pool: R
         pool.written[row] += recovered.written[at]
 
 
-@compiled
+@inner
 def _empty_pool(subjects: Subjects, count: Count, pool: Recovered, into: Recovered) -> None:
     for at in range(np.uint64(count)):
         row = np.uint64(subjects.row[at])
@@ -262,7 +280,7 @@ def _empty_pool(subjects: Subjects, count: Count, pool: Recovered, into: Recover
         pool.placed[row] = pool.written[row] = 0.0
 
 
-@compiled
+@inner
 def _relief(table: LossTable, by_event: ByEvent, inuring: Records) -> Floats:
     """What these contracts have recovered on each row, in the seasons when they inure. Empty where there are none."""
     relief = np.zeros(len(table.loss) if len(inuring) else 0)
@@ -272,16 +290,17 @@ def _relief(table: LossTable, by_event: ByEvent, inuring: Records) -> Floats:
     return relief
 
 
-@compiled
+@inner
 def _with_room(by_event: ByEvent, used: Count, more: Count) -> ByEvent:
     if used + more <= len(by_event.recoveries):
         return by_event
     larger = np.empty(2 * (used + more), by_event.recoveries.dtype)
-    larger[:used] = by_event.recoveries[:used]
+    for at in range(used):
+        larger[at] = by_event.recoveries[at]
     return ByEvent(by_event.start, by_event.end, larger)
 
 
-@compiled
+@inner
 def _split(seen: _Seen, count: Count, recovered: Recovered, by_cell: Floats) -> None:
     """A recovery falls on each row of its occurrence in proportion to the subject loss."""
     table, shares, relief, subjects, _, _ = seen
@@ -295,11 +314,11 @@ def _split(seen: _Seen, count: Count, recovered: Recovered, by_cell: Floats) -> 
             row += 1
 
 
-@compiled
+@inner
 def _trace(
     seen: _Seen, subjects: Subjects, count: Count, recovered: Recovered, by_event: ByEvent, contract: int, ends: _Ends
 ) -> _Ends:
-    """The same, with a record for each row."""
+    """Keeps a record of the contract's recovery on each row, which falls on rows as it does in `_split`."""
     table, shares, relief, end = seen.table, seen.shares, seen.relief, ends.by_event
     for at in range(count):
         row = subjects.row[at]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.compiling import compiled, compiled_with_fused_products
+from catre.transforms.compiling import compiled, inner, inner_with_fused_products
 from catre.transforms.covers import TIE, Terms
 from catre.transforms.data import Floats, Ints, Records
 from catre.transforms.simulate.block import Moments
@@ -19,7 +19,7 @@ class LayerYears(NamedTuple):
     largest: Floats
 
 
-@compiled
+@inner
 def pay_layer(
     subjects: Subjects,
     count: Count,
@@ -51,7 +51,7 @@ def apply_terms(subjects: Subjects, count: Count, terms: Terms, recovered: Float
     return _apply_year_terms(subjects.year, count, terms, recovered, years)
 
 
-@compiled
+@inner
 def _apply_event_terms(subjects: Subjects, count: Count, terms: Terms, entering: Floats) -> None:
     trigger, limit, loss = max(terms.franchise, terms.event_deductible) * (1 + TIE), terms.event_limit, subjects.loss
     deductible = -math.inf if terms.is_all_or_nothing else terms.event_deductible
@@ -59,7 +59,7 @@ def _apply_event_terms(subjects: Subjects, count: Count, terms: Terms, entering:
         entering[at] = min(loss[at] - deductible, limit) if loss[at] > trigger else 0.0
 
 
-@compiled
+@inner
 def _keep_first_events(subjects: Subjects, count: Count, franchise: float, entering: Floats) -> None:
     spent_in = -1
     for at in range(np.uint64(count)):
@@ -67,7 +67,7 @@ def _keep_first_events(subjects: Subjects, count: Count, franchise: float, enter
         spent_in = subjects.year[at] if subjects.loss[at] > franchise * (1 + TIE) else spent_in
 
 
-@compiled
+@inner
 def _skip_events(subjects: Subjects, count: Count, skipped: int, entering: Floats) -> None:
     year, seen = -1, 0
     for at in range(np.uint64(count)):
@@ -75,7 +75,7 @@ def _skip_events(subjects: Subjects, count: Count, skipped: int, entering: Float
         year, entering[at] = subjects.year[at], entering[at] if seen > skipped else 0.0
 
 
-@compiled_with_fused_products
+@inner_with_fused_products
 def _apply_year_terms(year: Ints, count: Count, terms: Terms, recovered: Floats, years: LayerYears) -> Count:
     """Turns what each event puts into the layer into what it recovers. Gives the number of years with an event."""
     deductible, limit = terms.year_deductible, terms.year_limit
@@ -97,7 +97,7 @@ def _apply_year_terms(year: Ints, count: Count, terms: Terms, recovered: Floats,
     return np.int64(slot) + 1 if count else 0
 
 
-@compiled
+@inner
 def _used_up_to(bound: float, paid: Floats, count: Count) -> float:
     used = 0.0
     for at in range(np.uint64(count)):
@@ -105,7 +105,7 @@ def _used_up_to(bound: float, paid: Floats, count: Count) -> float:
     return used
 
 
-@compiled
+@inner
 def reinstated_pro_rata(subjects: Subjects, count: Count, recovered: Floats, to_run: Floats, steps: Records) -> float:
     """Reinstatement premium ÷ premium over all years, where each event's is scaled by `to_run` of its row."""
     year, used, charged = -1, 0.0, 0.0
@@ -117,15 +117,15 @@ def reinstated_pro_rata(subjects: Subjects, count: Count, recovered: Floats, to_
     return charged
 
 
-@compiled
+@inner
 def tied_with(most: float, recovery: float) -> float:
     """A recovery is the difference of two running sums, so one that fills a limit can miss it by a rounding."""
     return most if recovery >= most * (1 - TIE) else recovery
 
 
-@compiled
+@inner
 def _apply_placed(count: Count, terms: Terms, placed: float, years: LayerYears) -> int:
-    """Gives the number of years that exhaust the layer."""
+    """Scales each year's payment to the placed share. Gives the number of years that exhaust the layer."""
     _, paid, largest = years
     limit, nothing, exhausted = terms.year_limit, terms.year_deductible * TIE, 0
     everything, most = limit * (1 - TIE) - nothing, min(terms.event_limit, limit)
@@ -138,9 +138,9 @@ def _apply_placed(count: Count, terms: Terms, placed: float, years: LayerYears) 
     return exhausted
 
 
-@compiled
+@inner
 def _drop_unpaid_years(count: Count, years: LayerYears) -> tuple[Count, float, float]:
-    """Gives the number left, and the sums of their payments and of the squares of those."""
+    """Gives the number of years left, the sum of their payments, and the sum of their squares."""
     year, paid, largest = years
     kept, total, squares = np.uint64(0), 0.0, 0.0
     for at in range(np.uint64(count)):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from catre.errors import Refusal
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import compiled, inner
 from catre.transforms.data import Floats, Ints, Longs, Records
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.questions import Question
@@ -51,10 +51,10 @@ def contract_payments(block: Block) -> YearlyLosses:
 
 
 class Bins(NamedTuple):
-    """For each series. Bin 0 has the largest losses."""
+    """How each series' yearly losses are binned. Bin 0 has the largest losses."""
 
     top: Longs
-    """The first 32 bits of the loss at which they start."""
+    """The first 32 bits of the loss at the top of bin 0."""
     per_doubling: Longs
 
 
@@ -86,7 +86,7 @@ def _bins(sample: YearlyLosses, most_payable: Floats) -> Bins:
     return Bins(top, np.maximum(BINS // doublings, 1))
 
 
-@compiled
+@inner
 def bin_of(bits: int, top: int, per_doubling: int) -> np.uint64:
     """The first 32 bits of a positive float rise with its value, by 2^20 for each doubling. They serve in place of
     its logarithm: `make bench ONLY=tricks` shows the gain."""
@@ -140,7 +140,7 @@ def _sift(paid: YearlyLosses, bins: Bins, zones: Zones, sums: Floats, kept: _Kep
         kept.first[curve + 1] = size + added
 
 
-@compiled
+@inner
 def _sift_curve(losses: Floats, top: int, per_doubling: int, zones: Zones, sums: Floats, kept: Records) -> int:
     """Adds each loss to its zone's sum, and keeps those in wanted bins. Gives the number kept.
 
@@ -201,7 +201,7 @@ def ranking(tally: Tally, years: int, return_periods: Sequence[float]) -> Questi
 
 
 def curve_of(losses: Floats, return_periods: Sequence[float]) -> tuple[Floats, Floats]:
-    """The same loss and tvar, for one series whose every year is at hand."""
+    """The loss and the TVaR at each return period, as `ranking` defines them, where every year is at hand."""
     ranked, rank = np.sort(losses)[::-1], len(losses) / np.array(return_periods, dtype=float)
     whole, fraction = np.floor(rank).astype(np.int64), rank % 1
     at, after = ranked[whole - 1], ranked[np.minimum(whole, len(ranked) - 1)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import inner
 from catre.transforms.data import Floats, Ints
 from catre.transforms.hazard.loss_table import LossTable
 
@@ -17,7 +17,7 @@ Count = int | np.int64
 
 
 class Subjects(NamedTuple):
-    """An entry for each occurrence. How many are in use is kept beside it."""
+    """Arrays with an entry for each occurrence. They have spare room, so a `Count` of those in use goes with them."""
 
     row: Ints
     """The occurrence's first row in the loss table."""
@@ -25,19 +25,19 @@ class Subjects(NamedTuple):
     loss: Floats
 
 
-@compiled
+@inner
 def room_for(size: Count) -> Subjects:
     return Subjects(np.empty(size + 1, np.int32), np.empty(size + 1, np.int32), np.empty(size + 1))
 
 
-@compiled
+@inner
 def copy_of(subjects: Subjects, count: Count, into: Subjects) -> Subjects:
     for at in range(np.uint64(count)):
         into.row[at], into.year[at], into.loss[at] = subjects.row[at], subjects.year[at], subjects.loss[at]
     return into
 
 
-@compiled
+@inner
 def has_one_row_each(table: LossTable) -> bool:
     occurrence, repeats = table.occurrence, 0
     for row in range(np.uint64(1), np.uint64(len(occurrence))):
@@ -45,16 +45,18 @@ def has_one_row_each(table: LossTable) -> bool:
     return repeats == 0
 
 
-@compiled
+@inner
 def occurrence_sizes(table: LossTable) -> Floats:
     """For each row, the whole loss of its occurrence."""
-    sizes = np.zeros(len(table.year))
+    totals, sizes = np.zeros(len(table.year)), np.empty(len(table.loss))
     for row in range(len(table.loss)):
-        sizes[table.occurrence[row]] += table.loss[row]
-    return sizes[table.occurrence]
+        totals[table.occurrence[row]] += table.loss[row]
+    for row in range(len(table.loss)):
+        sizes[row] = totals[table.occurrence[row]]
+    return sizes
 
 
-@compiled
+@inner
 def rows_above(floor: float, sizes: Floats, rows: Ints) -> Ints:
     """Sifts `rows` in place, and gives the part of it that is left."""
     kept = np.uint64(0)
@@ -64,14 +66,14 @@ def rows_above(floor: float, sizes: Floats, rows: Ints) -> Ints:
     return rows[: np.int64(kept)]
 
 
-@compiled
+@inner
 def row_subject(table: LossTable, row: int, shares: Floats, relief: Floats) -> float:
     """`relief` is what inuring contracts have recovered on each row, or empty where there are none."""
     gross: float = shares[np.uint64(table.cell[row])] * table.loss[row]
     return max(gross - relief[row], 0.0) if len(relief) else gross
 
 
-@compiled
+@inner
 def gather(table: LossTable, rows: Ints, shares: Floats, relief: Floats, floor: float, into: Subjects) -> Count:
     """The occurrences among `rows` whose subject loss is above `floor`."""
     kept, first, last, subject = np.uint64(0), 0, -1, 0.0
@@ -85,9 +87,9 @@ def gather(table: LossTable, rows: Ints, shares: Floats, relief: Floats, floor: 
     return np.int64(kept) + (subject > floor)
 
 
-@compiled
+@inner
 def gather_single_rows(table: LossTable, rows: Ints, shares: Floats, floor: float, into: Subjects) -> Count:
-    """The same, where nothing inures and no occurrence has two rows."""
+    """A quicker `gather`, for where nothing inures and no occurrence has two rows."""
     kept = np.uint64(0)
     for at in range(np.uint64(len(rows))):
         row = np.uint64(rows[at])
@@ -97,7 +99,7 @@ def gather_single_rows(table: LossTable, rows: Ints, shares: Floats, floor: floa
     return np.int64(kept)
 
 
-@compiled
+@inner
 def keep_above(subjects: Subjects, count: Count, floor: float) -> Count:
     row, year, loss = subjects
     kept = np.uint64(0)
@@ -108,7 +110,7 @@ def keep_above(subjects: Subjects, count: Count, floor: float) -> Count:
     return np.int64(kept)
 
 
-@compiled
+@inner
 def rotate(subjects: Subjects, count: Count, table: LossTable, start: float, spare: Subjects) -> None:
     """Reads each year as a circle: its occurrences before `start` go to its end."""
     row, year, loss = subjects
@@ -127,9 +129,9 @@ def rotate(subjects: Subjects, count: Count, table: LossTable, start: float, spa
             placed, waiting = placed + waiting, 0
 
 
-@compiled
+@inner
 def keep_within(subjects: Subjects, count: Count, table: LossTable, start: float, stop: float) -> Count:
-    """Those in the season from `start` up to `stop`, which may run over the new year."""
+    """Keeps the subject losses in the season from `start` up to `stop`, which may run over the new year."""
     row, year, loss = subjects
     kept = np.uint64(0)
     for at in range(np.uint64(count)):
@@ -139,13 +141,15 @@ def keep_within(subjects: Subjects, count: Count, table: LossTable, start: float
     return np.int64(kept)
 
 
-@compiled
+@inner
 def is_within(time: float, start: float, stop: float) -> bool:
     return start <= time < stop if start < stop else time >= start or time < stop
 
 
-@compiled
+@inner
 def still_to_run(subjects: Subjects, count: Count, table: LossTable, start: float, stop: float) -> Floats:
-    """For each, the fraction of the season that is left."""
-    length = stop - start + (stop <= start)
-    return 1 - (table.time[table.occurrence[subjects.row[:count]]] - start) % 1 / length
+    """For each subject loss, the fraction of the season that is left when it strikes."""
+    length, to_run = stop - start + (stop <= start), np.empty(count)
+    for at in range(count):
+        to_run[at] = 1 - (table.time[table.occurrence[subjects.row[at]]] - start) % 1 / length
+    return to_run

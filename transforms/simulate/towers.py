@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from catre.transforms.compiling import compiled
+from catre.transforms.compiling import inner
 from catre.transforms.data import Floats
 from catre.transforms.simulate.block import Block, ByLayer
 from catre.transforms.simulate.laid_out import FlatContracts, Member
@@ -19,7 +19,7 @@ class Recovered(NamedTuple):
     written: Floats
 
 
-@compiled
+@inner
 def pay_single_layer(
     subjects: Subjects, count: Count, flat: FlatContracts, member: Member, block: Block, recovered: Recovered
 ) -> Count:
@@ -40,7 +40,7 @@ def pay_single_layer(
     return np.int64(start + year_count)
 
 
-@compiled
+@inner
 def pay_tower(
     subjects: Subjects,
     count: Count,
@@ -50,7 +50,10 @@ def pay_tower(
     recovered: Recovered,
     to_run: Floats,
 ) -> Count:
-    """The same for several layers, which are added up by year and by event, and for reinstatements pro rata to time."""
+    """As `pay_single_layer`, for several layers or for reinstatements pro rata to time.
+
+    The layers are added up by year and by event. `to_run` is the part of the season left at each subject loss.
+    """
     # The tower sifts a copy of its own, whose rows point into `subjects`.
     own, own_count = room_for(count), count
     for at in range(np.uint64(count)):
@@ -95,9 +98,9 @@ def pay_tower(
     return np.int64(end)
 
 
-@compiled
+@inner
 def _keep_years(years: LayerYears, count: Count, member: Member, layer: int, out: ByLayer) -> None:
-    """A layered contract's layers go end to end, from the start that its first was given."""
+    """Keeps one layer's years, if its contract `is_layered`. They follow those of the layer below."""
     if member.is_layered:
         start = out.start[layer] = out.end[layer - 1] if layer > member.first_layer else out.start[layer]
         out.end[layer], year, paid = start + count, out.year[start:], out.paid[start:]
