@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from numba import njit
-from scipy.special import betaincinv, ndtr
+from scipy.special import betainc, betaincinv, betaln, ndtr
 
 from benchmarks import job
 from benchmarks.measure import in_turn, show
 from catre.demo.book import generate_book
 from catre.transforms.data import Floats, Ints
+from catre.transforms.distributions.beta_tails import chances_above
 from catre.transforms.distributions.event_distribution import event_distribution
 from catre.transforms.distributions.exceedance_rates import BetaEvents, SmoothCurve
 from catre.transforms.draws.beta_quantiles import BetaQuantiles, beta_quantiles, in_steps, logit_at
@@ -108,6 +109,10 @@ def _one_cedant() -> None:
     by_table = partial(_read_quantiles, beta_quantiles(*steps), *steps, scores)
     by_inverse = partial(betaincinv, alpha[drawn], beta[drawn], ndtr(scores))
     _compare("a million beta quantiles from the table; by inversion", by_table, by_inverse, repeats=3)
+
+    level = np.minimum(np.quantile(loss, 0.97) / exposure, 0.99)
+    by_fraction = partial(chances_above, alpha, beta, betaln(alpha, beta), level)
+    _compare("each event's chance of reaching a layer; by SciPy", by_fraction, partial(betainc, beta, alpha, 1 - level))
 
     event = np.arange(len(loss), dtype=np.int32)
     events: BetaEvents = (

@@ -15,6 +15,7 @@ from scipy.sparse import csc_array
 from scipy.special import betainc, betaln
 
 from catre.transforms.data import Floats, Longs
+from catre.transforms.distributions.beta_tails import chances_above
 from catre.transforms.distributions.severity import in_parts
 
 CURVE_TOLERANCE = 2e-8
@@ -63,12 +64,27 @@ class BetaEvents:
         tail[event, at] = betainc(self.beta[event], self.alpha[event] + power, 1 - level[event, at])
         return np.asarray(tail * np.reshape(moment, (-1, 1)))
 
+    def chances_above(self, amount: float) -> Floats:
+        """P(loss > amount), for each event."""
+        level = (amount - self.fixed) / self.exposure
+        chances, within = (level <= 0).astype(float), np.flatnonzero((level > 0) & (level < 1))
+        chances[within] = chances_above(self.alpha[within], self.beta[within], self.log_beta[within], level[within])
+        return chances
+
     def densities(self, events: Longs, amounts: Floats) -> Floats:
         """With the axes (amount, event). NaN where an amount is outside an event's range."""
-        level = (amounts[:, None] - self.fixed[events]) / self.exposure[events]
+        exposure = self.exposure[events]
+        # In place, since a new array for each step takes longer than the sums.
+        level: Floats = amounts[:, None] - self.fixed[events]
+        level /= exposure
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            logs = (self.alpha[events] - 1) * np.log(level) + (self.beta[events] - 1) * np.log1p(-level)
-            return np.asarray(np.exp(logs - self.log_beta[events]) / self.exposure[events])
+            logs = np.log(level)
+            logs *= self.alpha[events] - 1
+            of_the_rest = np.log1p(np.negative(level, out=level), out=level)
+            of_the_rest *= self.beta[events] - 1
+            logs += of_the_rest
+            logs -= self.log_beta[events] + np.log(exposure)
+            return np.exp(logs, out=logs)
 
     def _event_integrals(self, edges: Floats, order: int) -> Floats:
         fixed, exposure = self.fixed[:, None], self.exposure[:, None]
@@ -149,7 +165,7 @@ class SmoothCurve:
     def _doubling(self, power: int) -> _Doubling:
         if power not in self._doublings:
             for end in {power, power + 1} - self._chances_above.keys():
-                self._chances_above[end] = self.events.upper_moments(np.array([2.0**end]), 0)[:, 0]
+                self._chances_above[end] = self.events.chances_above(2.0**end)
             above_low, above_top = self._chances_above[power], self._chances_above[power + 1]
             self._doublings[power] = _Doubling.of(self.events, 2.0**power, above_low, above_top)
         return self._doublings[power]
