@@ -168,3 +168,15 @@ def test_each_run_shows_the_loss_table_that_it_read_and_pruning_drops_it(tmp_pat
     assert rows(tmp_path, "select count(*) - 1 from store.texts") == rows(
         tmp_path, "select sum(end_text - first_text) from store.pieces"
     )
+
+
+@pytest.mark.parametrize("odd_id", [None, -5, 2**24, 2**40])
+def test_ids_that_came_as_numbers_read_as_their_text_does_whatever_one_batch_holds(odd_id, monkeypatch):
+    frame, file = periods(600), io.BytesIO()
+    frame = frame.with_columns(frame["event_id"].scatter(400, odd_id))
+    frame.write_parquet(file)
+    monkeypatch.setattr(frames, "_BATCH_CELLS", 1500)
+    from_numbers, from_text = read(file.getvalue()), read(frame.write_csv().encode())
+    assert from_numbers[0]["event_id"].to_list() == frame["event_id"].cast(pl.String).to_list()
+    assert_frame_equal(from_numbers[0], from_text[0], check_exact=True)
+    assert from_numbers[1] == from_text[1]

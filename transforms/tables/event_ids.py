@@ -7,9 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from catre.settings.names import SMALL_IDS
 from catre.transforms.data import Flags, Ints
-
-_SMALL = 2**24
 
 
 def small_numbers(names: pl.Series) -> pl.Series:
@@ -18,7 +17,7 @@ def small_numbers(names: pl.Series) -> pl.Series:
     Most ids are, and as numbers they are several times quicker to keep, store and look up.
     """
     numbers = names.cast(pl.Int32, strict=False)
-    is_plain = numbers.is_between(0, _SMALL, "left") & (numbers.cast(pl.String) == names)
+    is_plain = numbers.is_between(0, SMALL_IDS, "left") & (numbers.cast(pl.String) == names)
     return numbers.set(~is_plain.fill_null(False), None)
 
 
@@ -51,7 +50,7 @@ class EventIds:
 
 
 class KnownIds:
-    """Finds ids among these."""
+    """Finds the position of any id among a model's `names`."""
 
     def __init__(self, names: pl.Series) -> None:
         self._ids, self._position = EventIds(), np.empty(len(names), dtype=np.int32)

@@ -28,7 +28,7 @@ class Outline:
     places: list[list[str | None]]
     """Each insurer, peril, region and state, as written and in the order met."""
     doubts: Doubts = field(default_factory=dict)
-    """Of an event table. The rest are of a period table."""
+    """For an event table only. The fields below are for a period table only."""
     first_period: int = 0
     last_period: int = 0
     weight: float | None = None
@@ -36,8 +36,8 @@ class Outline:
     is_dated: bool = False
     sample_ids: list[int] = field(default_factory=list)
     statistics: int = 0
-    """With `statistics_loss`: the rows whose sample id is below 1."""
     statistics_loss: float = 0
+    """The number and the total loss of the rows whose sample id is below 1, which are not samples."""
 
     @property
     def cedant(self) -> str:
@@ -46,7 +46,7 @@ class Outline:
 
 class Rows(Protocol):
     def __call__(self, *columns: str) -> pl.DataFrame:
-        """As they were read, with `row`. Where columns are named, any other may be empty.
+        """The rows as they were read, with `row`. Where columns are named, any other may be empty.
 
         `event_id` may be text, an Enum or `small_numbers`.
         """
@@ -69,7 +69,7 @@ class Piece:
 
 
 def pieces_of(kind: Kind, table: pl.DataFrame) -> list[Piece]:
-    """From all the rows of an input of one section, with their `file`."""
+    """Splits all the rows of an input of one section, which have their `file`."""
     pieces, start = [], 0
     for length in table["file"].to_physical().rle().struct.field("len"):
         for rows in by_cedant(table.slice(start, length)):
@@ -79,14 +79,15 @@ def pieces_of(kind: Kind, table: pl.DataFrame) -> list[Piece]:
 
 
 def with_text_ids(rows: pl.DataFrame) -> pl.DataFrame:
-    """So that the rows of several pieces can be compared."""
+    """With `event_id` as text, so that the rows of several pieces can be compared."""
     return rows.with_columns(pl.selectors.by_name("event_id", require_all=False).cast(pl.String))
 
 
 def by_cedant(table: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """A file's rows, a cedant at a time in the order met. Spellings of a name that match are one cedant."""
     cedant = recoded(table["insurer"], name_key, INDUSTRY)
-    small = small_numbers(categories(table["event_id"])) if "event_id" in table.columns else None
+    has_text_ids = isinstance(table.schema.get("event_id"), pl.Enum)
+    small = small_numbers(categories(table["event_id"])) if has_text_ids else None
     if len(categories(cedant)) == 1:
         yield _tidied(table, small, is_whole=len(categories(table["file"])) == 1)
         return
@@ -101,15 +102,17 @@ def by_cedant(table: pl.DataFrame) -> Iterator[pl.DataFrame]:
 
 
 def _tidied(rows: pl.DataFrame, small: pl.Series | None, is_whole: bool = False) -> pl.DataFrame:
-    """With no trace of the file's other cedants, in the names of an Enum or the width of a number.
+    """One cedant's rows, with types that do not depend on the file's other cedants, so that their digest does not.
 
-    `small` has the `small_numbers` of the names of `event_id`.
+    `small` has the `small_numbers` of the names of `event_id`, unless its ids are numbers already.
     """
     columns = []
     for column in rows:
         numbers = small.gather(column.to_physical()) if small is not None and column.name == "event_id" else None
         if numbers is not None and not numbers.has_nulls():
             columns.append(numbers.alias(column.name))
+        elif column.name == "event_id" and small is None:
+            columns.append(column)
         elif column.name == "event_id" and "rate" in rows.columns:
             # An event table's ids hardly repeat, and an Enum of thousands of names is slow to make.
             columns.append(column.cast(pl.String))

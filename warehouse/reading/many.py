@@ -164,7 +164,7 @@ def _copies(name: str, sources: Sources) -> list[Finding]:
 
 
 def _lacking(name: str, headers: dict[str, dict[str, str]]) -> list[Finding]:
-    """Columns that only some of the files have."""
+    """A finding for each column that only some of the files have."""
     findings = []
     for column in (field.name for field in READ_FIELDS[name] if not field.is_required and field.name not in _FORMS):
         ways = {column, *(form for form, columns in _FORMS.items() if column in columns)}

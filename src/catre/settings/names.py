@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterable
 INDUSTRY = "industry"
 NATIONAL = "national"
 ALL_PERILS = "all"
+SMALL_IDS = 2**24
+"""An event id that is a whole number below this is held as that number, which is quicker than its text."""
 
 
 def name_key(name: str) -> str:

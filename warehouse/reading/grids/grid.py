@@ -95,8 +95,12 @@ def as_text(column: pl.Series) -> pl.Series:
         kinds = [None if is_null else f"({column.dtype})" for is_null in column.is_null()]
         return pl.Series(column.name, kinds, pl.String)
     if column.dtype.is_float() or column.dtype.is_decimal():
-        return column.cast(pl.String).str.strip_suffix(".0").str.replace(LIKE_THOUSANDS, "${1}0")
+        return column.to_frame().select(_fractions_as_text(pl.first())).to_series()
     return column.cast(pl.String)
+
+
+def _fractions_as_text(numbers: pl.Expr) -> pl.Expr:
+    return numbers.cast(pl.String).str.strip_suffix(".0").str.replace(LIKE_THOUSANDS, "${1}0")
 
 
 def as_written(value: object) -> str:
@@ -106,8 +110,14 @@ def as_written(value: object) -> str:
 
 def text_grid(cells: pl.DataFrame) -> pl.DataFrame:
     """A batch's cells as tidy text."""
+
+    def text(name: str, dtype: pl.DataType) -> pl.Expr | pl.Series:
+        if dtype.is_integer():
+            return pl.col(name).cast(pl.Int64 if name == "row" else pl.String)
+        return _fractions_as_text(pl.col(name)) if dtype.is_float() else tidied(as_text(cells[name]))
+
     try:
-        return pl.DataFrame([cells["row"].cast(pl.Int64), *(tidied(as_text(column)) for column in cells.drop("row"))])
+        return cells.select(text(name, dtype) for name, dtype in cells.schema.items())
     except pl.exceptions.PolarsError:
         raise Unreadable("it has a column that is neither text, numbers nor dates. Remove it.") from None
 

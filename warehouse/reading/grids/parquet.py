@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 
 import polars as pl
 
@@ -12,6 +12,8 @@ from catre.warehouse.reading.grids.grid import (
     Unreadable,
     check_unpacked,
 )
+
+_SMALL_BYTES = 8_000_000
 
 
 def parquet_candidate(content: bytes) -> Candidate:
@@ -23,7 +25,11 @@ def parquet_candidate(content: bytes) -> Candidate:
         size = sum(footer.row_group(group).total_byte_size for group in range(footer.num_row_groups))
         headers, rows = footer.schema.to_arrow_schema().names, footer.num_rows
     check_unpacked(size)
-    return typed_candidate(headers, rows, partial(_rows, content))
+    if size > _SMALL_BYTES:
+        return typed_candidate(headers, rows, partial(_rows, content))
+    # The first rows of a small file take as long to read as all of them, so it is read once.
+    whole = cache(partial(_rows, content, 0, rows))
+    return typed_candidate(headers, rows, lambda start, most: whole().slice(start, most))
 
 
 def _rows(content: bytes, start: int, most: int) -> pl.DataFrame:

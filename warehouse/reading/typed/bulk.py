@@ -24,6 +24,7 @@ from catre.warehouse.reading.typed.cells import Cells
 from catre.warehouse.reading.typed.clean_cells import (
     CleanCells,
     as_coded_text,
+    clean_event_ids,
     clean_numbers,
     clean_texts,
     where_text,
@@ -44,13 +45,13 @@ class Bulk:
     """For each batch, its clean rows that pass `where`, with the columns that the file has."""
     sample: list[pl.DataFrame] = field(default_factory=list)
     witnesses: list[pl.DataFrame] = field(default_factory=list)
-    """Those that pass `where`, as they were typed here."""
+    """The clean rows of the sample that pass `where`, as they were typed here."""
     unwanted: dict[str, tuple[int, float]] = field(default_factory=dict)
     """For each reason, the number and the sum of the rows outside the sample that are left out."""
 
 
 def in_bulk(name: str, conventions: Conventions) -> Bulk | None:
-    """None for a file that is small, or that cannot be read this way."""
+    """Sorts a file's rows. None for a file that is small, or that cannot be read this way."""
     layout, options = conventions.layout, conventions.options
     if name not in LOSS_TABLES or layout.table.rows < HEAD_ROWS or not _suits(name, layout):
         return None
@@ -68,7 +69,10 @@ def in_bulk(name: str, conventions: Conventions) -> Bulk | None:
 
 
 def _suits(name: str, layout: Layout) -> bool:
-    """A repeat of the header must be an odd row, and a share's unit must not rest on its largest value."""
+    """Whether a row can be judged clean by itself.
+
+    It cannot where a repeated header would read as a number, or a share's unit rests on the column's largest value.
+    """
     headers = layout.labels
     return bool(re.search(r"[^-+.,0-9eE]", headers.get("loss", ""))) and not any(
         is_in_percent(each, headers.get(each.name, "")) for each in READ_FIELDS[name]
@@ -123,13 +127,16 @@ def _typed(name: str, cells: pl.DataFrame, conventions: Conventions, mark: str) 
     for each in READ_FIELDS[name]:
         if each.name in layout.positions:
             column = our_column(cells, each.name, layout, conventions.options)
-            power = conventions.power(layout.labels[each.name]) if each.is_money else 0
-            columns[each.name] = clean_texts(column) if each.is_text else clean_numbers(column, each, mark, power)
+            if each.is_text:
+                columns[each.name] = (clean_event_ids if each.name == "event_id" else clean_texts)(column)
+            else:
+                power = conventions.power(layout.labels[each.name]) if each.is_money else 0
+                columns[each.name] = clean_numbers(column, each, mark, power)
     return columns
 
 
 def _converted(name: str, typed: pl.DataFrame, conventions: Conventions) -> pl.DataFrame:
-    """A clean cell shows no currency. What there is to say of the rest, the sample will say."""
+    """Converts the clean rows to the workspace's currency. Any finding about that comes from reading the sample."""
     marks = dict.fromkeys(each.name for each in READ_FIELDS[name] if each.is_money and each.name in typed)
     if "currency" not in typed:
         constant = conventions.options.constants.get("currency")

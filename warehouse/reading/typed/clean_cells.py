@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from catre.settings.names import SMALL_IDS
 from catre.warehouse.reading.fields import Field
 from catre.warehouse.reading.grids.grid import as_text, tidied
 from catre.warehouse.reading.layouts.rows import TOTAL
@@ -51,6 +52,13 @@ def where_text(coded: pl.Series, is_marked: pl.Series) -> pl.Series:
 def clean_texts(cells: pl.Series) -> CleanCells:
     coded = as_coded_text(cells)
     return CleanCells(coded, where_text(coded, categories(coded).str.contains(_ODD_TEXT)))
+
+
+def clean_event_ids(cells: pl.Series) -> CleanCells:
+    """Ids that came as small whole numbers stay so, since an Enum of thousands of names is slow to make and use."""
+    if cells.dtype.is_integer() and cells.is_between(0, SMALL_IDS, "left").all():
+        return CleanCells(cells.cast(pl.Int32), pl.repeat(False, len(cells), eager=True))
+    return clean_texts(cells)
 
 
 def clean_numbers(cells: pl.Series, field: Field, mark: str, power: int) -> CleanCells:

@@ -1,4 +1,7 @@
-"""A loss table in the least memory: text as an Enum, and whole numbers no wider than they need be."""
+"""A loss table in the least memory: text as an Enum, and whole numbers no wider than they need be.
+
+`event_id` is text too, but is held as an Int32 where every id is a small whole number.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -9,12 +12,13 @@ import polars as pl
 from catre.warehouse.reading.fields import INPUT_FIELDS
 
 _ROWS_AT_ONCE = 1_000_000
+_NO_NAMES = pl.Series(dtype=pl.Enum([]))
 
 
 def as_enum(texts: pl.Series) -> pl.Series:
-    """Its names are in the order that they are first met."""
+    """The Enum's names are in the order that they are first met."""
     if not texts.count():
-        return pl.repeat(None, len(texts), dtype=pl.Enum([]), eager=True).alias(texts.name)
+        return _NO_NAMES.clear(len(texts)).alias(texts.name)
     return texts.cast(pl.Enum(texts.drop_nulls().unique(maintain_order=True)))
 
 
@@ -33,16 +37,17 @@ def _compacted(column: pl.Series) -> pl.Series:
         return column.cast(pl.UInt32)
     if (dtype := column.dtype) == pl.String:
         return as_enum(column)
-    return column.shrink_dtype() if dtype.is_integer() else column
+    return column.shrink_dtype() if dtype.is_integer() and column.name != "event_id" else column
 
 
 def widened(frame: pl.DataFrame) -> pl.DataFrame:
     """With the types that an input's columns are declared to have."""
-    return frame.with_columns(pl.selectors.enum().cast(pl.String), pl.selectors.integer().cast(pl.Int64))
+    texts = pl.selectors.enum() | pl.selectors.by_name("event_id", require_all=False)
+    return frame.with_columns(texts.cast(pl.String), (pl.selectors.integer() - texts).cast(pl.Int64))
 
 
 def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """One after another, though their Enums and widths differ. Numbers are not copied."""
+    """The frames one after another, though their Enums and widths differ. Numbers are not copied."""
     return pl.DataFrame(_joined([frame[name] for frame in frames]) for name in frames[0].columns)
 
 
@@ -51,6 +56,8 @@ def _joined(parts: list[pl.Series]) -> pl.Series:
     texts = [dtype.categories for dtype in dtypes if isinstance(dtype, pl.Enum)]
     if not texts:
         return pl.concat([part.to_frame() for part in parts], how="vertical_relaxed").to_series()
+    if len(texts) < len(parts):
+        return _joined([as_enum(part.cast(pl.String)) if part.dtype.is_integer() else part for part in parts])
     if all(own.equals(texts[0]) for own in texts[1:]):
         return pl.concat(parts)
     recoded, start, joined = as_enum(pl.concat(texts)).rechunk(), 0, []
