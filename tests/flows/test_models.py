@@ -29,6 +29,7 @@ first = 0.75
 second = 0.25
 [simulation]
 years = 4000
+return_periods = [30]
 """
 EVENTS = "event_id,rate,peril,loss,sd,exposure\n1,0.1,wind,90,0,\n"
 PERIODS = "period,event_id,month,day,peril,loss\n1,1,3,1,wind,40\n3,2,9,1,wind,25\n"
@@ -82,6 +83,10 @@ def test_a_standard_error_counts_periods_and_not_their_repeats(blended):
 def test_the_report_and_the_views_name_each_model(blended):
     curve = "select loss from model_curves where model = 'second' and basis = 'aggregate' and return_period = 5"
     assert rows(blended, curve) == [(30,)]
+    assert rows(blended, "select distinct model from model_curves where return_period = 30 order by 1") == [
+        ("first",),
+        ("second",),
+    ]
     assert set(rows(blended, "select model, event_id from book_events")) == {("first", "1"), ("second", "1")}
     page = (blended / "reports" / "report.html").read_text()
     assert all(text in page for text in ("AEP by model", "Expected loss by model", "perils of 2 cedants"))

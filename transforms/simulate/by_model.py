@@ -9,7 +9,7 @@ from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Payouts
 from catre.transforms.simulate.ranks import BASES, curve_of
-from catre.transforms.simulate.step import RETURN_PERIODS, Simulated
+from catre.transforms.simulate.step import Simulated
 
 
 def describe_models(simulated: Simulated, hazard: VendorHazard) -> Outcome:
@@ -42,7 +42,7 @@ def _blended_curves(simulated: Simulated, hazard: VendorHazard) -> list[pl.DataF
         years = np.hstack(Payouts(simulated.simulation, behind).total("models", _of_the_first_contract))
     curves, has_mean = [], tail_index(behind, hazard) > 1
     for name, run in hazard.blend.runs.items():
-        periods = [period for period in RETURN_PERIODS if period <= len(run)]
+        periods = [period for period in simulated.published_periods if period <= len(run)]
         for basis, losses in zip(BASES if periods else (), years, strict=False):
             loss, tvar = curve_of(losses[run.start : run.stop], periods)
             curve = pl.DataFrame({"return_period": periods, "loss": loss, "tvar": np.where(has_mean, tvar, np.nan)})
