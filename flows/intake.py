@@ -54,14 +54,14 @@ class Loaded:
     """`written_settings` and `settings_in_effect` are JSON, with no credentials."""
     settings_in_effect: str
     sources: dict[str, list[Sources]]
-    """Those of each section. Emptied as they are read, to free their bytes."""
+    """By input, then by section. Each input is removed as it is read, to free its bytes."""
     suites: list[Suite]
     previous: Previous | None
     fingerprint: str
     outcome: Outcome
     cache: Cache = field(default_factory=lambda: Cache(None))
     checksums: dict[str, list[str]] = field(default_factory=dict)
-    """Of each section's sources."""
+    """By input, then by section."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def _shareable(settings: dict[str, Any]) -> str:
 
 
 def load_settings(workspace: Path, cache: Cache) -> Loaded:
-    """All but the sources."""
+    """Loads everything but the inputs' sources."""
     written = read_settings_file(workspace)
     settings, suites, findings = parse_settings(written), own_suites(workspace), stray_suites(workspace)
     try:
@@ -170,7 +170,7 @@ def read(loaded: Loaded) -> Read:
 def _read_table(
     name: str, sources: list[Sources], sections: list[Input], exchange: Exchange, found: Read
 ) -> tuple[list[_RunFile], float | None, str] | None:
-    """Adds it to `found`. Gives its files, its total and its content id, unless it cannot be read."""
+    """Adds the input to `found`. Gives its files, its total and its content id, or None if it cannot be read."""
     (source,), (options,) = sources, sections
     try:
         found.tables[name] = table = read_input(name, source, options, exchange)

@@ -32,7 +32,7 @@ _CHECKS = "checks"
 
 
 def check_model(sections: Sequence[LossSection], memory: Memory, is_quick: bool = False) -> list[Finding]:
-    """Where it `is_quick`, as a quote must be, Great Expectations is not asked."""
+    """The findings of one model's files. With `is_quick`, for a quote, Great Expectations is not asked."""
     kind, files, cells = sections[0].kind, _files(sections), _cells(sections)
     suite, placed = shipped_suites()[kind], InputCells("", cells.files, True)
     standing = with_name_keys(pl.concat(file.witnesses for file in files))

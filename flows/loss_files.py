@@ -35,7 +35,7 @@ NOT_FOR_READING = {"url", "headers", "timeout", "max_age"}
 _NOT_FOR_A_FILE = {*NOT_FOR_READING, "path", "model", "as_of", "prices_as_of", "periods", "samples", "correlated_share"}
 _FILES, _ROWS = "file", "rows"
 _SHOWN_AS_TYPED = ("event_id", "month")
-"""Warnings across files are about these. They need not parse a file again to show its text."""
+"""Warnings across files show these columns as typed, which spares parsing each file again for its text."""
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,12 @@ class LossFile:
     height: int
     dollars: float
     findings: list[Finding]
-    """The reader's."""
+    """What the reader found."""
     cells: Cells
-    """It parses the file again, if it is asked for any text."""
+    """It holds no text, and parses the file again if a fault needs to show some."""
     added_rows: list[Finding]
     checked: Checked
-    """By the expectations that need no other file."""
+    """The result of the expectations that need no other file."""
     witnesses: pl.DataFrame
     """The rows that stand for it in the checks across files."""
     pieces: list[Piece]
@@ -189,7 +189,7 @@ class _Reading:
         )
 
     def _rows_again(self, content_id: str, wanted: int) -> bytes:
-        """The cache has lost them, so it has likely lost those of the file's other cedants too."""
+        """Parses the file again for rows that the cache has lost. It keeps every cedant's, likely lost too."""
         found = b""
         for at, rows in enumerate(by_cedant(self._parsed().frame)):
             data = self._keep_rows(content_id, at, rows)
@@ -209,7 +209,7 @@ class _Reading:
 
 
 def every_row(sections: list[LossSection]) -> pl.DataFrame:
-    """As `inputs.NAME` has them, in the order read."""
+    """All the sections' rows in the order read, as `inputs.NAME` shows them."""
     files = []
     for section in sections:
         for file in section.files:

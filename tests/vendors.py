@@ -19,7 +19,8 @@ def _model(name, kind, rows, events, **more):
     tables = {}
     for (cedant,), own in sorted(rows.group_by("insurer"), key=lambda each: each[0]):
         key = repr(own.drop("event", "occurrence", strict=False).rows())
-        tables[cedant] = CedantTable(key, tuple(sorted(set(own["peril", "region"].rows()))), own.height, own.clone)
+        coded = own.cast({name: pl.Enum(own[name].unique().sort()) for name in ("peril", "region")})
+        tables[cedant] = CedantTable(key, tuple(sorted(set(own["peril", "region"].rows()))), own.height, coded.clone)
     events = events.with_columns(pl.col("perils").cast(pl.Enum(events["perils"].unique().sort())))
     return VendorModel(name, kind, tables, events, **more)
 

@@ -26,8 +26,8 @@ _HELD_BYTES = 256_000_000
 class Cache:
     """Bytes by kind and key, for any thread. Whatever goes wrong, an entry is only missed.
 
-    With no workspace it holds nothing. Unless it `is_read`, it gives back only what it was itself given.
-    An ingest alone, or pricing alone, is not `is_whole`, and prunes only the kinds of entry that it used.
+    With no workspace it holds nothing. Without `is_read`, as under --force, it gives back only this run's entries.
+    Without `is_whole`, as for an ingest alone or pricing alone, it prunes only the kinds of entry that this run used.
     """
 
     def __init__(self, workspace: Path | None, is_read: bool = True, is_whole: bool = True) -> None:
@@ -108,7 +108,7 @@ class Cache:
 
 
 class Shelf:
-    """The cache, and a file with no name for what the cache cannot keep. What a run puts here need not be in memory."""
+    """Where a run puts what it need not hold in memory: the cache, or a temporary file where that cannot be written."""
 
     def __init__(self, cache: Cache) -> None:
         self._cache, self._turn = cache, threading.Lock()
@@ -138,7 +138,7 @@ class Shelf:
         self._cache.keep(kind, key)
 
     def keys(self, kind: str) -> list[str]:
-        """Those that it has been asked for."""
+        """The keys of this kind that it has been asked for."""
         return sorted(key for own_kind, key in self._asked if own_kind == kind)
 
 
@@ -147,5 +147,5 @@ def _name(kind: str, key: str) -> str:
 
 
 def _checksum(name: str, data: bytes) -> bytes:
-    """Of the name too, so that one entry cannot pass for another."""
+    """It covers the name too, so that one entry cannot pass for another."""
     return zlib.crc32(data, zlib.crc32(name.encode())).to_bytes(_CHECKSUM_BYTES)

@@ -43,7 +43,7 @@ class FileRows:
 
 
 def store_files(connection: Connection, files: Iterable[FileRows]) -> None:
-    """Those that are stored already are not read."""
+    """Stores the files that are not stored yet. The others' rows are not even read."""
     stored = {each for (each,) in connection.sql("select distinct content_id from store.pieces").fetchall()}
     ((piece, text),) = connection.sql(
         f"select coalesce(max(piece), 0), coalesce(max(end_text), {_NO_TEXT + 1}) from store.pieces"
@@ -89,7 +89,7 @@ class _Batch:
         self.next_piece, self.height = self.next_piece + 1, self.height + rows.height
 
     def stored(self, connection: Connection) -> "_Batch":
-        """Gives the batch that follows."""
+        """Writes this batch, and gives the empty one that follows."""
         for table, parts in self.rows.items():
             with new_rows(connection, pl.concat(parts, rechunk=False)):
                 connection.execute(f"create table if not exists store.{table} as from new_rows limit 0")
@@ -160,7 +160,7 @@ def stored_files(connection: Connection) -> list[tuple[str, int, str, str, int]]
 
 
 def stored_piece(connection: Connection, content_id: str, number: int) -> pl.DataFrame | None:
-    """The columns that hold something, as they were given. None where it is no longer stored."""
+    """One piece's rows as they were given, without its empty columns. None where it is no longer stored."""
     try:
         found = frame_of(
             connection, f"from store.pieces where content_id = {literal(content_id)} and number = {number}"

@@ -19,7 +19,7 @@ from catre.warehouse.stored_files import FileRows, drop_unused_files, shown_file
 def store_inputs(
     connection: Connection, run_inputs: pl.DataFrame, inputs: Mapping[str, pl.DataFrame], files: Iterable[FileRows]
 ) -> None:
-    """The rows of any that no run or load has stored. `inputs` are those that are not loss tables."""
+    """Stores the rows that no earlier run or load has. Loss tables come in `files`, and the rest in `inputs`."""
     stored = {content for (content,) in connection.sql("select content_id from store.run_inputs").fetchall()}
     for name, content_id in run_inputs["input", "content_id"].rows():
         if content_id not in stored and name in inputs:

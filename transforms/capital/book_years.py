@@ -12,7 +12,7 @@ from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records
 from catre.transforms.draws.keys import Keys
 from catre.transforms.simulate.block import Block
-from catre.transforms.simulate.packing import packed, unpacked
+from catre.transforms.simulate.packing import packed_arrays, unpacked_arrays
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.questions import Question, all_of, known
 
@@ -138,7 +138,7 @@ def years_to_keep(payouts: Payouts, book: Sequence[int], betas: Floats) -> Quest
 
     def frame(*sums: object) -> pl.DataFrame:
         names = [[payouts.contracts[at].contract_id for at in own] for own in groups]
-        years = [packed([loss, by_beta, *events]) for loss, by_beta, events in each.answer(*sums)]
+        years = [packed_arrays([loss, by_beta, *events]) for loss, by_beta, events in each.answer(*sums)]
         return pl.DataFrame({"contracts": names, "years": years})
 
     return Question(each.measures, frame)
@@ -146,7 +146,7 @@ def years_to_keep(payouts: Payouts, book: Sequence[int], betas: Floats) -> Quest
 
 def from_kept_years(kept: pl.DataFrame) -> list[KeptYears]:
     def read(data: bytes) -> BookYears:
-        loss, by_beta, *events = (each.copy() for each in unpacked(data))
+        loss, by_beta, *events = (each.copy() for each in unpacked_arrays(data))
         return BookYears(loss, by_beta, Events._make(events))
 
     return [KeptYears(frozenset(names), read(data)) for names, data in kept.rows()]

@@ -24,7 +24,7 @@ class SeverityGroup:
 
     @cached_property
     def distribution(self) -> Severity:
-        """Where only some draws are chosen, their members lie end to end as those of a single draw."""
+        """The family at these parameters. With `is_chosen`, the chosen (draw, member) pairs form one draw."""
         chosen = self.is_chosen
         parameters = {name: own if chosen is None else own[chosen][None] for name, own in self.parameters.items()}
         return FAMILIES[self.family].distribution(parameters)
@@ -38,7 +38,7 @@ class SeverityGroup:
             figures[draw, self.members[member]] = figure(self.distribution, losses[self.members[member]])[0]
 
     def among(self, cells: Longs) -> "SeverityGroup | None":
-        """The same for this list of cells, which may repeat. None where it has none of them."""
+        """The group within this list of cells, which may repeat. None where it has none of them."""
         members = np.flatnonzero(np.isin(cells, self.members))
         at = np.searchsorted(self.members, cells[members])
         parameters = {name: own[:, at] for name, own in self.parameters.items()}

@@ -69,5 +69,5 @@ class Clusters(Together):
         return np.array([own.sum(axis=1) for own in self._split(by_source)])
 
     def chance_of_any(self, expected: Floats) -> Floats:
-        """For each draw, where `expected` has the events of each part and draw."""
+        """The chance of at least one event, for each draw. `expected` has the axes (part, draw)."""
         return np.asarray(-np.expm1(-minus_log_chance_of_none(expected, self.variances).sum(axis=0)))

@@ -26,7 +26,7 @@ class LossCurve:
 
     @cached_property
     def slopes(self) -> Floats:
-        """From each point on."""
+        """The slope of ln rate in ln loss, from each point to the next."""
         slopes = np.diff(np.log(self.rates)) / np.diff(np.log(self.losses))
         return np.append(slopes, slopes[-1])
 

@@ -26,7 +26,7 @@ class SubjectDistribution(Protocol):
         """The expected loss a year between neighbouring edges, over all sources: (draw, band)."""
 
     def during(self, quarters: Floats) -> "SubjectDistribution":
-        """The same for a contract that meets only these fractions of the four quarters."""
+        """The distribution for a contract that meets only these fractions of the four quarters."""
 
     def possible_amounts(self) -> Floats | None:
         """Every subject loss that can occur, where those are finitely many."""

@@ -30,12 +30,12 @@ class Blend:
         return {name: range(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
     def taken(self, has: Collection[str]) -> dict[str, str]:
-        """For each blended model, the one that a cedant with these takes in its years: itself, or the heaviest."""
+        """For each blended model, the one that a cedant takes in its years: itself, or the heaviest that it `has`."""
         own = sorted((name for name in self.weights if name in has), key=lambda name: (-self.weights[name], name))
         return {name: name if name in has else own[0] for name in sorted(self.weights) if own}
 
     def weights_for(self, has: Collection[str]) -> dict[str, float]:
-        """Those that result for a cedant with these models. Empty where it has none of the blend's."""
+        """The weights that result for a cedant that `has` these models. Empty where it has none of the blend's."""
         weights = dict.fromkeys(sorted(set(self.weights) & set(has)), 0.0)
         for name, taken in self.taken(has).items():
             weights[taken] += self.weights[name]

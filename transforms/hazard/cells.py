@@ -96,10 +96,8 @@ class CellHazard:
         return CellDistribution(self.rates, self.groups, self.cap, shares)
 
     def by_source(self, shares: Floats, is_rough: bool = False) -> SubjectDistribution:
-        """With only the sources that reach the subject loss. Where it `is_rough`, similar footprints are merged."""
-        subject = self.clustering.distribution(self.cells, shares, partial(self._poisson_distribution, is_rough))
-        assert subject  # Every family has a closed form.
-        return subject
+        """The distribution over only those sources that reach the subject loss. `is_rough` merges like footprints."""
+        return self.clustering.distribution(self.cells, shares, partial(self._poisson_distribution, is_rough))
 
     def _poisson_distribution(self, is_rough: bool, shares: Floats) -> CellDistribution:
         home, chance, share, split = self._footprints.sources(shares, is_rough)

@@ -80,16 +80,14 @@ class Clustering:
         )
 
     def distribution(
-        self, cells: Sequence[Cell], shares: Floats, poisson: Callable[[Floats], SubjectDistribution | None]
-    ) -> SubjectDistribution | None:
+        self, cells: Sequence[Cell], shares: Floats, poisson: Callable[[Floats], SubjectDistribution]
+    ) -> SubjectDistribution:
         """`poisson` takes shares of each cell, and gives that subject loss's distribution with no clustering."""
         if not self.reaches(cells, shares):
             return poisson(shares)
         parts, variances = [], []
         for variance, is_member in self._parts([cell.peril for cell in cells]):
             if shares[is_member].any():
-                if (part := poisson(shares * is_member)) is None:
-                    return None
-                parts.append(part)
+                parts.append(poisson(shares * is_member))
                 variances.append(variance)
         return Clusters(tuple(parts), np.array(np.broadcast_arrays(*variances)))

@@ -23,7 +23,7 @@ class HistoryTable:
 
 
 def history_table(catalogue: Catalogue, is_spread: bool = True) -> HistoryTable:
-    """With an occurrence for each event. Unless it `is_spread`, each is wholly in its largest region."""
+    """An occurrence for each past event. Without `is_spread`, each loss is wholly in its event's largest region."""
     events, rows, date = catalogue.events, event_rows(catalogue, is_spread), pl.col("date").dt
     struck = [Cell(*cell) for cell in rows["peril", "region"].rows()]
     position = {cell: at for at, cell in enumerate(sorted(set(struck)))}

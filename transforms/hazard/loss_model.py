@@ -14,7 +14,7 @@ from catre.transforms.hazard.loss_table import Cell
 
 
 class CedantRows(NamedTuple):
-    """The rows of a `CedantTable`, among the hazard's cells."""
+    """The rows of a `CedantTable`, with each row's `cell` as a position among the hazard's `cells`."""
 
     cedant: str
     frame: pl.DataFrame
@@ -46,13 +46,13 @@ class LossModel(Protocol):
         """In calendar order. `passed` has, for each of these years of the book, how many the model had before it."""
 
     def event_ids(self, event: Ints) -> pl.Series:
-        """As text. Null where its events have none."""
+        """The ids of these events as text, or nulls where the model has no ids."""
 
     def prepared(self, rows: CedantRows) -> Draw:
         """Gives that cedant's losses on any of the model's occurrences."""
 
     def distribution(self, tables: Sequence[CedantRows], shares: Floats, season: Floats) -> SubjectDistribution | None:
-        """Of these shares of the tables' sum, with no clustering. None where it has no closed form."""
+        """The distribution of these shares of the tables' sum, with no clustering. None with no closed form."""
 
 
 def first_rows(event: Ints, events: int) -> Ints:

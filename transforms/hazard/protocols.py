@@ -31,10 +31,10 @@ class Hazard(LossSource, Protocol):
         """A table for each of these cedants, over the first `years` years of a block. It is the same every time."""
 
     def parts(self) -> Sequence["Hazard"]:
-        """Each has some of the cedants, so that no worker need hold them all."""
+        """The hazard split by cedant, so that no worker need hold every table."""
 
     def in_memory(self) -> "Hazard":
-        """With all its rows read, to be sent to another machine."""
+        """A copy with all its rows read, which can be sent to another machine."""
 
     def tail_index(self, cedant: str, shares: Floats) -> float:
         """Moments of this order and above are infinite, for a subject loss with these shares of each cell."""

@@ -123,12 +123,12 @@ class VendorHazard:
         return max((model.samples for model in self.period_models.values()), default=1)
 
     def only(self, cedants: Collection[str]) -> "VendorHazard":
-        """With these cedants' tables alone. It holds each once it has read it, and shares this one's timeline."""
+        """The hazard of these cedants alone, on the same timeline. It keeps each table once it has read it."""
         tables = {cedant: self.tables[cedant] for cedant in cedants}
         return replace(self, tables=tables, _draws=Memo(limits.LAYERS), _subjects=Memo(_SUBJECTS_HELD))
 
     def for_quotes(self) -> "VendorHazard":
-        """It holds the latest cedants' years, since the next quote is mostly for the same one."""
+        """A copy that keeps the years of the last cedants drawn, since the next quote is mostly for the same cedant."""
         blocks = math.ceil(self.blend.years / self.block_years)
         return replace(self, _drawn=Memo(_CEDANTS_HELD * blocks)) if blocks <= _MOST_BLOCKS_HELD else self
 
@@ -172,7 +172,7 @@ class VendorHazard:
         return self._timelines.get((seed, block, years, *self.models, bool(self.blend.weights)), draw)
 
     def event_ids(self, seed: int, block: int, years: int, occurrences: Longs) -> pl.Series:
-        """Of these occurrences of a block, each within its own model."""
+        """The event id of each of these occurrences of a block. An id means something only within its own model."""
         timeline, ids = (
             self.timeline(seed, block, years),
             pl.repeat(None, len(occurrences), dtype=pl.String, eager=True),
@@ -203,7 +203,7 @@ class VendorHazard:
             yield self._drawn.get((seed, block, years, each), partial(drawn, each)) if self._drawn else drawn(each)
 
     def industry_table(self, seed: int, block: int, years: int) -> LossTable:
-        """Its loss on every occurrence, whichever of a blend's models a cedant takes in that year."""
+        """The industry's loss on every occurrence, whichever of a blend's models a cedant takes in that year."""
         timeline = self.timeline(seed, block, years)
         found = [
             _losses(self._draws.get((name, INDUSTRY), partial(self._prepared, name, own)), timeline, name, 0, years)
@@ -229,12 +229,12 @@ class VendorHazard:
         return {cell: at for at, cell in enumerate(self.cells)}
 
     def readings(self, cedant: str) -> list[tuple[str, Reading]]:
-        """Each model and table that a cedant's loss comes from. With no rows of its own, the industry has all."""
+        """Each model and table that a cedant's loss comes from. An industry with no rows reads every cedant's."""
         cedants = [cedant] if cedant in self.tables else self.tables
         return [each for own in cedants for each in self.tables[own].items()]
 
     def cells_of(self, cedant: str) -> Longs:
-        """The positions of the cells in which it has a row."""
+        """The positions of the cells in which the cedant has a row."""
         own = {Cell(*cell, name) for name, reading in self.readings(cedant) for cell in reading.table.cells}
         return np.array(sorted(map(self._places.__getitem__, own)), dtype=np.int64)
 
@@ -242,12 +242,12 @@ class VendorHazard:
         return [self.cells[at] for at in self.cells_of(cedant) if shares[at] > 0]
 
     def models_reaching(self, cedant: str, shares: Floats) -> list[str]:
-        """Where none does, all that the cedant has."""
+        """The models that can reach a subject loss or, where none can, all the cedant's models."""
         names = {cell.model for cell in self.cells_reaching(cedant, shares)}
         return sorted(names or {name for name, _ in self.readings(cedant)})
 
     def weights_for(self, cedant: str) -> dict[str, float]:
-        """Of the blend's models, as they result for a cedant. A sum of cedants has them only where theirs all agree."""
+        """The weight that each blended model has for a cedant. Empty for a sum of cedants whose weights differ."""
         each = [
             self.blend.weights_for(self.tables[own]) for own in ([cedant] if cedant in self.tables else self.tables)
         ]
@@ -255,8 +255,8 @@ class VendorHazard:
         return blended[0] if blended and all(weights == blended[0] for weights in blended) else {}
 
     def periods_met(self, has: Collection[str], models: Collection[str]) -> Longs | None:
-        """For each year, a number that it shares with those that repeat its period in these models, or are samples of
-        it. Where tables differ, the shortest decides. None where every year stands alone.
+        """A group number for each year. Years are in one group if they repeat a period of these models, or are samples
+        of one. The table with the fewest periods decides. None where every year stands alone.
 
         `has` are all the models of the cedant, which decide what it takes in a blend.
         """
@@ -285,9 +285,9 @@ class VendorHazard:
         return any(self.rules.clustered(cell.peril) and cell.model not in self.period_models for cell in cells)
 
     def subject_distribution(self, cedant: str, shares: Floats) -> SubjectDistribution | None:
-        """None for a mixture of blended models too, whose figures come from each alone.
+        """None where it has no closed form, and also for a blend, whose figures come from each model alone.
 
-        The last few are held, since one quote after another asks for the same.
+        The last few are kept, since one quote after another asks for the same distribution.
         """
         return self._subjects.get((cedant, shares.tobytes()), partial(self._distribution, cedant, shares))
 
@@ -324,7 +324,7 @@ class VendorHazard:
 
 
 def book_years(periods: Sequence[int | None], asked_for: int, is_blended: bool) -> int:
-    """`periods` has each model's, or None for one that is drawn.
+    """The number of years in the book. `periods` has each period table's years, and None for any other model.
 
     >>> book_years([200, 50], 1000, False), book_years([None, 50], 39_990, False), book_years([20, 30], 100, True)
     (200, 40000, 120)
@@ -352,7 +352,7 @@ def _overlap(first: range, second: range) -> range:
 
 
 def _losses(draw: Draw, timeline: Timeline, model: str, first_year: int, end_year: int) -> Losses:
-    """In these years of the block, with occurrences counted along the whole timeline."""
+    """A cedant's losses in one model from `first_year` up to `end_year`, with occurrences placed on the timeline."""
     own = timeline.of_models[model]
     first, end = np.searchsorted(own.year, np.array([first_year, end_year], dtype=np.int32))
     losses = draw(Occurrences._make(column[first:end] for column in own))
@@ -369,8 +369,7 @@ def _merged(parts: Sequence[Losses]) -> Losses:
 
 
 def _coded(column: pl.Series) -> tuple[list[str], Ints]:
-    if not isinstance(column.dtype, pl.Enum):
-        column = column.cast(pl.Enum(column.unique()))
+    """An Enum column's names, and each row's position among them."""
     return categories(column).to_list(), column.to_physical().to_numpy()
 
 

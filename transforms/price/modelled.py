@@ -41,7 +41,7 @@ Figures = Callable[[Simulation, Sequence[Contract], pl.DataFrame, Summary], Mode
 def on_its_years(
     simulation: Simulation, contracts: Sequence[Contract], layers: pl.DataFrame, summary: Summary
 ) -> Modelled:
-    """Exact where it can be, and otherwise from the years in `summary`."""
+    """The contracts' figures on one hazard: exact where they can be, and otherwise from the years in `summary`."""
     hazard = simulation.hazard
     exact = exact_figures(contracts, hazard, simulation.runner.threads, simulation.memory)
     by_layer = layer_losses(layers, contracts, exact, summary, hazard)

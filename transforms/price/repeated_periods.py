@@ -12,7 +12,7 @@ from catre.transforms.simulate.yearly import kept_layer_years, layers_of
 def with_errors_by_period(
     by_layer: pl.DataFrame, by_contract: pl.DataFrame, simulated: Simulated
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Periods are counted, and not their repeats."""
+    """Restates `simulated_loss_se`, so that it counts each period once however often the book repeats it."""
     hazard, contracts = simulated.simulation.vendors, simulated.contracts
     if not hazard or simulated.simulation.periods_met is None:
         return by_layer, by_contract
@@ -39,7 +39,7 @@ def _gathering(group: Longs) -> csr_array:
 
 
 def standard_errors(paid: csr_array, period: Longs) -> Floats:
-    """Of the mean of each row, whose years are independent from one period to another. NaN where there is only one."""
+    """The standard error of each row's mean, where only years of different periods are independent. NaN with one."""
     sums, sizes, years = paid @ _gathering(period), np.bincount(period).astype(float), len(period)
     mean = sums.sum(axis=1) / years
     spread = np.maximum(sums.multiply(sums).sum(axis=1) - 2 * mean * (sums @ sizes) + mean**2 * (sizes @ sizes), 0)

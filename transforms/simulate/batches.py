@@ -1,8 +1,7 @@
 """A batch of years as a piece of work for a thread or a worker.
 
-A block of years can be drawn again anywhere. Blocks are cut into batches by the
-number of years alone, and sums are taken in order, so they are the same to the last digit on any number of threads
-or machines.
+A block of years can be drawn again anywhere. Blocks are cut into batches by the number of years alone, and sums are
+taken in order, so the sums are the same to the last digit on any number of threads or machines.
 """
 
 import os
@@ -36,7 +35,7 @@ def keep_freed_memory() -> None:
 
 
 def industry_for(laid_out: LaidOut, hazard: Hazard, seed: int, block: int, years: int) -> LossTable | None:
-    """What industry triggers read, where there are any, and the cedants have tables of their own."""
+    """The industry's losses, for triggers on vendors' models. None with no trigger, or on a fitted hazard."""
     is_needed = isinstance(hazard, VendorHazard) and laid_out.has_triggers
     return cast(VendorHazard, hazard).industry_table(seed, block, years) if is_needed else None
 
@@ -46,7 +45,7 @@ class PartPaid(NamedTuple):
 
     block: Block
     losses: LossTable | None
-    """Theirs added up, where the industry's loss is needed and is the sum of its cedants'."""
+    """Those cedants' losses added up. None unless the industry's loss is needed, and is the sum of its cedants'."""
 
 
 class Measured(NamedTuple):

@@ -86,7 +86,7 @@ class Moments(NamedTuple):
     reinstated: Floats
     """Reinstatement premium ÷ premium. Only layers have it."""
     years_full: Floats
-    """Those in which some event's subject loss reached the top. Only layers have it."""
+    """The years in which some event's subject loss reached the layer's top. Only layers have it."""
 
     @classmethod
     def zeros(cls, size: int) -> "Moments":

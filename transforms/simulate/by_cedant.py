@@ -1,4 +1,4 @@
-"""Pays a book on vendors' models one cedant at a time, and only those for which an earlier run has no answer.
+"""Pays a book on vendors' models one cedant at a time, passing over each cedant that an earlier run has answered.
 
 A cedant's answer is its contracts' payouts and its curves, under a digest of all that decides them. Its rows and its
 gross years are then let go, so memory follows the largest cedant and the book's payouts.
@@ -28,9 +28,9 @@ from catre.transforms.simulate.packing import (
     Places,
     add_packed_sum,
     book_block,
-    packed,
+    packed_arrays,
     packed_sums,
-    unpacked,
+    unpacked_arrays,
 )
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.perspectives import PERSPECTIVES, tallying
@@ -67,7 +67,7 @@ def payouts_of(simulation: Simulation, contracts: Sequence[Contract], detail: De
 def paid_by_cedant(
     simulation: Simulation, contracts: Sequence[Contract], detail: Detail, return_periods: Sequence[float] = ()
 ) -> tuple[Payouts, dict[str, Curves]] | None:
-    """With the curves of each of the `PERSPECTIVES`. None where the book must be taken whole."""
+    """The payouts, and the curves of each of the `PERSPECTIVES`. None where the book cannot be paid this way."""
     hazard, everything = simulation.vendors, with_inuring(contracts)
     if not hazard or not _fits(hazard, simulation.years, everything, detail):
         return None
@@ -77,7 +77,7 @@ def paid_by_cedant(
     if on_the_sum:
         answers[INDUSTRY] = _answer_on_the_sum(simulation, hazard, on_the_sum, sums)
     del sums
-    arrays, own_places = [unpacked(answers.pop(cedant)) for cedant in places], list(places.values())
+    arrays, own_places = [unpacked_arrays(answers.pop(cedant)) for cedant in places], list(places.values())
     curves = {}
     for name in PERSPECTIVES:
         positions = np.concatenate([own.contracts if name == "contracts" else own.programmes for own in own_places])
@@ -94,7 +94,10 @@ def paid_by_cedant(
 
 
 def _fits(hazard: VendorHazard, years: int, contracts: Sequence[Contract], detail: Detail) -> bool:
-    """The cedants' sum is kept by occurrence and not by cell, which serves for its gross loss alone."""
+    """Whether the book can be paid by cedant. Its timeline and payouts must fit in memory.
+
+    No contract may be on the cedants' sum either. That sum is not kept by cell, so only its gross curves can be had.
+    """
     is_summed = INDUSTRY not in hazard.cedants
     on_the_sum = {at for at, each in enumerate(contracts) if is_summed and each.reads == INDUSTRY}
     return (
@@ -192,7 +195,7 @@ def _losses_key(simulation: Simulation, hazard: VendorHazard, cedant: str) -> st
 
 
 def _dates(memory: Memory, hazard: VendorHazard, name: str, cedant: str) -> object:
-    """The rows are read for this only when some table of the model has changed."""
+    """A digest of the dates of a cedant's events. Its rows are read only when some table of the model has changed."""
     model, table = hazard.period_models[name], hazard.tables[cedant][name].table
     key = digest(model.calendar, table.key)
     found = memory.get("dates", key) or _kept(memory, "dates", key, model.calendar_of(table.rows()).encode())
@@ -231,7 +234,7 @@ def _pay_part(part: VendorHazard, task: _Task) -> tuple[dict[str, bytes], bytes 
 def _pay_block(
     hazard: VendorHazard, task: _Task, laid_out: LaidOut | None, sums: list[Floats], number: int
 ) -> Block | None:
-    """Also adds the losses of the hazard's one cedant to `sums`, where the task wants them."""
+    """Pays one block for the hazard's one cedant, and adds its losses to `sums` where the task wants them."""
     years = task.blocks[number]
     (table,) = hazard.loss_tables(task.seed, number, len(years), hazard.cedants)
     if task.industry_shares is not None:
@@ -252,11 +255,11 @@ def _answer(hazard: VendorHazard, seed: int, cedant: str, job: _Job, blocks: lis
     kept = [at for at in range(len(contracts)) if at not in detail.ranked_only]
     for number, block in enumerate(blocks):
         arrays += CedantBlock.of(block, hazard.timeline(seed, number, block.years), cells, kept).arrays
-    return packed(arrays)
+    return packed_arrays(arrays)
 
 
 def _answer_on_the_sum(simulation: Simulation, hazard: VendorHazard, industry: _Job, sums: list[bytes]) -> bytes:
-    parts = [list(unpacked(each)) for each in sums]
+    parts = [list(unpacked_arrays(each)) for each in sums]
     laid_out = lay_out([replace(industry.contracts[0], shares=np.ones(len(hazard.cells)))], industry.detail)
 
     def paid(number: int, years: range) -> Block:

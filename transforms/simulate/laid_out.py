@@ -58,7 +58,7 @@ class LayerShare(NamedTuple):
     floor: float
     """No subject loss up to this matters to the layer, or to those above it in its contract."""
     top: float
-    """`Contract.full_limits` has it."""
+    """The subject loss at which one event fills the layer, from `Contract.full_limits`."""
     first_step: int
     end_step: int
 
@@ -91,7 +91,8 @@ class LaidOut:
     programmes: FlatProgrammes
     programmes_of: dict[str, list[int]]
     linked_of: dict[str, list[Contract]]
-    """These three are by cedant. Each linked contract has one of its cedant's last groups to itself."""
+    """`groups_of`, `programmes_of` and `linked_of` are by cedant.
+    Each linked contract has one of its cedant's last groups to itself."""
 
     @cached_property
     def has_triggers(self) -> bool:
@@ -115,21 +116,21 @@ class Detail:
     ranked_only: Collection[int] = ()
     """Their years are wanted for their curves, and need not be kept once those are known."""
     programmes: Sequence[Programme] = ()
-    """Each programme's recoveries by event. Its contracts that see the same subject losses share one record, unless
-    they are `traced`, so only the programme's total may be read."""
+    """Each programme's recoveries by event. To save memory, its contracts that see the same subject losses are added
+    up and kept under the last of them. So read only a programme's total, unless its contracts are also `traced`."""
 
 
 YEARS_ALONE = Detail()
 
 
 def with_inuring(contracts: Sequence[Contract]) -> list[Contract]:
-    """Any contract that inures to these and is not among them is added at the end."""
+    """These contracts, followed by any others that inure to them."""
     given = set(contracts)
     return [*contracts, *(each for each in _inuring_to(contracts) if each not in given)]
 
 
 def in_several_cells(contracts: Sequence[Contract]) -> list[int]:
-    """The positions of those whose recoveries must be split, to be known by cell."""
+    """The positions of the contracts that cover several cells, whose recoveries must be split to be known by cell."""
     return [at for at, contract in enumerate(contracts) if (contract.shares > 0).sum() > 1]
 
 
@@ -244,7 +245,7 @@ def lay_out(contracts: Sequence[Contract], detail: Detail = YEARS_ALONE) -> Laid
 
 
 def _inuring_to(contracts: Iterable[Contract]) -> dict[Contract, None]:
-    """Directly or through others, as an ordered set."""
+    """The contracts that inure to these, directly or through others, as an ordered set."""
     found: dict[Contract, None] = {}
     waiting = [each for contract in contracts for each in contract.net_of]
     for each in waiting:
@@ -255,7 +256,7 @@ def _inuring_to(contracts: Iterable[Contract]) -> dict[Contract, None]:
 
 
 def _depth(contract: Contract) -> int:
-    """It is greater than that of any contract that inures to this one."""
+    """A number that is greater for a contract than for any that inures to it."""
     return len(_inuring_to([contract]))
 
 

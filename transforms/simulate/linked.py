@@ -155,13 +155,16 @@ class Ledger:
         return self._paid[contract]
 
     def unshared(self, contract: Contract) -> Paid:
-        """As if it had no shared limit."""
+        """What the contract would pay with no shared limit."""
         if contract not in self._unshared:
             self._unshared[contract] = self._work_out(contract)
         return self._unshared[contract]
 
     def _seen_by(self, contract: Contract, other: Contract) -> Paid:
-        """Where the other's shared limit waits on this contract in turn, it is taken as if it had none."""
+        """What `other` pays, for a contract that rests on it.
+
+        Where the other's shared limit rests on this contract in turn, that limit is left out to break the circle.
+        """
         is_circular = any(each.contract_id == contract.contract_id for each in other.rests_on[1:])
         return self.unshared(other) if is_circular else self.paid(other)
 

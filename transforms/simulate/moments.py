@@ -27,7 +27,7 @@ def tail_indices(contract: Contract, hazard: Hazard) -> list[float]:
 
 
 def tail_index(contracts: Iterable[Contract], hazard: Hazard) -> float:
-    """The same for what these contracts pay together."""
+    """The order from which the moments of these contracts' total payment are infinite."""
     return min(index for contract in contracts for index in tail_indices(contract, hazard))
 
 

@@ -20,7 +20,7 @@ from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByLayer, B
 _ALIGNMENT = 8
 
 
-def packed(arrays: Sequence[Records]) -> bytes:
+def packed_arrays(arrays: Sequence[Records]) -> bytes:
     header = json.dumps([(array.dtype.str, array.shape) for array in arrays]).encode() + b"\n"
     pieces: list[bytes | memoryview] = [
         header,
@@ -29,8 +29,8 @@ def packed(arrays: Sequence[Records]) -> bytes:
     return b"".join(part for piece in pieces for part in (piece, bytes(-len(piece) % _ALIGNMENT)))
 
 
-def unpacked(data: bytes) -> Iterator[Records]:
-    """They share its memory, and cannot be written to."""
+def unpacked_arrays(data: bytes) -> Iterator[Records]:
+    """The arrays share the memory of `data`, and cannot be written to."""
     at = data.index(b"\n") + 1
     for kind, shape in json.loads(data[:at]):
         at += -at % _ALIGNMENT
@@ -40,7 +40,7 @@ def unpacked(data: bytes) -> Iterator[Records]:
 
 
 class _Recoveries(NamedTuple):
-    """`ByEvent`, for any book."""
+    """`ByEvent`, with marks for occurrences and the cedant's own numbers for cells."""
 
     start: Longs
     end: Longs
@@ -91,7 +91,7 @@ class CedantBlock(NamedTuple):
 
 
 class Places(NamedTuple):
-    """Where each of a cedant's own stands among the book's."""
+    """The position in the book of each of one cedant's contracts, layers, programmes and cells."""
 
     contracts: Longs
     layers: Longs
@@ -102,7 +102,7 @@ class Places(NamedTuple):
 def book_block(
     years: range, timeline: Timeline, places: Sequence[Places], parts: Sequence[CedantBlock], cells: int
 ) -> Block:
-    """It has no years of gross or ceded losses, whose curves are known already."""
+    """The cedants' blocks as one. It lacks the years of gross and ceded losses, whose curves are known already."""
     contracts, layers, programmes, _ = map(np.concatenate, zip(*places, strict=True))
 
     def in_order(arrays: list[Floats], positions: Longs) -> Floats:
@@ -154,7 +154,7 @@ def _fill(recoveries: Records, kept: _Recoveries, marks: Marks, cells: Longs) ->
 def packed_sums(timelines: Sequence[Timeline], sums: Sequence[Floats]) -> bytes:
     """Some cedants' total loss on each occurrence of each block."""
     both = zip(timelines, sums, map(np.flatnonzero, sums), strict=True)
-    return packed([column[struck] for timeline, total, struck in both for column in (timeline.marks.each, total)])
+    return packed_arrays([each[struck] for timeline, total, struck in both for each in (timeline.marks.each, total)])
 
 
 @compiled

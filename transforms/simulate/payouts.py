@@ -73,8 +73,8 @@ class Simulation:
 class Payouts:
     """What some contracts pay in every year of a simulation. An analysis reads them by asking a `Question`.
 
-    Up to `kept_bytes` of blocks are kept from the first pass. That changes the time taken, and never a digit. `blocks`
-    are all of them, where they have been paid already.
+    Up to `kept_bytes` of blocks are kept from the first pass. That changes the time taken, and never a digit. Where
+    the contracts have been paid already, `blocks` has every block, and nothing is drawn.
     """
 
     def __init__(
@@ -114,7 +114,7 @@ class Payouts:
         return self.answers(label, question)[question]
 
     def answers(self, label: str, *questions: Question[Any]) -> Answers:
-        """All on one pass over the years."""
+        """Answers all the questions on one pass over the years."""
         measures = [measure for each in questions for measure in each.measures]
         return Answers(questions, self._pass(label, measures) if measures else ())
 

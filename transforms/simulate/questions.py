@@ -17,7 +17,7 @@ Over the blocks, arrays are added up and lists are joined end to end.
 
 
 def added(sums: Any, more: Any) -> Any:
-    """What a measure made of some blocks, with what it made of the next. `sums` is changed, or None at the start."""
+    """Adds what a measure made of one more block to `sums`, in place. `sums` is None before the first block."""
     if sums is None:
         return more
     if isinstance(sums, tuple):
@@ -46,7 +46,7 @@ class Question(Generic[Answer]):
 
 
 def known(answer: Other) -> Question[Other]:
-    """One that needs no pass."""
+    """A question whose answer needs no pass over the years."""
     return Question((), lambda: answer)
 
 

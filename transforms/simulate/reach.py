@@ -53,7 +53,7 @@ def exposure_findings(
 
 
 def _unfiled(cedants: Cedants, contracts: Sequence[Contract]) -> Iterator[Finding]:
-    """Validation asks for a market share only of an insurer with no table at all."""
+    """Contracts that need a market share and have none. Validation checks that only for an insurer with no table."""
     by_share = [
         each for each in contracts if cedants.has_table(each.insurer) and not cedants.is_own(each.insurer).all()
     ]
@@ -67,7 +67,7 @@ def _unfiled(cedants: Cedants, contracts: Sequence[Contract]) -> Iterator[Findin
 
 
 def retro_findings(cedants: Cedants, book: Sequence[Contract], layers: pl.DataFrame) -> list[Finding]:
-    """The same for retrocession, which the losses of each cedant that it lists can reach."""
+    """As `exposure_findings`, for retrocession. A cover is reached by the losses of each cedant that it lists."""
     listed, hazard = dict(layers["contract_id", "insurers"].rows()), cedants.hazard
     covers = cedants.contracts(layers.with_columns(insurer=pl.lit(INDUSTRY)))
     reached = [

@@ -29,7 +29,7 @@ from catre.transforms.tables.packing import Memory
 
 RETURN_PERIODS = (2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1000)
 KEPT_BYTES = 1.5e9
-"""Of a book that is taken whole. Beyond this, its years are drawn again for each pass."""
+"""The most payouts kept for a book that is not paid cedant by cedant. Any more are drawn again for each pass."""
 
 
 @dataclass(frozen=True)
@@ -40,20 +40,20 @@ class Simulated:
     insurers: list[Contract]
     """Each insurer's gross loss, then the industry's."""
     payouts: Payouts
-    """Of the contracts and then the insurers, and last any cedant's gross loss at other shares. The book is kept
-    by layer, and by event for each cedant."""
+    """Its series are `contracts`, then `insurers`, then any gross loss at the market shares of an earlier year.
+    The book's contracts are also kept by layer, and each cedant's programme by event."""
     membership: Membership | None
     """None with no treaties."""
     book: list[int]
-    """The positions of its members."""
+    """The positions in `contracts` of those that are in the book."""
     programmes: list[Programme]
-    """Those contracts by insurer."""
+    """The book's contracts, grouped by insurer."""
     options: dict[tuple[str, str], Programme]
-    """By insurer and option. Among the curves of programmes, theirs come last."""
+    """By insurer and option. In the ceded and net curves, options come after `programmes`."""
     summary: Summary
     return_periods: list[float]
     published_periods: list[float]
-    """Those, less any that only `[layering]` asks for."""
+    """`return_periods`, less one that only `[layering]` asks for."""
     curves: dict[str, Question[Curves]]
     """By perspective. They are known already where the book was paid by cedant."""
     outcome: Outcome
@@ -144,7 +144,7 @@ def _first_pass(
 
 
 def _programmes(cedants: Cedants, paid: list[Contract], first_insurer: int, groups: list[list[int]]) -> list[Programme]:
-    """A programme's gross loss is at the shares of its latest contract. Where `paid` lacks that, it gains it."""
+    """A programme's gross loss is at the market shares of its latest contract, and is added to `paid` if need be."""
     positions = {(paid[at].insurer, paid[at].shares.tobytes()): at for at in range(first_insurer, len(paid))}
     programmes = []
     for own in groups:
@@ -157,9 +157,10 @@ def _programmes(cedants: Cedants, paid: list[Contract], first_insurer: int, grou
 
 
 def _gross_losses(cedants: Cedants, contracts: list[Contract]) -> list[Contract]:
-    """Those who cede, at the shares of their latest inception, and those with losses of their own.
+    """The gross loss of each insurer that has a contract or a loss table, and last the industry's.
 
-    With no treaties, every insurer in the premiums, at its latest shares.
+    Market shares are those of an insurer's latest inception. With no treaties, every insurer in the premiums has a
+    gross loss, at its latest shares.
     """
     years: dict[str, int | None] = dict.fromkeys(cedants.hazard.cedants)
     if not contracts and INDUSTRY in cedants.hazard.cedants:

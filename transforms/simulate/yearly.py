@@ -27,7 +27,7 @@ def kept_layer_years(payouts: Payouts, positions: Iterable[int]) -> csr_array:
 
 
 def layer_years(simulation: Simulation, contracts: Sequence[Contract]) -> csr_array:
-    """The same for these contracts, on a pass of their own."""
+    """What each layer of these contracts pays on its placed share, from a pass of their own: (layer, year)."""
     everyone = range(len(contracts))
     return kept_layer_years(payouts_of(simulation, contracts, Detail(layered=everyone)), everyone)
 

@@ -21,10 +21,10 @@ _NEAR = 0.01
 class Calendar:
     first_period: int
     periods: int
-    """Empty ones included."""
+    """Including the periods that have no loss."""
     samples: int
     sample_ids: list[int]
-    """Those from 1 up that any row has. With none, each period is one year."""
+    """The sample ids above 0 that any row has. With none, each period is one year."""
 
     @property
     def years(self) -> int:

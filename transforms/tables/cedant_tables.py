@@ -36,13 +36,13 @@ class LabelledPiece:
     cedant: str
     cells: list[tuple[str, str]]
     factors: dict[str, float]
-    """On its amounts, by region."""
+    """What its amounts are multiplied by, for inflation and growth, by region."""
 
 
 def labelled_pieces(
     pieces: Sequence[Piece], places: pl.DataFrame, settings: Settings, prices: PriceLevel, findings: list[Finding]
 ) -> list[LabelledPiece]:
-    """Those that have these labelled places, of one input. A table with `as_of` is grown to the base year."""
+    """The pieces that `places` lists, which are of one input. A table with `as_of` is grown to the base year."""
     named: dict[int, list[tuple[str, str, str]]] = {}
     for position, cedant, peril, region in places["piece", "insurer", "peril", "region"].rows():
         named.setdefault(position, []).append((cedant, peril, region))

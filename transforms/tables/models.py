@@ -16,13 +16,13 @@ from catre.transforms.tables.calendar import Calendar, calendar_of
 from catre.transforms.tables.cedant_tables import LabelledPiece, Placing, cedant_tables, require_one_curve_a_cell
 from catre.transforms.tables.event_ids import KnownIds
 from catre.transforms.tables.misfits import ids_of_two_events, other_numberings, short_tables, sole_cedants
-from catre.transforms.tables.occurrences import Numbering, keys_of
+from catre.transforms.tables.occurrences import Numbering, occurrence_keys
 from catre.transforms.tables.packing import Memory, digest, findings_from, remembered
 from catre.transforms.tables.survey import Struck, survey_events, survey_periods
 from catre.transforms.tables.vendor_model import VendorModel
 
 SURVEYS = "survey"
-"""The kind under which a `Memory` keeps them."""
+"""The kind of entry under which a `Memory` keeps surveys."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def _placing(keys: pl.DataFrame, known: KnownIds, calendar: Calendar) -> Placing
         with turn:
             made[:] = made or [Numbering.of(keys["key"].to_numpy(writable=True))]
         rows = calendar.in_samples(rows)
-        numbers = made[0].numbers(keys_of(rows, calendar.year, known.positions(rows["event_id"])))
+        numbers = made[0].numbers(occurrence_keys(rows, calendar.year, known.positions(rows["event_id"])))
         return rows.with_columns(occurrence=occurrence.take(numbers))
 
     return placed

@@ -17,11 +17,14 @@ Keys = NDArray[np.uint64]
 
 
 def time_of_year(month: pl.Expr, day: pl.Expr) -> pl.Expr:
-    """Both count from 0. It is the rule for a contract's start, so an event on the day of inception is its first."""
+    """The fraction of the year before this month and day, which both count from 0.
+
+    A contract's start follows the same rule, so an event on the day of inception is covered.
+    """
     return (month + (day / pl.lit(_DAYS_IN_MONTH).gather(month)).clip(upper_bound=0.999)) / 12
 
 
-def keys_of(rows: pl.DataFrame, year: pl.Expr, event: Ints) -> Keys:
+def occurrence_keys(rows: pl.DataFrame, year: pl.Expr, event: Ints) -> Keys:
     """Each row's year, event and date as one number. `event` numbers the rows' ids."""
     month, day = (pl.col(name).fill_null(1).cast(pl.Int16) - 1 for name in ("month", "day"))
     parts = rows.select(year=year, date=month * 32 + day)
@@ -44,7 +47,8 @@ def parts_of(keys: Keys) -> pl.DataFrame:
 def occurrences_of(keys: Keys, is_ord: bool) -> tuple[pl.DataFrame, Ints, int]:
     """From distinct keys in the order met: the `year`, `time` and `event` of each occurrence, in calendar order.
 
-    Also each key's position among them, and how many are told from an earlier one of the same id by their dates alone.
+    It also gives each key's position among them, and the number of recurrences: occurrences that only their dates
+    tell from an earlier one of the same id in the same year.
     """
     dated = pl.DataFrame({"event": keys // _DATES, "date": (keys % _DATES).astype(np.int32)}).with_row_index("first")
     recurrences = 0

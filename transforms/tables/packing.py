@@ -23,12 +23,12 @@ class Memory(Protocol):
 
 
 def digest(*parts: object) -> str:
-    """A key for what this code makes of these parts. Other code can make something else of them."""
+    """A key for what is worked out from these parts. It covers catre's code too, so an upgrade reuses nothing."""
     return hashlib.sha256(json.dumps([code_sha256(), *parts], sort_keys=True, default=str).encode()).hexdigest()
 
 
 def packed(frames: Frames, facts: Any = None) -> bytes:
-    """A dataclass among the facts comes back as a dict."""
+    """`facts` go as JSON, so a dataclass among them comes back as a dict."""
     bodies = {name: frame.write_ipc_stream(None, compression="lz4").getvalue() for name, frame in frames.items()}
     head = json.dumps(
         [facts, {name: (len(bodies[name]), frames[name].columns) for name in frames}], default=vars
@@ -37,7 +37,7 @@ def packed(frames: Frames, facts: Any = None) -> bytes:
 
 
 def unpacked(data: bytes, columns: Sequence[str] = ()) -> tuple[Frames, Any]:
-    """With `columns`, each frame has only those of them that it had."""
+    """The frames and the facts. With `columns`, any other column is left unread."""
     start = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES])
     facts, lengths = json.loads(data[_LENGTH_BYTES:start])
     frames = {}

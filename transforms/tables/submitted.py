@@ -46,7 +46,7 @@ def submitted_model(
         timeline, recurring = Struck(labels), list[Finding]()
         survey = survey_periods([_timeline(book, calendar), *submission], calendar, timeline, recurring)
         survey["ids"] = timeline.ids.names().sort().to_frame()
-        # The book's own are in its run's findings.
+        # Only the submission's own recurrences are warned of. The book's are in its run's findings.
         survey_periods(submission, calendar, Struck(labels), findings)
         if is_dated != book.model.is_dated:
             dated, undated = ("submission", "book") if is_dated else ("book", "submission")

@@ -13,7 +13,7 @@ from catre.transforms.adjust.labels import Labels, recoded
 from catre.transforms.data import Flags, Frames, Ints, categories
 from catre.transforms.tables.calendar import Calendar, recurrence_findings
 from catre.transforms.tables.event_ids import EventIds, joined_perils, with_room
-from catre.transforms.tables.occurrences import MOST_EVENTS, Numbering, keys_of, occurrences_of, parts_of
+from catre.transforms.tables.occurrences import MOST_EVENTS, Numbering, occurrence_keys, occurrences_of, parts_of
 from catre.transforms.tables.pieces import Piece
 from catre.transforms.tables.uncertainty import TAKES_THE_SHARE, idle_share, uncertainty_findings, with_uncertainty
 
@@ -44,7 +44,7 @@ class Struck:
 
 
 def _distinct(numbers: Ints) -> Ints:
-    """So that what is held follows a table's events, and not its rows. One with few rows is left as it is."""
+    """Drops repeats, so that memory follows a table's events and not its rows. A short list is left as it is."""
     if 4 * len(numbers) < (last := int(numbers.max())):
         return numbers
     is_met = np.zeros(last + 1, dtype=bool)
@@ -94,7 +94,7 @@ def survey_periods(pieces: Sequence[Piece], calendar: Calendar, struck: Struck, 
     for piece in pieces:
         rows = calendar.in_samples(piece.rows("period", "sample_id", "event_id", "month", "day", "peril"))
         event, of_perils = struck.add(rows)
-        numbers = numbering.numbers(keys_of(rows, calendar.year, event))
+        numbers = numbering.numbers(occurrence_keys(rows, calendar.year, event))
         # Events on one day go in the order that the files first have them.
         place = rows["row"].to_numpy() + np.int64(files.setdefault((piece.section, piece.file), len(files)) << 32)
         np.minimum.at(first := with_room(first, numbers, np.iinfo(np.int64).max), numbers, place)
@@ -105,7 +105,7 @@ def survey_periods(pieces: Sequence[Piece], calendar: Calendar, struck: Struck, 
         raise Refusal(f"it has more event ids than catre's limit of {MOST_EVENTS:,}.", "period_losses")
     order = np.argsort(first[: len(numbering.keys)], kind="stable")
     parts, names = parts_of(numbering.keys[order]), struck.ids.names()
-    keys = keys_of(parts, pl.col("year"), (names.rank("ordinal") - 1).to_numpy()[parts["event"].to_numpy()])
+    keys = occurrence_keys(parts, pl.col("year"), (names.rank("ordinal") - 1).to_numpy()[parts["event"].to_numpy()])
     events, occurrence, recurrences = occurrences_of(keys, all(piece.outline.is_ord for piece in pieces))
     findings += recurrence_findings(recurrences)
     of_numbers, of_occurrences = np.empty_like(occurrence), {}

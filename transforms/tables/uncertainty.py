@@ -29,7 +29,7 @@ _DOUBTS = {
 }
 
 Doubts = dict[str, list[Any]]
-"""By the name of a check: how many rows it is about, and then the first. For a cut sd, the first few and their sds."""
+"""For each check that fails: its number of rows, then the first row. A cut sd has its first few rows and their sds."""
 
 
 def with_exposure_checked(table: pl.DataFrame) -> pl.DataFrame:
@@ -39,7 +39,7 @@ def with_exposure_checked(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def largest_sd(loss: pl.Expr, exposure: pl.Expr) -> pl.Expr:
-    """That of a loss which is either nothing or the whole exposure. A beta variable's is always less."""
+    """The sd of a loss that is either nothing or the whole exposure. A beta variable's is always less."""
     return (loss * (exposure - loss)).sqrt()
 
 
