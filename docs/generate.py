@@ -12,11 +12,13 @@ from typing import get_origin
 import typer.main
 
 from catre.cli.app import app
+from catre.expectations.results import expectation_name
 from catre.expectations.suites import shipped_suites
 from catre.settings import Settings, limits
 from catre.settings.inputs import APPLIES_TO, Input, Inputs
 from catre.settings.parsing import sections_in
 from catre.settings.section import Section
+from catre.terms import TERMS
 from catre.warehouse.reading.fields import INPUT_FIELDS, READ_FIELDS
 from catre.warehouse.reading.layouts.known import KnownLayout, known_layouts
 from catre.warehouse.schema import Column, attempt_views, views
@@ -68,13 +70,23 @@ def _sections(parent: type[Section], prefix: str = "") -> Iterator[str]:
             yield f"## `[{name}]`\n\n{docstrings(Settings)[name]}"
 
 
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
 def _columns() -> Iterator[str]:
     for name, fields in READ_FIELDS.items():
+        yield f"### `{name}`"
+        shared = READ_FIELDS["treaties"] if name == "retro" else []
+        if shared:
+            lacking = _listed(each.name for each in shared if each not in fields)
+            yield f"It has the columns of `treaties`, except {lacking}. It adds:"
         rows = [
             (f"`{each.name}`", "yes" if each.is_required else "", each.meaning, "; ".join(map(", ".join, each.ranks)))
             for each in fields
+            if each not in shared
         ]
-        yield f"### `{name}`\n\n" + table(("column", "needed", "meaning", "headers"), rows)
+        yield table(("column", "needed", "meaning", "headers"), rows)
 
 
 def _type_and_meaning(column: Column) -> tuple[str, str]:
@@ -126,20 +138,37 @@ def _layouts() -> Iterator[str]:
 
 
 def _views() -> Iterator[str]:
+    layers = views()["priced_layers"]
     for name, view in (views() | attempt_views()).items():
-        rows = [(f"`{column.name}`", *_type_and_meaning(column)) for column in view.columns]
-        yield f"## `{name}`\n\n{view.meaning}\n\n" + table(("column", "type", "meaning"), rows)
+        yield f"## `{name}`\n\n{view.meaning}"
+        own = [column for column in view.columns if column not in layers.columns]
+        if own and len(own) < len(view.columns) / 4:
+            shared = _listed(column.name for column in view.columns if column not in own)
+            yield f"These columns are as in [`priced_layers`](#priced_layers): {shared}."
+        else:
+            own = list(view.columns)
+        yield table(("column", "type", "meaning"), [(f"`{each.name}`", *_type_and_meaning(each)) for each in own])
 
 
 def _checks() -> Iterator[str]:
-    outcomes = {"critical": "refusal", "warning": "warning"}
     suites = sorted(shipped_suites().items(), key=lambda suite: (suite[0] not in INPUT_FIELDS, suite[0]))
-    rows = [
-        (f"`{name}`", each["description"], outcomes[each["severity"]])
+    checks = [
+        (name, each)
         for name, suite in suites
         for each in suite.expectations
+        if name != "retro" or each not in shipped_suites()["treaties"].expectations
     ]
-    yield table(("suite", "expects", "otherwise"), rows)
+    yield "### Checks that warn"
+    warnings = [(name, each) for name, each in checks if each["severity"] == "warning"]
+    yield table(
+        ("suite", "name", "expects"),
+        [(f"`{name}`", f"`{expectation_name(each)}`", each["description"]) for name, each in warnings],
+    )
+    yield "### Checks that refuse"
+    yield table(
+        ("suite", "expects"),
+        [(f"`{name}`", each["description"]) for name, each in checks if each["severity"] == "critical"],
+    )
 
 
 def _limits() -> Iterator[str]:
@@ -151,8 +180,11 @@ def _limits() -> Iterator[str]:
 def _commands() -> Iterator[str]:
     rows = []
     for name, command in typer.main.get_command(app).commands.items():
-        names = [each.opts[0] if each.opts[0].startswith("-") else each.name.upper() for each in command.params]
-        rows.append((f"`catre {name}`", command.help, " ".join(f"`{each}`" for each in names if each != "--workspace")))
+        own = [each for each in command.params if each.name not in ("workspace", *TERMS)]
+        takes = _listed(each.opts[0] if each.opts[0].startswith("-") else each.name.upper() for each in own)
+        if any(each.name in TERMS for each in command.params):
+            takes += ", and [a treaty's terms](inputs.md#treaties) as flags, such as `--rate-on-line`"
+        rows.append((f"`catre {name}`", command.help, takes))
     yield table(("command", "does", "takes"), rows)
 
 
