@@ -64,7 +64,7 @@ def serve(workspace: Path, port: int | None, say: Callable[[str], None], is_open
 
 
 def _pause(server: Server, workspace: Path) -> None:
-    """The runner tries this too, but on a busy machine it is ended before it gets that far."""
+    """Pauses the schedule. The runner tries to as well, but on a busy machine it is ended before it gets that far."""
     from prefect.client.orchestration import get_client
     from prefect.exceptions import ObjectNotFound
 

@@ -42,7 +42,10 @@ def _outcome(result: Any) -> dict[str, Any]:
 
 
 def _validate(batches: Any, expectations: list[dict[str, Any]], arrow: bytes) -> list[dict[str, Any]]:
-    """For each expectation: nothing if it is met, or else `error`, or `failing` and `observed`."""
+    """An outcome for each expectation, which is empty where it is met.
+
+    Otherwise the outcome has `error`, if it could not be checked, or else the `failing` rows and the `observed` value.
+    """
     import pyarrow
     from great_expectations import ExpectationSuite
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration

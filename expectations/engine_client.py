@@ -30,7 +30,7 @@ class Engine:
                 requests.flush()
                 return list(pickle.load(replies))
             except BaseException as error:
-                # After an interruption, the next reply could be this request's.
+                # The process is stopped, or its late reply to this request would be taken for that to the next.
                 self._log.seek(0)
                 last = self._log.read().decode(errors="replace").strip().splitlines()[-1:] or ["it was killed"]
                 self._stop()

@@ -10,13 +10,13 @@ from catre.warehouse.reading.typed.compact import rows_sharing, widened
 _RATE_ROUNDING = 1e-6
 """One file may have an event's rate as a four-byte float, and another in full."""
 STANDS_FOR = "stands_for"
-"""The column that says how many rows a witness is a sample of."""
+"""The column that says how many rows each of the sampled `witnesses` stands for."""
 _WITNESSES = 10
 _VIEWS = {"another_summary": "summary_id", "another_sample_type": "sample_type"}
 
 
 def _spread(frame: pl.DataFrame, some_rows: pl.DataFrame, **details: pl.Expr) -> list[pl.Expr]:
-    """Works out each detail on some of the frame's rows, which have their `position`. It is null in the rest."""
+    """A column of `frame` for each detail: worked out on `some_rows`, which have their `position`, and null elsewhere."""
     columns = []
     for name, detail in details.items():
         found = some_rows.select("position", detail=detail).drop_nulls()
@@ -29,7 +29,7 @@ def _spread(frame: pl.DataFrame, some_rows: pl.DataFrame, **details: pl.Expr) ->
 
 
 def _another(name: str) -> pl.Expr:
-    """The first row of a second summary or sample type, in one file or for one insurer."""
+    """Flags the first row of a second summary or sample type, within one file or one insurer's rows."""
     view = pl.col(name)
     is_second = view.ne_missing(view.first().over("file")) | (view != view.drop_nulls().first().over("insurer"))
     return pl.when(is_second & pl.struct("file", name, is_second=is_second).is_first_distinct()).then(True)
@@ -41,7 +41,7 @@ def _keys(name: str) -> list[str]:
 
 
 def row_comparisons(name: str, frame: pl.DataFrame, may_repeat: bool) -> pl.DataFrame:
-    """Those that need no other file."""
+    """The comparisons that need only one file's rows."""
     if name == "loss_curves":
         return frame
     first, month, day = pl.col("position").min().over(_keys(name)), pl.col("month"), pl.col("day")
@@ -59,7 +59,7 @@ def row_comparisons(name: str, frame: pl.DataFrame, may_repeat: bool) -> pl.Data
 
 
 def repeats_across_files(name: str, frame: pl.DataFrame, may_repeat: bool) -> pl.DataFrame:
-    """`part` tells the files apart. A row that repeats one in its own file has been found already."""
+    """Flags rows that repeat one in another file. `part` numbers the files. Repeats within a file are found earlier."""
     position, keys = pl.col("position"), _keys(name)
     is_repeat = (position > position.min().over(keys)) & (position == position.min().over(*keys, "part"))
     sharing = rows_sharing(frame if may_repeat else frame.head(1), keys)
@@ -80,7 +80,7 @@ def rate_comparisons(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def witnesses(name: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """Of one cedant's rows in one file, the first few of each sort that `model_comparisons` tells apart."""
+    """A sample of one cedant's rows in one file: the first few of each sort that `model_comparisons` tells apart."""
     if name == "loss_curves":
         return widened(rows)
     sorts = ["insurer", *_VIEWS.values()]
@@ -102,7 +102,10 @@ def _varies(values: pl.Series) -> bool:
 
 
 def model_comparisons(name: str, frame: pl.DataFrame) -> pl.DataFrame:
-    """From the witnesses of all of a model's files. It keeps no column that a file's own check has tested."""
+    """The comparisons across a model's files, from the witnesses of them all.
+
+    Columns that each file's own check has tested are dropped, so that no fault is reported twice.
+    """
     if name == "loss_curves":
         return _loss_curves(frame).drop("loss", "return_period")
     frame = frame.with_columns(**{flag: _another(view) for flag, view in _VIEWS.items()})

@@ -1,7 +1,7 @@
 """Runs a loss table's suite on its parts, so that a part that has not changed need not be looked at again.
 
-Rows pass a test of a range, or of being empty, exactly when their column's least and greatest values do. Those of the
-whole table go to Great Expectations in one call. Where they fail, the parts say which rows are at fault.
+Rows pass a test of a range, or of being empty, exactly when their column's least and greatest values do. So only the
+whole table's extremes go to Great Expectations, in one call. Where they fail, the parts say which rows are at fault.
 """
 
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ class Checked:
 
 
 def check_part(suite: Suite, frame: pl.DataFrame, cells: InputCells) -> Checked:
-    """By those expectations whose column the frame has."""
+    """Checks one part against each expectation whose column it has."""
     tested = {each["kwargs"]["column"] for each in suite.expectations}.intersection(frame.columns)
     filled = sorted(name for name in tested if frame[name].count())
     extremes = {name: pl.Series([frame[name].min(), frame[name].max()]).cast(pl.Float64) for name in filled}
@@ -42,7 +42,7 @@ def check_part(suite: Suite, frame: pl.DataFrame, cells: InputCells) -> Checked:
 
 
 def suite_findings(suite: Suite, parts: Sequence[Checked], is_quick: bool) -> list[Finding]:
-    """A finding for each expectation. Where it `is_quick`, only for those that a part fails."""
+    """A finding for each expectation. `is_quick` skips Great Expectations, and gives only the parts' failures."""
     failures: dict[str, list[Finding]] = {}
     for failure in (failure for part in parts for failure in part.failures):
         failures.setdefault(failure.expectation, []).append(failure)
@@ -60,7 +60,7 @@ def suite_findings(suite: Suite, parts: Sequence[Checked], is_quick: bool) -> li
     for name in dict.fromkeys(each["kwargs"]["column"] for each in suite.expectations):
         values = [value for part in parts for value in part.extremes.get(name, [])]
         extremes[name] = pl.Series([min(values, default=None), max(values, default=None)], dtype=pl.Float64)
-    # The advice is about a row, which the extremes are not.
+    # The advice is dropped, because it quotes a row's cells and the extremes are not a real row.
     plain = [each | {"meta": {"name": expectation_name(each)}} for each in suite.expectations]
     verdicts = run_suite(replace(suite, origin="catre's suite", expectations=plain), pl.DataFrame(extremes))
     return [merged.get(verdict.expectation, verdict) for verdict in verdicts]

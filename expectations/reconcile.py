@@ -1,4 +1,4 @@
-"""Columns that hold each output to another, and this run to the last, for the suites to test."""
+"""Columns that compare one output with another, and this run with the last, for the suites to test."""
 
 import polars as pl
 
@@ -12,7 +12,7 @@ def _gap(got: pl.Expr, wanted: pl.Expr, scale: pl.Expr | None = None) -> pl.Expr
 
 
 def reconciled(views: Frames) -> Frames:
-    """The views, with each added column a relative error that should be 0."""
+    """The views, with a column added for each reconciliation. Its suite requires that column to be about 0 or less."""
     column, layers = pl.col, views["priced_layers"]
     loss = column("expected_loss")
     by_count = pl.when(column("cover") != "quota_share").then(column("limit") * (column("reinstatements") + 1))

@@ -72,7 +72,7 @@ def _in_parts(expectations: list[dict[str, Any]], parts: list[pl.DataFrame]) -> 
 
 
 def _tested_columns(suite: Suite, frame: pl.DataFrame) -> pl.DataFrame:
-    """A user's suite may read any column, as in a row condition. Ours name theirs."""
+    """The columns to send. catre's suites name theirs, but a user's may read any, as in a row condition."""
     if not suite.is_shipped:
         written = json.dumps(suite.expectations)
         basic = ["row", *BASIC_COLUMNS[suite.subject].split()] if suite.subject in BASIC_COLUMNS else frame.columns

@@ -12,7 +12,7 @@ from catre.warehouse.attempts import InputState, Past
 from catre.warehouse.connection import Connection
 
 DATED_INPUTS = ("cpi", "rates", "events")
-"""Their age is that of their latest date. Any other is as old as its content."""
+"""These are aged from their latest date. Any other input is aged from the last change in its content."""
 
 
 def latest_dates(typed: Mapping[str, pl.DataFrame]) -> dict[str, date | None]:

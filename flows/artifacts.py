@@ -1,4 +1,4 @@
-"""What a run leaves on Prefect's page. Its server may be shared, so this has no path of this machine."""
+"""What a run leaves on Prefect's page. The server may be shared, so no path of this machine is sent to it."""
 
 import re
 from collections.abc import Sequence
@@ -69,6 +69,6 @@ def _leave_table(key: str, title: str, rows: list[dict[str, Any]], workspace: Pa
 
 
 def _as_text(text: str) -> str:
-    """Prefect's older page reads a cell as Markdown. Its newer one shows these escapes, so there are few."""
+    """Escapes Markdown, which Prefect's older page would render. Its newer page shows the escapes, so few are made."""
     marks = r"[\\`*\[\]<>|~]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[#+-](?= )"
     return re.sub(marks, lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()), flags=re.IGNORECASE)

@@ -24,14 +24,14 @@ _MESSAGE_CHARACTERS = 10_000
 def attempting(
     workspace: Path, flow: Flow, progress: Progress, call: Caller = call_directly, accept: Sequence[str] = ()
 ) -> Iterator[Run]:
-    """The block sets the run's `outcome` and `run_id` as it goes."""
+    """Gives the run, whose `outcome` and `run_id` the block must set as it goes."""
     require_workspace(workspace)
     with one_writer(workspace, lambda: progress.note("Waiting for another run of this workspace to finish.")):
         past, notify = past_attempts(workspace), notify_settings(workspace)
         run = Run(workspace, now(), progress, call, flow=flow, accepted=list(accept), past=past)
         note_start(workspace, started := Attempt(run.started_at, flow))
         if past.recent and past.recent[-1].finished_at is None:
-            send_notice(notify, workspace, past.recent[-1])  # It was killed, and could not send its own.
+            send_notice(notify, workspace, past.recent[-1])  # The last attempt was killed before it could.
         error: BaseException | None = None
         try:
             with reporting_refusals(run):

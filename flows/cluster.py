@@ -91,11 +91,14 @@ class DaskRunner:
     client: Any
     threads: int
     _homes: dict[int, tuple[Hazard, Any, str | None]] = field(default_factory=dict)
-    """Each part that has been sent, by its id: itself, its copy on the cluster and the worker that holds it."""
+    """For each part that has been sent, by its id: the part, its copy on the cluster, and the worker that holds it."""
     _checked: set[str] = field(default_factory=set)
 
     def check_workers(self) -> None:
-        """Other code could give other numbers, with no error. Workers may join at any time, so each result asks."""
+        """Refuses a worker with another catre, which could give other numbers with no error.
+
+        Workers may join at any time, so this is called for every result.
+        """
 
         def installed() -> str:  # An inner function is sent whole, and so runs where there is no catre.
             try:

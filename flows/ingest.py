@@ -47,7 +47,7 @@ def fetch_sources(run: Run, force: bool = False) -> Loaded:
 
 
 def take_in(run: Run, loaded: Loaded, while_waiting: AbstractContextManager[None] | None = None) -> Validated:
-    """Leaves the load in `run.load`, accepted or not."""
+    """Reads and validates the inputs, and leaves the load in `run.load`, accepted or not."""
     run.currency = loaded.settings.model.currency
     tables = run.do("read", read, loaded)
     layouts = layouts_of(tables)

@@ -47,7 +47,7 @@ def mark_of(loaded: Loaded, is_accepted: bool = True) -> LoadMark:
 
 
 def layouts_of(read: Read) -> dict[str, Any]:
-    """What validating a table needs of its files. Take this first, since validating empties `read`."""
+    """Each table's source, headers and `may_repeat`, to validate it again later. Validating empties `read.tables`."""
     return {
         name: (table.cells.source, {file: each.headers for file, each in table.cells.files.items()}, table.may_repeat)
         for name, table in read.tables.items()
@@ -55,7 +55,7 @@ def layouts_of(read: Read) -> dict[str, Any]:
 
 
 def load_of(run: Run, loaded: Loaded, read: Read, layouts: dict[str, Any], validated: Validated) -> Load:
-    """As a refused one, until it has passed the gate."""
+    """The load to store. It is marked as refused until it has passed the gate."""
     warned_of = {each.expectation for each in read.outcome.findings + validated.outcome.findings if each.is_warning}
     always = loaded.settings.quality.accept if loaded.settings.quality else []
     facts = {
@@ -74,7 +74,7 @@ def as_accepted(load: Load) -> Load:
 
 
 def facts_for(loaded: Loaded, stored: bytes) -> dict[str, Any]:
-    """Refuses a load that these settings would have read in another way."""
+    """Unpacks a stored load's facts. Refuses a load that today's settings would have read in another way."""
     facts: dict[str, Any] = unpacked(stored)[1]
     then, now = facts["settings"], reading_settings(loaded)
     if changed := [name for name in then | now if then.get(name) != now.get(name)]:
@@ -86,7 +86,10 @@ def facts_for(loaded: Loaded, stored: bytes) -> dict[str, Any]:
 
 
 def read_load(loaded: Loaded, workspace: Path, connection: Connection, facts: dict[str, Any]) -> Read:
-    """The load that the connection shows, as `read` gave it. A fault now shows a value as typed, and not as written."""
+    """The load that the connection shows, in the form that `read` gives.
+
+    The files' text is not stored, so a fault found now quotes the typed value and not the cell as it was written.
+    """
     tables = {}
     for name, (source, files, may_repeat) in facts["layouts"].items():
         cells = {file: Cells(name, file, pl.DataFrame(), headers) for file, headers in files.items()}

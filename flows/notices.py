@@ -13,7 +13,7 @@ _TIMEOUT_SECONDS = 10
 
 
 def notify_settings(workspace: Path) -> Notify | None:
-    """Read apart from the other settings, so that a refusal of those can still be told of."""
+    """Read apart from the other settings, so that a notice can be sent even when they are refused."""
     try:
         written = read_settings_file(workspace).get("notify")
         return None if written is None else Notify.model_validate(written)
@@ -22,7 +22,7 @@ def notify_settings(workspace: Path) -> Notify | None:
 
 
 def send_notice(notify: Notify | None, workspace: Path, attempt: Attempt) -> list[Finding]:
-    """Posts one if it is due. Gives a warning if it could not, or could not have."""
+    """Posts a notice if one is due. Gives a warning if that fails, or if the url's secret is missing."""
     if notify is None:
         return []
     from catre.warehouse.reading.raw.download import DownloadFailed, filled, post

@@ -21,7 +21,7 @@ from catre.flows.prefect_tasks import Tasks
 from catre.flows.record import Progress, RunResult, Unattended
 
 watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
-"""Whoever started this run and is waiting on it. A scheduled run has nobody."""
+"""Where to show progress to whoever started this run. None for a scheduled run."""
 
 
 def _is_no_refusal(line: logging.LogRecord) -> bool:

@@ -25,7 +25,7 @@ _DEPTH = 3
 
 
 class Tasks:
-    """A `Caller` for one flow run. Results go round Prefect, which would hash, walk and keep their large frames."""
+    """A `Caller` for one flow run. Results bypass Prefect, which would hash, walk and keep their large frames."""
 
     def __init__(self, workspace: Path) -> None:
         self._workspace = workspace
@@ -72,7 +72,7 @@ class Tasks:
         for part in _parts(results[0]):
             self._cache = part if isinstance(part, Cache) else self._cache
             if self._maker(part) is None:
-                with suppress(TypeError):  # Numbers, text and plain containers are nobody's.
+                with suppress(TypeError):  # Numbers, text and plain containers take no weak reference.
                     self._makers[id(part)] = weakref.ref(part), len(self._states) - 1
         return results.pop()
 
@@ -92,7 +92,10 @@ class Tasks:
         return maker if known() is part else None
 
     def _needs(self, step: "partial[Any]") -> set[int]:
-        """A step that is given the whole run needs all before it. One given nothing that we know follows the last."""
+        """The earlier tasks that a step depends on: those whose results are among its arguments.
+
+        A step that is given the whole run depends on them all. One with no such argument follows the last task.
+        """
         arguments, earlier = [*step.args, *step.keywords.values()], range(len(self._states))
         if any(isinstance(argument, Run) for argument in arguments):
             return set(earlier)
@@ -100,7 +103,7 @@ class Tasks:
         return {maker for maker in makers if maker is not None} or set(earlier[-1:])
 
     def _nearest(self, needs: set[int]) -> list[int]:
-        """Leaves out an arrow that others imply, so that the graph reads as the diagram does."""
+        """Leaves out each dependency that the others imply, so that Prefect's graph has no needless arrows."""
         return sorted(needs.difference(*(self._ancestors[each] for each in needs)))
 
 

@@ -20,14 +20,14 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 DOWNLOAD = "download"
-"""How the name of a step starts, if Prefect should retry it."""
+"""Prefect retries a step whose name starts with this."""
 
 
 class Progress:
-    """Told how a run is getting on. This one says nothing."""
+    """Receives word of how a run is getting on. This base class shows none of it."""
 
     is_unattended = False
-    """Whether nobody started the run, so that its files may be in the middle of being written."""
+    """True for a scheduled run, whose input files may be in the middle of being written."""
 
     def step(self, name: str) -> None:
         pass
@@ -78,23 +78,24 @@ class Run:
     past: "Past | None" = None
     inputs: list["InputState"] = field(default_factory=list)
     outcome: "Ending" = "unchanged"
-    """What has come of it so far."""
+    """What has come of the run so far."""
     run_id: int | None = None
     load: "Load | None" = None
-    """What it has read, until that is in the warehouse."""
+    """The inputs that the run has read, until they are stored in the warehouse."""
 
     def input_states(self) -> list["InputState"]:
         about = [finding.input for finding in self.findings if finding.is_warning]
         return [replace(state, warnings=about.count(state.input)) for state in self.inputs]
 
     def with_recent(self) -> list["Attempt"]:
-        """The recent attempts, and then this one as it stands. A check is no attempt, and has none."""
+        """The recent attempts, and then this one as it stands. Empty for `catre check`, which is no attempt."""
         from catre.warehouse.attempts import Attempt
 
         this = Attempt(self.started_at, self.flow, None, self.outcome, self.run_id, inputs=self.input_states())
         return [*self.past.recent, this] if self.past else []
 
     def accept_known_warnings(self) -> None:
+        """Turns the warnings of the accepted checks into notes."""
         self.findings[:] = [
             replace(each, severity="info") if each.is_warning and each.expectation in self.accepted else each
             for each in self.findings

@@ -1,4 +1,4 @@
-"""The steps that let a run out: validate its outputs, publish them, and write its pages."""
+"""The last steps of a run: validate its outputs, publish them, and write its pages."""
 
 import polars as pl
 

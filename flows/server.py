@@ -31,7 +31,7 @@ class Server:
     api_url: str
     wait_until_ready: Callable[[], None]
     password: str | None = field(default=None, repr=False)
-    """That of a server of our own. Prefect finds the login for any other in the user's settings."""
+    """Set only for a server that catre started. Prefect finds the login for any other in the user's settings."""
 
     @property
     def client_settings(self) -> dict[str, str]:
@@ -140,7 +140,7 @@ def prefect_server(lasting_port: int | None = None, is_open: bool = False) -> It
 
 
 def _own_settings(api_url: str, home: Path, password: str | None) -> dict[str, str]:
-    """Variables win over whatever a profile, a prefect.toml or a .env says."""
+    """The server's settings, as environment variables, which override any profile, prefect.toml or .env file."""
     return {
         API_URL: api_url,
         "PREFECT__SERVER_FINAL": "1",

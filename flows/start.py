@@ -70,7 +70,7 @@ def _prefect(workspace: Path, flow: "Flow", progress: Progress) -> Iterator[None
         except Refusal:
             from catre.flows.attempt import attempting
 
-            with attempting(workspace, flow, progress):  # With no server, this is still recorded and told of.
+            with attempting(workspace, flow, progress):  # The refusal is still recorded, and a notice sent.
                 raise
         stack.enter_context(server.in_use())
         # Task states and logs are sent in the background, and must arrive before the server stops.

@@ -18,19 +18,22 @@ from catre.warehouse.published import published_view
 
 
 def recall_inputs(run: Run, settings: Settings, is_fetched: bool = True) -> None:
-    """The inputs are those of the last accepted load, so they need not be read again to be aged."""
+    """Takes the inputs' ages from the last accepted load, which has the same content, without reading them again."""
     with reading_accepted_load(run.workspace) as (connection, _):
         run.views["run_inputs"] = frame_of(connection, "from run_inputs")
         take_ages(run, settings, stored_latest_dates(connection), is_fetched)
 
 
 def refresh_pages(run: Run) -> Outcome:
-    """Writes any page that is missing or older than the current run, and the quality page where it has news."""
+    """Writes any page that is missing or older than the current run.
+
+    The latest quality page is also rewritten if this attempt has warnings, or if the last attempt went wrong.
+    """
     workspace = run.workspace
     with reading(workspace) as connection:
         record = published_view(connection, "runs", "is_current").row(0, named=True)
-        rows = published_view(connection, "quality_results", "true").to_dicts()
-        views = {"run_inputs": published_view(connection, "run_inputs", "true")}
+        rows = published_view(connection, "quality_results").to_dicts()
+        views = {"run_inputs": published_view(connection, "run_inputs")}
     current, published_at = record["run_id"], record["finished_at"]
     then = replace(run, views=views, findings=[Finding(**row) for row in rows], currency=record["currency"] or "USD")
     is_own_due, is_latest_due, *reports = (

@@ -16,7 +16,7 @@ class PaperQuestion(NamedTuple):
     words: str
     paper: str
     answer: Callable[[Views], Iterator[str]]
-    """Gives no sentence where the run has nothing to answer with."""
+    """Gives the answer's sentences, or none where the run lacks the views that they need."""
 
 
 def _capitals_share(views: Views) -> Iterator[str]:

@@ -42,6 +42,7 @@ class Alternative(NamedTuple):
     colour: str
 
     def tested(self, basis: str) -> tuple[int, float]:
+        """The return period at which programmes are compared, and the loss at it."""
         return at_period(self.curves, basis, _TEST_PERIOD)[0]
 
 
@@ -52,7 +53,7 @@ class Buyer:
     bought: Alternative | None
     options: list[Alternative]
     layers: pl.DataFrame
-    """Those that are bought, and those of the options."""
+    """The layers that are bought, and those of the options."""
 
     @cached_property
     def choices(self) -> list[Alternative]:
@@ -102,7 +103,7 @@ class Buyer:
                 return
 
     def exhibits(self) -> Iterator[Exhibit]:
-        """The programmes, their curves, and last the layers."""
+        """In order: the programmes side by side, their curves on each basis, and the layers."""
         yield Exhibit(
             "The options side by side" if self.options else "What the programme costs",
             [_side_by_side(each, each is self.gross) for each in self.choices],
@@ -200,7 +201,7 @@ def _layer(layer: dict[str, Any]) -> list[Stated]:
 
 
 def buyers(views: Views, book: BookInForce, most: int | None = None) -> list[Buyer]:
-    """Those with options first, and then from the largest."""
+    """The buyers with options come first. Within each kind, the largest gross loss comes first."""
     bought, options = views["programme_summary"], views["programme_options"]
     everyone = pl.concat(
         each.sort("gross_loss", descending=True, maintain_order=True)["insurer", "gross_loss"]

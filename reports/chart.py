@@ -76,7 +76,7 @@ def label(name: str, title: str | None = None, **more: Any) -> Spec:
 
 
 def coloured(name: str, colours: dict[str, str]) -> Spec:
-    """So that one thing has one colour on every chart."""
+    """Colours a field by a fixed mapping, so that one thing has one colour on every chart."""
     return label(name, scale={"domain": list(colours), "range": list(colours.values())})
 
 
@@ -89,4 +89,5 @@ def mark(kind: str, encoding: Spec, **style: Any) -> Spec:
 
 
 def chosen(name: str) -> Spec:
+    """Keeps the rows whose field `name` has the value picked in the chart's drop-down list."""
     return {"transform": [{"filter": f"datum.{name} === {CHOICE}"}]}

@@ -29,6 +29,8 @@ _WRITERS: dict[Style, Callable[[Any], str]] = {
 
 
 class Stated(NamedTuple):
+    """One figure, with its heading and the style in which it is written."""
+
     name: str
     value: Any
     style: Style = "money"
@@ -52,7 +54,7 @@ class Exhibit:
 
 
 def by_return_period(title: str, curves: Sequence[tuple[str, pl.DataFrame]], note: str = "") -> Exhibit:
-    """A column for each named curve. It has the usual return periods, and any that the settings add."""
+    """A column for each named curve. The rows are the usual return periods, and any that the settings add."""
     points = [(name, dict(curve["return_period", "loss"].rows())) for name, curve in curves]
     periods = sorted({period for _, own in points for period in own})
     periods = [period for period in periods if period not in _HIDDEN_PERIODS] or periods
@@ -64,6 +66,6 @@ def by_return_period(title: str, curves: Sequence[tuple[str, pl.DataFrame]], not
 
 
 def at_period(curves: pl.DataFrame, basis: str, most: int) -> list[tuple[int, float]]:
-    """(`most`, the loss at it), or a shorter return period where the years are too few. Empty with no curve."""
+    """The curve's longest return period up to `most`, with its loss, as a list of one. Empty with no curve."""
     rarest = curves.filter(pl.col("return_period") <= most, basis=basis).top_k(1, by="return_period")
     return rarest["return_period", "loss"].rows()

@@ -22,7 +22,7 @@ _MOST_FINDINGS = 5
 
 
 def findings_of(views: Views, is_buyer: bool = False) -> dict[str, list[str]]:
-    """The few that the report opens on, under `top`, and the rest by their section."""
+    """The findings by the report's section. `top` has the few that the report opens on."""
     book, history = BookInForce.of(views), history_findings(views)
     doubts = [each for each in history if each.startswith(DISAGREEMENT)]
     first: list[tuple[str, str]] = []

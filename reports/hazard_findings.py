@@ -28,7 +28,7 @@ def history_findings(views: Views) -> list[str]:
 
 
 def aic_gaps(views: Views) -> pl.DataFrame:
-    """A row for each pool and family that converged. `gap` is its AIC above that of the pool's `best` candidate."""
+    """A row for each pool and family that converged. `gap` is its AIC above the lowest among the pool's candidates."""
     fits = views["severity_estimates"].drop_nulls("aic").unique(["pool", "family"], maintain_order=True)
     lowest = pl.col("aic").filter("is_candidate").min().over("pool")
     return fits.with_columns(gap=pl.col("aic") - lowest)

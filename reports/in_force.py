@@ -26,7 +26,7 @@ RULE_NAMES = {
         "Each band of the assets is shared among the losses that reach it.",
     ),
 }
-"""Each rule in plain words."""
+"""Each allocation rule's name and meaning, in plain words."""
 
 LAST_DAY = pl.coalesce("expiry", pl.col("inception").dt.offset_by("1y").dt.offset_by("-1d"))
 """A contract's last day of cover. Runs by catre 0.1 have no expiry, and all their terms are twelve months."""
@@ -41,9 +41,9 @@ class BookInForce:
     day: date
     contracts: pl.DataFrame
     layers: pl.DataFrame
-    """`contracts` and `layers` are empty where all are options."""
+    """`contracts` and `layers` are empty where every contract is part of an option."""
     assumed: frozenset[str]
-    """Those that have expired, and are taken to renew."""
+    """The contracts that have expired, and are assumed to renew."""
 
     @classmethod
     def of(cls, views: Views) -> "BookInForce | None":

@@ -18,7 +18,7 @@ _VERDICTS = {
     (False, True): "News about the risk moves prices, and there is no clear sign that scarce capital does.",
     (False, False): "The data do not show whether scarce capital or news about the risk moves prices.",
 }
-"""By whether prices rise for everyone, and whether they rise further for the exposed."""
+"""Keyed by whether prices rise for everyone, and whether they rise further for the exposed."""
 
 
 def _p(value: float) -> str:
@@ -78,7 +78,7 @@ def _is_sound(views: Views, equation: str) -> bool:
 
 
 def elasticities(views: Views) -> Iterator[str]:
-    """An elasticity is 1 ÷ a slope, so its interval is that of the slope turned over, and needs a slope clear of 0."""
+    """An elasticity is 1 ÷ a slope. Its interval is 1 ÷ the ends of the slope's, which must therefore exclude 0."""
     for slope in views["estimates"].filter(model=MAIN_MODEL, term="ln_quantity").to_dicts():
         curve, estimate = slope["equation"], slope["estimate"]
         margin = 1.96 * (slope["std_error_clustered"] or slope["std_error"])
@@ -98,7 +98,7 @@ def elasticities(views: Views) -> Iterator[str]:
 
 
 def next_catastrophe(views: Views) -> Iterator[str]:
-    """The scenario is picked by how much the data have seen of it, and never by its result."""
+    """Shows the largest scenario that is within the data. It is never picked for its result."""
     scenarios = views["loss_scenarios"].drop_nulls(["peril", "price_change_low", "price_change_high"])
     supported = scenarios.filter(~pl.col("is_extrapolated"), pl.col("loss") <= _LARGEST_SHOWN)
     if supported.is_empty():

@@ -32,7 +32,7 @@ def model_charts(views: Views) -> Iterator[Chart]:
 
 
 def model_tables(views: Views) -> dict[str, Any] | None:
-    """None with no loss tables."""
+    """What models.html shows, or None where there is no loss table."""
     if (rows := views["cedant_models"]).is_empty():
         return None
     prices = views["model_prices"].group_by("contract_id", "model").agg(pl.col("expected_loss").sum())

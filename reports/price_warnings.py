@@ -13,7 +13,7 @@ _MOST_LINES = 5
 
 
 def run_warnings(views: Views, is_buyer: bool) -> pl.DataFrame:
-    """A buyer is spared those about a reinsurer's capital and lines."""
+    """The run's warnings. A buyer's report leaves out those about a reinsurer's capital and lines."""
     is_the_sellers = pl.col("input").is_in(["capital", "optimise"]) & (pl.col("expectation") != "expiring_is_stated")
     return views["quality_results"].filter(~(is_the_sellers & is_buyer), severity="warning", is_success=False)
 
@@ -29,7 +29,7 @@ def price_warnings(views: Views, is_buyer: bool = False) -> list[str]:
 
 
 def warning_lines(views: Views, is_buyer: bool) -> list[str]:
-    """The first few of those warnings, shortened for the terminal."""
+    """The first few of `price_warnings`, shortened for the terminal."""
     if not (warnings := price_warnings(views, is_buyer)):
         return []
     more = [f"  and {len(warnings) - _MOST_LINES:,} more."] if len(warnings) > _MOST_LINES else []

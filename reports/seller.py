@@ -13,7 +13,7 @@ _MOST_CONTRACTS = 15
 
 
 def _total(amounts: pl.Expr) -> pl.Expr:
-    """Null where a layer lacks it."""
+    """The sum over a contract's layers, or null where any layer's amount is null."""
     return pl.when(amounts.is_not_null().all()).then(amounts.sum())
 
 
@@ -24,7 +24,7 @@ def with_targets(views: Views) -> pl.DataFrame:
 
 
 def on_our_lines(views: Views) -> pl.DataFrame:
-    """`priced_contracts`, with the line, what is written on it, and the layers' targets taken together."""
+    """`priced_contracts`, with our line, our premium and expected loss, and the layers' targets taken together."""
     line, size = pl.col("written"), pl.col("placed") * pl.col("limit")
     capital = _total(pl.col("capital"))
     ours = (
@@ -42,7 +42,7 @@ def on_our_lines(views: Views) -> pl.DataFrame:
 
 
 def book_return(views: Views) -> float | None:
-    """On the written lines of the layers that have a premium."""
+    """The book's return on capital, over the written lines of the layers that have a premium."""
     layers = with_targets(views).drop_nulls("profit_after_expenses")
     profit, capital = layers.select((pl.col("profit_after_expenses", "capital") * pl.col("written")).sum()).row(0)
     return profit / capital if capital else None
@@ -105,7 +105,7 @@ def book_table(views: Views, book: BookInForce) -> Exhibit:
 
 
 def capital_tables(views: Views) -> list[Exhibit]:
-    """One for each rule, from the one that the report follows."""
+    """A table for each allocation rule, starting with the rule that the report follows."""
     contracts, tables = views["capital_allocation"].filter(segment="contract"), []
     for rule in sorted(set(contracts["rule"]), key=lambda rule: (rule != SHOWN_RULE, rule)):
         own, (name, meaning) = contracts.filter(rule=rule).sort(-pl.col("assets"), "name"), RULE_NAMES[rule]

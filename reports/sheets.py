@@ -77,6 +77,7 @@ def quote_sheets(contracts: pl.DataFrame, layers: pl.DataFrame) -> dict[str, Any
 
 
 def _sheets(contracts: pl.DataFrame, layers: pl.DataFrame, is_buyer: bool) -> dict[str, Any]:
+    # The pure premium and its reinstatements add up to the expected loss, so this is the income per unit of deposit.
     factor = pl.col("expected_loss") / pl.col("pure_premium") - 1
     income = pl.when(pl.col("pure_premium") > 0).then(factor).otherwise(0) * pl.col("target_deposit")
     layers_of: dict[str, list[Row]] = {}
@@ -112,7 +113,7 @@ def _sheet(contract: Row, layers: list[Row], is_buyer: bool) -> dict[str, Any]:
 
 
 def _table(heading: str, columns: _Columns, rows: Sequence[tuple[str, Row]]) -> list[list[str]]:
-    """Its headings, and then its rows. A column with no figures is left out, and so is income that is all nil."""
+    """A row of headings, then the rows. Empty columns are left out, as is reinstatement income that is all 0."""
     filled = {
         name: own
         for name, own in columns.items()
@@ -154,7 +155,7 @@ def _notes(contract: Row, layers: list[Row], is_buyer: bool) -> list[str]:
 
 
 def _tower_rows(layers: list[Row]) -> list[list[Any]]:
-    """An unlimited layer is drawn to a little above the rest."""
+    """The rows of a sheet's tower, as sheets.js unpacks them. An unlimited layer ends a little above the rest."""
     highest = max(layer["retention"] + (layer["limit"] or 0) for layer in layers)
     cut_off = 1.3 * highest or 2 * (layers[0]["expected_loss"] or 1)
     bottoms = {layer["retention"] for layer in layers}
@@ -211,7 +212,7 @@ def _tower(is_buyer: bool) -> Spec:
     ]
 
     def words(name: str, height: str, x: int, **style: object) -> Spec:
-        """On a layer that is tall enough."""
+        """A label for each layer that is tall enough to carry one."""
         text = {"expr": f"scale('y', datum.bottom) - scale('y', datum.top) < 10 ? '' : datum.{name}"}
         return mark("text", {"y": dollars(height, "Subject loss")}, x=x, text=text, fontSize=10, **style)
 

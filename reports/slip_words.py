@@ -60,7 +60,7 @@ def once_in(chance: float | None) -> str:
 
 
 def slip_terms(layers: Sequence[Row]) -> list[tuple[str, str]]:
-    """Each term's name and wording, from a contract's rows of `priced_layers`. `last_day` is added to those."""
+    """Each term's name and wording, from a contract's rows of `priced_layers` with `last_day` added."""
     first = layers[0]
     perils = ", ".join(first["perils"] or ["all"])
     terms = {
@@ -122,7 +122,8 @@ def _reinstatements(layer: Row) -> str:
 
 
 def _across_layers(wordings: list[str]) -> str:
-    """
+    """One wording for a term, from each layer's.
+
     >>> _across_layers(["10%", "10%", "none"])
     'layers 1 to 2: 10%; layer 3: none'
     """

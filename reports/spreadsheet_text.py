@@ -6,7 +6,8 @@ FORMULA_START = r"^(\s*[=+@-]|[\t\r])"
 
 
 def as_text(value: str) -> str:
-    """
+    """Puts an apostrophe before text that a spreadsheet would take for a formula.
+
     >>> as_text("=1+1"), as_text("Acme")
     ("'=1+1", 'Acme')
     """

@@ -68,7 +68,7 @@ class _Sheet:
         self.row += 1
 
     def table(self, exhibit: Exhibit) -> range:
-        """Gives the rows of its figures."""
+        """Writes the table, and gives the numbers of the sheet's rows that hold its figures."""
         rows, style = exhibit.filled, {"bold": True, "font_color": "white", "bg_color": INK, "text_wrap": True}
         self.sheet.set_row(self.row, 32)
         for at, figure in enumerate(rows[0]):
@@ -83,7 +83,7 @@ class _Sheet:
         return own
 
     def chart(self, title: str, rows: range, colours: Sequence[str]) -> None:
-        """Of a table by return period, whose columns have these colours."""
+        """Charts the table by return period that is in `rows`, with a line in each colour for its columns."""
         chart = self.book.add_chart({"type": "scatter", "subtype": "straight_with_markers"})
         for column, colour in enumerate(colours, start=1):
             paint = {"color": colour}
@@ -110,7 +110,7 @@ class _Sheet:
 
 
 def write_summary(workbook: Any, views: Views, folder: str) -> None:
-    """Nothing where no contract was priced."""
+    """Adds the summary and the list of contracts or layers. Adds nothing where no contract was priced."""
     if not (book := BookInForce.of(views)):
         return
     (run,) = views["runs"].to_dicts()

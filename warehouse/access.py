@@ -1,4 +1,4 @@
-"""Who may use a file. A file that takes another's place must keep this, or a team is locked out."""
+"""Gives a file that replaces another the same owner and permissions, so that a team is not locked out."""
 
 import os
 import shutil

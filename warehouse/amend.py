@@ -1,4 +1,4 @@
-"""Adding a little to a warehouse, without copying one of gigabytes for it."""
+"""Adding a few rows to a warehouse, without copying the file where it is large."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,18 +26,18 @@ from catre.warehouse.swap import replacing
 def amending(workspace: Path) -> Iterator[Connection]:
     """A connection whose changes are kept whole or not at all. The caller must hold `one_writer`.
 
-    A small file is swapped, which no reader notices. A large one is written in place, in one transaction, and that
-    raises `Busy` if any program has it open.
+    A small file is swapped for a changed copy, which no reader notices. A large one is written in place, in one
+    transaction, and `Busy` is raised if any program has it open.
     """
     path = (workspace / WAREHOUSE_FILE).resolve()
     if is_large(path):
         with offline_connection() as connection:
             try:
-                duckdb.connect(path).close()  # The system's locks do not show a reader in this process. This does.
+                duckdb.connect(path).close()  # This fails on a reader in our own process, which no lock would show.
                 connection.execute(f"attach {literal(path)} as {CATALOG}; use {CATALOG}")
             except duckdb.Error as error:
                 raise opening_refusal(error, path) from None
-            # Another format is only ever migrated on a copy.
+            # A file in an older format is only ever migrated on a copy.
             if format_version(connection) == FORMAT_VERSION:
                 try:
                     connection.execute("begin")

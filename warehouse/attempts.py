@@ -1,7 +1,7 @@
 """The record of attempts.
 
-An attempt waits in a small file from the moment that it starts until it is in the warehouse. So one that is killed, or
-that cannot get at the warehouse, is written with the next.
+An attempt waits in a small JSON file from the moment that it starts until it is in the warehouse. So an attempt that
+is killed, or that finds the warehouse locked, is added by the next one.
 """
 
 import json
@@ -36,7 +36,7 @@ class InputState:
 
 @dataclass(frozen=True)
 class Attempt:
-    """A row of `attempts`, with its rows of the other two views. By default, one that never reached its end."""
+    """A row of `attempts`, with its `attempt_findings` and `attempt_inputs`. The defaults are for one that died."""
 
     started_at: datetime
     flow: Flow
@@ -57,6 +57,7 @@ def _waiting(workspace: Path) -> list[dict[str, Any]]:
 
 
 def _keep(workspace: Path, attempt: Attempt) -> list[dict[str, Any]]:
+    """Adds the attempt to the waiting file, or updates it there. Gives all that are waiting."""
     entry = json.loads(json.dumps(asdict(attempt), default=str))
     waiting = [*(each for each in _waiting(workspace) if each["started_at"] != entry["started_at"]), entry]
     with suppress(Refusal):  # On a full disk, the run itself will say so.
@@ -104,7 +105,7 @@ def _add(connection: Connection, waiting: list[dict[str, Any]]) -> None:
 
 
 def listed_attempts(workspace: Path) -> tuple[list[str], list[tuple[Any, ...]]]:
-    """The columns and rows of `attempts`, and then those that have ended and are waiting, with no number yet."""
+    """The columns and rows of `attempts`, followed by any ended attempts that are still waiting and have no id."""
     columns = [column.name for column in attempt_views()["attempts"].columns]
     with reading(workspace, needs_a_run=False) as connection:
         rows = connection.sql("from store.attempts order by attempt_id").fetchall() if _has_record(connection) else []
@@ -112,7 +113,7 @@ def listed_attempts(workspace: Path) -> tuple[list[str], list[tuple[Any, ...]]]:
 
 
 def _has_record(connection: Connection) -> bool:
-    """Releases before 0.3.0 kept none."""
+    """Releases before 0.3.0 kept no record of attempts."""
     return bool(
         connection.sql("from duckdb_tables() where schema_name = 'store' and table_name = 'attempts'").fetchall()
     )
@@ -123,15 +124,15 @@ class Past:
     """What earlier attempts found."""
 
     recent: list[Attempt] = field(default_factory=list)
-    """The latest few, oldest first, without their findings."""
+    """The latest few attempts, oldest first, without their findings."""
     changes: dict[tuple[str, str], datetime] = field(default_factory=dict)
-    """For an input and a checksum, when the input last changed to it."""
+    """By an input's name and a checksum: when the input last changed to that content."""
     latest: dict[str, str] = field(default_factory=dict)
     """Each input's checksum when it was last fetched."""
 
 
 def past_attempts(workspace: Path) -> Past:
-    """A warehouse that cannot be read has no past, as far as this attempt can know."""
+    """Where the warehouse cannot be read, only the attempts in the waiting file are known."""
     recent: list[Attempt] = []
     seen: list[tuple[datetime, str, str]] = []
     with suppress(Refusal), reading(workspace, needs_a_run=False) as connection:

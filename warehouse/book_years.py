@@ -8,6 +8,7 @@ from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, insert, 
 
 
 def keep_book_years(connection: Connection, run_id: int, years: pl.DataFrame | None) -> None:
+    """Replaces the years of the run before. `store.book_years` is where release 0.2 kept them."""
     connection.execute(
         """
         drop table if exists store.book_years;
@@ -19,7 +20,7 @@ def keep_book_years(connection: Connection, run_id: int, years: pl.DataFrame | N
 
 
 def stored_book_years(connection: Connection) -> pl.DataFrame | None:
-    """None unless they are the shown run's, and this very code drew them: other code may draw other years."""
+    """None unless the years are those of the shown run and of this same code, since other code may draw others."""
     try:
         ((run_id,),) = connection.sql(f"select {SHOWN_RUN}").fetchall()
         own = f"run_id = {run_id} and code = {literal(code_sha256())}"

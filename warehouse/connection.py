@@ -1,4 +1,4 @@
-"""Opening a warehouse to read it. Nothing here can change the file."""
+"""Opening a warehouse to read it, and passing frames to and from DuckDB. Only `swap` and `amend` open one to write."""
 
 import re
 import time
@@ -22,7 +22,7 @@ RUN_VARIABLE = "catre_run"
 """Set this DuckDB variable to a run's number, and the views in main and inputs show that run."""
 SHOWN_RUN = f"coalesce(getvariable('{RUN_VARIABLE}'), (select run_id from store.runs where is_current))"
 LATEST_LOAD, ACCEPTED_LOAD = -1, -2
-"""The numbers under which `loads` lists its inputs among those of the runs."""
+"""The run numbers under which the inputs of the two stored loads are listed. See `loads`."""
 _LARGE_BYTES = 100_000_000
 _MOMENT_SECONDS = 3
 
@@ -100,7 +100,7 @@ def reading(workspace: Path, run: int | None = None, needs_a_run: bool = True) -
 
 @contextmanager
 def attached(connection: Connection, workspace: Path) -> Iterator[None]:
-    """As `reading`, for one who reads often: most of the time that takes is in making the connection."""
+    """As `reading`, on a connection that the caller keeps. Making a connection is most of the cost of a short read."""
     _attach(connection, require_warehouse(workspace))
     try:
         format_version(connection)
@@ -137,6 +137,7 @@ def frame_of(connection: Connection, query: str) -> "pl.DataFrame":
 
 
 def insert(connection: Connection, table: str, frame: "pl.DataFrame", **key: object) -> None:
+    """Adds the frame's rows to a table in `store`. `key` gives columns that have one value in all of them."""
     columns = "".join(f"${name} as {name}, " for name in key)
     with new_rows(connection, frame.drop(key, strict=False)):
         connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
@@ -144,7 +145,7 @@ def insert(connection: Connection, table: str, frame: "pl.DataFrame", **key: obj
 
 @contextmanager
 def new_rows(connection: Connection, frame: "pl.DataFrame") -> Iterator[None]:
-    """Shows the frame under that name. DuckDB holds what it is shown to the end of its transaction, so we let go."""
+    """Lets SQL read the frame as `new_rows`. It is freed afterwards, or DuckDB would hold it until the commit."""
     shown = _Stream(frame.to_arrow())
     connection.register("new_rows", shown)
     try:
@@ -155,6 +156,8 @@ def new_rows(connection: Connection, frame: "pl.DataFrame") -> Iterator[None]:
 
 
 class _Stream:
+    """Offers only its source's Arrow stream, so that neither library takes a slower path for the source's own type."""
+
     def __init__(self, source: Any) -> None:
         self.source = source
 

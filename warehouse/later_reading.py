@@ -1,4 +1,4 @@
-"""Reads a run's pieces long after the run was opened, with no lock on the warehouse in between."""
+"""Reads the pieces of a run's loss tables long after the run was opened, with no lock on the warehouse in between."""
 
 import os
 import shutil
@@ -17,10 +17,10 @@ from catre.warehouse.stored_files import stored_piece, worked_out
 
 
 class StoredPieces:
-    """Each piece is read from the warehouse as it is then, since every version has the same rows under one content id.
+    """Reads each piece from the latest warehouse file, since a content id names the same rows in every version of it.
 
-    Should a later run have pruned it, the version that was opened still has it. An open file keeps that version on
-    the disk, and takes no lock. Windows could not replace a file so held, so there it is not.
+    If a later run has pruned the piece, it is read from a copy of the version that was first opened. An open handle
+    keeps that version on the disk, and takes no lock. On Windows no handle is kept, since it would block a swap.
     """
 
     def __init__(self, workspace: Path, connection: Connection) -> None:
@@ -45,6 +45,7 @@ class StoredPieces:
         return offline_connection()
 
     def _later(self, content_id: str, number: int) -> pl.DataFrame | None:
+        """Reads a piece once the first connection has been closed."""
         if self._copy is None:
             try:
                 with attached(self._own, self._workspace):
@@ -64,7 +65,7 @@ class StoredPieces:
             return stored_piece(self._own, content_id, number)
 
     def get(self, kind: str, key: str) -> bytes | None:
-        """What the latest run worked out, while the first connection is open."""
+        """A result that the latest run stored for quotes. It can be read only while the first connection is open."""
         return worked_out(self._connection, kind, key)
 
     def put(self, kind: str, key: str, data: bytes) -> None:

@@ -45,17 +45,15 @@ def _create(connection: Connection) -> None:
 
 
 def _add_input_names(connection: Connection) -> None:
-    """Loss tables that are already stored stay where they are."""
     connection.execute('create table store.input_names (content_id varchar, "column" varchar, names varchar[])')
 
 
 def _add_stored_files(connection: Connection) -> None:
-    """Loss tables that are already stored stay where they are."""
     connection.execute(TABLES)
 
 
 MIGRATIONS: dict[int, Callable[[Connection], None]] = {0: _create, 1: _add_input_names, 2: _add_stored_files}
-"""What takes a file from each format version to the next."""
+"""What takes a file from each format version to the next. Loss tables that are already stored are never moved."""
 
 
 def bring_up_to_date(connection: Connection) -> None:

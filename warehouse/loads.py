@@ -35,12 +35,12 @@ _FEW_ROWS = 1_000_000
 
 @dataclass(frozen=True)
 class LoadMark:
-    """Tells whether a load would be the same again."""
+    """Two loads with equal marks have the same rows and the same verdict."""
 
     content: str
-    """A digest of its sources, and of how they were read."""
+    """A digest of the load's sources, and of the settings that they were read with."""
     fingerprint: str
-    """As a run's, of all that could change its verdict."""
+    """A digest of its sources, settings, suites and catre's code, as a run's fingerprint is."""
     is_accepted: bool
 
 
@@ -76,7 +76,7 @@ def _contents(connection: Connection) -> set[str]:
 
 
 def store_load(workspace: Path, load: Load, patience: float) -> None:
-    """With no run. The caller must hold `one_writer`."""
+    """Stores a load without publishing a run. The caller must hold `one_writer`."""
     stored: set[str] = set()
     with suppress(Refusal, duckdb.CatalogException), reading(workspace, needs_a_run=False) as connection:
         stored = _contents(connection)
@@ -91,7 +91,7 @@ def store_load(workspace: Path, load: Load, patience: float) -> None:
 
 
 def latest_load(workspace: Path) -> LoadMark | None:
-    """None where there is none, or the warehouse cannot be read."""
+    """None where no load is stored, or the warehouse cannot be read."""
     with suppress(Refusal, duckdb.CatalogException), reading(workspace, needs_a_run=False) as connection:
         query = f"select content, fingerprint, is_accepted from store.loads where run_id = {LATEST_LOAD}"
         return next((LoadMark(*row) for row in connection.sql(query).fetchall()), None)
@@ -100,7 +100,7 @@ def latest_load(workspace: Path) -> LoadMark | None:
 
 @contextmanager
 def reading_accepted_load(workspace: Path) -> Iterator[tuple[Connection, bytes]]:
-    """A connection that shows it in place of a run, and its facts."""
+    """A connection whose views show the last accepted load in place of a run, and that load's `facts`."""
     none = Refusal("no load has been accepted. Run `catre ingest` first, or leave out --no-ingest.")
     if not (workspace / WAREHOUSE_FILE).is_file():
         raise none

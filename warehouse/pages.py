@@ -12,7 +12,7 @@ REPORT_PAGE = "report.html"
 
 
 def page_path(workspace: Path, page: str, run: int | None = None) -> Path:
-    """A run's own page, or with no run, the latest."""
+    """Where a run's own copy of the page is kept or, with no run, where the latest copy is."""
     return workspace / REPORTS_FOLDER / ("" if run is None else run_folder(run)) / page
 
 

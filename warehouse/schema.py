@@ -1,8 +1,8 @@
 """The published views and the stored inputs, as declared in the folder `views` and in the reader's fields.
 
-The tables, the SQL comments and the manual all come from these. There, a column is its SQL type and then its meaning
-and unit. `_` describes the view, and `_like` brings in another view's columns, less those in `_without`. `_terms` adds
-terms of a treaty as `catre.terms` declares them.
+The tables, the SQL comments and the manual all come from these declarations. In `views`, each column is written as its
+SQL type and then its meaning and unit. `_` describes the view, and `_like` brings in another view's columns, less those
+in `_without`. `_terms` adds terms of a treaty as `catre.terms` declares them.
 """
 
 import re

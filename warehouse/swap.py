@@ -99,7 +99,7 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
                 connection.execute(f"use {CATALOG}; begin")
                 bring_up_to_date(connection)
                 yield connection
-                # The views of the inputs name each stored loss table, and those may have changed.
+                # The views of the inputs name each stored loss table, and the block may have added or dropped some.
                 bring_up_to_date(connection)
                 connection.execute(f"commit; checkpoint {CATALOG}")
             _flush(staged)
@@ -114,11 +114,11 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
 
 
 def _swap_in(staged: Path, path: Path, held: ExitStack, patience: float) -> None:
-    """Windows, and a disk shared from it, cannot replace a file that anyone has open. There this waits its turn."""
+    """Windows, and a disk shared from it, cannot replace a file that anyone has open. There, this waits and retries."""
     deadline, copied = time.monotonic() + patience, _state_of(path)
     if _is_replaced(staged, path):
         return
-    # Our own hold is in the way too. Without it a writer can get in, and the swap must not undo its work.
+    # Our own connections block the swap too. Once they close a writer can get in, and the swap must not undo its work.
     held.close()
     while _state_of(path) == copied:
         if _is_replaced(staged, path):

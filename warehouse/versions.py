@@ -117,7 +117,7 @@ def difference(connection: Connection, before: int, after: int) -> Difference:
 
 
 def _book(connection: Connection, run: int) -> set[str]:
-    """The book of a run by an earlier release is the contracts that were in force."""
+    """The contracts in a run's book. An earlier release did not list them, so there they are those in force."""
     with suppress(duckdb.CatalogException):
         if names := set(frame_of(connection, f"from history.book_contracts where run_id = {int(run)}")["contract_id"]):
             return names
@@ -132,6 +132,7 @@ def _book(connection: Connection, run: int) -> set[str]:
 
 
 def _causes(connection: Connection, run: int) -> dict[str, str]:
+    """The state of each input and setting of a run, and catre's version, by the name that a diff shows."""
     ((version, settings),) = connection.execute(
         "select catre_version, settings from runs where run_id = ?", [run]
     ).fetchall()
@@ -162,7 +163,7 @@ def _files(connection: Connection, run: int) -> dict[str, dict[str, str]]:
 
 
 def _less_new_defaults(connection: Connection, run: int, own: dict[str, str], other: dict[str, str]) -> dict[str, str]:
-    """A setting that the other run's release lacks is no change, unless the user wrote it."""
+    """`own`, less the settings that the other run's release did not have and that the user left at their defaults."""
     ((text,),) = connection.execute("select written_settings from runs where run_id = ?", [run]).fetchall()
     written = {f"setting {name}" for name, _ in flattened(json.loads(text))}
     tables = {name.rpartition(".")[0] for name in other if "." in name}

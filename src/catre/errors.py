@@ -10,7 +10,7 @@ Level = Literal["critical", "warning", "info"]
 Kind = Literal["check", "guess", "left_out", "skipped_step"]
 
 FAULTS_KEPT = 1000
-"""Failing rows kept for the report, for each finding. The count of them is always whole."""
+"""The most failing rows that a finding lists. Its `failing_rows` still counts them all."""
 SUM_OF_CEDANTS = "industry_is_the_cedants_sum"
 """The name of a finding that the report reads, so that it does not call that sum the industry."""
 ASSETS_WITHIN_LIMITS = "assets_are_within_limits"
@@ -55,7 +55,7 @@ class Finding:
         return self.severity == "warning" and not self.is_success
 
     def lines(self, most: int = FAULTS_KEPT) -> Iterator[str]:
-        """A line for each failing row, or for many rows with one fault. One line where no row is at fault."""
+        """A line for each failing row, or for each set of many rows with one fault. With no rows, just the message."""
         where = self.source or self.input
         if not self.faults:
             yield f"{where}: {self.message}"
@@ -113,7 +113,7 @@ class Refusal(Exception):
     def __init__(self, reason: str | Iterable[Finding], subject: str = "catre") -> None:
         self.findings = (critical(subject, "is_usable", reason),) if isinstance(reason, str) else tuple(reason)
         self.warnings: list[Finding] = []
-        """Those of the attempt that was refused."""
+        """The warnings of the attempt that was refused."""
         super().__init__(self.findings)
 
     def __str__(self) -> str:

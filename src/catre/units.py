@@ -54,7 +54,7 @@ def money(dollars: float | None, figures: int = 3) -> str:
 
 
 def percent(fraction: float | None) -> str:
-    """To three figures.
+    """A fraction as a percentage, to three significant figures.
 
     >>> percent(0.16755), percent(1), percent(1e-9)
     ('16.8%', '100%', '<0.001%')

@@ -18,7 +18,7 @@ def main() -> None:
     gc.set_threshold(200_000)
     # Polars' allocator otherwise holds freed memory for a second or two, which adds a fifth to a large file's peak.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:100,muzzy_decay_ms:0")
-    # A container's user may have no home, and libraries fail on looking for one. With this they just keep no cache.
+    # A container's user may have no home, and libraries fail on looking for one. With this one they keep no cache.
     if os.path.expanduser("~") == "~":  # noqa: PTH111
         os.environ["HOME"] = os.devnull
     try:

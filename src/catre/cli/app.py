@@ -55,7 +55,7 @@ def catre(
 
 
 def _place(context: typer.Context, *given: Path | None, default: str = ".") -> Path:
-    """A folder may be named after the command, or before it."""
+    """The workspace's folder, which may be given either before or after the command."""
     named = {folder(path) for path in (*given, context.obj) if path is not None}
     if len(named) > 1:
         raise typer.BadParameter("two different folders were named; give one.")
@@ -256,7 +256,7 @@ def serve(
 def quote(
     context: typer.Context,
     candidates: Annotated[Path | None, typer.Argument(help="A file of candidates, laid out as treaties.")] = None,
-    file: Annotated[Path | None, typer.Option(help="The same, as an option.")] = None,
+    file: Annotated[Path | None, typer.Option(help="The file of candidates, given as an option.")] = None,
     replacing: Annotated[
         list[str] | None, typer.Option(help="A contract to take out of the book. May be given again.")
     ] = None,

@@ -22,9 +22,9 @@ class Market(Section):
 
 class Equilibrium(Section):
     insurer_risk_aversion: Positive
-    """G, per billion."""
+    """G, the risk aversion of each insurer, per billion."""
     reinsurer_risk_aversion: NonNegative
-    """G of the reinsurance sector as a whole, per billion."""
+    """The risk aversion of the reinsurance sector as a whole, per billion."""
     reinsurers: Annotated[Whole, Field(ge=1)] | None = None
     """The number of Cournot competitors. Default: perfect competition."""
     market_power_slope: Number = 0
@@ -39,11 +39,11 @@ class Capital(Section):
     expiring: Literal["lapse", "renew"] = "lapse"
     """Whether a contract that expired in the twelve months to `as_at`, and has no renewal yet, stays in the book."""
     assets: Positive | None = None
-    """Standard: assets at the year's end, in the workspace's currency."""
+    """A solvency standard: assets at the year's end, in the workspace's currency."""
     default_probability: Rate = 0.004
-    """Standard: the greatest yearly chance that claims exceed the assets."""
+    """A solvency standard: the greatest yearly chance that claims exceed the assets."""
     default_ratio: Probability | None = None
-    """Standard: expected unpaid claims ÷ expected claims."""
+    """A solvency standard: expected unpaid claims ÷ expected claims."""
     risk_free_rate: Annotated[Number, Field(gt=-0.5, lt=1)] | None = None
     """A fraction a year. Default: the T-bill rate at `as_at`, or 0 with no `rates` input."""
     capital_cost: Rate = 0.05

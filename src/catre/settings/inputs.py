@@ -25,9 +25,9 @@ from catre.settings.section import (
 from catre.units import Unit
 
 MODEL_INPUTS = ("event_losses", "period_losses", "loss_curves")
-"""Each may be given more than once, and each section is of a model."""
+"""These inputs may have several sections, each of which belongs to one catalogue of events: its model."""
 SCHEDULES = ("treaties", "retro")
-"""Each has a row per layer, and is read as brokers write it."""
+"""These inputs have a row per layer, and are read as brokers write them."""
 _MONEY = ("events", "premiums", *SCHEDULES, *MODEL_INPUTS)
 _DATED = ("events", *SCHEDULES, "disasters", "cpi", "rates", "period_losses")
 APPLIES_TO = {
@@ -168,7 +168,7 @@ class Inputs(Section):
     disasters: Input | None = None
 
     def max_age(self, name: str) -> float | None:
-        """An input has one age, whatever its sections, so the strictest of theirs applies."""
+        """An input has one age, however many sections it has, so the smallest `max_age` among them applies."""
         return min((each.max_age for each in self.sections(name) if each.max_age), default=None)
 
     def sections(self, name: str) -> list[Input]:
@@ -180,7 +180,7 @@ class Inputs(Section):
         return {name: self.sections(name)[0] for name, options in self if options is not None}
 
     def models(self) -> dict[str, list[tuple[str, int]]]:
-        """By each model's name, sorted: the input of each of its sections, and the section's place in it from 0."""
+        """Each model's sections, in order of the models' names. A section is its input's name and its place from 0."""
         models: dict[str, list[tuple[str, int]]] = {}
         for name in MODEL_INPUTS:
             for position, options in enumerate(self.sections(name)):

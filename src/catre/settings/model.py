@@ -74,7 +74,7 @@ class Model(Section):
     exposure_basis: Literal["base_year", "inception"] = "base_year"
     """Whose exposure a contract is priced against."""
     severity: Literal[FamilyName, "best"] = "lognormal"
-    """The fitted family that prices. `best` takes the one with the lowest AIC for each pool."""
+    """The fitted family that prices use. `best` takes the one with the lowest AIC for each pool."""
     severity_cap: Positive | None = None
     """The largest industry loss that a modelled event can have, in `currency`."""
     pooled_cells_only: bool = False
@@ -89,7 +89,7 @@ class Model(Section):
     """The variance of a yearly factor on a peril's rates, or `"fitted"`: one value, or a table by peril."""
 
     def values_of(self, setting: str) -> list[FittedOrGiven]:
-        """All that `frequency_trend` or `clustering` gives, to whichever perils."""
+        """Every value that `frequency_trend` or `clustering` gives, whether for all perils or by peril."""
         value = getattr(self, setting)
         return list(value.values()) if isinstance(value, dict) else [value]
 
@@ -98,7 +98,7 @@ class Model(Section):
             raise ValueError("first_year is after last_year")
 
     def check_unfitted(self, sources: list[str], has_events: bool) -> None:
-        """Refuses what cannot apply where the hazard comes from these sections, or from none, and is not fitted."""
+        """Refuses settings that need a fitted hazard. `sources` are the sections that give the hazard, if any do."""
         reason = f"{sources[0]} gives the hazard" if sources else "there is no hazard"
         clustering = self.values_of("clustering")
         if any(clustering) and sources == ["[inputs.period_losses]"]:

@@ -36,5 +36,6 @@ def hint(name: str, known: Iterable[str]) -> str:
 
 
 def unknown_among(names: list[str] | None, known: Collection[str]) -> str | None:
+    """A sentence for each of `names` that is not known, or None where all are."""
     unknown = [name for name in names or [] if name not in known]
     return " ".join(f'No other input or setting has "{name}".{hint(name, sorted(known))}' for name in unknown) or None

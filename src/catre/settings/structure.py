@@ -33,7 +33,7 @@ class Provider(Section):
     surplus: Positive | None = None
     """What the provider can spend on labour and capital."""
     power: Annotated[Number, Field(gt=0, le=10)] = 1
-    """Makes the line b + k·y^power."""
+    """The cost of a unit of cover at height y is b + k·y^power."""
 
     def check(self) -> None:
         self.together("b", "k")
@@ -45,9 +45,9 @@ class Scenario(Section):
     name: Name
     """The scenario's name."""
     labour: Positive = 1
-    """Multiplies b."""
+    """Multiplies b, the cost of underwriting and claims handling."""
     capital: Positive = 1
-    """Multiplies k."""
+    """Multiplies k, the cost of capital."""
     providers: Names | None = None
     """The providers that are shocked. Default: all."""
 
@@ -116,11 +116,11 @@ class BondMix(Section):
     bond_cost: Probability | None = None
     """δB, the frictional cost of a unit of bond principal. Default: `asset_cost`."""
     correlation: Annotated[Number, Field(ge=0, le=1)] = 0
-    """Between buyers' losses within a group."""
+    """The correlation between the losses of buyers in one group."""
     unit: Unit = "dollars"
     """The unit of `loss`. Risk aversion is per this unit."""
     risk_aversion: Positive | None = None
-    """Of every buyer that has none of its own."""
+    """The risk aversion of every buyer that has none of its own, per `unit`."""
     group: list[BuyerGroup] = Field(default=[])
 
     def check(self) -> None:

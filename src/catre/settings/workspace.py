@@ -54,7 +54,7 @@ class Settings(Section):
 
     @property
     def model_names(self) -> list[str]:
-        """Those of the loss tables and curves, sorted."""
+        """The names of the models of the loss tables and curves, sorted."""
         return list(self.inputs.models())
 
     def _hazard_sources(self) -> list[str]:
