@@ -67,17 +67,18 @@ def _locate(location: tuple[int | str, ...]) -> tuple[type[Section], tuple[str, 
     return section, tuple(path)
 
 
-def setting_homes(section: type[Section], prefix: str = "") -> Iterator[tuple[str, str]]:
+def _setting_homes(section: type[Section], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each setting's name, and the dotted name of the section that it belongs in."""
     for name, field in section.model_fields.items():
         yield name, prefix
         for inner in sections_in(field.annotation):
-            yield from setting_homes(inner, f"{prefix}.{name}".lstrip("."))
+            yield from _setting_homes(inner, f"{prefix}.{name}".lstrip("."))
 
 
 def _explain(error: Mapping[str, Any], section: type[Section], path: tuple[str, ...]) -> str:
     place = f"[{'.'.join(path[:-1])}] {path[-1]}" if len(path) > 1 else "".join(f"[{step}]" for step in path)
     if error["type"] == "extra_forbidden":
-        home = next((home for name, home in setting_homes(Settings) if name == path[-1] and home), None)
+        home = next((home for name, home in _setting_homes(Settings) if name == path[-1] and home), None)
         belongs = f" It belongs under [{home}]." if home else ""
         return f"{place} is not a setting.{belongs or hint(path[-1], section.model_fields)}"
     if error["type"] == "missing":

@@ -9,7 +9,7 @@ from catre.settings.inputs import Input
 from catre.warehouse.reading.grids.grid import as_text, column_name, tidied
 from catre.warehouse.reading.layouts.layout import Layout
 from catre.warehouse.reading.layouts.picks import comparable
-from catre.warehouse.reading.notation.header_keys import header_key
+from catre.warehouse.reading.notation.header_keys import all_keys, header_key
 from catre.warehouse.reading.notation.special_cells import MISSING, ROUNDED_ID, SPREADSHEET_ERROR
 from catre.warehouse.reading.typed.cells import Cells
 
@@ -56,7 +56,8 @@ def declared_findings(cells: Cells, grid: pl.DataFrame, layout: Layout, options:
         header, written = layout.headers[at], grid[column_name(at)]
         column = replace(cells, text=pl.DataFrame([grid["row"], written.alias(header)]))
         is_set = ~(comparable(written).is_in([value.lower() for value in term.only]) | written.str.contains(MISSING))
-        name = f"{header_key(header)}_is_at_its_default"
+        key = next(key for key in map(header_key, term.header.split("|")) if key in all_keys(header))
+        name = f"{key}_is_at_its_default"
         if term.if_equal_to_placed:
             placed = _numbers(cells.text["placed"]).fill_null(1) if "placed" in cells.text else 1
             if (is_placed := is_set & (_numbers(written) == placed).fill_null(False)).any():
