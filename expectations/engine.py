@@ -5,18 +5,33 @@ started as a script, and imports nothing of catre.
 """
 
 import gc
+import importlib
 import logging
 import os
 import pickle
 import sys
 import warnings
+from types import ModuleType
 from typing import Any
 
 _POSITION = "catre_position"
 _RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
 
 
+class _ImportedOnUse(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(importlib.import_module(self.__name__), name)
+
+
 def _batches() -> Any:
+    # A third of Great Expectations' import goes on these. It runs without SQLAlchemy, and few checks use the others.
+    stand_ins: dict[str, Any] = {name: _ImportedOnUse(name) for name in ("altair", "scipy.stats")}
+    stand_ins["sqlalchemy"] = None
+    sys.modules.update(stand_ins)
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 

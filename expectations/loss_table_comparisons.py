@@ -16,7 +16,7 @@ _VIEWS = {"another_summary": "summary_id", "another_sample_type": "sample_type"}
 
 
 def _spread(frame: pl.DataFrame, some_rows: pl.DataFrame, **details: pl.Expr) -> list[pl.Expr]:
-    """A column of `frame` for each detail: worked out on `some_rows`, which have their `position`, and null elsewhere."""
+    """A column for each detail, worked out on `some_rows`, which have their `position`. It is null in other rows."""
     columns = []
     for name, detail in details.items():
         found = some_rows.select("position", detail=detail).drop_nulls()

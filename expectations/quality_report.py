@@ -1,9 +1,10 @@
 """The data-quality report: one page that loads nothing from outside and treats every cell as text."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import polars as pl
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from catre.errors import Finding, count
 from catre.units import money
@@ -28,18 +29,23 @@ def quality_results(findings: Sequence[Finding]) -> pl.DataFrame:
     return view.conform(pl.DataFrame(rows, infer_schema_length=None) if rows else None)
 
 
+@cache
+def _template() -> Template:
+    pages = Environment(loader=PackageLoader("catre.expectations", "."), autoescape=True, undefined=StrictUndefined)
+    pages.filters["money"] = money
+    return pages.get_template("quality.html")
+
+
 def quality_page(
     findings: Sequence[Finding], run_inputs: pl.DataFrame, status: str, attempts: Sequence[Attempt] = ()
 ) -> str:
     """`status` says what became of the run. `attempts` are the recent ones, oldest first."""
-    pages = Environment(loader=PackageLoader("catre.expectations", "."), autoescape=True, undefined=StrictUndefined)
-    pages.filters["money"] = money
     calm = [finding for finding in findings if not (finding.is_refusal or finding.is_warning)]
     history: dict[str, list[tuple[Attempt, InputState]]] = {}
     for attempt in reversed(attempts):
         for state in attempt.inputs:
             history.setdefault(state.input, []).append((attempt, state))
-    return pages.get_template("quality.html").render(
+    return _template().render(
         verdict=verdict(findings),
         status=status,
         refusals=[finding for finding in findings if finding.is_refusal],

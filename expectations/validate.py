@@ -48,10 +48,28 @@ def _is_a_day(value: object) -> bool:
 
 
 def _outcomes(suite: Suite, frame: pl.DataFrame) -> list[dict[str, Any]]:
-    is_row_by_row = suite.is_shipped and all(each["type"] in _ROW_BY_ROW for each in suite.expectations)
-    if is_row_by_row and frame.height > _ROWS_AT_ONCE:
-        return _in_parts(suite.expectations, list(frame.iter_slices(_ROWS_AT_ONCE)))
-    return _validated(suite.expectations, frame)
+    if not (suite.is_shipped and all(each["type"] in _ROW_BY_ROW for each in suite.expectations)):
+        return _validated(suite.expectations, frame)
+    questions = _questions(suite.expectations, frame)
+    distinct = list(dict.fromkeys(questions))
+    asked = list(map(json.loads, distinct))
+    is_large = frame.height > _ROWS_AT_ONCE
+    outcomes = _in_parts(asked, list(frame.iter_slices(_ROWS_AT_ONCE))) if is_large else _validated(asked, frame)
+    return [outcomes[distinct.index(question)] for question in questions]
+
+
+def _questions(expectations: list[dict[str, Any]], frame: pl.DataFrame) -> list[str]:
+    """What each expectation of one column asks, as JSON, with one empty column standing for all those of its type.
+
+    Great Expectations takes 8 ms over each expectation, and most of a suite's columns are empty in any one workspace.
+    """
+    empty = [column for column in frame if not column.count()]
+    stand_ins = {column.dtype: column.name for column in empty}
+    renamed = {column.name: {"column": stand_ins[column.dtype]} for column in empty}
+    return [
+        json.dumps({"type": each["type"], "kwargs": each["kwargs"] | renamed.get(each["kwargs"]["column"], {})})
+        for each in expectations
+    ]
 
 
 def _in_parts(expectations: list[dict[str, Any]], parts: list[pl.DataFrame]) -> list[dict[str, Any]]:

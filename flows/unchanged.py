@@ -14,7 +14,7 @@ from catre.transforms.data import Outcome
 from catre.warehouse.connection import frame_of, reading
 from catre.warehouse.loads import reading_accepted_load
 from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
-from catre.warehouse.published import published_view
+from catre.warehouse.published import published_views
 
 
 def recall_inputs(run: Run, settings: Settings, is_fetched: bool = True) -> None:
@@ -31,9 +31,8 @@ def refresh_pages(run: Run) -> Outcome:
     """
     workspace = run.workspace
     with reading(workspace) as connection:
-        record = published_view(connection, "runs", "is_current").row(0, named=True)
-        rows = published_view(connection, "quality_results").to_dicts()
-        views = {"run_inputs": published_view(connection, "run_inputs")}
+        views = published_views(connection, ("runs", "quality_results", "run_inputs"), {"runs": "is_current"})
+    record, rows = views["runs"].row(0, named=True), views["quality_results"].to_dicts()
     current, published_at = record["run_id"], record["finished_at"]
     then = replace(run, views=views, findings=[Finding(**row) for row in rows], currency=record["currency"] or "USD")
     is_own_due, is_latest_due, *reports = (

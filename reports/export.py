@@ -16,7 +16,7 @@ from catre.settings.names import hint
 from catre.units import in_currency
 from catre.warehouse.connection import reading
 from catre.warehouse.files import write_whole
-from catre.warehouse.published import published_view
+from catre.warehouse.published import published_views
 from catre.warehouse.schema import views
 
 EXPORTS_FOLDER = "exports"
@@ -35,7 +35,7 @@ def export_views(
     if is_workbook_named and kind != "xlsx":
         raise Refusal(f"--output names a workbook, but --format is {kind}. Name a folder.", "export")
     with reading(workspace, run) as connection:
-        frames = {name: published_view(connection, name) for name in names or views()}
+        frames = published_views(connection, names or views())
         shown = report_views(connection) if kind == "xlsx" and not names else None
     frames = {name: frame for name, frame in frames.items() if names or frame.height}
     output = output or workspace / EXPORTS_FOLDER

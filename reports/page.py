@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterable
+from functools import cache
 from importlib.resources import files
 from itertools import chain
 from pathlib import Path
@@ -34,7 +35,7 @@ from catre.units import in_currency, money, percent
 from catre.warehouse.connection import SHOWN_RUN, Connection, reading
 from catre.warehouse.files import write_text
 from catre.warehouse.pages import QUALITY_PAGE, REPORT_PAGE, page_path
-from catre.warehouse.published import published_view
+from catre.warehouse.published import published_views
 from catre.warehouse.schema import views as declared_views
 from catre.warehouse.versions import difference, flattened
 
@@ -66,7 +67,7 @@ _FILTERS = {"runs": f"run_id = {SHOWN_RUN}", "exceedance_curves": "segment <> 'c
 
 
 def report_views(connection: Connection) -> Views:
-    return {name: published_view(connection, name, _FILTERS.get(name, "true")) for name in declared_views()}
+    return published_views(connection, declared_views(), _FILTERS)
 
 
 def write_report(workspace: Path, run: int | None = None, output: Path | None = None) -> Path:
@@ -100,10 +101,15 @@ def write_quote_sheet(
 
 
 def _page(template: str, **context: object) -> str:
+    return _templates().get_template(template).render(**context)
+
+
+@cache
+def _templates() -> Environment:
     pages = Environment(loader=PackageLoader("catre.reports"), autoescape=True, undefined=StrictUndefined)
     pages.filters |= {"money": money, "figure": _figure, "ratio": ratio_text, "percent": percent}
     pages.globals["count"] = count
-    return pages.get_template(template).render(**context)
+    return pages
 
 
 def _assets(*scripts: str, has_charts: bool = True) -> dict[str, Markup]:

@@ -18,7 +18,7 @@ from catre.warehouse.connection import (
     offline_connection,
     opening_refusal,
 )
-from catre.warehouse.layout import bring_up_to_date
+from catre.warehouse.layout import up_to_date
 from catre.warehouse.swap import replacing
 
 
@@ -41,9 +41,8 @@ def amending(workspace: Path) -> Iterator[Connection]:
             if format_version(connection) == FORMAT_VERSION:
                 try:
                     connection.execute("begin")
-                    bring_up_to_date(connection)
-                    yield connection
-                    bring_up_to_date(connection)
+                    with up_to_date(connection):
+                        yield connection
                     connection.execute("commit")
                 except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
                     raise Refusal(f"it could not be written: {str(error).splitlines()[0]}", WAREHOUSE_FILE) from None

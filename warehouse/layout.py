@@ -7,6 +7,7 @@ takes a new FORMAT_VERSION and an entry in MIGRATIONS.
 
 import hashlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from catre.errors import Refusal
@@ -56,33 +57,40 @@ MIGRATIONS: dict[int, Callable[[Connection], None]] = {0: _create, 1: _add_input
 """What takes a file from each format version to the next. Loss tables that are already stored are never moved."""
 
 
-def bring_up_to_date(connection: Connection) -> None:
+@contextmanager
+def up_to_date(connection: Connection) -> Iterator[None]:
+    """The block finds this release's tables. The views are made after it, since they name each stored loss table."""
     for version in range(format_version(connection), FORMAT_VERSION):
         MIGRATIONS[version](connection)
+    connection.execute(f"update store.about set format_version = {FORMAT_VERSION}")
+    for statement in list(_table_statements(connection)):
+        connection.execute(statement)
+    yield
+    _make_views(connection)
+
+
+def _make_views(connection: Connection) -> None:
+    """Makes only those that are missing or have changed, since commenting on every column takes half a second."""
     published = dict(_published(connection))
-    declarations = hashlib.sha256(repr(published).encode()).hexdigest()
+    digests = {name: hashlib.sha256(repr((name, own)).encode()).hexdigest()[:16] for name, own in published.items()}
     ((stored, ours),) = connection.sql("select declarations, views from store.about").fetchall()
-    kinds = dict(
-        connection.execute(
-            "select table_schema || '.' || lower(table_name), table_type from information_schema.tables "
-            "where table_catalog = ?",
-            [CATALOG],
-        ).fetchall()
-    )
-    for name in published:
+    query = "select table_schema || '.' || lower(table_name), table_type from information_schema.tables"
+    kinds = dict(connection.sql(f"{query} where table_catalog = '{CATALOG}'").fetchall())
+    statements = ["create schema if not exists landing"]
+    for name, (view, rows) in published.items():
         if name in kinds and (kinds[name] != "VIEW" or name not in ours):
             raise Refusal(
                 f"it has a table or view of your own named {name}, which catre needs. Rename it.", WAREHOUSE_FILE
             )
-    if stored != declarations or not published.keys() <= kinds.keys():
-        connection.execute(";".join([*_table_statements(connection), *_view_statements(published)]))
+        if name not in kinds or digests[name] not in stored:
+            statements += _view_statements(name, view, rows)
+    connection.execute(";".join(statements))
     connection.execute(
-        "update store.about set format_version = ?, declarations = ?, views = ?",
-        [FORMAT_VERSION, declarations, sorted({*ours, *published})],
+        "update store.about set declarations = ?, views = ?", [" ".join(digests.values()), sorted({*ours, *published})]
     )
 
 
-def stored_tables() -> dict[str, tuple[Column, ...]]:
+def _stored_tables() -> dict[str, tuple[Column, ...]]:
     tables = {name: view.columns if name == "runs" else (_RUN_ID, *view.columns) for name, view in views().items()}
     tables |= {name: view.columns for name, view in attempt_views().items()} | {"loads": _LOADS}
     return tables | {f"input_{name}": (_CONTENT_ID, *view.columns) for name, view in input_views().items()}
@@ -91,7 +99,7 @@ def stored_tables() -> dict[str, tuple[Column, ...]]:
 def _table_statements(connection: Connection) -> Iterator[str]:
     query = "select table_name, column_name from duckdb_columns() where database_name = ? and schema_name = 'store'"
     present = set(connection.execute(query, [CATALOG]).fetchall())
-    for table, columns in stored_tables().items():
+    for table, columns in _stored_tables().items():
         lacking = [
             f"{identifier(column.name)} {column.type}" for column in columns if (table, column.name) not in present
         ]
@@ -118,11 +126,9 @@ def _published(connection: Connection) -> Iterator[tuple[str, tuple[View, str]]]
         yield f"landing.{name}", (landed, shown_rows(connection, name, str(LATEST_LOAD)))
 
 
-def _view_statements(published: dict[str, tuple[View, str]]) -> Iterator[str]:
-    yield "create schema if not exists landing"
-    for name, (view, rows) in published.items():
-        columns = ", ".join(identifier(column.name) for column in view.columns)
-        yield f"create or replace view {name} as select {columns} from {rows}"
-        yield f"comment on view {name} is {literal(view.meaning)}"
-        for column in view.columns:
-            yield f"comment on column {name}.{identifier(column.name)} is {literal(column.meaning)}"
+def _view_statements(name: str, view: View, rows: str) -> Iterator[str]:
+    columns = ", ".join(identifier(column.name) for column in view.columns)
+    yield f"create or replace view {name} as select {columns} from {rows}"
+    yield f"comment on view {name} is {literal(view.meaning)}"
+    for column in view.columns:
+        yield f"comment on column {name}.{identifier(column.name)} is {literal(column.meaning)}"

@@ -8,7 +8,7 @@ in `_without`. `_terms` adds terms of a treaty as `catre.terms` declares them.
 import re
 import tomllib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 
 import polars as pl
@@ -35,11 +35,15 @@ class View:
         A step gives every column, even where it is all NULL, so that a misspelt one cannot pass for an empty one.
         """
         if frame is None:
-            return pl.DataFrame(schema={column.name: POLARS_TYPES[column.type] for column in self.columns})
+            return self._empty.clone()
         if absent := [column.name for column in self.columns if column.name not in frame.columns]:
             raise ValueError(f"The step behind {self.name} gave no {', '.join(absent)}. It gave {frame.columns}.")
         finite = finite_or_null(frame)
         return finite.select(pl.col(column.name).cast(POLARS_TYPES[column.type]) for column in self.columns)
+
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema={column.name: POLARS_TYPES[column.type] for column in self.columns})
 
 
 def finite_or_null(frame: pl.DataFrame) -> pl.DataFrame:
@@ -70,6 +74,7 @@ def _declared(text: str, earlier: dict[str, View]) -> dict[str, View]:
     return declared
 
 
+@cache
 def input_views() -> dict[str, View]:
     row = Column("row", "BIGINT", "The row in the file, as a spreadsheet numbers it.")
     file = Column("file", "VARCHAR", "The file that the row is in. NULL in a run published by catre 0.1.")

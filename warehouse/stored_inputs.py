@@ -64,7 +64,8 @@ def shown_rows(connection: Connection, name: str, run: str = SHOWN_RUN) -> str:
                 value = f"(select names from store.input_names where {key})[{value}::bigint + 1]"
             values.append(f"({value})::{column.type}")
         parts.append(f"select {', '.join(values)} from store.input_{name}_{content_id} where '{content_id}' = {shown}")
-    return f"({' union all '.join([*parts, *shown_files(connection, name, run)])})"
+    files = shown_files(connection, name, run) if name in LOSS_TABLES else []
+    return f"({' union all '.join([*parts, *files])})"
 
 
 def stored_input(connection: Connection, name: str) -> pl.DataFrame:

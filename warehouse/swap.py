@@ -26,12 +26,13 @@ from catre.warehouse.connection import (
     offline_connection,
     opening_refusal,
 )
-from catre.warehouse.layout import bring_up_to_date
+from catre.warehouse.layout import up_to_date
 
 UNPUBLISHED_FILE = "unpublished.duckdb"
 _LOCK_FILE = ".catre.lock"
 _STORAGE_VERSION = "v1.2.0"
 _RETRY_SECONDS = 0.25
+_empty_file = bytearray()
 _OUTSIDE_GROUP = (
     "it is shared with a group that you are not in, and a new version from you would lock that group out. "
     "Join the group, or give the file to one of yours with chgrp."
@@ -92,16 +93,10 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
                     if not copy_access(path, staged):
                         raise Refusal(_OUTSIDE_GROUP, name)
                     shutil.copyfileobj(original, copy, 1 << 22)
-            with offline_connection() as connection:
-                version = "" if staged.exists() else f", storage_version '{_STORAGE_VERSION}'"
-                # A copy that is thrown away on any failure needs no log.
-                connection.execute(f"attach {literal(staged)} as {CATALOG} (recovery_mode no_wal_writes{version})")
-                connection.execute(f"use {CATALOG}; begin")
-                bring_up_to_date(connection)
+            else:
+                _start_empty(staged)
+            with _writing(staged) as connection:
                 yield connection
-                # The views of the inputs name each stored loss table, and the block may have added or dropped some.
-                bring_up_to_date(connection)
-                connection.execute(f"commit; checkpoint {CATALOG}")
             _flush(staged)
             _swap_in(staged, path, held, patience)
         if os.name != "nt":
@@ -111,6 +106,28 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
         raise Refusal(f"it could not be written, and is as it was: {reason}", name) from None
     finally:
         _remove(staged)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[Connection]:
+    with offline_connection() as connection:
+        version = "" if path.exists() else f", storage_version '{_STORAGE_VERSION}'"
+        # A copy that is thrown away on any failure needs no log.
+        connection.execute(f"attach {literal(path)} as {CATALOG} (recovery_mode no_wal_writes{version})")
+        connection.execute(f"use {CATALOG}; begin")
+        with up_to_date(connection):
+            yield connection
+        connection.execute(f"commit; checkpoint {CATALOG}")
+
+
+def _start_empty(staged: Path) -> None:
+    """Making the views takes half a second, so a process that starts many warehouses makes them once."""
+    if _empty_file:
+        staged.write_bytes(_empty_file)
+        return
+    with _writing(staged):
+        pass
+    _empty_file[:] = staged.read_bytes()
 
 
 def _swap_in(staged: Path, path: Path, held: ExitStack, patience: float) -> None:

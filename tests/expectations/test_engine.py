@@ -1,0 +1,34 @@
+"""What is done to spare Great Expectations work changes none of its answers."""
+
+import polars as pl
+
+from catre.expectations.suites import Suite
+from catre.expectations.validate import run_suite
+
+
+def test_empty_columns_pass_together_and_hide_no_fault_in_a_filled_one():
+    frame = pl.DataFrame(
+        {"a": [None, None], "b": [None, -1.0], "c": [None, None], "d": [2.0, 3.0]}, dict.fromkeys("abcd", pl.Float64)
+    )
+    kinds = {"expect_column_values_to_be_null": {}, "expect_column_values_to_be_between": {"min_value": 0}}
+    expectations = [
+        {"type": kind, "description": "A test.", "kwargs": {"column": column, **bounds}}
+        for kind, bounds in kinds.items()
+        for column in "abcd"
+    ]
+    for origin in ("catre", "a user's suite, which is sent as it stands"):
+        findings = run_suite(Suite("table", origin, expectations), frame)
+        assert [finding.failing_rows for finding in findings] == [0, 1, 0, 2, 0, 1, 0, 0]
+        assert [finding.is_success for finding in findings] == [True, False, True, False, True, False, True, True]
+
+
+def test_an_expectation_that_needs_scipy_still_runs():
+    frame = pl.DataFrame({"peril": ["wind"] * 9 + ["flood"]})
+
+    def is_near(weights):
+        partition = {"values": ["wind", "flood"], "weights": weights}
+        kwargs = {"column": "peril", "partition_object": partition, "threshold": 0.01}
+        written = {"type": "expect_column_kl_divergence_to_be_less_than", "kwargs": kwargs}
+        return run_suite(Suite("table", "mine.json", [written]), frame)[0].is_success
+
+    assert (is_near([0.9, 0.1]), is_near([0.5, 0.5])) == (True, False)
