@@ -255,12 +255,17 @@ def _pay_member(
 
 @inner
 def _count_full_years(subjects: Subjects, count: Count, layers: Records, member: Member, years_full: Floats) -> None:
+    """For each of a contract's layers, counts the years in which some subject loss is above its top."""
+    year, loss, above, one = subjects.year, subjects.loss, np.empty(count + 1, np.int32), np.uint64(1)
     for layer in range(member.first_layer, member.end_layer):
-        top, last, years = layers[layer].top, -1, 0
+        top, kept, repeats = layers[layer].top, np.uint64(0), 0
+        # Listing those losses' years first needs no branch, which would be mispredicted.
         for at in range(np.uint64(count if top < np.inf else 0)):
-            year = subjects.year[at] if subjects.loss[at] > top else last
-            years, last = years + (year != last), year
-        years_full[layer] = years
+            above[kept] = year[at]
+            kept += np.uint64(loss[at] > top)
+        for at in range(one, kept):
+            repeats += above[at] == above[at - one]
+        years_full[layer] = np.int64(kept) - repeats
 
 
 @inner
