@@ -1,5 +1,6 @@
 """Pays for slow first calls while the run is waiting on another process anyway."""
 
+import importlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -14,6 +15,7 @@ from catre.transforms.simulate.kernel import load_kernels
 @cache
 def warm_up() -> None:
     load_kernels()
+    importlib.import_module("statsmodels.regression.linear_model")
     # The package's own folders are searched whole, since a version may drop a subpackage.
     clear_old_kernels(Path(compiling.__file__).parent, *map(Path, tuple(compiling.cache_folders)))
 

@@ -28,6 +28,7 @@ class EventIds:
         self._dtype = pl.Categorical(pl.Categories.random())
         # Polars forgets the numbers once no column has them.
         self._held = pl.Series([], dtype=self._dtype)
+        self._names: pl.Series | None = None
         self._of_small = np.zeros(0, dtype=np.int32)
         """The number of each of `small_numbers` that has been met, plus 1."""
 
@@ -42,11 +43,14 @@ class EventIds:
             return np.asarray(numbers - 1)
         if isinstance(dtype := ids.dtype, pl.Enum):
             return self.numbers(dtype.categories).take(ids.to_physical().to_numpy())
+        self._names = None
         return ids.cast(self._dtype).to_physical().to_numpy().astype(np.int32)
 
     def names(self) -> pl.Series:
-        """In the order of their numbers."""
-        return self._dtype.categories.to_series().alias("event_id")
+        """In the order of their numbers. Polars lists them slowly, so the list is kept until more ids are met."""
+        if self._names is None:
+            self._names = self._dtype.categories.to_series().alias("event_id")
+        return self._names
 
 
 class KnownIds:
