@@ -7,7 +7,7 @@ import polars as pl
 from catre.settings.names import INDUSTRY
 
 FAR_OFF = 200
-"""An amount in the wrong unit is a thousand times off. Real ones differ among themselves, so the net is wider."""
+"""An amount in the wrong unit is a thousand times off. True amounts vary too, so a smaller factor is warned of."""
 _FEWEST = 3
 _ALONE = 20
 _SPREADS = 4.5
@@ -19,7 +19,7 @@ def only(condition: pl.Expr, detail: pl.Expr | float = True) -> pl.Expr:
 
 
 def repeat_of(*keys: str | pl.Expr) -> pl.Expr:
-    """The earlier row with the same keys."""
+    """The position of the first earlier row with the same keys."""
     key = pl.struct(*keys).hash()
     # Only keys that occur twice are grouped, since a group for each of millions of rows is slow.
     first = pl.col("position").min().over(only(key.is_duplicated(), key))
@@ -27,7 +27,7 @@ def repeat_of(*keys: str | pl.Expr) -> pl.Expr:
 
 
 def off_scale(amounts: pl.Series) -> pl.Series:
-    """Far from the column's middle, by the column's own spread, and with no ordinary value anywhere near."""
+    """Marks amounts that are far from the median, given the column's spread, and far from every ordinary amount."""
     logs = amounts.log()
     usable = logs.filter(logs.is_finite())
     if len(usable) < _FEWEST:

@@ -1,4 +1,4 @@
-"""Columns that hold a treaty's terms to one another, and to its contract's other layers. Null is in order."""
+"""Columns that compare a layer's terms with one another, and with its contract's other layers. Null means no fault."""
 
 import polars as pl
 

@@ -75,7 +75,7 @@ def _whole_layer(given: dict[str, object], as_at: date) -> dict[str, object]:
 
 
 def _unlike_the_book(table: Table, options: Input, book: Input, exchange: Exchange) -> list[Finding]:
-    """The settings of the treaties input are about its own file. Someone may expect them to hold for a candidate."""
+    """Warns where a setting of the book's treaties would have changed a candidate, to which it does not apply."""
     doubts, headers = [], {name: header for own in table.cells.files.values() for name, header in own.headers.items()}
     if book.currency not in (None, exchange.currency) and table.frame["currency"].has_nulls():
         doubts.append(
@@ -104,7 +104,7 @@ def check_candidates(table: Table, referenced: pl.DataFrame, taken: Sequence[str
 def run_own_suites(
     suites: Sequence[Suite], subject: str, frame: pl.DataFrame, cells: InputCells | None = None
 ) -> list[Finding]:
-    """Only the expectations that test each row alone. One about a whole table says nothing of a candidate."""
+    """Runs the workspace's expectations that test each row alone. One about a whole table cannot judge a candidate."""
     findings = []
     for suite in (suite for suite in suites if suite.subject == subject):
         if own := [each for each in suite.expectations if str(each["type"]).startswith(_ROW_BY_ROW)]:

@@ -148,7 +148,7 @@ class PublishedRun:
         replacing: Sequence[str] = (),
         losses: object = None,
     ) -> Quoted:
-        """`losses` are as for `submit`, or a `Submission` that it gave."""
+        """Prices the layer or the file that `read_candidates` reads. `losses` go to `submit`, unless it gave them."""
         with in_currency(self.settings.model.currency):
             return self._quoted(read_candidates(terms, reading_options, self.as_at, self.settings), replacing, losses)
 
@@ -163,7 +163,7 @@ class PublishedRun:
     def programme(self, insurer: str, rows: Rows, replacing: Sequence[str], submission: Submission | None) -> Retained:
         """What the insurer would keep with its contracts in the book, and with the one candidate in `rows` if any.
 
-        All of them read its submission, where it has made one.
+        With a submission, all of these contracts read the submitted table.
         """
         name, layers, day = self.adjusted.labels.insurer(insurer), None, self.as_at
         exposure = (self._submission(submission, pl.Series([name])) if submission else self.quoter).exposure
@@ -229,7 +229,7 @@ class PublishedRun:
             message = f'there is no contract "{unknown[0]}" to replace.{hint(unknown[0], book["contract_id"])}'
             raise Refusal(message, "quote")
         labelled = label_inputs({"treaties": table.frame}, adjusted.labels)["treaties"]
-        # An option has given its contracts their ids. Each is quoted as if it were bought.
+        # Labelling has put any option's name in its contracts' ids. From here each is quoted as if it were bought.
         labelled = labelled.with_columns(option=pl.lit(None, pl.String))
         staying = book.filter(~pl.col("contract_id").is_in(replacing))
         first_day = self._day(min(labelled["inception"].drop_nulls(), default=self.as_at))

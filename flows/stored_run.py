@@ -37,7 +37,7 @@ def for_quotes(pieces: Sequence[Piece], shelf: Shelf) -> dict[tuple[str, str], C
 
 
 def stored_run(workspace: Path, connection: Connection, settings: Settings) -> tuple[Known, Adjusted]:
-    """Of the run that the connection shows. The models' tables can be read after it is closed."""
+    """The inputs of the run that the connection shows. Its loss tables can be read after the connection closes."""
     names, memory = settings.inputs.given(), None
     inputs = {name: stored_input(connection, name) for name in names if name not in MODEL_INPUTS}
     if files := stored_files(connection):

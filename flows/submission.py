@@ -50,7 +50,7 @@ def submitted(
 
 
 def known_with(known: Known, models: Sequence[VendorModel]) -> Known:
-    """What a candidate may name, once these are submitted."""
+    """The insurers, perils and regions that a candidate may name, with those of the submitted models."""
     cells = [cell for model in models for table in model.tables.values() for cell in table.cells]
     return replace(
         known,
@@ -104,13 +104,13 @@ def _validated(
 
 
 def _read(book: Surveyed, given: object, exchange: Exchange, shelf: Shelf) -> tuple[LossSection, list[Finding]]:
-    """With the settings of the model's first section, but for whose rows they are."""
+    """Reads a submission with the settings of the model's first section, less any constant for `insurer`."""
     first, path = book.pieces[0], as_paths(given)
     kind, written = first.piece.kind, first.options.model_dump(exclude=NOT_FOR_READING, exclude_unset=True)
     written["path"] = path or "losses"
     written["constants"] = {name: value for name, value in first.options.constants.items() if name != "insurer"}
     sources = fetch(kind, Input.model_validate(written), Path.cwd()) if path else frame_source("losses", given)
-    # As for one more file of the section, which need not be a workbook because the others are.
+    # The book's files may be workbooks and the submission text, or the other way round.
     for setting, suits in (("sheet", is_workbook), ("encoding", is_text)):
         if setting in written and not (path and any(suits(source.content) for source in sources.files)):
             del written[setting]

@@ -24,7 +24,7 @@ class _Heading(NamedTuple):
     """Empty for a contract that is bought."""
 
     def is_beside(self, other: "_Heading") -> bool:
-        """Whether the other is there whenever this one is."""
+        """Whether the other is in every programme that this one is in: it is bought, or is in the same option."""
         return other.option in ("", self.option)
 
 
@@ -69,7 +69,7 @@ def _inuring(headings: dict[str, _Heading]) -> dict[str, list[str]]:
 
 
 def inuring_to(layers: pl.DataFrame) -> dict[str, list[str]]:
-    """For each contract, those whose recoveries come off its loss."""
+    """For each contract, the contracts whose recoveries come off its loss."""
     return _inuring(_headings(layers))
 
 

@@ -18,7 +18,7 @@ class Known:
     regions: set[str]
     perils: set[str]
     owners: set[str]
-    """Those with rows in a loss table."""
+    """The cedants that have rows in a loss table."""
     years_filed: dict[str, list[int]] | None
     """None where there is no premiums input."""
     cpi: MonthlySeries | None

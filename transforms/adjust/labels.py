@@ -27,7 +27,7 @@ def mapped(names: pl.Series, rename: Callable[[str], str | None]) -> pl.Series:
 
 
 def recoded(names: pl.Series, rename: Callable[[str], str], default: str) -> pl.Series:
-    """The same for a loss table's Enum, with `default` in empty cells. Only the distinct names are touched."""
+    """A loss table's names renamed, as an Enum, with `default` in empty cells. Only distinct names are touched."""
     coded = (
         names
         if isinstance(names.dtype, pl.Enum)
@@ -77,7 +77,7 @@ class Labels:
         self.insurer = Vocabulary([INDUSTRY], is_lower=False)
         self.line = Vocabulary(settings.kiln)
         self.modelled_perils = {self.peril(cell.peril) for cell in settings.hazard}
-        """Those of the hazard, once its input has been labelled."""
+        """The hazard's perils. `label_inputs` sets them from the catalogue or the loss tables, if there are any."""
 
     def peril(self, label: str) -> str:
         return self._perils.get(name_key(label)) or self._peril(label)
@@ -103,7 +103,7 @@ class Labels:
         return recoded(either, str, NATIONAL)
 
     def located(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """With `region` null for a row in none, and `place` as the file has it."""
+        """Sets `region`, which is null for a row in no region, and adds `place`, the state or region as written."""
         if self._regions:
             by_state = mapped(frame["state"], lambda state: self._states.get(state_key(state)))
             by_name = mapped(frame["region"], self.listed_region)

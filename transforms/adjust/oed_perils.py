@@ -50,7 +50,7 @@ def _members(code: str) -> set[str]:
 
 
 def _codes_of(peril: str) -> set[str]:
-    """Empty for a name that says nothing here."""
+    """The single codes that a peril's name or code stands for. Empty if it is not recognised."""
     if peril.upper() in _CODES:
         return _members(peril.upper())
     return _members(next((code for code, names in _NAMES.items() if re.fullmatch(f"(?:{names})s?", peril)), ""))

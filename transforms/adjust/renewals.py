@@ -30,7 +30,7 @@ class Period(NamedTuple):
 
 
 def periods_of(layers: pl.DataFrame) -> list[Period]:
-    """An option is not bought, so it has none."""
+    """One for each contract that is bought, and so none for an option."""
     firsts = layers.filter(pl.col("option").is_null(), pl.col("contract_id").is_first_distinct())
     return [Period(*row) for row in firsts.select(Period._fields).rows()]
 
@@ -40,9 +40,9 @@ class Membership:
     day: date
     in_force: frozenset[str]
     awaiting: frozenset[str]
-    """Those that have expired within twelve months, and have neither lapsed nor been renewed."""
+    """The contracts that have expired within twelve months, and have neither lapsed nor been renewed."""
     superseded: list[str]
-    """Those that would be awaiting, but for a later contract of their insurer's that does not say what it renews."""
+    """The expired contracts taken as renewed because their insurer has a later one with an empty `renews`."""
     renews_expiring: bool
 
     @classmethod
@@ -105,7 +105,7 @@ class Membership:
 
 
 def expected_on_lines(priced_layers: pl.DataFrame) -> dict[str, float]:
-    """By contract. One whose expected loss is infinite counts as nothing."""
+    """Each contract's expected loss on its written lines. An infinite one counts as nothing."""
     amounts = (pl.col("expected_loss") * pl.col("written")).fill_nan(0).fill_null(0)
     return dict(priced_layers.group_by("contract_id").agg(amounts.sum()).rows())
 

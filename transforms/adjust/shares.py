@@ -42,7 +42,7 @@ def filing_year(years_filed: list[int], year: int) -> int | None:
 
 
 def years_filed(premiums: pl.DataFrame) -> dict[str, list[int]]:
-    """Those that can give each insurer its shares."""
+    """For each insurer, the years whose filings can give it a share, in order."""
     filings = premiums.select("insurer", "year").unique().drop_nulls().sort("year")
     usable = pl.col("year").filter(~pl.col("year").is_in(list(_early_years(premiums))))
     return dict(filings.group_by("insurer").agg(usable).iter_rows())

@@ -27,8 +27,11 @@ def is_in_use(term: Term) -> pl.Expr:
 
 
 def settled(treaties: pl.DataFrame) -> pl.DataFrame:
-    """Adds `end`, the first day not covered, `has_cover` and `is_lapsing`, which is null for an unknown answer. New
-    business renews an empty list. The forms that were not used stay, to be compared."""
+    """Fills in the cover, the limit and the premium. The other forms stay, so that validation can compare them.
+
+    Adds `end`, the first day not covered; `has_cover`; and `is_lapsing`, which is null where `lapses` is neither yes
+    nor no. `renews` becomes an empty list for new business.
+    """
     cover, limit = pl.col("cover"), pl.col("limit")
     treaties = treaties.with_columns(
         cover.fill_null(pl.when(pl.col("protects").is_not_null()).then(pl.lit(RPP))),

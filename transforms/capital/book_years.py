@@ -25,7 +25,7 @@ class Events(NamedTuple):
 
     year: Ints
     mark: Keys
-    """Within its year, it is the same for every cedant and for a submission."""
+    """Identifies the occurrence within its year, alike for every cedant and for a submission."""
     loss: Floats
 
     def plus(self, other: "Events", sign: int = 1) -> "Events":
@@ -42,7 +42,7 @@ class Events(NamedTuple):
         return Events._make(np.insert(own, before, more[is_new]) for own, more in both)
 
     def raise_largest(self, largest: Floats, beside: "Events | None" = None) -> Floats:
-        """Each year's `largest`, or more where one of these costs more, with what is paid on it `beside` them."""
+        """Each year's largest event loss: `largest`, or one of these events plus what `beside` pays on it."""
         loss, raised = self.loss, largest.copy()
         if beside is not None and len(beside.loss):
             place = _places(beside, self)
@@ -68,7 +68,7 @@ def _places(known: Events, wanted: Events) -> Longs:
 class BookYears(NamedTuple):
     loss: Floats
     by_beta: Floats
-    """With each recovery multiplied by its cell's stock-market beta."""
+    """The yearly loss with each recovery multiplied by its cell's stock-market beta."""
     events: Events
 
     @classmethod
@@ -92,7 +92,10 @@ def betas_differ(betas: Floats) -> bool:
 
 
 def book_years(simulation: Simulation, contracts: Sequence[int], betas: Floats) -> Question[BookYears]:
-    """The contracts at these positions must be traced, or be all those of some programmes that end on one day."""
+    """What the contracts at these positions pay together.
+
+    Their payments must be kept by event: each contract is traced, or they are whole programmes that end on one day.
+    """
 
     def marks(number: int, years: int, occurrences: Longs) -> Keys:
         if not (hazard := simulation.vendors):

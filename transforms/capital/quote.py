@@ -41,7 +41,7 @@ class Quote:
 
 @dataclass(frozen=True)
 class Exposure:
-    """The years that contracts meet, and whose losses in them each reads."""
+    """The simulated years, and the cedants' losses in them."""
 
     simulation: Simulation
     cedants: Cedants
@@ -70,10 +70,10 @@ class Quoter:
 
     exposure: Exposure
     layers: pl.DataFrame
-    """Those that are bought, whether or not they are in the book."""
+    """The layers of every contract that is not an option, whether or not it is in the book today."""
     settings: Settings
     kept: list[KeptYears]
-    """Parts of the book, where the run stored them."""
+    """The yearly losses of groups of contracts, where the run stored them."""
     expected: dict[str, float]
     """Each contract's expected loss on its lines."""
     _books: Memo[Standing] = field(default_factory=lambda: Memo(_BOOKS_HELD))
@@ -94,7 +94,10 @@ class Quoter:
         replacing: Sequence[str],
         submitted: Exposure | None = None,
     ) -> Quote:
-        """For the one contract in `layers`, in the book that it would join on `day`. It alone reads the `submitted`."""
+        """Prices the one contract in `layers`, in the book that it would join on `day`.
+
+        With a `submitted` loss table, the candidate reads that table, and the book's contracts keep their own.
+        """
         own, (joining,), period = submitted or self.exposure, periods_of(layers), self.settings.pricing.return_period
         book = Membership.on(day, self.periods, self.settings.capital.expiring, joining)
         replaced = frozenset(replacing).difference(joining.renews or (), book.superseded)
@@ -152,7 +155,7 @@ class Quoter:
         return Standing(years, self.settings.capital, self.settings.pricing.return_period, self._sections)
 
     def _book(self, members: frozenset[str], replaced: frozenset[str] = frozenset()) -> Standing:
-        """Without those `replaced`, which then inure to nothing."""
+        """The book of these `members`, less the `replaced` contracts, which then inure to nothing."""
         if not replaced:
             return self._books.get(members, lambda: self._standing(self._years(members)))
 
@@ -164,7 +167,7 @@ class Quoter:
         return self._books.get((members, replaced), without)
 
     def _years(self, members: frozenset[str]) -> BookYears:
-        """From the stored parts that are mostly in this book, so that few contracts are paid again."""
+        """The book's losses. They start from the stored groups that are mostly in it, so few contracts are paid."""
         years, held = BookYears.zeros(self.exposure.simulation.years), frozenset[str]()
         for part in self.kept:
             if 2 * len(part.contracts & members) > len(part.contracts):
@@ -177,8 +180,8 @@ class Quoter:
     def _beside(
         self, layers: pl.DataFrame, members: frozenset[str], replaced: frozenset[str]
     ) -> tuple[pl.DataFrame, Standing, list[Contract]]:
-        """Its insurer's layers with the candidate's first, the rest of the book as it will then pay, and the contracts
-        in that which the candidate inures to."""
+        """Gives the insurer's layers with the candidate's first; the rest of the book as it will pay beside the
+        candidate; and the book's contracts that the candidate inures to or shares a limit with."""
         (name, insurer), book = layers["contract_id", "insurer"].row(0), self._book(members, replaced)
         if (old := self.layers.filter(insurer=insurer)).is_empty():
             return layers, book, []
@@ -212,14 +215,17 @@ def _less(layers: pl.DataFrame, names: frozenset[str], successor: str | None = N
 
 
 def _resting_on(names: Collection[str], contracts: Sequence[Contract]) -> list[Contract]:
-    """Those that have one of these names, or whose payments such a contract bears on."""
+    """The contracts that are named, and those whose payments depend on a named one."""
     return [each for each in contracts if any(other.contract_id in names for other in each.rests_on)]
 
 
 def _technical(
     loss: Floats, by_beta: Floats, before: Standing, without: Standing, costing: Costing
 ) -> dict[str, Floats]:
-    """The change from the book `before` to these years. `own_premium` is against the book `without` those replaced."""
+    """The technical premium and its parts: the change from the book `before` to one with these yearly losses.
+
+    `own_premium` is the change from the book `without` the replaced contracts.
+    """
     after = solvency(loss, by_beta, before.standard)
     parts = costing.parts(*(after - before.solvency)[:, None])
     parts["extra_assets"], parts["extra_expected_loss"] = parts.pop("assets"), parts.pop("expected_loss")

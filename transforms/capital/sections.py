@@ -24,13 +24,15 @@ class Sections:
         return cls(of_year, np.bincount(of_year).astype(float))
 
     def standard_error(self, parts: Floats) -> Floats:
-        """Of a sum over the years, given each section's part of it along the last axis."""
+        """The standard error of a sum over the years. The last axis of `parts` has each section's part of it."""
         count = len(self.sizes)
         spread = parts - parts.sum(axis=-1, keepdims=True) * self.sizes / self.sizes.sum()
         return np.asarray(np.sqrt((spread**2).sum(axis=-1) * count / (count - 1 or np.nan)))
 
     @cached_property
     def halves(self) -> Flags:
-        """Balanced half-samples, with the axes (half, section). A figure varies among them as it does among seeds,
-        even where it is a quantile."""
+        """Balanced half-samples: whether each section is in each half, with the axes (half, section).
+
+        A figure that changes smoothly with the losses varies among the halves as much as it does among seeds.
+        """
         return np.asarray(hadamard(len(self.sizes))[1:] > 0)

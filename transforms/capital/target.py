@@ -24,11 +24,14 @@ _NEAR_THE_EDGE = 0.2
 
 
 class _Sums(NamedTuple):
-    """Of a layer's yearly payments, with the axes (layer, section)."""
+    """Sums of each layer's yearly payments, with the axes (layer, section).
+
+    `tail` and `edge` are weighted, so that over all sections they add up to the mean payment in the book's worst
+    years, and in the years near the last of those. `reinstated` counts only what is reinstated for a premium.
+    """
 
     tail: Floats
     edge: Floats
-    """`tail` and `edge` add up over the sections to means."""
     paid: Floats
     squares: Floats
     reinstated: Floats
@@ -41,14 +44,14 @@ class TailPayments:
     return_period: float
     sums: _Sums
     weight: Floats
-    """Each section's part of those years."""
+    """Each section's share of the worst years."""
     sections: Sections
 
 
 def tail_payments(
     paid: Sequence[Contract], own: Sequence[int], book_losses: Floats, return_period: float, sections: Sections
 ) -> Question[TailPayments]:
-    """For the layers of the contracts at the positions in `own`, which must be layered."""
+    """For the layers of the contracts at the positions in `own`, whose payouts must be kept by layer."""
     years = len(book_losses)
     period = min(return_period, years)
     tail, weights, edge = Tail.of(book_losses, period, counts_nil=True), np.zeros(years), np.zeros(years)
@@ -121,7 +124,8 @@ def target_prices(layers: pl.DataFrame, payments: TailPayments, settings: Settin
     by_cost, least = ratio(cost, kept), house.minimum_rate_on_line * np.where(np.isinf(limit), 0, limit)
     deposit = np.maximum(by_cost, least)
 
-    # To first order. A year that joins the tail pushes out one at its edge, and an exact figure has no error.
+    # The error in the deposit, to first order. A year that joins the tail pushes out a year at its edge, so only its
+    # excess over the edge counts. An exact mean adds no error.
     charged = (capital_settings.target_return * (capital > 0))[:, None]
     of_tail = sums.tail - sums.edge.sum(axis=1, keepdims=True) * payments.weight
     of_means = (1 + capital_settings.expense_ratio - charged) * sums.paid / years
@@ -149,7 +153,7 @@ def target_prices(layers: pl.DataFrame, payments: TailPayments, settings: Settin
 
 
 def whole_target(targets: Targets, sections: Sections) -> dict[str, Floats]:
-    """For the layers of one contract together, whatever their lines."""
+    """The target price of one contract: sums of its layers' figures, not weighted by their lines."""
     names = "target_deposit", "nominal_target_deposit", "capital", "profit_after_expenses", "placed_limit"
     deposit, nominal, capital, profit, limit = targets.layers.select(names).to_numpy().sum(axis=0)[:, None]
     return {

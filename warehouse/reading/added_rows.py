@@ -1,4 +1,4 @@
-"""Rows that share their keys are added. That is right for the parts of a loss, and wrong for other views of it."""
+"""Rows that share their keys are added. That suits the parts of one loss, but not its gross and net figures."""
 
 from dataclasses import replace
 
@@ -23,11 +23,11 @@ _VIEWS = (
 )  # fmt: skip
 _MOST_VALUES = 20
 _MOST_ROWS = 100_000
-"""Of those that repeat another's keys. Where there are more, an even sample of them shows which columns differ."""
+"""The most rows with repeated keys that are compared. Beyond that, an even sample shows which columns differ."""
 
 
 def with_added_rows_checked(name: str, table: Table) -> Table:
-    """The unread columns are looked at only in rows that share their keys, so a table with none pays nothing."""
+    """The unread columns are looked at only in rows that share their keys, so most tables cost no time."""
     readers = {file: cells.unread for file, cells in table.cells.files.items() if cells.unread}
     if name not in _KEYS or not readers:
         return table

@@ -248,7 +248,7 @@ READ_FIELDS = {
     name: (*(field for field in fields if field.kind != "flag"), *_OTHER_FORMS.get(name, ()))
     for name, fields in INPUT_FIELDS.items()
 }
-"""What a file may have. The reader turns those that are not stored into those that are."""
+"""The columns that a file may have. The reader turns each of the other forms into stored columns."""
 
 SERIES = ("cpi", "rates")
 LOSS_TABLES = MODEL_INPUTS
@@ -264,4 +264,5 @@ BASIC_COLUMNS = {
     "period_losses": "period event_id loss month day region peril insurer summary_id sample_type sample_id "
     "period_weight",
 }
-"""What a user's suite always sees. It sees another column only if it names it, so it can list an input's columns."""
+"""The columns that a user's suite always sees. A newer column is shown only to a suite that names it, so that an
+expectation on the list of columns keeps passing after an upgrade."""

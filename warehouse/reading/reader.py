@@ -58,11 +58,11 @@ _DEFAULTS = {
     "period_losses": _TABLE_DEFAULTS,
     "loss_curves": {name: _TABLE_DEFAULTS[name] for name in ("insurer", "region", "peril")},
 }
-"""Where one of these is empty in a column that is otherwise filled, someone may have meant to fill it."""
+"""What an empty cell means. In a column that is otherwise filled it is warned of, as it may be an oversight."""
 
 
 class NoRowPasses(Refusal):
-    """`where` leaves nothing of a file."""
+    """No row of a file passes the `where` setting."""
 
 
 def read_table(name: str, source: Source, options: Input, exchange: Exchange | None = None) -> Table:
@@ -94,7 +94,7 @@ def read_terms(layers: Sequence[Mapping[str, object]], options: Input, exchange:
     columns = (written.slice(at * rows, rows).alias(name) for at, name in enumerate(terms))
     text = pl.DataFrame([pl.Series("row", range(2, 2 + rows)), *columns])
     cells = Cells("treaties", "quote", text, {name: name for name in terms}, numeric=frozenset(numbers))
-    # As between the commas of a file, 1,500 is fifteen hundred.
+    # Numbers are read as in a comma-separated file, so 1,500 is fifteen hundred.
     layout = Layout(Candidate("", [], lambda: text, separator=","), 1, [], {})
     findings: list[Finding] = []
     frame = typed_treaties(cells, Conventions(options, exchange, layout), findings)
@@ -187,7 +187,7 @@ def _by_header(
 
 
 def total_dollars(name: str, frame: pl.DataFrame) -> float | None:
-    """The sum that stands for an input's size."""
+    """The sum of an input's losses, premiums or limits. None for a series."""
     if name in SERIES:
         return None
     amounts = frame.select({"premiums": "premium", "treaties": "limit", "retro": "limit"}.get(name, "loss"))

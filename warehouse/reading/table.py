@@ -15,7 +15,7 @@ class Table:
     cells: InputCells
     findings: list[Finding]
     may_repeat: bool = True
-    """False where no two rows are known to share their keys, which saves looking again."""
+    """False where it is already known that no two rows share their keys, which saves looking again."""
 
     @property
     def height(self) -> int:
@@ -23,7 +23,7 @@ class Table:
 
     @property
     def headers(self) -> dict[str, str]:
-        """Our name for each column, and the first file's."""
+        """The first file's header for each of our columns."""
         return next(iter(self.cells.files.values())).headers
 
     def finding(

@@ -1,4 +1,4 @@
-"""Rows that stand for a sum of others, though they look like any other."""
+"""Rows that are totals of other rows, though they are filled in as data is."""
 
 from dataclasses import replace
 

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 ADDRESS = "127.0.0.1"
 UPLOAD_BYTES = 500_000_000
 OTHER_BYTES = 5_000_000
-"""For every request but the upload of a loss table."""
+"""The limit on every request but the upload of a loss table."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Guard:
         return host in hosts and request.headers.get("origin") in (None, f"http://{host}")
 
     def _has_token(self, request: Request) -> bool:
-        """No cookie holds it, since a browser would send that to every other port of this machine too."""
+        """The token is not kept in a cookie, since a browser would send that to every port of this machine."""
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
         given = bearer.strip() if scheme.lower() == "bearer" else request.query_params.get("token", "")
         return secrets.compare_digest(given.encode(), self.token.encode())

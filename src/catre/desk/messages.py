@@ -43,12 +43,12 @@ class Remark(BaseModel):
 
 class Refused(BaseModel):
     errors: list[str]
-    remarks: list[Remark] = Field(default=[], description="The same, each with its place.")
+    remarks: list[Remark] = Field(default=[], description="The same messages, each with its layer and term.")
 
 
 class Warned(BaseModel):
     warnings: list[str]
-    remarks: list[Remark] = Field(description="The same, each with its place.")
+    remarks: list[Remark] = Field(description="The same messages, each with its layer and term.")
 
 
 class QuoteGiven(Warned):

@@ -22,7 +22,7 @@ _ON_LINES = """
         count(*) - count(premium) as unpriced
     from (from priced_layers union all by name select null::double as expected_profit)
     where list_contains($members, contract_id)"""
-"""A run by catre 0.1 has no expected_profit."""
+"""The union adds an empty expected_profit, which a run by catre 0.1 lacks."""
 
 
 def overview(workspace: Path, run: PublishedRun) -> dict[str, Any]:

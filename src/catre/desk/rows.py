@@ -45,7 +45,7 @@ def cell(term: Term, value: Any) -> str:
 
 
 def as_rows(layers: pl.DataFrame) -> list[Cells]:
-    """From typed treaties, whose amounts are by now in the workspace's currency."""
+    """Each layer's cells as text. `layers` are typed treaties, already in the workspace's currency."""
     terms = [term for name, term in TERMS.items() if name != "currency"]
     return [
         {term.name: cell(term, row[term.name]) for term in terms if _is_given(term, row[term.name])}
@@ -85,7 +85,7 @@ def bought_rows(run: "PublishedRun") -> dict[str, list[Cells]]:
 
 
 def schedule_rows(run: "PublishedRun", path: Path, insurer: str | None) -> tuple[list[Cells], list[Finding]]:
-    """A broker's schedule often does not say whose it is, or from when. It is given the fewest of those that serve."""
+    """Reads a broker's schedule. It may lack a contract, an inception or an insurer, and only those get defaults."""
     from catre.flows.candidates import read_candidates
 
     defaults = {"contract_id": path.stem, "inception": str(run.as_at), "insurer": insurer or path.stem}

@@ -36,7 +36,7 @@ class Desk:
         """Raises a refusal where nothing has been published. Uploads go in `folder`."""
         self.workspace, self.folder = workspace, folder
         self.step: int | None = 0
-        """Among `STEPS`, or None when no run is being loaded."""
+        """A position in `STEPS`, or None when no run is being loaded."""
         self.errors: list[str] = []
         self.overview: dict[str, Any] = {}
         self._run: PublishedRun | None = None
@@ -83,7 +83,7 @@ class Desk:
                 yield self._run
 
     def current_run(self) -> int | None:
-        """The workspace's, which may not be the one shown. The file is opened only if it has changed."""
+        """The workspace's current run, which may not be the one shown. The file is opened only if it has changed."""
         with suppress(Refusal, OSError):
             file = (self.workspace / WAREHOUSE_FILE).stat()
             return self._current_in(file.st_ino, file.st_mtime_ns, file.st_size)
@@ -94,7 +94,7 @@ class Desk:
             return int(connection.sql(f"select {SHOWN_RUN}").fetchall()[0][0])
 
     def saved(self, name: str | None, content: BinaryIO) -> Path:
-        """In a folder of its own. It keeps its name, less whatever could be read as a folder or a pattern."""
+        """Saves an upload in a folder of its own, under its name less anything that reads as a folder or a pattern."""
         name = re.sub(r"[^\w .,&()+-]", "_", re.split(r"[/\\]", name or "")[-1]).strip(". ")
         path = self.folder / secrets.token_hex(8) / (name.encode()[-200:].decode(errors="ignore") or "upload")
         path.parent.mkdir()
@@ -107,7 +107,7 @@ class Desk:
         return re.sub(re.escape(self.folder.as_posix()) + "/[0-9a-f]+/", "", message)
 
     def take(self, upload: Upload) -> tuple[str, "Submission"]:
-        """Its id, and what was read. A table that is refused is not kept."""
+        """Gives the upload's id, and what was read. A table that is refused is not kept."""
         try:
             with self.turn():
                 submission = self._submitted(upload)
@@ -118,7 +118,7 @@ class Desk:
         return upload.path.parent.name, submission
 
     def submission(self, ids: Sequence[str]) -> "Submission | None":
-        """During a turn. The uploads are read again for a newer run."""
+        """The uploads with these ids, read against the run that is shown. Call it within `turn`."""
         if unknown := [each for each in ids if each not in self._uploads]:
             message = f'there is no upload "{unknown[0]}". Uploads end when the desk closes: send the loss table again.'
             raise Refusal(message, "losses")

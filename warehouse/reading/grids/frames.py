@@ -24,7 +24,7 @@ def frame_candidate(frame: pl.DataFrame) -> Candidate:
 
 
 def typed_candidate(headers: list[str], rows: int, sliced: Callable[[int, int], pl.DataFrame]) -> Candidate:
-    """`sliced` gives so many rows from a position."""
+    """`sliced(start, count)` gives that many rows, from the position `start`."""
     check_size(0, len(headers))
     if len(set(headers)) < len(headers):
         raise Unreadable("two of its columns have the same name. Rename one.")

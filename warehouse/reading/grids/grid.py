@@ -12,7 +12,7 @@ HEAD_ROWS = 200
 """How far down a file its header is looked for."""
 _CHUNK_CELLS = 1_000_000
 LIKE_THOUSANDS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
-"""A stored 1.234 is not 1,234 in any country. Such a number is given a fourth decimal, so that it is not read so."""
+"""A number stored as 1.234 would, as text, look like 1,234 with a thousands point. It is given a fourth decimal."""
 _INVISIBLE = "\ufeff\u200b\x1a"
 _IN_A_HEADER = dict.fromkeys(map(ord, _INVISIBLE)) | str.maketrans("（）［］％＄", "()[]%$")
 """Full-width brackets would hide a unit."""
@@ -54,7 +54,7 @@ class Candidate:
     load: Callable[[], pl.DataFrame]
     separator: str | None = None
     rows: int = 0
-    """About how many, where that is known before they are loaded."""
+    """Roughly how many rows it has, where that is known before they are loaded."""
     batches: Callable[[], Iterator[Batch]] = _no_batches
     is_hidden: bool = False
     hidden_rows: frozenset[int] = frozenset()
@@ -104,7 +104,7 @@ def _fractions_as_text(numbers: pl.Expr) -> pl.Expr:
 
 
 def as_written(value: object) -> str:
-    """The same for one of Python's values."""
+    """A Python value as a text file would have it."""
     return ";".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 

@@ -23,7 +23,7 @@ class RowRule(_Declared):
     headers: list[str]
     keep: str
     others: str
-    """What the rest are."""
+    """A description of the rows that are left out."""
     is_firm: bool = False
     """Whether it holds even where a setting names its column."""
 
@@ -36,7 +36,7 @@ class UnpricedTerm(_Declared):
     because: str
     is_warning: bool = False
     if_equal_to_placed: str = ""
-    """A warning to give, in place of the refusal, where it equals the placed share."""
+    """A warning to give, in place of the refusal, where the cell equals the placed share."""
 
 
 class CoverCode(_Declared):
@@ -60,12 +60,12 @@ class KnownLayout(_Declared):
     usual_series: dict[str, str] = {}
     """For an input, the id of the series to read where there are several."""
     columns: dict[str, str] = {}
-    """Ours = theirs. Any other is found by its synonyms."""
+    """The layout's header for each of our columns. A column that is not listed is found by its synonyms."""
     gives_way: dict[str, str] = {}
-    """One of ours is not read where this header has figures."""
+    """For each of these columns of ours, a header whose figures, if it has any, are read in that column's place."""
     defaults: dict[str, str] = {}
     in_first_row: dict[str, str] = {}
-    """Ours = theirs, whose first cell holds for every row."""
+    """For each of these columns of ours, a header whose first cell holds for every row."""
     harmless: str = ""
     """A pattern of the headers, as lower-case letters and digits, that can be passed over with no warning."""
     rows: list[RowRule] = []
@@ -82,7 +82,7 @@ class KnownLayout(_Declared):
     zero_is_none: list[str] = []
     covers: dict[str, CoverCode] = {}
     other_covers: str = ""
-    """Why any other is refused. Without this, it is read as it would be in any file."""
+    """Why a code that is not in `covers` is refused. If this is empty, such a code is read as a cover's name."""
     expiry_needs: str = ""
     """A column that must be Y for the expiry to count."""
     lists_reinstatements: bool = False

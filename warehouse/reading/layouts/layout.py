@@ -13,7 +13,7 @@ from catre.warehouse.reading.notation.header_keys import position_of
 class Layout:
     table: Candidate
     header_row: int
-    """As a spreadsheet numbers it; 0 where a series has no header."""
+    """The row's number in a spreadsheet; 0 where a series has no header."""
     headers: list[str]
     positions: dict[str, int]
     problems: list[str] = field(default_factory=list)
@@ -27,9 +27,9 @@ class Layout:
     """Columns that could be one of ours, but gave way to another or to a constant."""
     known: KnownLayout = field(default_factory=lambda: PLAIN)
     declared: frozenset[str] = frozenset()
-    """Those of our columns that are where the known layout has them, and so mean what it says."""
+    """Our columns that were found under the known layout's headers, so that its units and codes apply to them."""
     metadata_rows: int = 0
-    """Between the header and the data."""
+    """How many rows lie between the header and the data."""
     units: list[str] = field(default_factory=list)
     """The row under the header, where it gives units."""
 
@@ -68,6 +68,6 @@ class Layout:
         return next(iter(located(declared, self.headers)), None)
 
     def spare(self, declared: str, options: Input) -> int | None:
-        """The same, unless a setting ignores that column or reads it as one of ours."""
+        """Where a header of the known layout is, unless a setting ignores that column or reads it as one of ours."""
         at = self.at(declared)
         return None if at in self.named_in([*options.ignore, *options.columns.values()]) else at

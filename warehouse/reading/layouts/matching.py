@@ -76,7 +76,7 @@ def _ranks(column: Field) -> dict[str, int]:
 
 
 def _candidates(name: str, column: Field, free: dict[int, str]) -> dict[int, tuple[int, bool]]:
-    """Those that could be this column. The lower rank is preferred, and then the plainer header."""
+    """The rank of each header that could be this column, by position. The lowest wins, then the plainest."""
     ranks = _ranks(column)
     if column.name == "period" and any(plain_keys(header) & {"period", "periodno"} for header in free.values()):
         # Beside a period, Year is the event's date.

@@ -66,7 +66,7 @@ def holds_layers(layout: Layout, position: int) -> bool:
 
 
 def _likely(field: Field, layout: Layout, options: Input) -> list[str]:
-    """All that could be it, since the first may well be another view of the same thing."""
+    """Every header that could be this field. The first alone might be the gross loss where the net is meant."""
     spare = [
         header
         for position, header in enumerate(layout.headers)

@@ -21,10 +21,10 @@ WHERE = "where"
 @dataclass(frozen=True)
 class Pick:
     others: str
-    """What the rows that it leaves out are, or `WHERE`."""
+    """A description of the rows that it leaves out, or `WHERE` if it comes from that setting."""
     positions: list[int]
     keeps: Callable[[pl.Series], pl.Series]
-    """From a column's text. A row is wanted if any of its columns keeps it."""
+    """Tests a column's text. A row is wanted if it passes in any of the columns at `positions`."""
 
 
 def comparable(cells: pl.Series) -> pl.Series:
@@ -54,7 +54,7 @@ def picks_of(layout: Layout, options: Input) -> list[Pick]:
 
 
 def left_out_by(picks: list[Pick], rows: int, keeps: Callable[[Pick, int], pl.Series]) -> dict[str, pl.Series]:
-    """For each reason, the rows for which it is the first. `keeps` applies a pick to the column at a position."""
+    """The rows left out, each under the first reason that applies. `keeps` applies a pick to one column."""
     is_left, unwanted = pl.repeat(True, rows, eager=True), dict[str, pl.Series]()
     for pick in picks:
         fails = is_left
@@ -68,7 +68,7 @@ def left_out_by(picks: list[Pick], rows: int, keeps: Callable[[Pick, int], pl.Se
 def unwanted_rows(
     name: str, grid: pl.DataFrame, layout: Layout, options: Input, findings: list[Finding]
 ) -> dict[str, pl.Series]:
-    """By reason. Refuses picks that would leave nothing."""
+    """The rows left out, by reason. Raises where no row would be left."""
     picks = picks_of(layout, options)
     for position in (pick.positions[0] for pick in picks if len(pick.positions) == 1):
         if (

@@ -33,15 +33,15 @@ _NO_YEAR = r"[A-Za-z]+\.?[ -]\d\d"
 _UNITS = ("unit", "units", "scale", "multiplier")
 _ODD_UNIT = r"(?i)crore|lakh|\b10{1,2} ?(?:k|m|mn|million)\b|\b(?:hundreds|tens) of"
 _MEASURES = re.compile(r"sdloss|standarddeviation|stddev|chanceofloss|maxloss|exposure|expvalue")
-"""Other figures of the same loss, which differ wherever the loss does."""
+"""Headers of a loss's other statistics. They differ wherever the loss does, so a difference there says nothing."""
 _AMOUNTS = re.compile(r"\b(?:loss(?:es)?|amount|premiums?|cost|damages?|gross|net|ground|gu|ceded|paid|incurred|tiv)\b")
 _NOT_AMOUNTS = re.compile(r"\b(?:type|id|code|set|basis|view|level)\b")
 _VALUATION = re.compile(r"\b(?:as at|as of|asof|valuation|evaluation|snapshot|run)\b")
-"""Rows of two such dates are one loss, seen twice."""
+"""Headers of a valuation date. Rows that differ in it give one loss at two dates, and must not be added."""
 
 
 def _accounted_for(layout: Layout, options: Input) -> set[int]:
-    """Those that are read, or that `where` or the known layout looks at."""
+    """The positions of the columns that are read, or that `where` or the known layout looks at."""
     known = layout.known
     declared = [
         known.id_prefix,
@@ -55,7 +55,7 @@ def _accounted_for(layout: Layout, options: Input) -> set[int]:
 
 
 def unread_positions(layout: Layout, options: Input) -> list[int]:
-    """Those that could matter, for all that the settings and the known layout say."""
+    """The unread columns that neither the settings nor the known layout declare to be harmless."""
     used = _accounted_for(layout, options) | layout.named_in(options.ignore)
     used |= {at for at, ours in layout.rivals.items() if ours in options.constants}
     return [at for at, header in enumerate(layout.headers) if at not in used and not layout.known.is_harmless(header)]
@@ -68,7 +68,7 @@ def could_split_rows(layout: Layout, options: Input) -> dict[int, str]:
 
 
 def _is_another_figure(layout: Layout, position: int) -> bool:
-    """A second amount or date differs between the parts of a loss as much as between views of it."""
+    """Whether the column is a second amount or date, which rightly differs between the parts of one loss."""
     header, cells = layout.headers[position], layout.first_cells(position)[:20]
     words = " ".join(words_of(header))
     if _AMOUNTS.search(words) and not _NOT_AMOUNTS.search(words) and all(map(is_amount, cells)):
@@ -133,7 +133,7 @@ def _status_findings(name: str, header: str, cells: pl.Series) -> list[Finding]:
 
 
 def _doubt(name: str, position: int, header: str, layout: Layout, options: Input) -> tuple[str, str] | None:
-    """The name of the check, and the advice."""
+    """Where an unread column seems to matter, the name of the check to warn under, and the advice."""
     given, key = {*layout.positions, *options.constants}, header_key(header)
     ours = layout.rivals.get(position, "")
 

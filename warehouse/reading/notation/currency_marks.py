@@ -6,7 +6,7 @@ from functools import lru_cache
 import polars as pl
 
 DOLLAR = "$"
-"""Some dollar or other. The workspace decides which."""
+"""A dollar of no stated country. The workspace's currency decides which it is."""
 # ISO 4217, without those that are common words: ALL, CUP, MOP, SOS and TOP. A currency column may give any code.
 _CODES = (
     "AED AFN AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD CAD CDF CHF CLP "
@@ -17,7 +17,7 @@ _CODES = (
     "VUV WST XAF XCD XOF XPF YER ZAR ZMW"
 ).replace(" ", "|")
 _IN_ANY_CASE = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|rmb|inr|mxn|brl|sek|nok|dkk|zar|hkd|sgd"
-"""The rest need capitals, since Ron and Try are not currencies."""
+"""These codes are recognised in any case. The others must be in capitals, since Ron and Try are not currencies."""
 _SIGNS = {"€": "EUR", "£": "GBP", "¥": "JPY", "￥": "JPY", "₹": "INR", "₩": "KRW", "₽": "RUB", "₣": "CHF", "$": DOLLAR}
 _DOLLARS = {
     **dict.fromkeys(["us", "u.s."], "USD"),

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
-"""Not `calendar`'s, which follow the locale."""
+"""The names in the `calendar` module would follow the locale."""
 MONTHS = {name: number for number, full in enumerate(_MONTH_NAMES.split(), start=1) for name in (full, full[:3])}
 MONTHS["sept"] = 9
 
@@ -170,7 +170,7 @@ def _octobers(texts: list[str]) -> dict[str, Written]:
 
 
 def _wraps_round(days: list[date]) -> bool:
-    """Whether dates that run in order leap a century the other way."""
+    """Whether dates that otherwise run in order jump back a century, as two-digit years do from 99 to 00."""
     steps = [later.year - earlier.year for earlier, later in pairwise(days) if later.year != earlier.year]
     return len(steps) >= 10 and any(
         sum(step * way > 0 for step in steps) >= 0.9 * len(steps) and min(step * way for step in steps) < -80

@@ -28,7 +28,7 @@ def plain_keys(header: str) -> frozenset[str]:
 
 @lru_cache(maxsize=4096)
 def all_keys(header: str) -> frozenset[str]:
-    """Also without any currency, wherever it stands, and `100%`."""
+    """A header's plain keys, and its keys with any currency and any `100%` taken out."""
     bare = WHOLE_LAYER.sub("", header.replace("_", " "))
     return plain_keys(header) | plain_keys(with_marks_as(bare, " $")) | plain_keys(with_marks_as(bare, " ").strip())
 
@@ -50,7 +50,7 @@ def says_basis_points(header: str) -> bool:
 
 
 def quoted(text: str) -> str:
-    """As catre.toml needs it, so that a hint can be pasted."""
+    """In quotes as catre.toml needs them, so that a hint can be pasted."""
     return json.dumps(text, ensure_ascii=False)
 
 

@@ -66,7 +66,7 @@ def reinstatements_in(cell: str) -> Reinstatements | None:
 
 
 def _counted_once(parts: list[str], is_pro_rata: bool) -> Reinstatements | None:
-    """In `2 @ 100% & 50%` the count is of them all."""
+    """For wording such as `2 @ 100% & 50%`, where one count covers all the rates."""
     first, rest = _counted_apart(parts[:1], is_pro_rata), _counted_apart(["1 " + part for part in parts[1:]], False)
     if not re.match(rf"(?:\d+(?![\d.,a-z]| ?%)|\d+x|{'|'.join(_COUNTS)})", parts[0]):
         return _counted_apart(parts, is_pro_rata)

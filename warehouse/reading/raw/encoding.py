@@ -18,7 +18,7 @@ _SAMPLE_BYTES = 1_000_000
 
 
 class UnknownEncoding(UnicodeError):
-    """The text says why no guess would be safe."""
+    """Its message says why no guess would be safe."""
 
 
 def detect_encoding(content: bytes) -> tuple[str, bool]:

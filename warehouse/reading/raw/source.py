@@ -33,7 +33,7 @@ class Source:
     """Its bytes, or what reads them."""
     sha256: str
     frame: pl.DataFrame | None = field(default=None, repr=False)
-    """In place of any bytes, where it was given as a data frame."""
+    """The table itself, where the input was given as a data frame and has no bytes."""
     neighbours: tuple[str, ...] = ()
     """For treaties, the names of the other files in its folder."""
 

@@ -23,9 +23,9 @@ class Cells:
     """`row`, and a column of text under each of our names that the file has."""
     headers: dict[str, str]
     read_again: Callable[[str, list[int]], dict[int, str | None]] | None = None
-    """Gives what `written` does, where `text` is only a sample of the rows."""
+    """Reads a column's text in some rows from the file again. It is set where `text` is only a sample."""
     unread: Callable[[pl.Series], pl.DataFrame] | None = None
-    """Gives the columns that were passed over and could matter, by header, in the rows with these rising numbers."""
+    """Takes row numbers in rising order. Gives those rows of the unread columns that could matter, by header."""
     numeric: frozenset[str] = frozenset()
     """The columns that came as numbers, and so have no style to guess. Their text keeps every digit."""
 
@@ -64,7 +64,7 @@ class InputCells:
         return f"{file} row {row}" if self.is_a_part or len(self.files) > 1 else f"row {row}"
 
     def as_its_own(self, finding: Finding) -> Finding:
-        """What was found of a part, as it would be said of this whole."""
+        """A finding about one part of the input, with its source and its places reworded for the whole input."""
 
         def placed(text: str) -> str:
             return text if len(self.files) > 1 else text.replace(f"{next(iter(self.files))} row ", "row ")

@@ -122,7 +122,7 @@ def _date_values(
     orders: set[str | None],
     findings: list[Finding],
 ) -> pl.Series:
-    """`orders` are those that the columns which are read settle. Failing them, any other column may."""
+    """`orders` has the order of day and month that each date column shows. If none does, an unread column may."""
     days = text.str.replace(TIME_OF_DAY, "")
     distinct, options = days.drop_nulls().unique(maintain_order=True).to_list(), conventions.options
     if field.name in options.constants:

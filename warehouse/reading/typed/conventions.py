@@ -19,7 +19,7 @@ from catre.warehouse.reading.typed.cells import Cells
 from catre.warehouse.reading.typed.currencies import Exchange
 
 _UNLIKELY_IN_A_UNIT = 1e6
-"""Few amounts that are in millions have seven figures as well."""
+"""Where a title says "in millions" and most cells are this large, they are probably in full already."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,13 @@ class Conventions:
 
     @cached_property
     def currency(self) -> str | None:
-        """That of amounts which show none, where the settings or a title give it."""
+        """The currency of amounts that show none, where the settings or a title give it."""
         titled = currencies_in_title(title_of(self.layout))
         return self.options.currency or (titled[0] if len(titled) == 1 else None)
 
     @cached_property
     def date_orders(self) -> set[str | None]:
-        """Those that any column's first rows settle, whether or not it is read."""
+        """The orders of day and month that the first rows show, in any column, whether or not it is read."""
         columns = (self.layout.first_cells(at) for at in range(len(self.layout.headers)))
         return {settled_order([cell for cell in cells if not cell.isdigit()]) for cells in columns} - {None}
 

@@ -35,7 +35,7 @@ def rows_with_a_loss(cells: Cells, findings: list[Finding]) -> Cells:
 
 
 def typed_events(cells: Cells, conventions: Conventions, findings: list[Finding]) -> pl.DataFrame:
-    """With `is_year_only`. An event with no month is dated 1 July."""
+    """The typed catalogue, with `is_year_only`. An event with no month is dated 1 July."""
     if "date" in cells.text:
         dates = cells.text["date"]
         # Among Excel's day numbers, 2000 is a day of 1905.
@@ -94,7 +94,7 @@ def with_month_and_day(table: Table, conventions: Conventions) -> Table:
 
 
 def _dates(table: Table, conventions: Conventions, findings: list[Finding]) -> pl.Series:
-    """For each of the column's categories. A simulated year can be any number, so a leap year stands in for it."""
+    """The date of each distinct text. A simulated year can be any number, so a leap year stands in for it."""
     written = categories(table.frame["date"])
     days = written.str.replace(TIME_OF_DAY, "").str.replace(r"^\d{3,9}([-/]\d\d?[-/]\d\d?)$", "2000$1")
     days = days.str.replace(r"^(\d\d?[/.]\d\d?[/.])\d{3,9}$", "${1}2000")

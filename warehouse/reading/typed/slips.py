@@ -16,7 +16,7 @@ from catre.warehouse.reading.typed.conventions import Conventions
 
 _ROUNDING = 1e-9
 _LEAST_PART = 1.001e-3
-"""A part with no suffix beside a limit with one is at most a thousandth of it."""
+"""A smaller part is refused: in `25 part of 100m`, the part has most likely lost its suffix."""
 _LIKE_RATES = [50, 75, 100, 125, 150]
 _LINES = ("written", "min_written", "max_written")
 _SIZE = ("limit", "retention")
@@ -93,7 +93,7 @@ def _with_parts(frame: pl.DataFrame, cells: Cells, conventions: Conventions, fin
 
 
 def _with_counts(cells: Cells) -> tuple[Cells, pl.DataFrame]:
-    """With a plain count in place of any wording. The frame has the rest of what the wording says."""
+    """The cells with a plain count in place of wording such as `1 @ 100%`, and that wording's `rates` and `time`."""
     counts = _text(cells, "reinstatements")
     worded = [reinstatements_in(cell) if cell else None for cell in counts]
     numbers = pl.Series([each and f"{each.number:g}" for each in worded], dtype=pl.String)

@@ -34,7 +34,7 @@ function create({ tag }, parent) {
     : document.createElement(tag);
 }
 
-/** A node with `draw` fills itself. */
+/** A view with a `draw` function fills its own node, and its children are left alone. */
 function update(node, view) {
   const old = drawnFrom.get(node)?.props ?? {}, { key: _, draw, ...props } = view.props;
   drawnFrom.set(node, view);
@@ -59,7 +59,7 @@ export function mount(top) {
   redraw();
 }
 
-/** Once, after whatever is being done now. */
+/** Redraws once, after the current event has been handled, however often it is called. */
 export function redraw() {
   if (isDue) return;
   isDue = true;

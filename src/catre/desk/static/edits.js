@@ -21,7 +21,7 @@ import {
 
 const FIRST_EDGES = [10, 25, 100, 250]; // The return periods at which a new tower's layers meet.
 
-/** During a change. It says so where there is no room. */
+/** Call it within `change`. It returns a notice if the cedant has no room for another structure. */
 export function addStructure(layers, replacing = []) {
   const cedant = layers[0].insurer, id = crypto.randomUUID();
   if (structuresOf(cedant).length >= MOST_STRUCTURES) {
@@ -43,7 +43,7 @@ function freeName(cedant, stem) {
 /** A contract of the book opens in its own place, so that it is not priced on top of itself. */
 export function openContract({ contract_id, insurer, rows }) {
   const open = structuresOf(insurer).find((each) => nameOf(each) === contract_id);
-  // A protection of its reinstatement premium cannot stay in the book without it.
+  // An RPP cannot stay in the book without the contract that it protects.
   const leaving = run.contracts.filter((each) =>
     each.is_in_book && [each.contract_id, each.rows[0].protects].includes(contract_id)
   );

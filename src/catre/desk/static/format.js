@@ -10,7 +10,7 @@ const isNone = (value) => value === null || value === undefined;
 const rounded = (value, figures) => Number(value.toPrecision(figures));
 const grouped = (value, figures) => value.toLocaleString("en-US", { maximumSignificantDigits: figures });
 
-/** As a cell of `treaties` has it: 12.5m. */
+/** An amount as a cell of `treaties` has it, such as 12.5m. */
 export function written(value, figures = 15) {
   if (value === Infinity) return "unlimited";
   const size = rounded(value, figures), [unit, suffix] = SUFFIXES.find(([least]) => size >= least) ?? [1, ""];

@@ -20,7 +20,7 @@ function inTurn(step) {
 }
 
 const isRead = (slot) => slot?.read && !slot.read.isRefused;
-/** A table that was here before the desk last closed is that cedant's again. */
+/** The cedant that last had a table of this name, or else the file's name. */
 const likelyOwner = (file) =>
   work.losses.find((each) => each.file === file?.name)?.insurer ?? file?.name.replace(/\..*$/, "") ?? "";
 const insurersNamed = () =>

@@ -264,7 +264,7 @@ function heightAt({ clientX, clientY, currentTarget }) {
   ).y;
 }
 
-/** For setting several side by side, on the scale up to `most`. */
+/** A small drawing, for setting structures side by side on one scale that ends at `most`. */
 export function smallTower(structure, most) {
   const y = (value) => 138 - 136 * heightOf(value, most);
   return h(

@@ -9,7 +9,7 @@ export const MOST_STRUCTURES = 5;
 const MOST_UNDONE = 100;
 
 export const work = { structures: [], losses: [], chosen: null };
-/** Where the person is. Undo leaves this alone. */
+/** The view, side and layer that are shown. Undo leaves these alone. */
 export const place = { view: "book", side: null, layer: null, notice: "" };
 const past = [], future = [];
 let lastGesture = null;
