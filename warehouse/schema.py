@@ -5,6 +5,7 @@ SQL type and then its meaning and unit. `_` describes the view, and `_like` brin
 in `_without`. `_terms` adds terms of a treaty as `catre.terms` declares them.
 """
 
+import math
 import re
 import tomllib
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ class View:
 
 
 def finite_or_null(frame: pl.DataFrame) -> pl.DataFrame:
-    floats = pl.selectors.float()
+    floats = pl.col(each.name for each in frame if each.dtype.is_float() and not math.isfinite(each.sum()))
     return frame.with_columns(pl.when(floats.is_finite()).then(floats))
 
 

@@ -20,7 +20,7 @@ from catre.warehouse.reading.grids.grid import (
     as_written,
     check_size,
     column_name,
-    tidied,
+    tidy_frame,
 )
 from catre.warehouse.reading.layouts.declared import (
     declared_findings,
@@ -84,15 +84,14 @@ def read_table(name: str, source: Source, options: Input, exchange: Exchange | N
 
 def read_terms(layers: Sequence[Mapping[str, object]], options: Input, exchange: Exchange) -> Table:
     """Layers, from their terms by our names. There is no header to find, and no row to tell from a note."""
-    terms, rows = {name: [layer.get(name) for layer in layers] for each in layers for name in each}, len(layers)
+    terms = {name: [layer.get(name) for layer in layers] for each in layers for name in each}
     numbers = {
         name
         for name, values in terms.items()
         if all(value is None or (isinstance(value, Real) and not isinstance(value, bool)) for value in values)
     }
-    written = tidied(pl.Series([None if each is None else as_written(each) for own in terms.values() for each in own]))
-    columns = (written.slice(at * rows, rows).alias(name) for at, name in enumerate(terms))
-    text = pl.DataFrame([pl.Series("row", range(2, 2 + rows)), *columns])
+    written = {name: [None if each is None else as_written(each) for each in values] for name, values in terms.items()}
+    text = tidy_frame(written, range(2, 2 + len(layers)))
     cells = Cells("treaties", "quote", text, {name: name for name in terms}, numeric=frozenset(numbers))
     # Numbers are read as in a comma-separated file, so 1,500 is fifteen hundred.
     layout = Layout(Candidate("", [], lambda: text, separator=","), 1, [], {})
@@ -103,8 +102,8 @@ def read_terms(layers: Sequence[Mapping[str, object]], options: Input, exchange:
 
 def _finished(name: str, table: Table) -> Table:
     source = table.cells.source
-    columns = (field.name for field in INPUT_FIELDS[name])
-    frame = table.frame.select("row", *columns, file=pl.lit(source, pl.Enum([source])))
+    columns = ["row", *(field.name for field in INPUT_FIELDS[name])]
+    frame = table.frame[columns].with_columns(file=pl.lit(source, pl.Enum([source])))
     return replace(table, frame=frame, findings=[replace(finding, source=source) for finding in table.findings])
 
 
@@ -167,7 +166,7 @@ def _from_text(name: str, source: Source, grid: pl.DataFrame, conventions: Conve
     if name in SERIES and (missing := frame["value"].null_count()):
         findings.append(left_out(name, "missing_values", f"{count(missing, 'row')} with no value.", missing))
     unread = could_split_rows(layout, options)
-    spare = grid.select("row", *map(column_name, unread))
+    spare = grid[["row", *map(column_name, unread)]]
     cells = replace(cells, unread=_by_header(unread, lambda rows: spare.filter(pl.col("row").is_in(rows.implode()))))
     return Table(frame, InputCells(source.name, {source.name: cells}), findings, not rows_have_own_ids(grid, layout))
 
@@ -197,7 +196,7 @@ def total_dollars(name: str, frame: pl.DataFrame) -> float | None:
 
 def _widened(grid: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     absent = [column_name(position) for position in range(grid.width - 1, len(layout.headers))]
-    return grid.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
+    return grid.with_columns(pl.lit(None, pl.String).alias(name) for name in absent) if absent else grid
 
 
 def _cells(name: str, source: Source, grid: pl.DataFrame, conventions: Conventions, findings: list[Finding]) -> Cells:

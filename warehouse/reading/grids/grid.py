@@ -1,8 +1,8 @@
 """A file's cells as text, whatever its format, numbered as a spreadsheet numbers its rows."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 
 import polars as pl
 
@@ -138,18 +138,20 @@ def check_unpacked(size: int) -> None:
         raise Unreadable(f"it unpacks to more than catre's limit of {limits.UNPACKED_BYTES:,} bytes.")
 
 
+def tidy_frame(columns: Mapping[str, Sequence[str | None]], rows: range) -> pl.DataFrame:
+    """With `row` first. The cells are tidied as one series, since a short table's time goes by the number of calls."""
+    cells = tidied(pl.Series(list(chain.from_iterable(columns.values())), dtype=pl.String))
+    own = (cells.slice(at * len(rows), len(rows)).alias(name) for at, name in enumerate(columns))
+    return pl.DataFrame([pl.Series("row", list(rows), pl.Int64), *own])
+
+
 def grid_of(rows: Iterable[Sequence[str]]) -> pl.DataFrame:
     """Columns `row`, `c0`, `c1` and so on."""
     remaining, chunks, total, width = iter(rows), [], 0, limits.COLUMNS
     while chunk := list(islice(remaining, _CHUNK_CELLS // max(width, 20))):
         width = max(map(len, chunk))
         check_size(total + len(chunk), width)
-        columns = [
-            tidied(pl.Series(column_name(position), cells, pl.String))
-            for position, cells in enumerate(zip_longest(*chunk, fillvalue=""))
-        ]
-        chunks.append(
-            pl.DataFrame([pl.int_range(total + 1, total + len(chunk) + 1, eager=True).alias("row"), *columns])
-        )
+        columns = {column_name(at): cells for at, cells in enumerate(zip_longest(*chunk, fillvalue=""))}
+        chunks.append(tidy_frame(columns, range(total + 1, total + len(chunk) + 1)))
         total += len(chunk)
     return pl.concat(chunks, how="diagonal")

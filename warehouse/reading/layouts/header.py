@@ -18,9 +18,10 @@ def find_layout(name: str, tables: list[Candidate], options: Input) -> Layout:
             raise Unreadable(f'[inputs.{name}] names "{ours}", which is not a column of {name}.{hint(ours, known)}')
     layouts: list[Layout] = []
     for table in (table for table in tables if any(map(any, table.head))):
-        # A separator that splits nothing cannot better one that fits, and trying every row under it is slow.
-        is_idle = table.separator and max(map(len, table.head)) == 1 and any(not each.problems for each in layouts)
-        layouts += [] if is_idle else [_best_in(name, table, options)]
+        # A separator that gives too few cells cannot better one that fits, and trying every row under it is slow.
+        most_cells = max(map(len, table.head))
+        is_bettered = (each.score > (True, most_cells > 1, most_cells) for each in layouts)
+        layouts += [] if table.separator and any(is_bettered) else [_best_in(name, table, options)]
     hidden = [layout for layout in layouts if layout.table.is_hidden and not options.sheet]
     layouts = [layout for layout in layouts if not layout.table.is_hidden or options.sheet]
     unasked = [layout.table.label for layout in hidden if not layout.problems]

@@ -33,7 +33,7 @@ def data_rows(name: str, grid: pl.DataFrame, layout: Layout, findings: list[Find
     grid = grid.slice(grid["row"].search_sorted(layout.last_header_row, "right"))
     if (is_blank := grid.select(pl.all_horizontal(pl.exclude("row").is_null())).to_series()).any():
         grid = grid.filter(~is_blank)
-    for check, reason, is_skipped in _rows_to_skip(name, layout):
+    for check, reason, is_skipped in _rows_to_skip(name, grid, layout):
         if (skipped := grid.lazy().select(is_skipped.fill_null(False)).collect().to_series()).any():
             # A lone cell among the data may be a row that someone left unfinished.
             is_doubtful = check == "note_rows" and not skipped.cast(pl.UInt8).is_sorted()
@@ -44,10 +44,8 @@ def data_rows(name: str, grid: pl.DataFrame, layout: Layout, findings: list[Find
     if name not in SERIES and _ends_in_a_sum(name, grid, layout):
         findings.append(with_rows(left_out(name, "total_rows", "A total row, with no label.", 1), grid.tail(1)))
         grid = grid.head(-1)
-    beyond = pl.col(grid.columns[1 + len(layout.headers) :])
-    if (separator := layout.table.separator) and (
-        long := grid.filter(pl.any_horizontal(False, beyond.is_not_null()))
-    ).height:
+    separator, beyond = layout.table.separator, grid.columns[1 + len(layout.headers) :]
+    if separator and beyond and (long := grid.filter(pl.any_horizontal(pl.col(beyond).is_not_null()))).height:
         advice = f'This row has more cells than the header. Put quotes round any value that holds a "{separator}".'
         findings.append(with_rows(critical(name, "rows_fit_the_header", advice), long))
     return grid
@@ -59,12 +57,12 @@ def _ends_in_a_sum(name: str, grid: pl.DataFrame, layout: Layout) -> bool:
         field: column_name(at) for field in READ_FIELDS[name] if (at := layout.positions.get(field.name)) is not None
     }
     labels = [column for field, column in fields.items() if field.is_text or field.kind == "date"]
-    if grid.height < 2 or not labels or any(grid.select(labels).row(-1)) or not any(grid.select(labels).row(-2)):
+    if grid.height < 2 or not labels or any(grid[labels].row(-1)) or not any(grid[labels].row(-2)):
         return False
     agree = []
     for column in (column for field, column in fields.items() if field.is_money and grid[column][-1]):
         amounts = take_apart(take_marks(grid[column])[0])
-        values = amounts.values(amounts.own_mark() or ".", 0, SUFFIX_POWERS)
+        values = amounts.values(amounts.own_mark or ".", 0, SUFFIX_POWERS)
         agree.append(values[-1] is not None and math.isclose(values.head(-1).sum(), values[-1], rel_tol=_ROUNDING))
     return bool(agree) and all(agree)
 
@@ -73,7 +71,7 @@ def _has(cell: pl.Expr, pattern: str) -> pl.Expr:
     return cell.str.contains(pattern).fill_null(False)
 
 
-def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
+def _rows_to_skip(name: str, grid: pl.DataFrame, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
     """A row that has all that data needs is never taken for a note, however it reads."""
     cells = pl.exclude("row")
     column = {ours: pl.col(column_name(position)) for ours, position in layout.positions.items()}
@@ -92,8 +90,16 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
     if name in SERIES:
         needs += [~_has(first, _FOOTNOTE), *([_has(column["year"], r"^\d{4}$")] if "year" in column else [])]
     is_partial = ~pl.all_horizontal(True, *needs)
+    is_header = pl.all_horizontal(
+        first.is_not_null() & bool(column),
+        *(cell == layout.headers[layout.positions[ours]] for ours, cell in column.items()),
+    )
+    is_dated = any(field.kind == "date" and field.is_required for field in fields)
+    # In most dated tables every row is whole, and the slower patterns below have nothing to find.
+    if is_dated and name not in SERIES and not grid.select((is_partial | is_header | (filled == 1)).any()).item():
+        return []
     is_total = is_partial & (_has(first, _TOTAL_AMONG_WORDS) | pl.any_horizontal(_has(cells, TOTAL)))
-    if not any(field.kind == "date" and field.is_required for field in fields):
+    if not is_dated:
         # With no date to lack, a total row can look whole. Its label gives it away, unless every row has that label.
         labels = [_has(column[field.name], TOTAL) for field in fields if field.is_text]
         if "insurer" in column:
@@ -116,10 +122,6 @@ def _rows_to_skip(name: str, layout: Layout) -> list[tuple[str, str, pl.Expr]]:
         is_note |= (is_partial | bool(layout.date_positions)) & ~pl.any_horizontal(_has(cells, _NUMBER))
     if "layer" in column:
         is_note &= _has(first, _FOOTNOTE) | ~_has(column["layer"], _LIKE_A_LAYER)
-    is_header = pl.all_horizontal(
-        first.is_not_null() & bool(column),
-        *(cell == layout.headers[layout.positions[ours]] for ours, cell in column.items()),
-    )
     return [
         ("repeated_headers", "A repeat of the header.", is_header),
         ("total_rows", "A total row.", is_total),

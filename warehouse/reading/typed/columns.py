@@ -1,5 +1,7 @@
 """From a table's text to typed columns. A cell that cannot be read becomes a fault, never a guess."""
 
+from functools import cache
+
 import polars as pl
 
 from catre.errors import Finding, count, critical, guess
@@ -24,6 +26,8 @@ from catre.warehouse.reading.typed.conventions import Conventions, bare_power, d
 from catre.warehouse.reading.typed.currencies import converted
 
 _UNLIMITED = r"(?i)^(?:unlimited|unltd|inf|infinite|infinity|∞)$"
+_SPECIAL_TEXT = "|".join(f"(?:{pattern})" for pattern in (MISSING, SPREADSHEET_ERROR, ROUNDED_ID, POINT_ZERO))
+_SPECIAL_NUMBER = f"(?:{MISSING_NUMBER})|^#"
 _WANTED = {
     "money": "an amount, such as 1500000, 1,500,000 or 1.5m",
     "limit": "an amount, such as 1500000 or 1.5m, or unlimited",
@@ -41,25 +45,29 @@ _WANTED = {
 def typed_columns(cells: Cells, conventions: Conventions, findings: list[Finding]) -> pl.DataFrame:
     """Every field as a typed column, with amounts in the workspace's currency. One that the file lacks is all null."""
     fields = READ_FIELDS[cells.input]
-    texts = {field.name: _present(cells, field) for field in fields if field.name in cells.text}
-    numeric = [field for field in fields if field.name in texts and not field.is_text and field.kind != "date"]
+    columns_given = set(cells.text.columns)
+    given = [field for field in fields if field.name in columns_given]
+    special = _columns_with_special_cells(cells, given)
+    texts = {field.name: _present(cells, field) if field.name in special else cells.text[field.name] for field in given}
+    numeric = [field for field in given if not field.is_text and field.kind != "date"]
     marks: dict[str, pl.Series | None] = {}
     for name in (field.name for field in numeric if field.is_money):
         texts[name], marks[name] = (texts[name], None) if name in cells.numeric else take_marks(texts[name])
     amounts = {field.name: _amounts(cells, field, texts[field.name]) for field in numeric}
-    file_marks = {amounts[name].own_mark() for name in amounts if name not in conventions.options.constants} - {None}
+    file_marks = {amounts[name].own_mark for name in amounts if name not in conventions.options.constants} - {None}
     dated = [texts[field.name] for field in fields if field.kind == "date" and field.name in cells.headers]
-    orders = {settled_order(text.drop_nulls().unique().to_list()) for text in dated} - {None}
+    orders = {settled_order(_distinct(text)) for text in dated} - {None}
     if len(orders) > 1 and not conventions.options.date_order:
         message = "One column's dates were read day first, and another's month first. Check them, or set date_order."
         findings.append(guess(cells.input, "dates_have_one_order", message, "warning"))
     columns = [cells.text["row"]]
     for field in fields:
         if (text := texts.get(field.name)) is None:
-            columns.append(pl.Series(field.name, dtype=field.dtype).clear(cells.text.height))
+            columns.append(_one_null(field.name, field.dtype).new_from_index(0, cells.text.height))
             continue
         if field.is_text:
-            values = _text_values(cells, field, text, findings)
+            text = _checked_text(cells, field, text, findings) if field.name in special else text
+            values = _split(text) if field.kind == "names" else text
         elif field.kind == "date":
             values = _date_values(cells, field, text, conventions, orders, findings)
         else:
@@ -67,12 +75,27 @@ def typed_columns(cells: Cells, conventions: Conventions, findings: list[Finding
             mark = decimal_mark(cells, field, column, conventions, file_marks, findings)
             power = bare_power(cells, field, column, mark, conventions, findings)
             values = _number_values(field, text, column, mark, power)
-            _report_unread(cells, field, text.is_not_null() & values.is_null(), findings)
+            if values.has_nulls():
+                _report_unread(cells, field, text.is_not_null() & values.is_null(), findings)
         if field.is_required and field.name != "value" and text.null_count():
             findings.append(_gaps(cells, field, text))
         columns.append(values.alias(field.name))
     frame = pl.DataFrame(columns)
     return converted(frame, marks, cells, conventions.exchange, conventions.currency, findings) if marks else frame
+
+
+@cache
+def _one_null(name: str, dtype: pl.DataType) -> pl.Series:
+    return pl.Series(name, [None], dtype)
+
+
+def _columns_with_special_cells(cells: Cells, fields: list[Field]) -> set[str]:
+    """The columns with a gap's mark, a spreadsheet's error or a spoilt id. Most have none, and skip those checks."""
+    found = cells.text.select(
+        pl.col(field.name for field in fields if field.is_text).str.contains(_SPECIAL_TEXT).any(),
+        pl.col(field.name for field in fields if not field.is_text).str.contains(_SPECIAL_NUMBER).any(),
+    )
+    return {column.name for column in found if column.any()}
 
 
 def _present(cells: Cells, field: Field) -> pl.Series:
@@ -101,7 +124,7 @@ def _split(text: pl.Series) -> pl.Series:
     return items.to_frame("items").select(pl.when(pl.col("items").list.len() > 0).then("items")).to_series()
 
 
-def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Finding]) -> pl.Series:
+def _checked_text(cells: Cells, field: Field, text: pl.Series, findings: list[Finding]) -> pl.Series:
     if (is_error := text.str.contains(SPREADSHEET_ERROR)).any():
         _report_unread(cells, field, is_error, findings)
     if field.name.endswith("_id") and (is_rounded := text.str.contains(ROUNDED_ID)).any():
@@ -110,8 +133,12 @@ def _text_values(cells: Cells, field: Field, text: pl.Series, findings: list[Fin
         findings.append(
             guess(cells.input, f"{field.name}_style", f'{field.name}: the ".0" on every value was dropped.')
         )
-        text = text.str.strip_suffix(".0")
-    return _split(text) if field.kind == "names" else text
+        return text.str.strip_suffix(".0")
+    return text
+
+
+def _distinct(text: pl.Series) -> list[str]:
+    return [cell for cell in text.unique(maintain_order=True).to_list() if cell is not None]
 
 
 def _date_values(
@@ -124,7 +151,7 @@ def _date_values(
 ) -> pl.Series:
     """`orders` has the order of day and month that each date column shows. If none does, an unread column may."""
     days = text.str.replace(TIME_OF_DAY, "")
-    distinct, options = days.drop_nulls().unique(maintain_order=True).to_list(), conventions.options
+    distinct, options = _distinct(days), conventions.options
     if field.name in options.constants:
         orders = set()
     elif cells.input in SERIES and not orders and (monthly := monthly_order(distinct)):
@@ -165,7 +192,7 @@ def _number_values(field: Field, text: pl.Series, column: Amounts, mark: str, po
         return pl.Series([None if each is None or None in each else each for each in lists], dtype=pl.List(pl.Float64))
     if field.kind in ("whole", "count", "month"):
         values = values.set(((values != values.floor()) | (values.abs() > 1e15)).fill_null(False), None)
-    if field.kind in ("limit", "count"):
+    if field.kind in ("limit", "count") and values.null_count() > text.null_count():
         return values.set(text.str.contains(_UNLIMITED).fill_null(False), float("inf"))
     return values.cast(pl.Int64) if field.kind in ("whole", "month") else values
 

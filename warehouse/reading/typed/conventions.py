@@ -67,7 +67,7 @@ def decimal_mark(
         return "."
     if options.decimal:
         return options.decimal
-    mark = column.own_mark()
+    mark = column.own_mark
     if mark is None and (undecided := column.undecided()).any():
         example = column.parts["digits"].filter(undecided)[0]
         mark = next(iter(file_marks)) if len(file_marks) == 1 else _customary_mark(example, separator)

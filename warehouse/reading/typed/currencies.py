@@ -40,7 +40,7 @@ def converted(
     """
     dollar = next(code for code in (stated, exchange.currency, "USD") if code and code in _DOLLARS)
     default = dollar if stated == DOLLAR else stated or exchange.currency
-    names = frame["currency"].drop_nulls().unique().cast(pl.String)
+    names = frame["currency"].drop_nulls().unique().cast(pl.String).to_list() if frame["currency"].count() else []
     named = {name: currency_named(name) for name in names}
     headers = {name: next(iter(currencies_in(cells.headers.get(name, ""))), None) for name in marks}
     seen = {*named.values(), *filter(None, headers.values()), default}

@@ -26,7 +26,8 @@ def typed_treaties(cells: Cells, conventions: Conventions, findings: list[Findin
     plain, worded = _with_counts(_with_layers(cells, conventions, findings))
     frame = typed_columns(plain, conventions, findings)
     frame = _placed(_with_parts(frame, cells, conventions, findings), cells, findings)
-    frame = _reinstated(frame, worded, cells, findings)
+    findings += _counts_like_rates(frame, cells)
+    frame = frame if worded is None else _reinstated(frame, worded, cells, findings)
     findings += _layers_agree(frame, cells, conventions)
     return _on_the_placed_share(frame, cells, conventions, findings)
 
@@ -92,10 +93,15 @@ def _with_parts(frame: pl.DataFrame, cells: Cells, conventions: Conventions, fin
     return frame.with_columns(pl.col("placed").fill_null(share.set(is_odd, None)))
 
 
-def _with_counts(cells: Cells) -> tuple[Cells, pl.DataFrame]:
-    """The cells with a plain count in place of wording such as `1 @ 100%`, and that wording's `rates` and `time`."""
+def _with_counts(cells: Cells) -> tuple[Cells, pl.DataFrame | None]:
+    """The cells with a plain count in place of wording such as `1 @ 100%`, and that wording's `rates` and `time`.
+
+    The frame is None where the schedule gives plain counts alone.
+    """
     counts = _text(cells, "reinstatements")
     worded = [reinstatements_in(cell) if cell else None for cell in counts]
+    if not any(worded) and "reinstatement_rates" not in cells.text:
+        return cells, None
     numbers = pl.Series([each and f"{each.number:g}" for each in worded], dtype=pl.String)
     rates = _text(cells, "reinstatement_rates").str.replace(r"(?i)^(?:nil|none)$", "")
     rates = rates.str.replace_all(r"(?i)\bfree\b", "0%").str.replace_all(r"% *[,/]", "%;").replace("", None)
@@ -105,15 +111,22 @@ def _with_counts(cells: Cells) -> tuple[Cells, pl.DataFrame]:
     return replace(cells, text=cells.text.with_columns(plain)), pl.DataFrame(rest, schema=schema, orient="row")
 
 
+def _counts_like_rates(frame: pl.DataFrame, cells: Cells) -> list[Finding]:
+    is_odd = pl.Series([count in _LIKE_RATES for count in frame["reinstatements"].to_list()], dtype=pl.Boolean)
+    advice = 'This was read as a number of reinstatements. If it is their rate, write it as "1 @ 100%" is written.'
+    return (
+        [cells.finding("reinstatements", is_odd, "reinstatements_are_a_count", advice, "warning")]
+        if is_odd.any()
+        else []
+    )
+
+
 def _reinstated(frame: pl.DataFrame, worded: pl.DataFrame, cells: Cells, findings: list[Finding]) -> pl.DataFrame:
     number, rates = pl.col("reinstatements"), pl.col("reinstatement_rates")
     distinct = [each.list.unique(maintain_order=True) for each in (worded["rates"], frame["reinstatement_rates"])]
     if (differs := distinct[0] != distinct[1]).any():
         advice = f"These rates are not those of {cells.label('reinstatement_rates')}, which were used."
         findings.append(cells.finding("reinstatements", differs, "rates_are_given_once", advice, "warning"))
-    if (is_odd := frame["reinstatements"].is_in(list(map(float, _LIKE_RATES)))).any():
-        advice = 'This was read as a number of reinstatements. If it is their rate, write it as "1 @ 100%" is written.'
-        findings.append(cells.finding("reinstatements", is_odd, "reinstatements_are_a_count", advice, "warning"))
     frame = frame.with_columns(
         pl.when(number.ne_missing(0) | (rates.list.max() > 0)).then(rates).fill_null(worded["rates"]),
         pl.col("reinstatement_time").fill_null(worded["time"]),
@@ -132,7 +145,8 @@ def _reinstated(frame: pl.DataFrame, worded: pl.DataFrame, cells: Cells, finding
 
 
 def _placed(frame: pl.DataFrame, cells: Cells, findings: list[Finding]) -> pl.DataFrame:
-    kept = frame["co_participation"]
+    if not (kept := frame["co_participation"]).count():
+        return frame
     if (is_wrong := ~kept.is_between(0, 1, "left") & frame["placed"].is_null()).any():
         advice = "Give a share from 0 to under 1, such as 0.05 or 5%."
         findings.append(cells.finding("co_participation", is_wrong, "co_participation_is_a_share", advice))
