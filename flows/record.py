@@ -110,5 +110,12 @@ class Run:
             result: Result = self.call(name, partial(step, *args, **kwargs))
         outcome = getattr(result, "outcome", result)
         self.views |= getattr(outcome, "views", {})
-        self.findings += getattr(outcome, "findings", [])
+        findings = getattr(outcome, "findings", [])
+        self.findings += map(_for_a_buyer, findings) if self.is_for_a_buyer else findings
         return result
+
+
+def _for_a_buyer(finding: Finding) -> Finding:
+    """A warning about a reinsurer's capital or lines is only a note. Which contracts are in force matters to both."""
+    is_the_sellers = finding.input in ("capital", "optimise") and finding.expectation != "expiring_is_stated"
+    return replace(finding, severity="info") if finding.is_warning and is_the_sellers else finding

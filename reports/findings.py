@@ -57,7 +57,7 @@ def findings_of(views: Views, is_buyer: bool = False) -> dict[str, list[str]]:
 def headlines(views: Views, is_buyer: bool = False) -> list[str]:
     """The few lines that a run prints."""
     book, fits = BookInForce.of(views), views["estimate_fits"]
-    lines = [*warning_lines(views, is_buyer), *(_priced(views, book) if book else [])]
+    lines = [*warning_lines(views), *(_priced(views, book) if book else [])]
     if book and (is_buyer or book.contracts.is_empty()):
         return [*lines, *findings_of(views, is_buyer)["top"], *layering(views)]
     lines += [*_prices(book), *_targets(views), *_capital(views, book), *_lines(views)] if book else []

@@ -12,15 +12,13 @@ _ABOUT_OTHER_THINGS = ("drift", "warehouse", "report", "market", "equilibrium", 
 _MOST_LINES = 5
 
 
-def run_warnings(views: Views, is_buyer: bool) -> pl.DataFrame:
-    """The run's warnings. A buyer's report leaves out those about a reinsurer's capital and lines."""
-    is_the_sellers = pl.col("input").is_in(["capital", "optimise"]) & (pl.col("expectation") != "expiring_is_stated")
-    return views["quality_results"].filter(~(is_the_sellers & is_buyer), severity="warning", is_success=False)
+def run_warnings(views: Views) -> pl.DataFrame:
+    return views["quality_results"].filter(severity="warning", is_success=False)
 
 
-def price_warnings(views: Views, is_buyer: bool = False) -> list[str]:
+def price_warnings(views: Views) -> list[str]:
     """A line for each warning that can move a price: its subject, its first line, and its count of rows."""
-    warnings = run_warnings(views, is_buyer).filter(~pl.col("input").is_in(_ABOUT_OTHER_THINGS))
+    warnings = run_warnings(views).filter(~pl.col("input").is_in(_ABOUT_OTHER_THINGS))
     lines = []
     for subject, message, rows in warnings["input", "message", "failing_rows"].rows():
         first, _, rest = message.partition("\n")
@@ -28,9 +26,9 @@ def price_warnings(views: Views, is_buyer: bool = False) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def warning_lines(views: Views, is_buyer: bool) -> list[str]:
+def warning_lines(views: Views) -> list[str]:
     """The first few of `price_warnings`, shortened for the terminal."""
-    if not (warnings := price_warnings(views, is_buyer)):
+    if not (warnings := price_warnings(views)):
         return []
     more = [f"  and {len(warnings) - _MOST_LINES:,} more."] if len(warnings) > _MOST_LINES else []
     shown = [f"  {shorten(each, 200, placeholder=' ...')}" for each in warnings[:_MOST_LINES]]

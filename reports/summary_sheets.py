@@ -123,7 +123,7 @@ def write_summary(workbook: Any, views: Views, folder: str) -> None:
     prices = f"{run['currency'] or 'USD'}{f' of {year}' if year else ''}"
     page.say(f"Run {run['run_id']}, {run['finished_at']:%Y-%m-%d}. Amounts are in {prices}.", font_color=GREY)
     page.sheet.freeze_panes(2, 0)
-    for warning in price_warnings(views, is_buyer):
+    for warning in price_warnings(views):
         page.say(f"Warning, {warning}", font_color="#b3261e")
     shown = buyers(views, book, _MOST_BUYERS) if is_buyer or book.contracts.is_empty() else []
     page.heading(f"Key figures{f' for {shown[0].name}' * (len(shown) > 1) if shown else ', on the written lines'}")
