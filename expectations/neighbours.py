@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
 import polars as pl
 
 from catre.settings.names import INDUSTRY
 
 FAR_OFF = 200
 """An amount in the wrong unit is a thousand times off. True amounts vary too, so a smaller factor is warned of."""
+NO_FAULT = pl.lit(None, pl.Boolean)
 _FEWEST = 3
 _ALONE = 20
 _SPREADS = 4.5
@@ -43,9 +45,9 @@ def off_scale(amounts: pl.Series) -> pl.Series:
 
 def off_scale_among_peers(frame: pl.DataFrame, name: str) -> pl.Expr:
     """The industry's amounts are rightly far above an insurer's, so each is compared with its own kind."""
-    amounts = frame[name].drop_nulls().to_numpy()
-    if len(amounts) < _FEWEST or amounts.max() < _ALONE * amounts.min():
-        return pl.lit(None, pl.Boolean)
+    amounts = frame[name].to_numpy()
+    if frame[name].count() < _FEWEST or np.nanmax(amounts) < _ALONE * np.nanmin(amounts):
+        return NO_FAULT
     is_industry = pl.col("insurer") == INDUSTRY
     return pl.coalesce(
         off_scale(frame.select(only(kind, pl.col(name))).to_series()) for kind in (is_industry, ~is_industry)

@@ -1,8 +1,10 @@
 """Columns that compare a layer's terms with one another, and with its contract's other layers. Null means no fault."""
 
+from functools import cache, lru_cache
+
 import polars as pl
 
-from catre.expectations.neighbours import off_scale_among_peers, only, repeat_of
+from catre.expectations.neighbours import NO_FAULT, off_scale_among_peers, only, repeat_of
 from catre.terms import TERMS, Term
 
 _ROUNDING = 0.005
@@ -11,13 +13,23 @@ _DAYS_IN_A_CENTURY = 36_526
 
 
 def treaty_comparisons(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.with_columns(
-        **{f"stray_{name}": _stray(term) for name, term in TERMS.items() if term.covers},
-        **_within_a_row(),
-        **_two_forms(),
-        **_across_layers(),
+    given = frozenset(
+        name for name, nulls in zip(frame.columns, frame.null_count().row(0), strict=True) if nulls < frame.height
+    )
+    return frame.with_columns(_places_in_towers()).with_columns(
+        *_comparisons(given.intersection(TERMS)),
         **{f"{name}_off_scale": off_scale_among_peers(frame, name) for name in ("retention", "limit", "premium")},
     )
+
+
+@lru_cache(32)
+def _comparisons(given: frozenset[str]) -> list[pl.Expr]:
+    """`given` are the terms that any row has. On a quote's few rows, building these is slower than working them out."""
+    strays = {
+        f"stray_{name}": _stray(term) if name in given else NO_FAULT for name, term in TERMS.items() if term.covers
+    }
+    columns = strays | _within_a_row() | _two_forms(given) | _across_layers(given)
+    return [column.alias(name) for name, column in columns.items()]
 
 
 def _stray(term: Term) -> pl.Expr:
@@ -65,17 +77,19 @@ def _within_a_row() -> dict[str, pl.Expr]:
     }
 
 
-def _two_forms() -> dict[str, pl.Expr]:
-    column, given = pl.col, pl.col("rate_on_line")
+def _two_forms(given: frozenset[str]) -> dict[str, pl.Expr]:
+    column, rate = pl.col, pl.col("rate_on_line")
     implied = column("premium") / column("placed_limit")
     # A rate on line of 12% may stand for 12.4%, but one of 12.1% may not.
     half_a_digit = pl.coalesce(
-        only((given - given.round(digits)).abs() < 1e-12, 0.5 / 10**digits) for digits in (2, 3, 4)
+        only((rate - rate.round(digits)).abs() < 1e-12, 0.5 / 10**digits) for digits in (2, 3, 4)
     )
-    allowed = half_a_digit.fill_null(0) + _ROUNDING * given
+    allowed = half_a_digit.fill_null(0) + _ROUNDING * rate
     top = column("retention") + column("limit")
     return {
-        "rate_on_line_differs": only((implied - given).abs() > allowed, implied),
+        "rate_on_line_differs": only((implied - rate).abs() > allowed, implied)
+        if "rate_on_line" in given
+        else NO_FAULT,
         "exhaustion_differs": only(
             (top != column("exhaustion")) & ((top / column("exhaustion") - 1).abs() > _ROUNDING), top
         ),
@@ -83,7 +97,7 @@ def _two_forms() -> dict[str, pl.Expr]:
     }
 
 
-def _across_layers() -> dict[str, pl.Expr]:
+def _across_layers(given: frozenset[str]) -> dict[str, pl.Expr]:
     column = pl.col
     same = {name: column(name) for name, term in TERMS.items() if term.is_of_the_contract}
     same |= {
@@ -93,32 +107,37 @@ def _across_layers() -> dict[str, pl.Expr]:
         "lapses": column("is_lapsing"),
         "expiry": column("end"),
     }
-    differing = [only(term.ne_missing(term.first().over("contract_id")), pl.lit(name)) for name, term in same.items()]
-    # Layers that respond to different events, or on different bases, are not one tower.
-    kind = [column(name).fill_null(TERMS[name].neutral) for name in ("ceded", "nth_event", "aggregate_deductible")]
-    top_below = (
-        (column("retention") + column("limit"))
-        .cum_max()
-        .shift()
-        .over("contract_id", *kind[:2], order_by=["retention", "position"])
-    )
+    differing = [
+        only(term.ne_missing(term.first().over("contract_id")), pl.lit(name))
+        for name, term in same.items()
+        if name in given or name == "expiry"
+    ]
+    top_below = column("top_below")
     step = only(
         ~column("cover").is_in(["binary", "quota_share", "rpp"]),
         (column("retention") - top_below) / column("retention"),
     )
-    band = [
-        column("contract_id"),
-        column("retention"),
-        column("limit"),
-        *kind,
-        column("protects_layer"),
-        column("industry_trigger"),
-    ]
     # A band may be shared among providers, as long as their parts come to no more than the whole.
-    is_shared = column("placed").fill_null(1).sum().over(band) <= 1 + 1e-9
+    is_shared = column("placed").fill_null(1).sum().over("band") <= 1 + 1e-9
+    provider = [only(is_shared, column("provider")).alias("provider")] if "provider" in given else []
     return {
-        "repeat_of": repeat_of(*band, only(is_shared, column("provider")).alias("provider")),
+        "repeat_of": repeat_of("band", *provider),
         "differing_term": pl.coalesce(differing),
         "gap": only(step > 1e-6, top_below),
-        "overlap": only((step < -1e-6) & pl.struct(band).is_first_distinct(), top_below),
+        "overlap": only((step < -1e-6) & (column("position") == column("band")), top_below),
     }
+
+
+@cache
+def _places_in_towers() -> list[pl.Expr]:
+    """`top_below` is the highest top among the layers below. `band` is the position of the first row for this layer."""
+    # Layers that respond to different events, or on different bases, are not one tower.
+    *basis, deductible = (
+        pl.col(name).fill_null(TERMS[name].neutral) for name in ("ceded", "nth_event", "aggregate_deductible")
+    )
+    top = (pl.col("retention") + pl.col("limit")).cum_max().shift()
+    band = ["contract_id", "retention", "limit", *basis, deductible, "protects_layer", "industry_trigger"]
+    return [
+        top.over("contract_id", *basis, order_by=["retention", "position"]).alias("top_below"),
+        pl.col("position").min().over(band).alias("band"),
+    ]

@@ -39,11 +39,13 @@ class _Faults(NamedTuple):
 
 
 def _headings(layers: pl.DataFrame) -> dict[str, _Heading]:
-    rows = layers.with_columns(
-        pl.col("priority").fill_null(1), pl.col("net_of").fill_null([]), pl.col("option").fill_null("")
-    )
-    firsts = rows.select(_Heading._fields).drop_nulls().unique("contract_id", keep="first", maintain_order=True)
-    return {row[0]: _Heading(*row) for row in firsts.rows()}
+    """From each contract's first row that has all of its heading. A row that does not is refused elsewhere."""
+    headings: dict[str, _Heading] = {}
+    for name, insurer, inception, end, priority, net_of, cover, option in layers[list(_Heading._fields)].rows():
+        if name not in headings and None not in (name, insurer, inception, end, cover):
+            priority = 1 if priority is None else priority
+            headings[name] = _Heading(name, insurer, inception, end, priority, net_of or [], cover, option or "")
+    return headings
 
 
 def _by_insurer(headings: dict[str, _Heading]) -> dict[str, list[_Heading]]:
@@ -80,7 +82,8 @@ def inuring_faults(treaties: pl.DataFrame, book: pl.DataFrame | None = None) -> 
         by_insurer, loop = _by_insurer(headings), _loop(headings)
         found = {name: _faults(own, by_insurer[own.insurer], loop) for name, own in headings.items()}
     else:
-        standing = _headings(book.filter(pl.col("insurer").is_in(treaties["insurer"].drop_nulls().to_list())))
+        is_theirs = pl.col("insurer").is_in([each.insurer for each in headings.values()])
+        standing = _headings(book[list(_Heading._fields)].filter(is_theirs))
         by_insurer = _by_insurer(standing)
         found = {
             name: _faults(own, by_insurer[own.insurer], _loop(standing | {name: own})) for name, own in headings.items()

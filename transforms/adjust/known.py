@@ -43,7 +43,8 @@ def _names(kind: str, inputs: Frames) -> set[str]:
 
 
 def months_lacking(series: MonthlySeries | None, dates: pl.Series, is_needed: pl.Series) -> pl.Series:
-    details = pl.repeat(None, len(dates), dtype=pl.String, eager=True)
+    """For each date that is needed and that the series does not reach, what to say of it. Null for the others."""
+    details = pl.Series([None], dtype=pl.String).new_from_index(0, len(dates))
     if series is None:
         return details
     months = months_of(dates)

@@ -11,7 +11,7 @@ from catre.settings.names import ALL_PERILS, INDUSTRY, NATIONAL, name_key
 from catre.transforms.adjust.oed_perils import perils_meant
 from catre.transforms.adjust.options import with_option_ids
 from catre.transforms.adjust.states import state_key
-from catre.transforms.adjust.treaty_terms import as_treaties
+from catre.transforms.adjust.treaty_terms import as_treaties, settled
 from catre.transforms.covers import CASCADING, cover_named
 from catre.transforms.data import Frames, categories
 
@@ -20,7 +20,7 @@ OTHER_STATES = "other states"
 
 
 def mapped(names: pl.Series, rename: Callable[[str], str | None]) -> pl.Series:
-    renamed = {name: rename(name) for name in names.drop_nulls().unique(maintain_order=True)}
+    renamed = {name: rename(name) for name in names.unique(maintain_order=True).to_list() if name is not None}
     if all(name == new for name, new in renamed.items()):
         return names
     return names.replace_strict(renamed, default=None, return_dtype=pl.String)
@@ -131,7 +131,10 @@ def label_table(table: pl.DataFrame, labels: Labels) -> pl.DataFrame:
 
 
 def label_inputs(inputs: Frames, labels: Labels) -> Frames:
-    """The inputs with their names made uniform. Rows with faults pass through, to be refused by validation."""
+    """The inputs with their names made uniform, and each schedule's terms `settled`.
+
+    Rows with faults pass through, to be refused by validation.
+    """
     labelled = dict(inputs)
     if (events := inputs.get("events")) is not None:
         peril = mapped(events["peril"], labels.listed_peril)
@@ -164,17 +167,21 @@ def label_inputs(inputs: Frames, labels: Labels) -> Frames:
 def _label_layers(treaties: pl.DataFrame, labels: Labels) -> pl.DataFrame:
     listed = _each_mapped(treaties["perils"], labels.peril).to_list()
     meant = [perils_meant(names or [ALL_PERILS], labels.modelled_perils, labels.gathered_peril) for names in listed]
-    treaties = treaties.with_columns(mapped(treaties["option"], Vocabulary([], is_lower=False)))
-    return with_option_ids(treaties).with_columns(
+    if treaties["limit_group"].count():
+        treaties = treaties.with_columns(mapped(treaties["limit_group"], name_key))
+    if treaties["option"].count():
+        treaties = with_option_ids(treaties.with_columns(mapped(treaties["option"], Vocabulary([], is_lower=False))))
+    cascades = [cascade or (cover and _cascade_named(cover)) for cascade, cover in treaties["cascade", "cover"].rows()]
+    labelled = treaties.with_columns(
         mapped(treaties["insurer"], labels.insurer),
         mapped(treaties["cover"], cover_named),
-        treaties["cascade"].fill_null(mapped(treaties["cover"], _cascade_named)),
-        mapped(treaties["limit_group"], name_key),
         _each_mapped(treaties["regions"], labels.region),
         _each_mapped(pl.Series("perils", [names for names, _ in meant], pl.List(pl.String)), str),
         _each_mapped(treaties["excluded_perils"], labels.peril),
+        cascade=pl.Series(cascades, dtype=pl.String),
         peril_doubt=pl.Series([doubt for _, doubt in meant], dtype=pl.String),
     )
+    return settled(labelled)
 
 
 def _cascade_named(cover: str) -> str | None:

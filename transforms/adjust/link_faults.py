@@ -19,21 +19,26 @@ _SCHEMA = dict.fromkeys(("protection_fault", "group_fault", "group_doubt"), pl.S
 
 def link_faults(treaties: pl.DataFrame, book: pl.DataFrame | None = None) -> pl.DataFrame:
     """A row for each of `treaties`. With a `book`, they are candidates that each join it alone."""
-    is_linked = (pl.col("cover") == RPP) | pl.col("limit_group").is_not_null() | pl.col("shared_limit").is_finite()
-    if not treaties.select(is_linked.any()).item():
-        return pl.DataFrame(schema=_SCHEMA).clear(treaties.height)
+    if not ((treaties["cover"] == RPP).any() or treaties["limit_group"].count() or treaties["shared_limit"].count()):
+        return pl.DataFrame(dict.fromkeys(_SCHEMA, [None] * treaties.height), schema=_SCHEMA)
     rows, standing = treaties.select(_COLUMNS).to_dicts(), defaultdict(list)
     if book is not None:
         # A candidate is in money of its inception.
         book = book.with_columns(pl.col("shared_limit") / pl.col("restated_by"))
     for row in rows if book is None else book.select(_COLUMNS).to_dicts():
         standing[row["insurer"], row["inception"]].append(row)
-    found = []
+    found, candidates = [], {row["contract_id"] for row in rows} - {None}
     for row in rows:
         own = [] if book is None else [each for each in rows if each["contract_id"] == row["contract_id"]]
         beside = [*standing[row["insurer"], row["inception"]], *own]
         group = [each for each in beside if each["limit_group"] == row["limit_group"]] if row["limit_group"] else []
-        found.append((_protection(row, beside), _group_fault(row, group), _group_doubt(row, group)))
+        fault = _protection(row, beside)
+        if fault and book is not None and row["protects"] in candidates - {each["contract_id"] for each in beside}:
+            fault = (
+                f"{row['protects']} is another candidate, and each is quoted alone against the book. To price an RPP "
+                "with its contract, give both one option in treaties, and run."
+            )
+        found.append((fault, _group_fault(row, group), _group_doubt(row, group, book is not None)))
     return pl.DataFrame(found, schema=_SCHEMA, orient="row")
 
 
@@ -75,9 +80,10 @@ def _group_fault(row: _Row, group: list[_Row]) -> str | None:
     return None
 
 
-def _group_doubt(row: _Row, group: list[_Row]) -> str | None:
+def _group_doubt(row: _Row, group: list[_Row], is_quote: bool) -> str | None:
     if len(group) == 1:
-        return "No other layer of this insurer and inception is in this group, so it has the shared_limit to itself."
+        alone = "No other layer of this insurer and inception is in this group, so it has the shared_limit to itself."
+        return alone + " Each candidate is quoted alone against the book." * is_quote
     below = {
         each["contract_id"]: None
         for each in group

@@ -12,8 +12,6 @@ def with_option_ids(treaties: pl.DataFrame) -> pl.DataFrame:
 
     An id on rows of one inception with and without an option stays, to be refused: a cell may have been left empty.
     """
-    if not treaties["option"].count():
-        return treaties
     contract, group = _naming(treaties, "contract_id"), _naming(treaties, "limit_group")
     options, text = treaties["option"], pl.String
     return treaties.with_columns(

@@ -31,8 +31,10 @@ class Period(NamedTuple):
 
 def periods_of(layers: pl.DataFrame) -> list[Period]:
     """One for each contract that is bought, and so none for an option."""
-    firsts = layers.filter(pl.col("option").is_null(), pl.col("contract_id").is_first_distinct())
-    return [Period(*row) for row in firsts.select(Period._fields).rows()]
+    firsts: dict[str, tuple[Period, str | None]] = {}
+    for *terms, option in layers[[*Period._fields, "option"]].rows():
+        firsts.setdefault(terms[0], (Period(*terms), option))
+    return [period for period, option in firsts.values() if option is None]
 
 
 @dataclass(frozen=True)
@@ -112,8 +114,8 @@ def expected_on_lines(priced_layers: pl.DataFrame) -> dict[str, float]:
 
 def unknown_renewals(treaties: pl.DataFrame, book: pl.DataFrame | None) -> pl.Series:
     """For each row, null or what is wrong with its `renews`. With a `book`, the treaties are candidates for it."""
-    bought = (treaties if book is None else book).filter(pl.col("option").is_null())
-    known = dict.fromkeys(bought["contract_id"].drop_nulls()) if treaties["renews"].count() else {}
+    listed = (treaties if book is None else book)["contract_id", "option"].rows() if treaties["renews"].count() else []
+    known = {name: None for name, option in listed if name is not None and option is None}
 
     def fault(own: str, name: str) -> str | None:
         if name == own and book is None:

@@ -121,10 +121,10 @@ def shares_lookup(shares: pl.DataFrame, premiums: pl.DataFrame, insurers: list[s
 
 def whole_markets(layers: pl.DataFrame, shares: Shares, models: Sequence[VendorModel]) -> list[Finding]:
     """A cedant that is alone in a region bears all of the industry's loss there."""
-    owners = {owner for model in models for owner in model.tables}
     whole: dict[str, None] = {}
-    for insurer, year in layers.select("insurer", pl.col("inception").dt.year()).unique(maintain_order=True).rows():
-        if insurer not in owners and (filed := filing_year(shares.years_filed.get(insurer, []), year)):
+    for insurer, inception in dict.fromkeys(layers["insurer", "inception"].rows()):
+        filed = filing_year(shares.years_filed.get(insurer, []), inception.year)
+        if filed and not any(insurer in model.tables for model in models):
             own = shares.by_filing.get((insurer, filed), {})
             regions = [region for region in own if region != NATIONAL] or list(own)
             whole |= {f"{insurer} in {region}, {filed}": None for region in regions if own[region] > 1 - _ROUNDING}

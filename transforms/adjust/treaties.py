@@ -1,6 +1,7 @@
 """Treaty layers in dollars of the base year, with their defaults filled in and their premiums discounted."""
 
 import math
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ from catre.errors import Finding, count, guess, some, warning
 from catre.settings.inputs import Input
 from catre.terms import TERMS
 from catre.transforms.adjust.money import MonthlySeries, PriceLevel, months_of
-from catre.transforms.adjust.treaty_terms import is_in_use, settled
+from catre.transforms.adjust.treaty_terms import is_in_use
 from catre.transforms.contract_time import years_between
 from catre.transforms.covers import DEFAULT_COVER
 
@@ -31,47 +32,54 @@ def adjust_treaties(
     findings: list[Finding],
     name: str = "treaties",
 ) -> pl.DataFrame:
-    """A row per layer: contracts in reading order, and each one's layers from the lowest up."""
-    treaties = settled(treaties)
-    treaties = treaties.with_columns(
-        term_years=pl.Series([years_between(*term) for term in treaties["inception", "end"].rows()])
-    )
-    findings += _default_cover(name, treaties) + (_long_terms(treaties) if name == "treaties" else [])
-    factor = pl.Series(prices.dated(name, options, treaties["inception"], findings))
-    rate, has_premium = np.zeros(treaties.height), treaties["premium"].is_not_null()
+    """Takes labelled treaties. Gives a row per layer: contracts in reading order, each from its lowest layer up."""
+    term_years = pl.Series([years_between(*term) for term in treaties["inception", "end"].rows()], dtype=pl.Float64)
+    findings += _default_cover(name, treaties) + (_long_terms(treaties, term_years) if name == "treaties" else [])
+    factor = prices.dated(name, options, treaties["inception"], findings)
+    rate = np.zeros(treaties.height)
     if rates is not None:
+        months, has_premium = months_of(treaties["inception"]), treaties["premium"].is_not_null().to_numpy()
         # A layer with no premium is discounted too, where it can be, or its deposit would move once it had one.
-        rate = np.nan_to_num(rates.at(months_of(treaties["inception"]))) / 100
-        months = months_of(treaties["inception"].filter(has_premium))
-        rate[has_premium.to_numpy()] = rates.needed(months, name, findings) / 100
+        rate = np.nan_to_num(rates.at(months)) / 100
+        rate[has_premium] = rates.needed(months[has_premium], name, findings) / 100
+    given = treaties.with_columns(term_years=term_years, restated_by=pl.Series(factor), interest=pl.Series(rate))
+    layers = given.with_columns(_filled_and_restated())[_in_tower_order(treaties)]
+    return layers.with_columns(premium_npv=pl.col("premium") * pl.col("discount")).drop("interest", "file")
+
+
+@cache
+def _filled_and_restated() -> list[pl.Expr]:
     # With an aggregate limit and no count, the limit is restored until the aggregate is spent, and by default free.
     is_restored = (
         (pl.col("cover") == "occurrence") & pl.col("reinstatements").is_null() & is_in_use(TERMS["aggregate_limit"])
     )
-    return (
-        treaties.with_columns(
-            pl.col("reinstatements").fill_null(pl.when(is_restored).then(math.inf)),
-            pl.col("reinstatement_rates").fill_null(pl.when(is_restored).then([0.0])),
-            nominal_retention="retention",
-            nominal_limit="limit",
-            nominal_premium="premium",
-            expiry=pl.col("end").dt.offset_by("-1d"),
-        )
-        .with_columns(pl.col(name).fill_null(term.neutral) for name, term in TERMS.items() if term.neutral is not None)
-        .with_columns(pl.col(name) * factor for name, term in TERMS.items() if term.kind in ("money", "limit"))
-        .with_columns(
-            discount=premium_npv(pl.lit(1), pl.lit(pl.Series(rate)), pl.col("term_years").clip(upper_bound=1))
-        )
-        .with_columns(premium_npv=pl.col("premium") * pl.col("discount"), restated_by=factor)
-        .with_row_index("position")
-        .sort(pl.col("position").min().over("contract_id"), "retention", "position")
-        .drop("position", "file")
-    )
+    terms = {
+        "reinstatements": pl.col("reinstatements").fill_null(pl.when(is_restored).then(math.inf)),
+        "reinstatement_rates": pl.col("reinstatement_rates").fill_null(pl.when(is_restored).then([0.0])),
+    }
+    for name, term in TERMS.items():
+        if term.neutral is not None:
+            terms[name] = terms.get(name, pl.col(name)).fill_null(term.neutral)
+        if term.kind in ("money", "limit"):
+            terms[name] = terms.get(name, pl.col(name)) * pl.col("restated_by")
+    return [
+        *terms.values(),
+        *(pl.col(name).alias(f"nominal_{name}") for name in ("retention", "limit", "premium")),
+        pl.col("end").dt.offset_by("-1d").alias("expiry"),
+        premium_npv(pl.lit(1), pl.col("interest"), pl.col("term_years").clip(upper_bound=1)).alias("discount"),
+    ]
+
+
+def _in_tower_order(treaties: pl.DataFrame) -> list[int]:
+    rows, first_row = treaties["contract_id", "retention"].rows(), dict[str, int]()
+    keys = [(first_row.setdefault(name, at), retention) for at, (name, retention) in enumerate(rows)]
+    return sorted(range(len(rows)), key=keys.__getitem__)
 
 
 def _default_cover(name: str, treaties: pl.DataFrame) -> list[Finding]:
-    if (defaulted := treaties.filter(~pl.col("has_cover"))).is_empty():
+    if treaties["has_cover"].all():
         return []
+    defaulted = treaties.filter(~pl.col("has_cover"))
     cover, layers = defaulted["cover"][0], defaulted.height
     message = f"{count(layers, 'layer')} with no cover {'was' if layers == 1 else 'were'} priced as {cover}"
     if cover == DEFAULT_COVER:
@@ -81,8 +89,10 @@ def _default_cover(name: str, treaties: pl.DataFrame) -> list[Finding]:
     return [guess(name, "cover_is_given", message, "warning")]
 
 
-def _long_terms(treaties: pl.DataFrame) -> list[Finding]:
-    long = treaties.filter(pl.col("term_years") > 1, ~is_in_use(TERMS["term_limit"]))["contract_id"]
+def _long_terms(treaties: pl.DataFrame, term_years: pl.Series) -> list[Finding]:
+    if not (is_long := term_years > 1).any():
+        return []
+    long = treaties.filter(is_long, ~is_in_use(TERMS["term_limit"]))["contract_id"]
     message = (
         f"The term of {some(long.unique(maintain_order=True))} is over twelve months. The premium was taken as annual, "
         "and the figures are for the first twelve months, but for term_expected_loss and term_attach_probability. "

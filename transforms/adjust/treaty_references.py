@@ -14,15 +14,15 @@ from catre.transforms.adjust.known import Known, months_lacking
 from catre.transforms.adjust.link_faults import link_faults
 from catre.transforms.adjust.renewals import unknown_renewals
 from catre.transforms.adjust.shares import filing_year
-from catre.transforms.adjust.treaty_terms import THE_BOOK, settled
+from catre.transforms.adjust.treaty_terms import THE_BOOK
 from catre.transforms.covers import COVERS
 
 
 def treaty_references(
     treaties: pl.DataFrame, known: Known, settings: Settings, book: pl.DataFrame | None = None, name: str = "treaties"
 ) -> pl.DataFrame:
-    """With a `book`, the treaties are candidates for it, in money of their own inception."""
-    treaties, options = settled(treaties), settings.inputs.given()[name]
+    """Takes labelled treaties. With a `book`, they are candidates for it, in money of their own inception."""
+    options = settings.inputs.given()[name]
     inception, cpi = treaties["inception"], None if options.price_year and book is None else known.cpi
     return treaties.with_columns(
         *_share_columns(treaties, known, book is not None),

@@ -32,42 +32,54 @@ def settled(treaties: pl.DataFrame) -> pl.DataFrame:
     Adds `end`, the first day not covered; `has_cover`; and `is_lapsing`, which is null where `lapses` is neither yes
     nor no. `renews` becomes an empty list for new business.
     """
-    cover, limit = pl.col("cover"), pl.col("limit")
+    dates = treaties["inception", "expiry", "term_months"].rows()
     treaties = treaties.with_columns(
-        cover.fill_null(pl.when(pl.col("protects").is_not_null()).then(pl.lit(RPP))),
-        pl.col("cascade").str.to_lowercase().replace(_YES_OR_NO).fill_null("no"),
+        *_ANSWERS_READ,
+        end=pl.Series([_end(*each) for each in dates], dtype=pl.Date),
+        end_by_months=pl.Series(
+            [_end(first, None, months) if months else None for first, _, months in dates], dtype=pl.Date
+        ),
     )
+    if treaties["cover"].has_nulls():
+        treaties = treaties.with_columns(pl.col("cover").fill_null(_default_cover()))
+    return treaties.with_columns(_AMOUNTS_FILLED)
+
+
+def _default_cover() -> pl.Expr:
+    """Occurrence, if any layer with no cover has a term that the usual default does not take."""
     beyond_the_default = [
         is_in_use(term) for term in TERMS.values() if DEFAULT_COVER not in (term.covers or [DEFAULT_COVER])
     ]
-    is_occurrence = (cover.is_null() & pl.any_horizontal(beyond_the_default)).any()
-    is_quota_share, time = cover == "quota_share", pl.col("reinstatement_time").str.to_lowercase()
+    is_occurrence = (pl.col("cover").is_null() & pl.any_horizontal(beyond_the_default)).any()
+    return pl.when(is_occurrence).then(pl.lit("occurrence")).otherwise(pl.lit(DEFAULT_COVER))
+
+
+def _answers_read() -> list[pl.Expr]:
+    cover = pl.col("cover").fill_null(pl.when(pl.col("protects").is_not_null()).then(pl.lit(RPP)))
     renews, lapses = pl.col("renews"), pl.col("lapses").fill_null("no").str.to_lowercase()
     is_new = (renews.list.len() == 1) & (renews.list.first().str.to_lowercase() == NEW_BUSINESS)
-    dates = treaties["inception", "expiry", "term_months"].rows()
-    return (
-        treaties.with_columns(
-            renews=pl.when(is_new).then(renews.list.head(0)).otherwise(renews),
-            is_lapsing=lapses.replace_strict(_ANSWERS, default=None, return_dtype=pl.Boolean),
-            has_cover=cover.is_not_null(),
-            cover=cover.fill_null(pl.when(is_occurrence).then(pl.lit("occurrence")).otherwise(pl.lit(DEFAULT_COVER))),
-            reinstatement_time=time.str.replace(r"^pro[ _-]?rata(?: temporis| as to time)?$", "pro_rata"),
-            end=pl.Series([_end(*each) for each in dates], dtype=pl.Date),
-            end_by_months=pl.Series(
-                [_end(first, None, months) if months else None for first, _, months in dates], dtype=pl.Date
-            ),
-        )
-        .with_columns(pl.col("retention").fill_null(pl.when(is_quota_share | (cover == RPP)).then(0.0)))
-        .with_columns(
-            limit=pl.coalesce(limit, pl.col("exhaustion") - pl.col("retention"), pl.when(is_quota_share).then(math.inf))
-        )
-        .with_columns(placed_limit=limit * pl.col("placed").fill_null(1))
-        .with_columns(
-            pl.col("premium").fill_null(
-                pl.when(limit.is_finite()).then(pl.col("rate_on_line") * pl.col("placed_limit"))
-            )
-        )
-    )
+    time = pl.col("reinstatement_time").str.to_lowercase()
+    return [
+        cover,
+        cover.is_not_null().alias("has_cover"),
+        pl.col("cascade").str.to_lowercase().replace(_YES_OR_NO).fill_null("no"),
+        pl.when(is_new).then(renews.list.head(0)).otherwise(renews),
+        lapses.replace_strict(_ANSWERS, default=None, return_dtype=pl.Boolean).alias("is_lapsing"),
+        time.str.replace(r"^pro[ _-]?rata(?: temporis| as to time)?$", "pro_rata"),
+    ]
+
+
+def _amounts_filled() -> list[pl.Expr]:
+    is_quota_share = pl.col("cover") == "quota_share"
+    retention = pl.col("retention").fill_null(pl.when(is_quota_share | (pl.col("cover") == RPP)).then(0.0))
+    limit = pl.coalesce("limit", pl.col("exhaustion") - retention, pl.when(is_quota_share).then(math.inf))
+    placed_limit = limit * pl.col("placed").fill_null(1)
+    premium = pl.col("premium").fill_null(pl.when(limit.is_finite()).then(pl.col("rate_on_line") * placed_limit))
+    return [retention, limit, placed_limit.alias("placed_limit"), premium]
+
+
+# Built once, since on a quote's few rows an expression takes longer to build than to work out.
+_ANSWERS_READ, _AMOUNTS_FILLED = _answers_read(), _amounts_filled()
 
 
 def as_treaties(retro: pl.DataFrame) -> pl.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from catre.transforms.compiling import compiled
-from catre.transforms.data import Floats, Ints, Longs, Records
+from catre.transforms.data import Floats, Ints, Longs, Records, sums_at
 from catre.transforms.draws.keys import Keys
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.packing import packed_arrays, unpacked_arrays
@@ -114,11 +114,17 @@ def _in_a_block(contracts: Sequence[int], betas: Floats, block: Block) -> list[l
     loss, paid = block.yearly(np.array(contracts), is_written=True), block.by_event.of(contracts)
     by_beta = loss * betas[0]
     if betas_differ(betas):
-        by_beta = np.bincount(paid["year"], paid["written"] * betas[paid["cell"]], block.years).astype(float)
-    by_occurrence = np.bincount(paid["occurrence"], paid["written"]).astype(float)
-    year, occurrences = np.zeros(len(by_occurrence), np.int32), np.flatnonzero(by_occurrence)
-    year[paid["occurrence"]] = paid["year"] + block.first_year
-    return [[loss, by_beta, year[occurrences], by_occurrence[occurrences], occurrences]]
+        by_beta = sums_at(paid["year"], paid["written"] * betas[paid["cell"]], block.years)
+    # One contract is paid on few of a block's occurrences, so the sums are kept for those alone.
+    occurrence = paid["occurrence"].astype(np.int64)
+    is_paid = np.zeros(occurrence.max(initial=0) + 1, dtype=bool)
+    is_paid[occurrence[paid["written"] != 0]] = True
+    # Place 0 takes the recoveries on occurrences where nothing is written, and is dropped.
+    occurrences, place = np.flatnonzero(is_paid), np.zeros(len(is_paid), np.int32)
+    place[occurrences] = np.arange(1, len(occurrences) + 1)
+    own, year = place[occurrence], np.zeros(len(occurrences) + 1, np.int32)
+    year[own] = paid["year"] + block.first_year
+    return [[loss, by_beta, year[1:], sums_at(own, paid["written"], len(year))[1:], occurrences]]
 
 
 class KeptYears(NamedTuple):

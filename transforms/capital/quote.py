@@ -14,12 +14,19 @@ from catre.transforms.adjust.renewals import Membership, Period, periods_of
 from catre.transforms.capital.book_years import BookYears, KeptYears, book_years
 from catre.transforms.capital.premium import MUCH_UNPAID, Costing, adequacy
 from catre.transforms.capital.sections import Sections
-from catre.transforms.capital.standing import Standing, solvency, solvency_by_half, tail_figures
+from catre.transforms.capital.standing import (
+    Standing,
+    near_the_assets,
+    single_year_error,
+    solvency,
+    solvency_by_half,
+    tail_figures,
+)
 from catre.transforms.capital.target import tail_payments, target_prices, whole_target
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio
 from catre.transforms.hazard.timeline import Memo
-from catre.transforms.price.losses import net_premium, with_prices
+from catre.transforms.price.losses import with_prices
 from catre.transforms.price.modelled import modelled
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.contracts import Cedants
@@ -100,17 +107,11 @@ class Quoter:
         """
         own, (joining,), period = submitted or self.exposure, periods_of(layers), self.settings.pricing.return_period
         book = Membership.on(day, self.periods, self.settings.capital.expiring, joining)
-        replaced = frozenset(replacing).difference(joining.renews or (), book.superseded)
+        replaced = _replaced(replacing, book, joining)
         if joining.contract_id in book.members - replaced:
             message = f"{joining.contract_id} is the id of a contract in the book. Give the candidate another"
             raise Refusal(f"{message}, or name it in --replacing.", "quote")
-        if replaced:
-            is_left = pl.col("contract_id").is_in(list(book.members - replaced))
-            orphans = self.layers.filter(is_left, pl.col("protects").is_in(list(replaced)))
-            for protection, protected in orphans["contract_id", "protects"].rows():
-                raise Refusal(
-                    f"{protection} protects {protected}, which would leave the book. Replace it too.", "quote"
-                )
+        self._require_protected(book.members, replaced)
         before, without = self._book(book.members), self._book(book.members, replaced)
         changed, others, inured_to = self._beside(layers, book.members, replaced)
         (candidate, *_) = own.cedants.contracts(changed)
@@ -136,7 +137,9 @@ class Quoter:
         if absent := sorted(replaced - book.members):
             message = f"{some(absent)} is no longer in force on {day}, or not yet, so replacing it takes nothing out."
             findings.append(warning("quote", "replaced_is_in_force", message))
-        findings += _findings(candidate, inured_to, day, whole.row(0, named=True))
+        findings += _findings(candidate, inured_to, day)
+        if self.settings.report.audience == "seller":
+            findings += _unpaid_claims(candidate, technical)
         return Quote(targets.layers.with_columns(capital_used="capital", as_at=day), whole, findings)
 
     def bought(
@@ -144,12 +147,20 @@ class Quoter:
     ) -> tuple[pl.DataFrame, frozenset[str]]:
         """The insurer's layers, with any candidate's first, and the contracts that would then be in the book."""
         joining = None if layers is None else periods_of(layers)[0]
-        members = Membership.on(day, self.periods, self.settings.capital.expiring, joining).members - set(replacing)
-        old = self.layers.filter(insurer=insurer)
+        book = Membership.on(day, self.periods, self.settings.capital.expiring, joining)
+        self._require_protected(book.members, _replaced(replacing, book, joining))
+        members, old = book.members - set(replacing), self.layers.filter(insurer=insurer)
         if layers is None or joining is None:
             return _less(old, frozenset(replacing)), members
         name, gone = joining.contract_id, frozenset(replacing).difference(joining.renews or ())
         return pl.concat([layers, _less(old, gone | {name}, name)], how="vertical_relaxed"), members | {name}
+
+    def _require_protected(self, members: frozenset[str], replaced: frozenset[str]) -> None:
+        """An RPP left without its contract would pay nothing, and still be paid for."""
+        for protection, protected in self.layers["contract_id", "protects"].rows() if replaced else ():
+            if protected in replaced and protection in members - replaced:
+                message = f"{protection} protects {protected}, which would leave the book. Replace it too."
+                raise Refusal(message, "quote")
 
     def _standing(self, years: BookYears) -> Standing:
         return Standing(years, self.settings.capital, self.settings.pricing.return_period, self._sections)
@@ -203,6 +214,11 @@ class Quoter:
         return [each for each in self.exposure.cedants.contracts(layers) if each.contract_id in names] if names else []
 
 
+def _replaced(replacing: Sequence[str], book: Membership, joining: Period | None) -> frozenset[str]:
+    """A contract that has been renewed, by the candidate or another, is out of the book already."""
+    return frozenset(replacing).difference((joining and joining.renews) or (), book.superseded)
+
+
 def _less(layers: pl.DataFrame, names: frozenset[str], successor: str | None = None) -> pl.DataFrame:
     """Without these contracts. One that was net of any of them is net of the `successor`, if there is one."""
     net_of = pl.col("net_of")
@@ -231,9 +247,12 @@ def _technical(
     parts["extra_assets"], parts["extra_expected_loss"] = parts.pop("assets"), parts.pop("expected_loss")
     by_half = solvency_by_half(loss, by_beta, before.standard, after[1], before.sections) - before.solvency_by_half
     premiums = costing.parts(*by_half)["technical_premium"]
+    # More assets cost more capital, and leave less unpaid in the years that default.
+    assets_error = single_year_error(near_the_assets(loss, before.standard), before.near_the_assets)
+    error = costing.parts(*assets_error * np.array([[0], [1], [-before.standard.default_probability], [0]]))
     alone = after if without.standard is before.standard else solvency(loss, by_beta, without.standard)
     return parts | {
-        "technical_premium_se": np.array([premiums.std() if len(premiums) > 1 else np.nan]),
+        "technical_premium_se": np.hypot(premiums.std() if len(premiums) > 1 else np.nan, error["technical_premium"]),
         "own_premium": costing.parts(*(alone - without.solvency)[:, None])["technical_premium"],
     }
 
@@ -243,29 +262,22 @@ def _for_the_broker(by_layer: pl.DataFrame, own_premium: Floats, technical_premi
 
     A tower's deposit is taken to be spread over its layers as their pure premiums are.
     """
-    line, pure = pl.col("written"), pl.col("pure_premium")
-    part = pl.when(pure.sum() > 0).then(pure / pure.sum()).otherwise(1 / pl.len())
-    sums = by_layer.select(
-        kept=(part * line * net_premium(pl.col("discount"), pl.col("reinstatement_factor"))).sum(),
-        net=(line * pl.col("net_premium")).sum(),
-        placed_limit=pl.col("placed_limit").sum(),
-        restated_by=pl.col("restated_by").first(),
-        written=(part * line).sum(),
+    line, pure, net, limit = (
+        by_layer[name].to_numpy() for name in ("written", "pure_premium", "net_premium", "placed_limit")
     )
-    kept, net, placed_limit, restated_by, written = sums.to_numpy().T
+    part = pure / pure.sum() if pure.sum() > 0 else np.full(len(pure), 1 / len(pure))
+    kept = (part * line * by_layer["net_of_a_deposit"].to_numpy()).sum(keepdims=True)
     deposit = ratio(own_premium, kept)
     return {
-        "written": written,
-        "adequacy": adequacy(net, technical_premium),
+        "written": (part * line).sum(keepdims=True),
+        "adequacy": adequacy((line * net).sum(keepdims=True), technical_premium),
         "technical_deposit": deposit,
-        "nominal_technical_deposit": deposit / restated_by,
-        "technical_rate_on_line": ratio(deposit, placed_limit),
+        "nominal_technical_deposit": deposit / by_layer["restated_by"][0],
+        "technical_rate_on_line": ratio(deposit, limit.sum(keepdims=True)),
     }
 
 
-def _findings(
-    candidate: Contract, inured_to: Sequence[Contract], day: date, figures: dict[str, float]
-) -> list[Finding]:
+def _findings(candidate: Contract, inured_to: Sequence[Contract], day: date) -> list[Finding]:
     name, findings = candidate.contract_id, []
     if above := [each.contract_id for each in inured_to]:
         message = (
@@ -279,10 +291,13 @@ def _findings(
             "renews a contract there, name that in renews."
         )
         findings.append(warning("quote", "candidate_is_in_force", message))
-    if figures["default_value"] > MUCH_UNPAID * figures["extra_expected_loss"] > 0:
-        message = (
-            f"Over {MUCH_UNPAID:.0%} of the expected loss of {name} falls in years when the book defaults. "
-            "The technical premium does not charge for claims that go unpaid."
-        )
-        findings.append(warning("quote", "claims_are_paid", message))
     return findings
+
+
+def _unpaid_claims(candidate: Contract, technical: dict[str, Floats]) -> list[Finding]:
+    is_much = technical["default_value"][0] > MUCH_UNPAID * technical["extra_expected_loss"][0] > 0
+    message = (
+        f"Over {MUCH_UNPAID:.0%} of the expected loss of {candidate.contract_id} falls in years when the book "
+        "defaults. The technical premium does not charge for claims that go unpaid."
+    )
+    return [warning("quote", "claims_are_paid", message)] if is_much else []

@@ -1,5 +1,6 @@
 """A book's figures, of which a quote gives the changes."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,37 +10,81 @@ from catre.settings.analyses import Capital
 from catre.transforms.capital.book import BookLosses, least_assets, paid_share
 from catre.transforms.capital.book_years import BookYears
 from catre.transforms.capital.sections import Sections
-from catre.transforms.data import Floats
+from catre.transforms.data import Flags, Floats, sums_at
 from catre.transforms.simulate.ranks import curve_of
 
 _SPARE_YEARS = 400
 
 
 def solvency(loss: Floats, by_beta: Floats, standard: Capital) -> Floats:
-    """Expected loss, assets, default value, and paid claims weighted by beta."""
-    book = BookLosses.of(loss, standard)
-    return np.array(
-        [book.expected_loss, book.assets, book.default_value, (by_beta * paid_share(loss, book.assets)).mean()]
-    )
+    """A book's expected loss, assets, default value, and paid claims weighted by beta, from its yearly losses."""
+    # Which year is which does not matter here, and sorting the amounts is much quicker than ranking the years.
+    book = BookLosses.of(np.sort(loss), standard)
+    beta_claims = (by_beta * paid_share(loss, book.assets)).mean()
+    return np.array([book.expected_loss, book.assets, book.default_value, beta_claims])
 
 
 def solvency_by_half(loss: Floats, by_beta: Floats, standard: Capital, assets: float, sections: Sections) -> Floats:
-    """The same on each half of the years: (figure, half). Years far below the whole book's `assets` count as one."""
-    top = min(3 * int((loss > assets).sum()) + _SPARE_YEARS, len(loss))
-    worst = np.argsort(loss)[-top:]
-    worst_loss, worst_by_beta, worst_section = loss[worst], by_beta[worst], sections.of_year[worst]
+    """The figures of `solvency` on each half of the years, with the axes (figure, half).
+
+    Where the assets are one year's loss, a half takes the mean of the years near that one: see `single_year_error`.
+    Years far below the whole book's `assets` cannot default in any half, so they are taken together.
+    """
+    is_quantile, rank = standard.default_ratio is None, standard.default_probability * len(loss)
+    top = min(int(2 * rank if is_quantile else 3 * (loss > assets).sum()) + _SPARE_YEARS, len(loss))
+    chosen = np.argpartition(loss, -top)[-top:]
+    chosen = chosen[np.argsort(-loss[chosen])]
+    worst, is_in = loss[chosen], sections.halves[:, sections.of_year[chosen]]
     sums = np.array([sections.sizes, *(np.bincount(sections.of_year, each) for each in (loss, by_beta))])
-    halves = sections.halves
-    figures = np.empty((4, len(halves)))
-    for at, (years, total, beta_total) in enumerate(halves @ sums.T):
-        is_in = halves[at][worst_section]
-        own = worst_loss[is_in]
-        rest = (total - own.sum()) / (years - len(own)) if years > len(own) else 0.0
-        reaching = np.concatenate([[years], np.arange(len(own), -1, -1)]).astype(np.int32)
-        held = least_assets(np.concatenate([[max(rest, 0.0)], own]), reaching, standard) if total else 0.0
-        unpaid = 1 - paid_share(own, held)
-        figures[:, at] = total / years, held, own @ unpaid / years, (beta_total - worst_by_beta[is_in] @ unpaid) / years
-    return figures
+    years, total, beta_total = np.einsum("fs,hs->fh", sums, sections.halves)
+    if is_quantile:
+        held = _mean_near(worst, is_in, np.floor(standard.default_probability * years + 1e-6), math.sqrt(rank) / 2)
+    else:
+        halves = zip(is_in, years, total, strict=True)
+        held = np.array([_assets(worst[own][::-1], size, lost, standard) for own, size, lost in halves])
+    above = slice(int((worst > held.min(initial=np.inf)).sum()))
+    unpaid = is_in[:, above] * np.maximum(worst[above] - held[:, None], 0)
+    beta_unpaid = np.einsum("hy,y->h", unpaid, by_beta[chosen[above]] / worst[above])
+    return np.array([total / years, held, unpaid.sum(axis=1) / years, (beta_total - beta_unpaid) / years])
+
+
+def _mean_near(worst: Floats, is_in: Flags, rank: Floats, reach: float) -> Floats:
+    """For each half, the mean of its losses within `reach` of its `rank`, counted from 0 at its largest loss.
+
+    `worst` is from the largest down, and `is_in` has the axes (half, year).
+    """
+    own_rank = is_in.cumsum(axis=1, dtype=np.int32) - (1 + rank[:, None]).astype(np.int32)
+    half, year = np.nonzero(is_in & (np.abs(own_rank) <= int(reach)))
+    return sums_at(half, worst[year], len(rank)) / np.maximum(np.bincount(half, minlength=len(rank)), 1)
+
+
+def near_the_assets(loss: Floats, standard: Capital) -> Floats:
+    """The losses of the years that rank near the one that sets the assets, in order. Empty for a `default_ratio`."""
+    if standard.default_ratio is not None:
+        return np.zeros(0)
+    rank = int(standard.default_probability * len(loss))
+    reach = math.ceil(2 * math.sqrt(rank + 1))
+    top = min(rank + reach + 1, len(loss))
+    return np.sort(np.partition(loss, -top)[-top:])[: 2 * reach + 1]
+
+
+def single_year_error(after: Floats, before: Floats) -> float:
+    """The standard error in a change of assets that comes of reading each book at a single year.
+
+    The arguments come from `near_the_assets`. The change is read at each of those ranks, and this is its scatter about
+    a straight line. Half-samples would overstate it by up to √2, since their years lie twice as far apart.
+    """
+    if len(after) < 3:
+        return 0.0
+    change, rank = after - before, np.linspace(-1, 1, len(after))
+    return float((change - rank * (rank * change).sum() / (rank**2).sum()).std(ddof=2))
+
+
+def _assets(worst: Floats, years: float, total: float, standard: Capital) -> float:
+    """For `years` that lose `total` between them, of which the `worst` are given, from the smallest up."""
+    rest = (total - worst.sum()) / (years - len(worst)) if years > len(worst) else 0.0
+    reaching = np.concatenate([[years], np.arange(len(worst), -1, -1)]).astype(np.int32)
+    return least_assets(np.concatenate([[max(rest, 0.0)], worst]), reaching, standard) if total else 0.0
 
 
 def tail_figures(loss: Floats, largest: Floats, return_period: float) -> Floats:
@@ -75,6 +120,10 @@ class Standing:
     @cached_property
     def solvency_by_half(self) -> Floats:
         return solvency_by_half(self.years.loss, self.years.by_beta, self.standard, self.solvency[1], self.sections)
+
+    @cached_property
+    def near_the_assets(self) -> Floats:
+        return near_the_assets(self.years.loss, self.standard)
 
     @cached_property
     def largest(self) -> Floats:

@@ -142,6 +142,7 @@ def target_prices(layers: pl.DataFrame, payments: TailPayments, settings: Settin
         tail=tail,
         capital=capital,
         cost=cost,
+        net_of_a_deposit=kept,
         target_deposit=deposit,
         target_deposit_se=payments.sections.standard_error(errors),
         nominal_target_deposit=deposit / restated_by,

@@ -128,9 +128,17 @@ class VendorHazard:
         return replace(self, tables=tables, _draws=Memo(limits.LAYERS), _subjects=Memo(_SUBJECTS_HELD))
 
     def for_quotes(self) -> "VendorHazard":
-        """A copy that keeps the years of the last cedants drawn, since the next quote is mostly for the same cedant."""
+        """A copy that holds the latest cedants' rows and years, as the next quote is mostly for the same one."""
         blocks = math.ceil(self.blend.years / self.block_years)
-        return replace(self, _drawn=Memo(_CEDANTS_HELD * blocks)) if blocks <= _MOST_BLOCKS_HELD else self
+        read = Memo[pl.DataFrame](_CEDANTS_HELD * len(self.models))
+
+        def held(model: str, reading: Reading) -> Reading:
+            rows = partial(read.get, (model, reading.whose), reading.table.rows)
+            return reading._replace(table=replace(reading.table, rows=rows))
+
+        tables = {cedant: {name: held(name, each) for name, each in own.items()} for cedant, own in self.tables.items()}
+        drawn = Memo[LossTable](_CEDANTS_HELD * blocks) if blocks <= _MOST_BLOCKS_HELD else None
+        return replace(self, tables=tables, _drawn=drawn)
 
     def parts(self) -> list["VendorHazard"]:
         """A cedant's part follows from its name, so a change to one cedant leaves the other parts as they were."""
