@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks import accuracy, books, changes, desk, page, peers, retro, steps, targets, tricks, whole_runs
+from benchmarks import accuracy, books, changes, page, peers, renewal, retro, steps, targets, tricks, whole_runs
 from benchmarks.book_peers import PEER_CEDANTS
 
 BENCHMARKS = {
@@ -27,16 +27,14 @@ BOOKS = {
     "event-book": books.event_book,
     "period-book": books.period_book,
     "long-period-book": books.long_period_book,
-    "renewal": books.renewal,
+    "renewal": renewal.renewal,
     "retro": retro.retrocession,
-    "tower": targets.tower,
     "first-run": changes.first_run,
     "one-change": changes.one_change,
     "many-periods": changes.many_periods,
     "mixed-book": changes.mixed_book,
-    "desk": desk.desk,
 }
-"""These take a size. The first is the next four together."""
+"""These take a size. The first is the next three together."""
 FEWEST_YEARS = 10_000
 """With fewer, a top layer pays too seldom for a standard error to judge agreement by."""
 
@@ -45,7 +43,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     choices = ", ".join(BOOKS | BENCHMARKS)
     parser.add_argument(
-        "names", nargs="*", default=[*list(BOOKS)[:1], *list(BOOKS)[5:], *BENCHMARKS], help=f"{choices}. Default: all."
+        "names", nargs="*", default=[*list(BOOKS)[:1], *list(BOOKS)[4:], *BENCHMARKS], help=f"{choices}. Default: all."
     )
     parser.add_argument("--cedants", type=int, default=books.Size.cedants, help="in each book")
     parser.add_argument("--years", type=int, default=books.Size.years, help="of each book; period-book has a tenth")

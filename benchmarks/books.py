@@ -4,11 +4,9 @@ import shutil
 import sys
 import tempfile
 import time
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
-from itertools import cycle
 from pathlib import Path
 
 import polars as pl
@@ -16,7 +14,6 @@ import polars as pl
 from benchmarks import book_peers
 from benchmarks.book_peers import PEER_CEDANTS
 from benchmarks.measure import catre, in_turn, seconds_and_megabytes, show
-from catre import open as open_book
 from catre.demo.book import GeneratedBook, generate_book, period_losses
 
 SEED = 14
@@ -80,27 +77,6 @@ def _run_and_quote(folder: Path, book: GeneratedBook, what: str, size: Size, mos
     return seconds
 
 
-def renewal(scratch: Path, size: Size) -> None:
-    """Quotes, and the choice of lines, on the event tables."""
-    small, book = generate_book(2), generate_book(size.cedants, seed=SEED)
-    _warm_up(event_workspace(scratch / "warm-up", small, 10_000), small)
-    plain, chosen = (event_workspace(scratch / name, book, size.years) for name in ("plain", "chosen"))
-    with (chosen / "catre.toml").open("a") as settings:
-        settings.write("[optimise]\n")
-    run, longer = in_turn(*(partial(catre, each, "run", "--direct", "--force") for each in (plain, chosen)), repeats=3)
-    show(f"event tables, {size.cedants} cedants: catre run --direct", f"{run:.1f} s")
-    lines = f"what choosing {book.treaties.height:,} lines adds, with the frontier"
-    show_target(lines, f"{longer - run:.1f} s", size, "less than the run", longer < 2 * run)
-    (cold,) = in_turn(partial(catre, plain, *first_layer_quote(book)))
-    show_target("catre quote, from a cold start", f"{cold:.1f} s", size, "5 s", cold < 5)
-    opened, terms = open_book(plain), ("insurer", "cover", "retention", "limit", "reinstatements")
-    layers = cycle(book.treaties.select(terms).sample(20, seed=SEED, with_replacement=True).to_dicts())
-    with warnings.catch_warnings(action="ignore"):
-        (warm,) = in_turn(lambda: opened.quote(**next(layers)), repeats=21)
-    figure = f"{warm:.2f} s, {warm / run:.2%} of the run"
-    show_target("a quote after catre.open", figure, size, "0.3 s and 1%", warm < min(0.3, run / 100))
-
-
 def show_target(what: str, figure: str, size: Size, target: str, is_met: bool) -> None:
     """Targets are for the full size alone."""
     verdict = f" (target {target}: {'met' if is_met else 'MISSED'})" if size == Size() else ""
@@ -161,4 +137,3 @@ def long_period_book(scratch: Path, size: Size) -> None:
 def all_books(scratch: Path, size: Size) -> None:
     event_book(scratch, size)
     long_period_book(scratch, size)
-    renewal(scratch, size)

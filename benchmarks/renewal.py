@@ -1,0 +1,96 @@
+"""What is done with a book at a renewal: quotes by every route, and the choice of lines, each against its whole run."""
+
+import re
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import httpx
+import polars as pl
+
+from benchmarks.books import SEED, Size, event_workspace, first_layer_quote, show_target
+from benchmarks.measure import catre, in_turn, show
+from catre import open as open_book
+from catre.demo.book import generate_book
+
+_CEDANTS, _MOVES = 15, 3
+Asker = Callable[[pl.DataFrame], Callable[[], object]]
+"""Takes a tower, and gives the call to time."""
+
+
+def renewal(scratch: Path, size: Size) -> None:
+    small, book = generate_book(2), generate_book(size.cedants, seed=SEED)
+    catre(warm := event_workspace(scratch / "warm-up", small, 10_000), "run", "--direct")
+    catre(warm, *first_layer_quote(small))
+    folder = event_workspace(scratch / "events", book, size.years)
+    (run,) = in_turn(partial(catre, folder, "run", "--direct"), repeats=1)
+    show(f"event tables, {size.cedants} cedants: catre run --direct", f"{run:.1f} s")
+    (cold,) = in_turn(partial(catre, folder, *first_layer_quote(book)), repeats=3)
+    show_target("catre quote, from a cold start", f"{cold:.1f} s", size, "5 s", cold < 5)
+    quotes(folder, book.treaties, run, size)
+
+    chosen = event_workspace(scratch / "chosen", book, size.years)
+    with (chosen / "catre.toml").open("a") as settings:
+        settings.write("[optimise]\n")
+    (longer,) = in_turn(partial(catre, chosen, "run", "--direct"), repeats=1)
+    lines = f"what choosing {book.treaties.height:,} lines adds, with the frontier"
+    show_target(lines, f"{longer - run:.1f} s", size, "less than the run", longer < 2 * run)
+
+
+def quotes(folder: Path, treaties: pl.DataFrame, run: float, size: Size) -> None:
+    """Each tower is a cedant's lowest four layers, as new business. `run` is the whole run's seconds."""
+    towers = [own.head(4) for own in treaties.partition_by("contract_id", maintain_order=True)][-_CEDANTS:]
+    opened, file = open_book(folder), folder / "tower.csv"
+
+    def from_a_file(tower: pl.DataFrame) -> Callable[[], object]:
+        tower.write_csv(file)
+        return partial(opened.quote, file=file)
+
+    def report(what: str, ask: Asker) -> None:
+        for which, seconds in zip(("a cedant's first", "its next"), _first_and_next(towers, ask), strict=True):
+            figure = f"{seconds * 1000:.0f} ms, 1/{run / seconds:.0f} of the run"
+            show_target(f"{what}, {which}", figure, size, "1/300", seconds < run / 300)
+
+    with warnings.catch_warnings(action="ignore"):
+        report("four layers after catre.open", from_a_file)
+    with _desk(folder) as client:
+
+        def posted(route: str, tower: pl.DataFrame) -> Callable[[], object]:
+            asked = {"layers": tower.cast({"inception": str}).to_dicts()}
+            asked |= {"insurer": tower["insurer"][0]} if route == "programme" else {}
+            return lambda: client.post(f"/api/{route}", json=asked).raise_for_status()
+
+        show("  loading the desk", f"{in_turn(partial(client.get, '/api/book'), repeats=1)[0]:.1f} s")
+        report("POST /api/quote", partial(posted, "quote"))
+        _, net = _first_and_next(towers, partial(posted, "programme"))
+        show("  POST /api/programme, for the net curve", f"{net * 1000:.0f} ms")
+
+
+def _first_and_next(towers: list[pl.DataFrame], ask: Asker) -> tuple[float, float]:
+    """Median seconds. Every edge moves from one call to the next, so that no answer could be reused."""
+    first, later = [], []
+    for tower in towers:
+        for move in range(1 + _MOVES):
+            call = ask(tower.with_columns(pl.col("retention", "limit") * (1 + move / 50), contract_id=pl.lit("new")))
+            start = time.perf_counter()
+            call()
+            (later if move else first).append(time.perf_counter() - start)
+    return statistics.median(first), statistics.median(later)
+
+
+@contextmanager
+def _desk(folder: Path) -> Iterator[httpx.Client]:
+    command = [sys.executable, "-m", "catre", "desk", "--no-browser", "--port", "0"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address, token = re.search(r"(http://\S+)/\?token=(\S+)", server.stdout.readline()).groups()
+            with httpx.Client(base_url=address, params={"token": token}, timeout=None, trust_env=False) as client:
+                yield client
+        finally:
+            server.terminate()
