@@ -5,7 +5,7 @@ import { chart } from "./chart.js";
 import { h, redraw } from "./dom.js";
 import { openContract } from "./edits.js";
 import { count, money, multiple, onceIn, percent, whole, words } from "./format.js";
-import { button, cards, figureTable } from "./parts.js";
+import { button, cards, figureTable, grossAndNetTable } from "./parts.js";
 import { go, place } from "./work.js";
 
 const PAGE = 100, BASES = { aggregate: "A year's total (AEP)", occurrence: "Largest event (OEP)" };
@@ -131,50 +131,38 @@ function contracts() {
 
 function curves() {
   const values = run.book_curves.map(({ basis, return_period, loss }) => ({ name: BASES[basis], return_period, loss }));
-  const rows = [10, 50, 100, 250].map((
-    period,
-  ) => [
-    `1 in ${period}`,
-    money(pointAt("occurrence", period).loss),
-    money(pointAt("aggregate", period).loss),
-    money(pointAt("aggregate", period).tvar),
-  ]);
+  const row = (period) => {
+    const [event, year] = [pointAt("occurrence", period), pointAt("aggregate", period)];
+    return [`1 in ${period}`, money(event.loss), money(year.loss), money(year.tvar)];
+  };
   return values.length > 0 &&
     h(
       "section.panel",
       h("h2", place.side === "buyer" ? "What the contracts pay" : "The book's losses"),
       chart(run.charts.pair, values, "The book's loss by return period. The table below has its figures."),
-      figureTable(["", "Event", "Year", "Year's TVaR"], rows),
+      figureTable(["", "Event", "Year", "Year's TVaR"], [10, 50, 100, 250].map(row)),
     );
 }
 
-/** Where the book is one buyer's programme. */
+/** Shown in place of the book's curves where the book is one buyer's programme. */
 function grossAndNet() {
   const at = (perspective, basis) =>
     run.programme_curves.filter((each) => each.perspective === perspective && each.basis === basis);
   const values = ["gross", "net"].flatMap((side) =>
     at(side, "occurrence").map((each) => ({ ...each, name: words(side) }))
   );
-  const rows = [10, 50, 100, 200].map((
-    period,
-  ) => [
-    `1 in ${period}`,
-    ...["occurrence", "aggregate"].flatMap((basis) =>
-      ["gross", "net"].map((side) => money(at(side, basis).find((each) => each.return_period === period)?.loss))
-    ),
-  ]);
+  const lossAt = (side, basis, period) => at(side, basis).find((each) => each.return_period === period)?.loss;
   return h(
     "section.panel",
     h("h2", "The largest event of a year (OEP)"),
     chart(run.charts.pair, values, "The gross and the net loss by return period. The table below has their figures."),
-    figureTable(["", "Gross event", "Net event", "Gross year", "Net year"], rows),
+    grossAndNetTable(lossAt),
   );
 }
 
 function options() {
-  const rows = run.programme_options.map((
-    each,
-  ) => [`${each.insurer}: ${each.option}`, money(each.premium), money(each.net_cost), money(each.net_loss)]);
+  const amounts = (option) => [option.premium, option.net_cost, option.net_loss].map((each) => money(each));
+  const rows = run.programme_options.map((each) => [`${each.insurer}: ${each.option}`, ...amounts(each)]);
   return rows.length > 0 &&
     h("section.panel", h("h2", "Published options"), figureTable(["", "Premium", "Net cost", "Net loss"], rows));
 }

@@ -15,13 +15,16 @@ import { cedantOf, choose, go, MOST_STRUCTURES, nameOf, place, structuresOf } fr
 const ofContract = (name) => ({ contract }) => contract[name], ofSummary = (name) => ({ summary }) => summary[name];
 const net = (basis, period) => (figures) => pointOf(figures, basis, period).net;
 
-/** Each line has a label, its figure, how that is written, and which end is marked. A line with a label alone is a heading. */
+/**
+ * Each line has a label, a function that picks its figure, a function that writes it, and which of the lowest and the
+ * highest is marked. A line with a label alone is a heading.
+ */
 function lines(period) {
-  const reach = [["Limit", ofContract("limit"), money], ["Retention", ofContract("retention"), money], [
-    "Attaches",
-    ofContract("attach_probability"),
-    onceIn,
-  ]];
+  const reach = [
+    ["Limit", ofContract("limit"), money],
+    ["Retention", ofContract("retention"), money],
+    ["Attaches", ofContract("attach_probability"), onceIn],
+  ];
   return place.side === "seller"
     ? [
       ...reach,

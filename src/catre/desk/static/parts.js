@@ -1,7 +1,7 @@
 // Pieces that several views share.
 
 import { h } from "./dom.js";
-import { NONE, words } from "./format.js";
+import { money, NONE, words } from "./format.js";
 
 export function button(label, onclick, props = {}) {
   return h("button", { type: "button", onclick, ...props }, label);
@@ -63,4 +63,12 @@ export function figureTable(headings, rows, props = {}) {
       ),
     ),
   );
+}
+
+/** `lossAt(side, basis, period)` gives the cedant's gross or net loss on one of its curves. */
+export function grossAndNetTable(lossAt, props = {}) {
+  const pair = (basis, period) => ["gross", "net"].map((side) => money(lossAt(side, basis, period)));
+  const row = (period) => [`1 in ${period}`, ...pair("occurrence", period), ...pair("aggregate", period)];
+  const headings = ["", "Gross event", "Net event", "Gross year", "Net year"];
+  return figureTable(headings, [10, 50, 100, 200, 250].map(row), props);
 }

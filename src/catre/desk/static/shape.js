@@ -7,7 +7,7 @@ import { exportRows } from "./export.js";
 import { figuresOf, pointOf, want } from "./figures.js";
 import { count, money, multiple, percent, signed, whole } from "./format.js";
 import { layerTable } from "./layers.js";
-import { button, cards, figureTable, remarkList, select } from "./parts.js";
+import { button, cards, figureTable, grossAndNetTable, remarkList, select } from "./parts.js";
 import { hasField, leadingTerms, moreTerms } from "./terms.js";
 import { tower } from "./tower.js";
 import {
@@ -103,7 +103,7 @@ function headline(figures) {
   ], figures.isStale);
 }
 
-/** Each is a label, and what a contract's row of a quote has under it. */
+/** Each effect is a label, and a function that writes its figure from a contract's row of a quote. */
 export function bookEffects(period) {
   return [
     ["Expected loss", (row) => signed(row.extra_expected_loss)],
@@ -116,15 +116,6 @@ export function bookEffects(period) {
 
 function effects(structure, figures) {
   const { contract, summary, beside } = figures, replaced = structure.replacing.join(", ");
-  const kept = [10, 50, 100, 200, 250].map((
-    period,
-  ) => [
-    `1 in ${period}`,
-    ...["occurrence", "aggregate"].flatMap((basis) => {
-      const { gross, net } = pointOf(figures, basis, period);
-      return [money(gross), money(net)];
-    }),
-  ]);
   const costs = [
     ["Mean gross loss", money(summary.gross_loss)],
     ["Mean recovery", money(summary.ceded_loss)],
@@ -152,7 +143,7 @@ function effects(structure, figures) {
     h(
       "section.panel",
       h("h2", "What the cedant keeps"),
-      figureTable(["", "Gross event", "Net event", "Gross year", "Net year"], kept, {
+      grossAndNetTable((side, basis, period) => pointOf(figures, basis, period)[side], {
         "aria-busy": figures.isCurveStale,
       }),
       beside.length > 0 &&
