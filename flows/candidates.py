@@ -15,8 +15,9 @@ from catre.expectations.validate import run_suite
 from catre.settings import Settings, parse_settings
 from catre.settings.inputs import Input
 from catre.settings.names import hint
-from catre.terms import OTHER_FORMS, TERMS
+from catre.terms import TERMS
 from catre.transforms.adjust.treaty_terms import with_amounts
+from catre.warehouse.reading.fields import READ_FIELDS
 from catre.warehouse.reading.grids.grid import as_written
 from catre.warehouse.reading.layouts.unread import IS_IN_THE_FILE
 from catre.warehouse.reading.many import read_input
@@ -52,7 +53,7 @@ def read_rows(rows: Sequence[Mapping[str, object]], as_at: date, settings: Setti
     """Layers by the columns of treaties, with the defaults of a quote."""
     if not rows:
         raise Refusal("give at least one layer.", "quote")
-    columns = [*TERMS, *(term.name for term in OTHER_FORMS)]
+    columns = [field.name for field in READ_FIELDS["treaties"]]
     layers = [_whole_layer(_given(row, columns), as_at) for row in rows]
     options, exchange = Input(path="quote"), Exchange.of(settings)
     table = read_terms(layers, options, exchange)

@@ -24,13 +24,13 @@ class Term:
     kind: Kind
     meaning: str
     synonyms: str = ""
-    """Its headers in order of preference: those before a semicolon win over those after it."""
+    """Other headers for its column, in order of preference: those before a semicolon win over those after it."""
     is_required: bool = False
     neutral: float | str | None = None
     """The value at which it does nothing. An empty cell means this, and every cover accepts it."""
     range: Range | None = None
     covers: tuple[str, ...] | None = None
-    """Those that take it. None for all."""
+    """The covers that take this term. None for all."""
     is_of_the_contract: bool = False
     """All of a contract's layers must agree on it."""
 
@@ -389,20 +389,4 @@ _TERMS = (
 TERMS = {term.name: term for term in _TERMS}
 
 INWARDS_ONLY = ("insurer", "written", "min_written", "max_written", "renews", "lapses", "option")
-"""The terms that retrocession lacks."""
-
-OTHER_FORMS = (
-    Term(
-        "layer",
-        "text",
-        "`limit` and `retention` in one cell, as in `100m xs 50m`. Any other text in it only describes.",
-        "layer; layer description, layer details, layer terms, layer name, structure, limit xs retention",
-    ),
-    Term(
-        "co_participation",
-        "share",
-        "The share of the layer that the insurer keeps, in place of `placed`.",
-        "co_participation; co reinsurance, co par, retained share, share retained",
-    ),
-)
-"""Columns that the reader turns into terms."""
+"""The terms of the contracts that the reinsurer writes, which retrocession lacks."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from catre.settings.inputs import MODEL_INPUTS
-from catre.terms import CURRENCY_SYNONYMS, INSURER_SYNONYMS, INWARDS_ONLY, OTHER_FORMS, TERMS, Kind, Term
+from catre.terms import CURRENCY_SYNONYMS, INSURER_SYNONYMS, INWARDS_ONLY, TERMS, Kind, Term
 
 POLARS_TYPES: dict[str, pl.DataType] = {
     "VARCHAR": pl.String(),
@@ -200,6 +200,20 @@ INPUT_FIELDS: dict[str, tuple[Field, ...]] = {
 }
 """What is stored of each input. Add a new column at the end."""
 
+_FORMS_OF_TERMS = (
+    Field(
+        "layer",
+        "text",
+        "`limit` and `retention` in one cell, as in `100m xs 50m`. Any other text in it only describes.",
+        "layer; layer description, layer details, layer terms, layer name, structure, limit xs retention",
+    ),
+    Field(
+        "co_participation",
+        "share",
+        "The share of the layer that the insurer keeps, in place of `placed`.",
+        "co_participation; co reinsurance, co par, retained share, share retained",
+    ),
+)
 _OTHER_FORMS = {
     "events": (
         Field(
@@ -223,8 +237,8 @@ _OTHER_FORMS = {
         _CURRENCY,
     ),
     "premiums": (_CURRENCY,),
-    "treaties": tuple(map(_of_term, OTHER_FORMS)),
-    "retro": tuple(map(_of_term, OTHER_FORMS)),
+    "treaties": _FORMS_OF_TERMS,
+    "retro": _FORMS_OF_TERMS,
     "disasters": (_CURRENCY,),
     "event_losses": (_CURRENCY,),
     "loss_curves": (_CURRENCY,),

@@ -6,10 +6,10 @@ from typing import Any, TypedDict
 from pydantic import BaseModel, ConfigDict, Field
 
 from catre.errors import Finding
-from catre.terms import OTHER_FORMS, TERMS
+from catre.warehouse.reading.fields import READ_FIELDS
 
 MOST_LAYERS = 500
-_COLUMNS = {*TERMS, *(term.name for term in OTHER_FORMS)}
+_COLUMNS = {field.name for field in READ_FIELDS["treaties"]}
 FIRST_ROW = 2
 """The number by which a message knows the first of `layers`, as if a header stood above it."""
 _LINES_SHOWN = 20
