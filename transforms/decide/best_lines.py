@@ -19,6 +19,7 @@ from scipy.sparse import block_array, csr_array, eye_array
 from catre.errors import Refusal
 from catre.transforms.data import Floats, Longs
 from catre.transforms.decide.tail import Tail
+from catre.transforms.simulate.ranks import tvar_of
 
 TOLERANCE = 1e-8
 """Lines may pass the limit by this part of it."""
@@ -46,9 +47,7 @@ class Lines:
         return np.where(self.profit > 0, self.most, self.least)
 
     def tvar(self, lines: Floats) -> float:
-        yearly = self.losses @ lines
-        tail = Tail.of(yearly, self.return_period)
-        return float(yearly[tail.years] @ tail.weights)
+        return tvar_of(self.losses @ lines, self.return_period)
 
     def marginal_tvar(self, lines: Floats) -> Floats:
         """Each layer's mean payment in the tail years of these lines."""

@@ -17,7 +17,7 @@ from catre.transforms.decide.best_lines import TOLERANCE, Choice, Lines
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Simulation
-from catre.transforms.simulate.ranks import curve_of
+from catre.transforms.simulate.ranks import tvar_of
 from catre.transforms.simulate.step import Simulated
 from catre.transforms.simulate.summary import summarise
 from catre.transforms.simulate.yearly import kept_layer_years
@@ -143,7 +143,7 @@ def _fresh_tvar(simulation: Simulation, book: Sequence[Contract], lines: Floats,
     line = iter(lines)
     rewritten = [replace(each, layers=tuple(replace(own, written=next(line)) for own in each.layers)) for each in book]
     losses = summarise(payouts_of(simulation.with_seed(simulation.seed + 1), rewritten), range(len(book))).book_losses
-    return float(curve_of(losses, [return_period])[1][0])
+    return tvar_of(losses, return_period)
 
 
 def _findings(layers: pl.DataFrame, tvar: float, fresh: float, settings: Optimise) -> list[Finding]:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from catre.errors import Finding, Refusal, refuse_if_critical, skipped_step, some, warning
-from catre.settings import SETTINGS_FILE, Settings, limits
+from catre.settings import SETTINGS_FILE, Settings
 from catre.settings.model import Model
 from catre.settings.names import INDUSTRY
 from catre.transforms.adjust.catalogue import Catalogue
@@ -25,7 +25,7 @@ from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.loss_table import Cell
 from catre.transforms.hazard.peril_rules import PerilRules
 from catre.transforms.hazard.protocols import Hazard
-from catre.transforms.hazard.vendor_checks import book_findings, cedant_findings
+from catre.transforms.hazard.vendor_checks import book_findings, cedant_findings, too_many_events
 from catre.transforms.hazard.vendor_hazard import VendorHazard, book_years
 from catre.transforms.tables.vendor_model import VendorModel
 
@@ -53,7 +53,7 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
             given.with_rates_times(loadings.on_rates(cells)),
             clustering=_given_clustering(settings.model, labels, cells),
         )
-        _limit_rate(given.rates.sum())
+        refuse_if_critical(too_many_events(SETTINGS_FILE, given.rates.sum()))
     elif adjusted.models:
         hazard = vendors = vendor_hazard(adjusted.models, adjusted, settings)
         findings += cedant_findings(vendors) + book_findings(vendors)
@@ -110,12 +110,6 @@ def _idle(settings: Settings) -> list[Finding]:
     if model.footprints == "historical" and not settings.is_hazard_fitted:
         idle.append("[model] footprints changes only the market's past losses, since the hazard is not fitted.")
     return [warning(SETTINGS_FILE, "settings_have_an_effect", message) for message in idle]
-
-
-def _limit_rate(rate: float) -> None:
-    if rate > limits.EVENTS_A_YEAR:
-        message = f"its rates add up to {rate:,.0f} events a year, above catre's limit of {limits.EVENTS_A_YEAR:,}."
-        raise Refusal(message, SETTINGS_FILE)
 
 
 def _infinite_moments(hazard: Hazard) -> list[Finding]:

@@ -78,11 +78,16 @@ def _heavy_curves(hazard: VendorHazard) -> Iterator[Finding]:
             yield warning("hazard", f"{moment}_is_finite", message)
 
 
+def too_many_events(source: str, rate: float) -> Iterator[Finding]:
+    if rate > limits.EVENTS_A_YEAR:
+        message = f"its rates add up to {rate:,.0f} events a year, above catre's limit of {limits.EVENTS_A_YEAR:,}."
+        yield critical(source, "is_usable", message)
+
+
 def _too_many(hazard: VendorHazard) -> Iterator[Finding]:
     for name, model in hazard.models.items():
-        if name not in hazard.period_models and (rate := model.events_a_year) > limits.EVENTS_A_YEAR:
-            message = f"its rates add up to {rate:,.0f} events a year, above catre's limit of {limits.EVENTS_A_YEAR:,}."
-            yield critical(name, "is_usable", message)
+        if name not in hazard.period_models:
+            yield from too_many_events(name, model.events_a_year)
 
 
 def _uneven_periods(hazard: VendorHazard) -> Iterator[Finding]:

@@ -176,10 +176,9 @@ class Curves(NamedTuple):
 
 
 def ranking(tally: Tally, years: int, return_periods: Sequence[float]) -> Question[Curves]:
-    """For the second pass. Over N years the loss at period T is the k-th largest, k = N ÷ T, and tvar is the mean of
-    the k largest."""
+    """For the second pass."""
     rank = years / np.array(return_periods, dtype=float)
-    whole, fraction = np.floor(rank).astype(np.int64), rank % 1
+    whole = np.floor(rank).astype(np.int64)
     ranks, counts = np.array([whole, whole + 1]), tally.counts.reshape(-1, BINS)
     bins = np.array([np.searchsorted(np.cumsum(curve), ranks) for curve in counts])
     is_wanted = np.zeros((len(counts), BINS + 1), dtype=np.uint8)
@@ -193,19 +192,32 @@ def ranking(tally: Tally, years: int, return_periods: Sequence[float]) -> Questi
             own = b"".join([part[first[curve] : first[curve + 1]].tobytes() for first, part in kept])
             found = _at_ranks(ranks, bins[curve], counts[curve], zones[curve], sums[curve], np.frombuffer(own, _KEPT))
             (at[curve], after[curve]), (total[curve], _) = found
-        loss = at + fraction * (after - at)
-        tvar, shape = np.maximum((total + fraction * after) / rank, loss), (len(tally.bins.top), len(BASES), len(rank))
+        (loss, tvar), shape = _loss_and_tvar(rank, at, after, total), (len(tally.bins.top), len(BASES), len(rank))
         return Curves(loss.reshape(shape), tvar.reshape(shape))
 
     return Question([partial(_sifted, tally.source, tally.bins, zones, int(zones.max()) + 1)], curves)
 
 
 def curve_of(losses: Floats, return_periods: Sequence[float]) -> tuple[Floats, Floats]:
-    """The loss and the TVaR at each return period, as `ranking` defines them, where every year is at hand."""
+    """The loss and the tvar at each return period, for one series whose every year is at hand."""
     ranked, rank = np.sort(losses)[::-1], len(losses) / np.array(return_periods, dtype=float)
-    whole, fraction = np.floor(rank).astype(np.int64), rank % 1
+    whole = np.floor(rank).astype(np.int64)
     at, after = ranked[whole - 1], ranked[np.minimum(whole, len(ranked) - 1)]
-    loss, total = at + fraction * (after - at), np.array([ranked[:each].sum() for each in whole])
+    return _loss_and_tvar(rank, at, after, np.array([ranked[:each].sum() for each in whole]))
+
+
+def tvar_of(losses: Floats, return_period: float) -> float:
+    return float(curve_of(losses, [return_period])[1][0])
+
+
+def _loss_and_tvar(rank: Floats, at: Floats, after: Floats, total: Floats) -> tuple[Floats, Floats]:
+    """Over N years the loss at period T is the k-th largest, with k = N ÷ T, and the tvar is the mean of the k largest.
+
+    `rank` is k. `at` is the loss at its whole part, `total` the sum of the losses down to there, and `after` the next
+    loss, which counts for the fraction that is left.
+    """
+    fraction = rank % 1
+    loss = at + fraction * (after - at)
     return loss, np.maximum((total + fraction * after) / rank, loss)
 
 
