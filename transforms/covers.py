@@ -14,6 +14,8 @@ from datetime import date, timedelta
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from catre.settings.names import INDUSTRY, name_key
 from catre.transforms.contract_time import WHOLE_YEAR, Season, contract_years, months_after
 from catre.transforms.data import Floats, Longs
@@ -224,6 +226,14 @@ _AMOUNTS = ("franchise", "event_deductible", "event_limit", "year_deductible", "
 def _on_the_whole_loss(terms: Terms, layer: Layer) -> Terms:
     capped = terms._replace(year_limit=min(terms.year_limit, layer.term_limit))
     return capped._replace(**{name: getattr(capped, name) / layer.ceded for name in _AMOUNTS})
+
+
+def after_protection(due: Floats | float, refunded: Floats | float) -> Floats:
+    """Reinstatement premium, less what RPP pays of it. Under full protection that is 0, and not a rounding from 0.
+
+    An RPP recovers no loss, so this is the only place where its payments count for the cedant that buys it.
+    """
+    return np.where(np.isclose(due, refunded, rtol=1e-9, atol=0), 0.0, np.subtract(due, refunded))
 
 
 def cover_named(written: str) -> str:

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import catre
-from catre.demo.book import generate_book, period_losses
+from catre.demo.book import generate_book, period_losses, retro_tower
 from catre.flows.cluster import DaskRunner, block_runner
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
@@ -148,6 +148,7 @@ def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_
     book = generate_book(4)
     tables = book.event_losses.values() if kind == "event_losses" else period_losses(book, 9000)
     inputs = {kind: pl.concat(tables).write_csv(), "treaties": book.treaties.write_csv()}
+    inputs["retro"] = retro_tower(book).write_csv()
     years = "years = 9000" if kind == "event_losses" else ""
     priced(tmp_path, f"[simulation]\nthreads = 1\n{years}", {"period_losses": "periods = 9000"}, **inputs)
     sent, submit = [], Client.submit

@@ -28,6 +28,7 @@ from catre.transforms.data import Floats, ratio
 from catre.transforms.hazard.timeline import Memo
 from catre.transforms.price.losses import with_prices
 from catre.transforms.price.modelled import modelled
+from catre.transforms.price.whole_term import whole_term_findings
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.laid_out import Detail
@@ -278,7 +279,7 @@ def _for_the_broker(by_layer: pl.DataFrame, own_premium: Floats, technical_premi
 
 
 def _findings(candidate: Contract, inured_to: Sequence[Contract], day: date) -> list[Finding]:
-    name, findings = candidate.contract_id, []
+    name, findings = candidate.contract_id, whole_term_findings([candidate])
     if above := [each.contract_id for each in inured_to]:
         message = (
             f"{name} inures to or shares a limit with {some(above)}, which would then pay less. The extra figures "

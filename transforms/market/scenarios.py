@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri, stdtrit
 
-from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.market.history import History, first_day
 from catre.transforms.market.panel import FUNDS_LAGS, Exposures
@@ -15,6 +14,7 @@ from catre.transforms.market.placements import QUARTERS_IN_FORCE
 from catre.transforms.market.recoveries import recovered_on_one_event
 from catre.transforms.market.responses import Regression, Response
 from catre.transforms.market.structural import System
+from catre.transforms.price.replay import GivenLosses, has_shares, unloaded_contracts
 from catre.transforms.simulate.contracts import Cedants
 from catre.units import BILLION
 
@@ -40,7 +40,7 @@ def shocks(
     panel: pl.DataFrame,
     by_region: Exposures,
     cedants: Cedants,
-    contracts: Sequence[Contract],
+    layers: pl.DataFrame,
     contract_exposure: pl.DataFrame,
 ) -> Iterator[Shock]:
     """An event of each size in each region, with the funds that insurers and reinsurers would lose, in billions."""
@@ -48,8 +48,10 @@ def shocks(
     is_current = (quarters > quarters.max() - QUARTERS_IN_FORCE) & np.isfinite(by_region.relative).all(axis=1)
     if not is_current.any():
         return
+    # The loss is the industry's, so it reaches a cedant by its market share even where that has a table of its own.
+    contracts = unloaded_contracts(cedants, GivenLosses(cedants.hazard.cells), layers)
     day = max(contract.inception for contract in contracts)
-    book = [contract for contract in contracts if contract.is_in_force(day)]
+    book = [contract for contract in contracts if contract.is_in_force(day) and has_shares(contract)]
     ceded = dict.fromkeys(cedants.hazard.cells, 0.0)
     for peril, region, loss in contract_exposure["peril", "region", "expected_loss"].fill_nan(0).rows():
         ceded[next(cell for cell in ceded if cell[:2] == (peril, region))] += loss

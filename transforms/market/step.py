@@ -10,6 +10,7 @@ from catre.settings import SETTINGS_FILE
 from catre.settings.analyses import Market
 from catre.settings.names import hint
 from catre.transforms.adjust.step import Adjusted
+from catre.transforms.covers import RPP
 from catre.transforms.data import Frames, Outcome
 from catre.transforms.market.causes import price_causes
 from catre.transforms.market.event_study import event_study
@@ -18,7 +19,6 @@ from catre.transforms.market.models import estimate_models
 from catre.transforms.market.panel import exposures_of, market_index, market_panel, placement_rows
 from catre.transforms.market.risk import PlacementRisks, gross_variances
 from catre.transforms.market.scenarios import largest_seen, shocks
-from catre.transforms.price.replay import unloaded_contracts
 from catre.transforms.simulate.step import Simulated
 
 
@@ -61,7 +61,6 @@ def estimate_market(
         views["price_causes"] = causes
     if history and estimates.predictors:
         largest = largest_seen(history, panel)
-        contracts = unloaded_contracts(cedants, cedants.hazard, layers)
         scenarios = [
             {
                 "model": model,
@@ -72,7 +71,7 @@ def estimate_market(
                 "is_extrapolated": shock.loss > seen,
                 **predict(shock),
             }
-            for shock in shocks(panel, exposures["region"], cedants, contracts, prices["contract_exposure"])
+            for shock in shocks(panel, exposures["region"], cedants, layers, prices["contract_exposure"])
             for model, predict in estimates.predictors.items()
         ]
         views["loss_scenarios"] = pl.DataFrame(scenarios)
@@ -82,7 +81,7 @@ def estimate_market(
 
 
 def _terms_not_honoured(priced: pl.DataFrame) -> list[Finding]:
-    is_odd = (pl.col("term_years") != 1) | (pl.col("cover") == "quota_share")
+    is_odd = (pl.col("term_years") != 1) | pl.col("cover").is_in(["quota_share", RPP])
     odd = priced.filter(is_odd, pl.col("premium").is_not_nan())["contract_id"]
     message = (
         "The market's panel takes every programme as twelve months of catastrophe cover. It has the premium and the "

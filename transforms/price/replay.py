@@ -5,7 +5,7 @@ the catalogue's first months. Each event strikes the regions that it really stru
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -16,7 +16,7 @@ from catre.transforms.covers import TIE, Contract
 from catre.transforms.data import Floats, Longs
 from catre.transforms.hazard.history_table import history_table
 from catre.transforms.hazard.loadings import Loadings
-from catre.transforms.hazard.loss_table import LossTable
+from catre.transforms.hazard.loss_table import Cell, LossTable
 from catre.transforms.hazard.protocols import LossSource
 from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.kernel import pay
@@ -74,10 +74,19 @@ def _by_contract_year(history: LossTable, start: float) -> LossTable:
     return LossTable(history.years, year[order], history.time[order], *rows)
 
 
+@dataclass(frozen=True)
+class GivenLosses:
+    """A `LossSource` for losses that are given and not drawn. By default they are the industry's."""
+
+    cells: tuple[Cell, ...]
+    cedants: tuple[str, ...] = (INDUSTRY,)
+
+
 def unloaded_contracts(cedants: Cedants, hazard: LossSource, layers: pl.DataFrame) -> list[Contract]:
-    """For losses that are given as they happened, in the cells of `hazard`."""
+    """The contracts on the perils and regions of `hazard`, with no loadings, since its losses are not modelled ones."""
     return replace(cedants, hazard=hazard, loadings=Loadings()).contracts(layers)
 
 
 def has_shares(contract: Contract) -> bool:
+    """False where the cedant has no market share, so that the industry's losses say nothing of its own."""
     return not np.isnan(contract.shares).any()

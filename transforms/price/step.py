@@ -23,6 +23,7 @@ from catre.transforms.price.modelled import Modelled, modelled, on_its_years
 from catre.transforms.price.repeated_periods import with_errors_by_period
 from catre.transforms.price.replay import burning_costs
 from catre.transforms.price.uncertainty import bootstrap_means, interval
+from catre.transforms.price.whole_term import whole_term_findings
 from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.step import Simulated
 from catre.transforms.simulate.summary import Summary
@@ -58,7 +59,7 @@ def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, 
     if found.by_model:
         views["model_prices"] = pl.concat(found.by_model).sort("contract_id", "layer", "model")
     findings = _findings(by_layer, contracts, hazard, summary.years) + backtest_findings(by_layer, by_contract)
-    return Outcome(views, findings + premium_findings(by_layer))
+    return Outcome(views, findings + premium_findings(by_layer) + whole_term_findings(contracts))
 
 
 def _with_interval(losses: pl.DataFrame, means: Floats) -> pl.DataFrame:

@@ -1,4 +1,8 @@
-"""Figures for the whole of a term longer than a year. Its contract year j meets simulated year i + j."""
+"""Figures for the whole of a term longer than a year.
+
+A term that starts in simulated year i meets simulated year i + j in its contract year j. The year after the last
+simulated one is the first.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +12,7 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
+from catre.errors import Finding, some, warning
 from catre.transforms.contract_time import contract_years, months_after
 from catre.transforms.covers import Contract
 from catre.transforms.data import Flags, Floats
@@ -22,7 +27,7 @@ def with_whole_terms(
     """Adds `term_expected_loss` and `term_attach_probability`. Up to twelve months, they are the yearly figures."""
     expected, attach = (np.array(by_layer[name]) for name in ("expected_loss", "attach_probability"))
     contract_attach, first = np.array(by_contract["attach_probability"]), first_layers(contracts)
-    long = [at for at, each in enumerate(contracts) if each.end > months_after(each.inception, 12)]
+    long = [at for at, each in enumerate(contracts) if _is_long(each)]
     both = [year for at in long for year in (contracts[at], _last_year(contracts[at]))]
     paid, row = layer_years(simulation, both) if long else None, 0
     samples = simulation.vendors.samples if simulation.vendors else 1
@@ -49,6 +54,30 @@ def with_whole_terms(
     )
 
 
+def whole_term_findings(contracts: Sequence[Contract]) -> list[Finding]:
+    """Each simulated year is paid on its own, and cannot know what the term's earlier years did to other layers."""
+    names = [each.contract_id for each in contracts if _is_long(each) and _rests_on_cover_that_runs_out(each)]
+    message = (
+        f"What {some(names)} pays in later years depends on a layer that can use up its term_limit, or that expires "
+        "first. term_expected_loss and term_attach_probability take that layer as whole in every year. The figures "
+        "for the first twelve months are not affected."
+    )
+    return [warning("priced_layers", "linked_layers_last_the_term", message)] if names else []
+
+
+def _is_long(contract: Contract) -> bool:
+    return contract.end > months_after(contract.inception, 12)
+
+
+def _rests_on_cover_that_runs_out(contract: Contract) -> bool:
+    """In another contract, in a layer that a higher one cascades onto, or in a limit group of its own layers."""
+    others, groups = contract.rests_on[1:], [layer.limit_group for layer in contract.layers]
+    bearing = [layer for other in others for layer in other.layers]
+    bearing += contract.layers[:-1] if contract.cascade else ()
+    bearing += [layer for layer in contract.layers if layer.limit_group and groups.count(layer.limit_group) > 1]
+    return any(math.isfinite(layer.term_limit) for layer in bearing) or any(each.end < contract.end for each in others)
+
+
 def _last_year(contract: Contract) -> Contract:
     """The contract's last year, which may be short, as a contract of its own."""
     first, end = contract_years(contract.inception, contract.end)[-1]
@@ -58,11 +87,16 @@ def _last_year(contract: Contract) -> Contract:
 
 
 def _over_term(whole: Floats, last: Floats, years: int, samples: int) -> Floats:
-    """The year after the last simulated one is the first. A period's samples are all one year, so they are passed."""
+    """What a layer pays over a term of `years` that starts in each simulated year.
+
+    `whole` is what it pays in each simulated year as a whole contract year, and `last` as its last. Each period of a
+    table takes up `samples` simulated years in a row, so the next period is that many years on.
+    """
     return np.asarray(sum(np.roll(last if year == years - 1 else whole, -year * samples) for year in range(years)))
 
 
 def _chance(over_term: Flags, first_year: Flags, exact_first_year: float, years: int) -> float:
+    """The chance of a payment over the term. Where no simulated year paid, it comes from the first year's chance."""
     if first_year.any():
         return max(float(over_term.mean()), exact_first_year)
     return -math.expm1(years * math.log1p(-exact_first_year))

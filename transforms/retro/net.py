@@ -1,4 +1,4 @@
-"""The book net of its retrocession, year by year. It is asked on the same pass as the tails."""
+"""The book net of its retrocession, year by year. The tails step works it out on its own pass over the years."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,14 +30,15 @@ from catre.transforms.simulate.yearly import by_layer_and_year
 
 @dataclass(frozen=True)
 class NetYears:
-    """Each array is by year."""
+    """What the retrocession pays. `ceded`, `indemnity` and `largest` have an entry for each year."""
 
     summary: Summary
     by_layer: csr_array
-    """With the axes (layer, year). It has no layers unless years repeat periods."""
+    """With the axes (layer, year). Only the standard errors of repeated periods need it, and otherwise it is empty."""
     ceded: Floats
+    """What all the covers recover together. An RPP's payments are not among them."""
     indemnity: Floats
-    """The part of that from covers that make good a loss."""
+    """The part of `ceded` that makes good a loss, which leaves out a warranty's fixed sum."""
     largest: Floats
     """The most that one event costs the book after its recoveries."""
 
@@ -45,9 +46,9 @@ class NetYears:
 @dataclass(frozen=True)
 class Retroceded:
     layers: pl.DataFrame
-    """Those in force."""
+    """The layers of retrocession that are in force on the date of the book."""
     outwards: Outwards | None
-    """None where there are none."""
+    """None where no layer is in force."""
     years: Question[NetYears | None]
     findings: list[Finding]
 
@@ -86,14 +87,18 @@ def retrocede(simulated: Simulated, retro: pl.DataFrame) -> Retroceded:
 
 
 class _Plan(NamedTuple):
+    """All that a worker needs to pay the retrocession on one block of years."""
+
     hazard: Hazard
     seed: int
     book: Longs
+    """The positions of the book's contracts among all that the block has."""
     pools: Ints
-    """With the axes (contract of the book, cell)."""
+    """The pool of `Outwards` into which a payment falls, with the axes (contract of the book, cell)."""
     laid_out: LaidOut
     ceding: Longs
     indemnity: Longs
+    """The positions of the covers behind `NetYears.ceded`, and of those behind `NetYears.indemnity`."""
     kept_layers: Longs
 
 
@@ -115,9 +120,8 @@ def _in_a_block(plan: _Plan, block: Block) -> _Sums:
         year, time = industry.year, industry.time
     table = rolled_up([LossTable(years, year, time, *_book_rows(block.by_event, plan.book, plan.pools))])
     paid = pay(plan.laid_out, [INDUSTRY], [table], years, block.first_year, industry)
-    recovered, largest = paid.by_event.recoveries[:0], np.zeros(years)
-    recovered = paid.by_event.of(plan.ceding.tolist()) if len(plan.ceding) else recovered
-    gross = sums_at(table.occurrence, table.loss, len(year))
+    recovered = paid.by_event.of(plan.ceding.tolist()) if len(plan.ceding) else paid.by_event.recoveries[:0]
+    gross, largest = sums_at(table.occurrence, table.loss, len(year)), np.zeros(years)
     np.maximum.at(largest, year, gross - sums_at(recovered["occurrence"], recovered["placed"], len(year)))
     return _Sums(
         measured(summarising(years).measures, paid),

@@ -18,11 +18,15 @@ from catre.transforms.simulate.linked import Ledger
 
 @dataclass(frozen=True)
 class Outwards:
-    """The cells of that table are pools: cedants, perils and regions that every cover treats alike."""
+    """The retrocession's contracts, ready to read the book's payouts as their loss table.
+
+    That table has a pool where a cedant's table has a cell. A pool gathers the cedants, perils and regions that every
+    cover treats alike, so there are few of them however large the book is.
+    """
 
     contracts: list[Contract]
     pools: dict[str, Ints]
-    """For each cedant, the pool of each of the hazard's cells."""
+    """By cedant, the pool into which each of the hazard's cells (perils and regions) falls."""
 
     @classmethod
     def of(cls, layers: pl.DataFrame, cedants: Cedants, book: Sequence[Contract]) -> "Outwards":
@@ -36,7 +40,7 @@ class Outwards:
         return cls(rewritten(on_cells, lambda each: {"shares": shares[each]}), pools)
 
     def table(self, paid: Iterable[tuple[Ledger, Contract]]) -> LossTable:
-        """From the book's contracts, each with its ledger. Those all have the same occurrences."""
+        """The book's payouts on its written lines. Each contract comes with its ledger, and all share one timeline."""
         tables = []
         for ledger, contract in paid:
             own, losses = ledger.paid(contract), ledger.table
@@ -48,6 +52,7 @@ class Outwards:
 
 
 def in_force_on(day: date, layers: pl.DataFrame, findings: list[Finding]) -> pl.DataFrame:
+    """The layers of retrocession in force on this day. The others are left out, and inure to nothing."""
     is_in_force = (pl.col("inception") <= day) & (pl.col("end") > day)
     if gone := layers.filter(~is_in_force)["contract_id"].unique(maintain_order=True).to_list():
         message = f"{some(gone)} is not in force on {day}, the date of the book, and was left out."

@@ -1,17 +1,16 @@
 """The retro step: each cover's price, the book's net curves, and whether the cover costs less than capital."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 import polars as pl
 
-from catre.errors import Finding, count, some, warning
 from catre.settings.analyses import Capital
 from catre.transforms.adjust.step import Adjusted
 from catre.transforms.capital.book import BookLosses
-from catre.transforms.covers import RPP, TIE, Contract
+from catre.transforms.covers import RPP, TIE, after_protection
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.hazard.history_table import history_table
 from catre.transforms.hazard.loadings import Loadings
@@ -20,6 +19,7 @@ from catre.transforms.price.exact import Exact
 from catre.transforms.price.losses import layer_losses, reached_by_periods, with_prices
 from catre.transforms.price.repeated_periods import standard_errors
 from catre.transforms.price.replay import ReplayLedger, has_shares
+from catre.transforms.retro.cover_checks import cover_findings
 from catre.transforms.retro.net import NetYears, Retroceded
 from catre.transforms.retro.outwards import Outwards
 from catre.transforms.simulate.contracts import Cedants
@@ -30,7 +30,8 @@ from catre.transforms.simulate.step import Simulated
 
 @dataclass(frozen=True)
 class _BookAsHazard:
-    """All that pricing asks of the hazard, where nothing is exact: an unlimited cover's tail is the book's."""
+    """Stands in for the hazard in `layer_losses`. With no exact figures, that asks only how heavy the tail is, and an
+    unlimited cover's tail is the book's."""
 
     index: float
 
@@ -46,11 +47,12 @@ def price_retro(
     simulation, covers, gross = simulated.simulation, retro.outwards.contracts, simulated.summary.book_losses
     book = [simulated.contracts[at] for at in simulated.book]
     index = tail_index(book, simulation.hazard)
-    none: Exact = [[None] * len(each.layers) for each in covers]
-    priced = layer_losses(retro.layers, covers, none, net.summary, cast(Hazard, _BookAsHazard(index)))
+    no_exact_figures: Exact = [[None] * len(each.layers) for each in covers]
+    priced = layer_losses(retro.layers, covers, no_exact_figures, net.summary, cast(Hazard, _BookAsHazard(index)))
     if all(all(reached_by_periods(each, simulation.hazard)) for each in book):
         priced = priced.with_columns(method=pl.lit("periods"))
     if (period := simulation.periods_met) is not None:
+        # Multiplying by 0 keeps NaN, so an error that was infinite stays so.
         errors = 0 * priced["simulated_loss_se"].to_numpy() + standard_errors(net.by_layer, period)
         priced = priced.with_columns(simulated_loss_se=errors)
     priced = priced.with_columns(burning_cost=_burning_costs(simulated, retro.layers, adjusted))
@@ -58,14 +60,10 @@ def price_retro(
     kept = np.where(gross - net.ceded > TIE * gross, gross - net.ceded, 0)
     views = {
         "priced_retro": with_prices(priced),
-        "net_book_curves": _curves(
-            (net.largest, kept),
-            simulated.published_periods,
-            has_mean=index > 1,
-        ),
+        "net_book_curves": _curves((net.largest, kept), simulated.published_periods, has_mean=index > 1),
         "retro_summary": _summary(priced, gross, kept, net.ceded, standard, has_mean=index > 1),
     }
-    return Outcome(views, [*retro.findings, *_findings(priced, covers, gross, net)])
+    return Outcome(views, [*retro.findings, *cover_findings(simulated, priced, covers, net)])
 
 
 def _curves(by_basis: Sequence[Floats], periods: Sequence[float], has_mean: bool) -> pl.DataFrame:
@@ -83,9 +81,9 @@ def _curves(by_basis: Sequence[Floats], periods: Sequence[float], has_mean: bool
 def _summary(
     priced: pl.DataFrame, gross: Floats, kept: Floats, ceded: Floats, standard: Capital, has_mean: bool
 ) -> pl.DataFrame:
-    """An RPP recovers no loss. What it pays comes off the reinstatement premium."""
+    """`gross`, `kept` and `ceded` are the book's losses in each year: before retrocession, after it, and recovered."""
     column, known = pl.col, 1 if has_mean else np.nan
-    protection = column("expected_loss").filter(column("cover") == RPP).sum()
+    protection, due = priced.filter(cover=RPP)["expected_loss"].sum(), priced["expected_reinstatement_premium"].sum()
     freed = (column("assets") - column("gross_loss")) - (column("net_assets") - column("net_loss"))
     return (
         priced.select(
@@ -93,7 +91,7 @@ def _summary(
             ceded_loss=column("expected_loss").sum() - protection,
             net_loss=(gross.mean() - ceded.mean()) * known,
             premium=(column("premium") * (1 - column("ceding_commission"))).sum(),
-            expected_reinstatement_premium=column("expected_reinstatement_premium").sum() - protection,
+            expected_reinstatement_premium=float(after_protection(float(due), float(protection))),
             assets=BookLosses.of(gross, standard).assets * known,
             net_assets=BookLosses.of(kept, standard).assets * known,
         )
@@ -110,7 +108,7 @@ def _summary(
 
 
 def _burning_costs(simulated: Simulated, retro: pl.DataFrame, adjusted: Adjusted) -> Floats:
-    """On what today's book would have paid on the catalogue's events. NaN where that is not known."""
+    """Each layer's mean yearly recovery, had today's book met the catalogue's events. NaN where that is not known."""
     catalogue, unknown = adjusted.catalogue, np.full(retro.height, np.nan)
     if not catalogue or catalogue.events.is_empty() or adjusted.layers is None:
         return np.zeros(retro.height) if catalogue else unknown
@@ -122,17 +120,3 @@ def _burning_costs(simulated: Simulated, retro: pl.DataFrame, adjusted: Adjusted
     outwards = Outwards.of(retro, cedants, book)
     ceded = ReplayLedger(outwards.table((ledger, each) for each in book), history.losses)
     return np.array([own.sum() / catalogue.years for each in outwards.contracts for own in ceded.paid(each).placed])
-
-
-def _findings(priced: pl.DataFrame, covers: Sequence[Contract], gross: Floats, net: NetYears) -> Iterator[Finding]:
-    if years := int((net.indemnity > gross * (1 + 1e-9)).sum()):
-        message = (
-            f"In {count(years, 'year')}, {some(each.contract_id for each in covers if each.is_indemnity)} together "
-            "pay more than the book lost. Give a cover that applies after another a higher priority."
-        )
-        yield warning("retro", "recoveries_are_within_the_loss", message)
-    if len(long := priced.filter(pl.col("term_years") > 1)["contract_id"].unique(maintain_order=True)):
-        message = (
-            f"The term of {some(long)} is over twelve months. Every figure, and the premium, is for the first twelve."
-        )
-        yield warning("retro", "terms_are_annual", message)

@@ -13,7 +13,7 @@ from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.summary import Summary
 from catre.units import money
 
-_OTHER_UNITS = 1000
+OTHER_UNITS = 1000
 
 
 def over_ceded(contracts: Sequence[Contract], programmes: Sequence[Programme], summary: Summary) -> Iterator[Finding]:
@@ -36,11 +36,12 @@ def in_other_units(
     for contract, layers in zip(contracts, layer_positions(contracts), strict=True):
         if contract.cover == RPP:
             continue
-        tops = np.array([terms.top for terms in contract.terms])
+        # A warranty's retention may be a token amount, so its limit counts too.
+        tops = np.array([each.top + (each.event_limit if each.is_all_or_nothing else 0) for each in contract.terms])
         # A median is at most twice the mean, and each year that paid had an event. That clears nearly every layer.
-        if (_OTHER_UNITS * tops * summary.layers.years_paid[layers] < 2 * gross.get(contract.insurer, np.inf))[
+        if (OTHER_UNITS * tops * summary.layers.years_paid[layers] < 2 * gross.get(contract.insurer, np.inf))[
             summary.layers.years_paid[layers] > 0
-        ].any() and _OTHER_UNITS * tops.min() < (median := _median_loss(simulation, contract)):
+        ].any() and OTHER_UNITS * tops.min() < (median := _median_loss(simulation, contract)):
             found.append(f"{contract.contract_id} ({money(tops.min())} against {money(median)})")
     if found:
         message = (
