@@ -46,7 +46,7 @@ class Season(NamedTuple):
 
     @classmethod
     def of(cls, inception: date, end: date) -> "Season":
-        """That of the first contract year."""
+        """The season of a term's first contract year."""
         return cls(start_of(inception), start_of(end if end < months_after(inception, 12) else inception))
 
     @property
@@ -58,7 +58,7 @@ class Season(NamedTuple):
         return np.asarray((times - self.start) % 1 < self.length)
 
     def segments(self) -> list[tuple[int, float]]:
-        """In order, each calendar quarter that it meets, counted from 0, and the fraction of that quarter."""
+        """The calendar quarters that it meets, in order and counted from 0, each with the fraction that it meets."""
         first, last = 4 * self.start, 4 * (self.start + self.length)
         parts = [(quarter % 4, min(last, quarter + 1) - max(first, quarter)) for quarter in range(8)]
         return [(quarter, part) for quarter, part in parts if part > 0]
@@ -73,6 +73,7 @@ WHOLE_YEAR = Season(0.0, 0.0)
 
 
 def years_between(inception: date, end: date) -> float:
+    """The length of a term in years. `end` is the first day not covered."""
     years = contract_years(inception, end)
     is_whole = end == months_after(inception, 12 * len(years))
     return len(years) - 1 + (1.0 if is_whole else Season(start_of(inception), start_of(end)).length)

@@ -25,11 +25,11 @@ TIE = 1e-12
 DEFAULT_COVER = "first_event"
 RPP = "rpp"
 CASCADING = ("cascading", "cascade", "cascading xl", "cascading xol", "cascading cat xl")
-"""As a cover, each means `occurrence` with `cascade`."""
+"""Names for a cover that mean `occurrence` with a `cascade` of yes."""
 
 
 def _not_at_default(terms: "Layer | Contract") -> set[str]:
-    """A field with a default is a term that does nothing at that value. So a new one is in use with no more said."""
+    """The fields that are not at their defaults. A default does nothing, so a new term needs no list of its own."""
     optional = [each for each in fields(terms) if each.default is not MISSING]
     return {each.name for each in optional if getattr(terms, each.name) != each.default}
 
@@ -60,7 +60,7 @@ class Layer:
 
     @property
     def share(self) -> float:
-        """What is recovered for each dollar that its `Terms` pay."""
+        """What the cedant recovers for each dollar that the layer's `Terms` pay."""
         return self.ceded * self.placed
 
     @property
@@ -69,7 +69,7 @@ class Layer:
 
     @property
     def terms_in_use(self) -> set[str]:
-        """An exact pricer must take each. The rates and the time of reinstatements matter only where some are paid."""
+        """The terms that an exact pricer must honour. Reinstatement rates and time count only if any is paid for."""
         in_use = _not_at_default(self) | {"reinstatement_rates"}
         return in_use if self.reinstatement_steps else in_use - {"reinstatement_rates", "reinstatement_time"}
 
@@ -77,7 +77,7 @@ class Layer:
     def reinstatement_steps(self) -> list[tuple[float, float]]:
         """Pairs (bound, slope): a year's reinstatement premium ÷ the premium is Σ slope · min(paid, bound).
 
-        `paid` is what its `Terms` pay. Only a limit that can be used again is reinstated.
+        `paid` is what the layer's `Terms` pay in the year. Only a limit that can be used again is reinstated.
         """
         limits = min(self.reinstatements, min(self.aggregate_limit, self.term_limit) / self.limit - 1)
         if math.isinf(self.limit) or limits <= 0:
@@ -89,10 +89,10 @@ class Layer:
 
 
 class Terms(NamedTuple):
-    """A layer as the one rule sees it. A term at its default does nothing.
+    """A layer in the terms of the rule that all covers share. A term at its default does nothing.
 
-    A layer of 10 xs 10 on a ceded 50% pays half of what 20 xs 20 on the whole loss would. So these amounts are the
-    slip's ÷ `ceded`, and what they pay is multiplied by the layer's `share`.
+    The rule is applied to the cedant's whole loss. A layer of 10 xs 10 on a ceded 50% pays half of what 20 xs 20 on the
+    whole loss would. So these amounts are the slip's ÷ `ceded`, and what they pay is multiplied by the layer's `share`.
     """
 
     franchise: float = 0.0
@@ -105,7 +105,7 @@ class Terms(NamedTuple):
     is_first_event_only: bool = False
     """Only the year's first event above the franchise counts, whether or not it reaches the layer."""
     skipped_events: int = 0
-    """So many of the year's first events to reach the layer put nothing into it."""
+    """How many events must reach the layer in a year, and put nothing into it, before one counts."""
 
     @property
     def in_use(self) -> set[str]:
@@ -118,7 +118,7 @@ class Terms(NamedTuple):
 
     @property
     def top(self) -> float:
-        """No larger subject loss on one event could make the layer pay more."""
+        """The subject loss from one event beyond which the layer pays no more."""
         if self.is_all_or_nothing:
             return self.attachment
         return max(
@@ -129,7 +129,7 @@ class Terms(NamedTuple):
 @dataclass(frozen=True)
 class Cover:
     terms: Callable[[Layer, float], Terms]
-    """Takes a layer, and the lowest retention of its contract. Gives the slip's own amounts."""
+    """Takes a layer, and the lowest retention of its contract. Gives `Terms` that are not yet divided by `ceded`."""
     has_knockout: bool = False
     """One peril's event ends the cover of the others, which has a value of its own."""
     synonyms: tuple[str, ...] = ()
@@ -237,7 +237,7 @@ def after_protection(due: Floats | float, refunded: Floats | float) -> Floats:
 
 
 def cover_named(written: str) -> str:
-    """The cover that a cell names, or the cell as it stands where it names none."""
+    """The cover that this text names, or the text as it stands where it names none."""
     key = name_key(re.sub("-", " ", written))
     return next((name for name, cover in COVERS.items() if key in (name_key(name), *cover.synonyms)), written)
 
@@ -251,9 +251,10 @@ class Contract:
     layers: tuple[Layer, ...]
     """From the lowest retention up."""
     shares: Floats = field(repr=False)
-    """The subject loss for each dollar lost in each cell of the table that it `reads`; 0 where there is no cover."""
+    """For each of the hazard's cells (a peril in a region), the subject loss from a dollar lost there in the table that
+    the contract `reads`. It is 0 where there is no cover."""
     reads: str = INDUSTRY
-    """Whose loss table it reads: the insurer's own, or the industry's."""
+    """Whose loss table the contract reads: its cedant's own, or the industry's."""
     net_of: tuple["Contract", ...] = field(default=(), repr=False)
     """The contracts that inure to it: their recoveries come off its subject loss."""
     last_day: date | None = None
@@ -261,15 +262,15 @@ class Contract:
     cascade: bool = False
     protects: "Contract | None" = field(default=None, repr=False)
     protected_premiums: tuple[float, ...] = ()
-    """For each layer of the contract that it `protects`."""
+    """The premium of each layer of the contract that this RPP `protects`."""
     industry_shares: tuple[float, ...] = field(default=(), repr=False)
     """As `shares`, for the industry's loss. Empty unless a layer has an industry trigger."""
     sharers: list["Contract"] = field(default_factory=list, repr=False)
-    """The others with a layer in one of its limit groups. Each lists the other, so this is filled once all are made."""
+    """The other contracts with a layer in one of its limit groups. They list each other, so this is filled in last."""
 
     @cached_property
     def is_linked(self) -> bool:
-        """Whether a layer's payment turns on more than its own terms and its subject loss, or on one that does."""
+        """Whether it cascades, is an RPP, or has a shared limit or an industry trigger, or is net of one that does."""
         is_own = self.cascade or self.cover == RPP or any(each.limit_group for each in self.layers)
         return is_own or bool(self.industry_shares) or any(each.is_linked for each in self.net_of)
 
@@ -279,7 +280,7 @@ class Contract:
 
     @cached_property
     def rests_on(self) -> list["Contract"]:
-        """Itself, and every contract that bears on what it pays."""
+        """This contract, and then every other that bears on what it pays."""
         found = [self]
         for each in found:
             found += [other for other in dict.fromkeys(each.links) if other not in found]
@@ -304,20 +305,21 @@ class Contract:
 
     @cached_property
     def terms(self) -> tuple[Terms, ...]:
-        """For its first contract year."""
+        """Each layer's, for the first contract year."""
         lowest, rule = min(layer.retention / layer.ceded for layer in self.layers), COVERS[self.cover].terms
         return tuple(_on_the_whole_loss(rule(layer, lowest * layer.ceded), layer) for layer in self.layers)
 
     @property
     def terms_in_use(self) -> set[str]:
-        """An exact pricer must take each, and those of its layers."""
+        """The terms that an exact pricer must honour, beside those of the layer that it prices."""
         return _not_at_default(self) | ({"short_term"} if self.season.length < 1 else set())
 
     @cached_property
     def inuring(self) -> tuple[tuple["Contract", Season], ...]:
-        """Each of `net_of`, and the part of the year whose events it inures to.
+        """Each contract of `net_of`, with the part of the year in which its recoveries come off this one's loss.
 
-        Where one begins as another ends, as two years of a fund do, that is the days when it and this are in force.
+        That is the whole year, unless one of them begins as another ends, as two years of a fund do. Each of those
+        inures only on the days when both it and this contract are in force.
         """
         starts, ends = {each.inception for each in self.net_of}, {each.end for each in self.net_of}
         found, first_year_ends = [], contract_years(self.inception, self.end)[0][1]
@@ -342,10 +344,13 @@ class Contract:
         return any(season.length < 1 for season in seasons) or any(layer.is_pro_rata for layer in self.layers)
 
     def described(self, cells: Longs) -> str:
-        """All that decides what it pays in these cells, but for the terms of the contracts that inure to it."""
+        """Text for a cache's key: all that decides what the contract pays in these cells (perils and regions).
+
+        Unless it `is_linked`, this leaves out the terms of the contracts that inure to it.
+        """
         if not self.is_linked:
             return repr(self._own_terms(cells))
-        # These are paid with it whether or not they are in the book. Their ids settle ties for a shared limit.
+        # The contracts that it rests on are paid with it, in the book or not. Their ids settle ties for a shared limit.
         place = self.rests_on.index
         return repr([(each.contract_id, each._own_terms(cells), [*map(place, each.links)]) for each in self.rests_on])
 
@@ -356,7 +361,8 @@ class Contract:
 
     @property
     def full_limits(self) -> list[float]:
-        """For each layer, an event whose subject loss is above this reaches its top. Infinite but for occurrence."""
+        """For each layer, the subject loss above which one event takes its whole limit. Infinite for other covers
+        than occurrence."""
         is_per_event = self.cover == "occurrence"
         return [
             max((terms.event_deductible + terms.event_limit) * (1 - 4 * TIE), terms.attachment * (1 + TIE))
@@ -371,7 +377,7 @@ class Contract:
 
 
 def rewritten(contracts: Sequence[Contract], changes: Callable[[Contract], dict[str, Any]]) -> list[Contract]:
-    """With these changes to the fields of each, and of every contract that they rest on."""
+    """Copies of the contracts, and of all that they rest on, each with the fields that `changes` gives for it."""
 
     @cache
     def new(old: Contract) -> Contract:

@@ -30,7 +30,7 @@ class Outcome:
 
 @cache
 def record_type(fields: type) -> np.dtype[Any]:
-    """For `Records` with the fields of this NamedTuple."""
+    """The dtype of `Records` with the fields of this NamedTuple."""
     kinds = {float: np.float64, int: np.int32, bool: np.bool_}
     return np.dtype([(name, kinds[kind]) for name, kind in get_type_hints(fields).items()], align=True)
 
@@ -45,12 +45,12 @@ def sum_by(frame: pl.DataFrame, keys: Sequence[str], *columns: str) -> pl.DataFr
 
 
 def sums_at(places: Ints | Longs, amounts: Floats, size: int) -> Floats:
-    """The sum of the amounts at each of `size` places."""
+    """An array of `size` sums, in which each amount has been added at its entry in `places`."""
     return np.asarray(np.bincount(places, amounts, size), dtype=float)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
-    """NaN where the bottom is 0 or unlimited."""
+    """`top` ÷ `bottom`, or NaN where `bottom` is 0 or infinite."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((bottom != 0) & np.isfinite(bottom), top / bottom, np.nan)
 

@@ -27,7 +27,7 @@ _FEW_TAIL_YEARS = 100
 
 @dataclass(frozen=True)
 class Basis:
-    """All that an allocation needs."""
+    """All that the capital step needs to allocate the assets, and the questions that the tails step answers for it."""
 
     contracts: list[Contract]
     cells: tuple[Cell, ...]
@@ -52,7 +52,7 @@ def size_assets(simulated: Simulated, adjusted: Adjusted, settings: Capital) -> 
         return Sized(Outcome(findings=[skipped_step("capital", "a contract that is not an option")]))
     as_at, positions = simulated.membership.day, simulated.book
     contracts = [simulated.contracts[position] for position in positions]
-    finite_below = tail_index(contracts, hazard)
+    finite_below = tail_index(contracts, hazard)  # The book's moments are finite below this order.
     if finite_below <= 1:
         skipped = skipped_step("capital", "a book whose expected loss is finite", was_asked_for=True)
         return Sized(Outcome(findings=[skipped]))

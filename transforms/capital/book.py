@@ -19,18 +19,18 @@ class Years(NamedTuple):
     """Some of a book's years."""
 
     level: Longs
-    """Each one's position among the book's levels."""
+    """For each year, the position of its loss among the book's `levels`."""
     loss: Floats
 
 
 @dataclass(frozen=True)
 class BookLosses:
-    """Yearly losses as distinct levels. Catastrophe books have atoms, and years that tie must be treated alike."""
+    """A book's yearly losses, as distinct levels. Many years tie, at 0 or at full limits, and must be treated alike."""
 
     levels: Floats
-    """From the smallest up."""
+    """The distinct yearly losses, from the smallest up."""
     reaching: Ints
-    """How many years reach each level, and then a 0."""
+    """How many years lose at least each level. It ends with one more entry, a 0."""
     level_of_year: Ints
     assets: float
 
@@ -50,7 +50,7 @@ class BookLosses:
         return Years(level, self.levels[level])
 
     def counts(self, first: int = 0, end: int | None = None) -> Ints:
-        """How many years are at each of a run of levels."""
+        """How many years are at each level, from `first` up to `end`."""
         return self.reaching[:-1][first:end] - self.reaching[1:][first:end]
 
     def covered_widths(self) -> Floats:
@@ -68,7 +68,7 @@ class BookLosses:
 
     @cached_property
     def first_default(self) -> int:
-        """The first level above the assets."""
+        """The position of the first level above the assets."""
         return int(np.searchsorted(self.levels, self.assets * (1 + TIE), side="right"))
 
     @property
@@ -82,7 +82,7 @@ class BookLosses:
 
     @property
     def first_of_tail(self) -> int:
-        """The tail is the levels that default or, where none does, the largest."""
+        """The position of the tail's first level. The tail is the levels that default or, if none does, the largest."""
         return min(self.first_default, len(self.levels) - 1)
 
     @property
@@ -91,7 +91,7 @@ class BookLosses:
 
 
 def paid_share(losses: Floats, assets: float) -> Floats:
-    """min(1, A ÷ L): claims share the assets in proportion."""
+    """The fraction of each year's claims that is paid: min(1, assets ÷ loss)."""
     return np.divide(assets, losses, out=np.ones_like(losses), where=losses > assets)
 
 
@@ -113,6 +113,7 @@ def _levels(losses: Floats, order: NDArray[np.uint32]) -> tuple[Floats, Ints, In
 
 
 def _widths(levels: Floats, top: float) -> Floats:
+    """The gap from each level down to the one below (for the first, down to 0), as far as it lies under `top`."""
     widths = np.minimum(levels, top)
     below = np.searchsorted(levels, top)
     widths[1 : below + 1] -= levels[: min(below, len(levels) - 1)]

@@ -1,4 +1,4 @@
-"""Distortion prices: a premium is the integral of g(P(L > x)) up to the assets."""
+"""Distortion prices: the premium for a yearly loss L is the integral of g(P(L > x)) over x, from 0 up to the assets."""
 
 import math
 from collections.abc import Callable
@@ -18,9 +18,10 @@ _GROUPS_PER_LOG = 4000
 @dataclass(frozen=True)
 class Distortion:
     g: Callable[[Floats, float], Floats]
-    """For chances above 0."""
+    """Takes chances above 0, and the family's parameter. Gives the distorted chances."""
     parameter: Callable[[float], float] | None
-    """The parameter for a strength from 0 (no load) up. None where it is the target return itself."""
+    """Turns a strength, which runs from 0 (no load) upwards in every family, into the family's own parameter.
+    None where the parameter is the target return itself."""
 
 
 DISTORTIONS = {

@@ -9,7 +9,8 @@ from catre.transforms.data import Floats
 
 
 def default_put(surplus: float, variance: float) -> float:
-    """E[D] for normal claims, where `surplus` is assets less expected claims. Equation A.1.
+    """Expected unpaid claims, E[D], for normal claims, where `surplus` is assets less expected claims.
+    Equation A.1.
 
     >>> round(default_put(0, 1), 4)
     0.3989

@@ -3,6 +3,8 @@
 Every rule is a weight on each level of the book's loss: a contract's assets are the mean of its payout times that
 weight. So a rule adds up over any split of the book, and one pass over the years serves them all. A rule gives its
 weights for a few years at a time, since those of all years would not fit in memory.
+
+In the formulas, X is a contract's payout in a year, L the book's, A the assets, and D the claims left unpaid.
 """
 
 import math
@@ -21,9 +23,9 @@ Weight = Callable[[Years], Floats]
 @dataclass(frozen=True)
 class Rule:
     weight: Callable[[BookLosses, int], Weight]
-    """Takes the book, and how many years count as near to the assets. The result need only be in proportion."""
+    """Takes the book, and the number from `near_years`. The amounts that result are scaled to add up to the assets."""
     default_weight: Callable[[BookLosses], Weight] | None = None
-    """A weight that shares out E[D]. Without one, a contract's part is E[(X − a) · 1{L > A}]."""
+    """A weight that shares out E[D]. Without one, a contract with assets of a has the part E[(X − a) · 1{L > A}]."""
     needs_variance: bool = False
 
 
@@ -55,7 +57,7 @@ def _per_dollar(amounts: Floats, losses: Floats) -> Floats:
 
 
 def _by_beta(book: BookLosses, amount: float, plain: float) -> Weight:
-    """Gives `plain` · E[X] + `amount` · Cov(X, L) ÷ Var(L). Where L never varies, X's part of it stands for beta."""
+    """Gives `plain` · E[X] + `amount` · beta, where beta is Cov(X, L) ÷ Var(L) or, if L never varies, E[X] ÷ L."""
     mean = book.expected_loss
     if len(book.levels) == 1:
         return lambda years: np.full(len(years.loss), plain + (amount / mean if mean else 0.0))

@@ -19,10 +19,11 @@ _MUCH_OF_A_BOOK = 0.1
 
 
 class _Parts(NamedTuple):
-    """Figures for each contract, or each cell, that add up over a segment."""
+    """Figures that add up over a segment. The first axis of each is the contracts, or the perils in their regions."""
 
     by_section: Floats
     by_beta: Floats
+    """The means in `Weighted`, plain and multiplied by the stock-market beta: (part, section, weight)."""
     income: Floats
     net_premium: Floats
 
@@ -88,7 +89,7 @@ def _technical_layers(basis: Basis, means: Weighted, layers: pl.DataFrame) -> pl
 
 
 def _unpaid_claims(basis: Basis, allocation: pl.DataFrame) -> list[Finding]:
-    """A standard sets how much may go unpaid. A fixed amount of assets can leave any amount."""
+    """Only for a fixed amount of assets, since the other standards themselves say how much may go unpaid."""
     book, assets = basis.table.book, basis.costing.settings.assets
     is_much = pl.col("default_value") > MUCH_UNPAID * pl.col("expected_loss")
     flattered = allocation.filter(is_much, segment="contract", rule="co_tvar").sort("default_value", descending=True)
@@ -127,7 +128,7 @@ def _beyond_the_limit(basis: Basis, allocation: pl.DataFrame) -> list[Finding]:
 
 
 def _figures(table: WeightTable, rule: str, by_section: Floats) -> tuple[Floats, Floats, Floats]:
-    """Expected loss, assets and default value."""
+    """Each part's expected loss, assets and default value under one rule."""
     means, columns = by_section.sum(axis=1), table.columns
     expected, assets = means[:, columns["book", "mean"]], means[:, columns["assets", rule]]
     if ("default", rule) in columns:

@@ -1,4 +1,4 @@
-"""Many weighted means of each contract's and each cell's payout, all on one pass over the years."""
+"""Many weighted means of the book's payouts, by contract, by layer and by peril and region, on one pass."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -17,12 +17,13 @@ from catre.transforms.simulate.yearly import layers_of
 
 
 class Weighted(NamedTuple):
-    """Payouts on the written line. Each has the axes (part of the book, section of the years, weight)."""
+    """Weighted mean payouts on the written lines, with the axes (part of the book, section of the years, weight)."""
 
     contracts: Floats
     cells: Floats
+    """The whole book's, in each of the hazard's cells: a peril in a region."""
     contracts_by_beta: Floats
-    """The contracts again, with each recovery multiplied by its cell's stock-market beta."""
+    """The contracts again, with each recovery multiplied by its peril's stock-market beta."""
     layers: Floats
     """The contracts' layers, each for a line of 100%."""
 
@@ -34,7 +35,7 @@ class _Layers(NamedTuple):
 
 
 def weighted_means(paid: Sequence[Contract], book: list[int], table: WeightTable, betas: Floats) -> Question[Weighted]:
-    """For the contracts at these positions. Sections add up to the mean, and each rule to the assets."""
+    """For the contracts at the positions in `book`. The sections add up to a mean, and each rule to the assets."""
     contracts = [paid[at] for at in book]
     layers = _Layers(
         layers_of(paid, book),

@@ -16,19 +16,22 @@ Key = tuple[Literal["book", "assets", "default", "distortion", "section"], str]
 _SECTIONS = 20
 _FEWEST_YEARS_A_SECTION = 10
 _YEARS_AT_ONCE = 2**15
-"""A whole number of blocks. Working out one block's weights at a time would take as long as drawing it."""
+"""Weights are worked out for runs of this many years, a whole number of blocks. One block at a time is too slow."""
 _RUNS_HELD = 16
 
 
 @dataclass(frozen=True)
 class WeightTable:
-    """Years are dealt to sections in turn, and a period's repeats all to one. Each section is also allocated as a book
-    of its own, assets and all, and their spread gives the simulation error."""
+    """A weight on each year, in a column for each mean that the capital step takes.
+
+    For the simulation's error, the years are dealt in turn into sections, with all of a period's repeats in one. Each
+    section is allocated as a book of its own, with its own assets, and the spread among sections gives the error.
+    """
 
     book: BookLosses
     weights: dict[Key, Weight]
     sections: list[tuple[BookLosses, dict[Key, Weight]]]
-    """Empty where the years are too few."""
+    """Each section as a book, with its rules' weights. Empty where the years are too few."""
     columns: dict[Key, int]
     periods_met: Longs | None
     _lately: dict[int, Floats] = field(default_factory=dict)
@@ -87,16 +90,15 @@ class WeightTable:
         return table.T
 
     def _in_section(self, section: int, first_year: int, end_year: int) -> tuple[int, slice | Longs]:
-        """How many of a section's years come before these, and where among these its own are."""
+        """How many of a section's years come before `first_year`, and its years' places from there up to `end_year`."""
         if self.periods_met is None:
-            return math.ceil((first_year - section) / _SECTIONS), slice(
-                (section - first_year) % _SECTIONS, None, _SECTIONS
-            )
+            before = math.ceil((first_year - section) / _SECTIONS)
+            return before, slice((section - first_year) % _SECTIONS, None, _SECTIONS)
         is_its = self.periods_met[:end_year] % _SECTIONS == section
         return int(is_its[:first_year].sum()), np.flatnonzero(is_its[first_year:])
 
     def scales(self, whole_book: Floats) -> Floats:
-        """Factors that make each rule add up to the assets. Both arrays have the axes (section, column)."""
+        """Factors that make each rule add up to the assets. They and `whole_book` have the axes (section, column)."""
         scales = np.ones_like(whole_book)
         for (kind, _), column in self.columns.items():
             if kind == "assets":

@@ -1,1 +1,1 @@
-"""The decisions of a renewal: what a buyer keeps, what drives the book's tail, and which lines to write."""
+"""The decisions of a renewal: what a cedant keeps, what drives the book's tail, and which lines to write."""

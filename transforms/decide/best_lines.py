@@ -1,11 +1,11 @@
-"""The lines that earn most for a limit on tvar: the linear programme of Rockafellar and Uryasev (2000).
+"""The lines that earn most for a limit on tvar: the linear optimisation of Rockafellar and Uryasev (2000).
 
     maximise  profit · lines
     so that   t + Σ max(0, loss in year j − t) ÷ k ≤ limit, with k years in the tail and t free
 
-Written out, that has a variable and a row for every year. Here a row is a group of years. The sum of a group's excesses
-is at least the excess of its sum, so the grouped programme allows all that the full one does, and the two agree where
-no group has years on both sides of t. Groups that do are split, until the lines meet the limit over every year.
+Written out, that has a variable and a constraint for every year, which is too many. Here years are taken in groups.
+Grouping can only understate the sum, so it rules out no lines that the full problem allows, and the two agree where no
+group has years on both sides of t. Groups that do are split, until the lines meet the limit over every year.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from catre.transforms.decide.tail import Tail
 from catre.transforms.simulate.ranks import tvar_of
 
 TOLERANCE = 1e-8
-"""Lines may pass the limit by this part of it."""
+"""The chosen lines' tvar may exceed the limit by this fraction of it."""
 _GUESSES = 24
 _YEARS_APART = 24
 _BAND_GROWTH = 1.25
@@ -31,6 +31,7 @@ _BAND_GROWTH = 1.25
 class Choice(NamedTuple):
     lines: Floats
     shadow_price: float
+    """The profit that one more dollar of limit would earn."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Lines:
     profit: Floats
     least: Floats
     most: Floats
+    """`profit` is that of a line of 100%, and `least` and `most` bound the line. Each has an entry for each layer."""
     return_period: float
 
     @cached_property
@@ -69,8 +71,11 @@ class Lines:
             group = split
 
     def _guess(self, limit: float) -> Floats:
-        """Near the best lines, so that the first groups are nearly right: the mean of the lines that would be best if
-        each layer's marginal tvar were fixed."""
+        """Lines near the best ones, so that the first groups of years are nearly right.
+
+        Each step fills the limit with the layers that earn most for their marginal tvar, as if that were fixed, and
+        moves part of the way towards those lines.
+        """
         lines, room = self.most_profitable, self.most_profitable - self.least
         marginal = self.marginal_tvar(lines)
         for step in range(_GUESSES):
@@ -83,7 +88,8 @@ class Lines:
         return lines
 
     def _bands(self, yearly: Floats) -> Longs:
-        """Each year's group. Those near the tail's edge are alone, and bands widen away from it. Ties stay together."""
+        """Each year's group, by its rank. Years near the edge of the tail stand alone, and groups widen away from it.
+        Years that tie stay together."""
         edge, steps = round(len(yearly) / self.return_period), np.arange(np.log(len(yearly)) / np.log(_BAND_GROWTH))
         away = np.concatenate([np.arange(_YEARS_APART), _YEARS_APART * _BAND_GROWTH**steps]).astype(np.int64)
         ranks = np.clip([*(edge - away), *(edge + away)], 0, len(yearly) - 1)
@@ -91,7 +97,10 @@ class Lines:
         return np.unique(np.searchsorted(bounds, yearly), return_inverse=True)[1].astype(np.int64)
 
     def _solve(self, group: Longs, limit: float, scale: float) -> tuple[Choice, float]:
-        """Gives t too. The variables are the lines, t and each group's mean excess. Amounts are ÷ `scale`."""
+        """The best lines for these groups of years, and t, the loss at the edge of the tail.
+
+        The variables are the lines, t, and each group's mean excess over t. The solver sees amounts ÷ `scale`.
+        """
         years, sizes = len(group), np.bincount(group)
         means = csr_array((1 / sizes[group] / scale, (group, np.arange(years)))) @ self.losses
         blocks: list[list[Any]] = [
@@ -108,6 +117,6 @@ class Lines:
             options={"presolve": False, "primal_feasibility_tolerance": TOLERANCE / 10},
         )
         if not found.success:
-            raise Refusal(f"the linear programme for the lines was not solved: {found.message}", "[optimise]")
+            raise Refusal(f"the best lines could not be found: {found.message}", "[optimise]")
         lines, edge = np.clip(found.x[: len(self.profit)], self.least, self.most), found.x[len(self.profit)]
         return Choice(lines, max(0.0, -found.ineqlin.marginals[-1] * unit / scale)), edge * scale

@@ -27,8 +27,8 @@ FRONTIER_POINTS = 10
 _OVERFITTED = 1.05
 
 
-def choose_lines(simulated: Simulated, priced_layers: pl.DataFrame, everything: Settings) -> Outcome:
-    settings = everything.optimise or Optimise()
+def choose_lines(simulated: Simulated, priced_layers: pl.DataFrame, workspace: Settings) -> Outcome:
+    settings = workspace.optimise or Optimise()
     simulation, period = simulated.simulation, settings.return_period
     book = [simulated.contracts[at] for at in simulated.book]
     if period > simulation.years:
@@ -37,16 +37,14 @@ def choose_lines(simulated: Simulated, priced_layers: pl.DataFrame, everything: 
     if not book:
         return Outcome(findings=[skipped_step("optimise", "a contract that is not an option", True)])
     layers = priced_layers.filter(pl.col("contract_id").is_in([each.contract_id for each in book]))
-    expenses = everything.capital.expense_ratio * pl.col("expected_loss")
+    expenses = workspace.capital.expense_ratio * pl.col("expected_loss")
     layers = _with_bounds(layers.with_columns(pl.col("expected_profit") - expenses), settings)
     if tail_index(book, simulation.hazard) <= 1:
         return Outcome(findings=[skipped_step("optimise", "a book whose expected loss is finite", True)])
     if layers["expected_profit"].is_nan().all():
         return Outcome(findings=[skipped_step("optimise", "a layer with a premium in the book", True)])
-    profit, paid = (
-        layers["expected_profit"].fill_nan(0).to_numpy(),
-        kept_layer_years(simulated.payouts, simulated.book).T,
-    )
+    profit = layers["expected_profit"].fill_nan(0).to_numpy()
+    paid = kept_layer_years(simulated.payouts, simulated.book).T
     by_layer = Lines(
         csr_array(paid), profit, layers["min_written"].to_numpy(), layers["max_written"].to_numpy(), period
     )
@@ -54,15 +52,11 @@ def choose_lines(simulated: Simulated, priced_layers: pl.DataFrame, everything: 
     spread, least, most = _factors(layers) if settings.by == "contract" else (None, by_layer.least, by_layer.most)
     lines = by_layer if spread is None else Lines(csr_array(paid @ spread), profit @ spread, least, most, period)
     today = by_layer.tvar(written)
-    limit = _met(today if settings.tvar_limit is None else settings.tvar_limit, lines.tvar(least), settings)
+    limit = _reachable(today if settings.tvar_limit is None else settings.tvar_limit, lines.tvar(least), settings)
     best = lines.best(limit)
     chosen = best.lines if spread is None else np.clip(spread @ best.lines, by_layer.least, by_layer.most)
     tvar = by_layer.tvar(chosen)
-    fresh = (
-        np.nan
-        if simulation.vendors and simulation.vendors.period_models
-        else _fresh_tvar(simulation, book, chosen, period)
-    )
+    fresh = _fresh_tvar(simulation, book, chosen, period)
     summary = pl.DataFrame().select(
         return_period=period,
         tvar_limit=limit,
@@ -82,7 +76,8 @@ def choose_lines(simulated: Simulated, priced_layers: pl.DataFrame, everything: 
 
 
 def _with_bounds(layers: pl.DataFrame, settings: Optimise) -> pl.DataFrame:
-    """A bound that the treaties give moves the other's default, where the two would cross."""
+    """Fills in `min_written` and `max_written`. The default for the most is never under a least that the treaties give,
+    and a layer with no premium keeps its line."""
     line, least, is_fixed = pl.col("written"), pl.col("min_written").fill_null(0), pl.col("expected_profit").is_nan()
     if settings.by == "contract":
         is_fixed = is_fixed.any().over("contract_id")
@@ -94,8 +89,10 @@ def _with_bounds(layers: pl.DataFrame, settings: Optimise) -> pl.DataFrame:
 
 
 def _factors(layers: pl.DataFrame) -> tuple[csr_array, Floats, Floats]:
-    """Today's lines with the axes (layer, contract), and the least and the most that each contract's may be multiplied
-    by."""
+    """For choosing by contract, where one factor multiplies all of a contract's lines.
+
+    Gives today's lines with the axes (layer, contract), and each contract's least and greatest factor.
+    """
     line = pl.col("written")
     bounds = layers.group_by("contract_id", maintain_order=True).agg(
         least=(pl.col("min_written") / line).fill_nan(0).max(),
@@ -113,7 +110,8 @@ def _factors(layers: pl.DataFrame) -> tuple[csr_array, Floats, Floats]:
     return spread, np.minimum(bounds["least"].to_numpy(), bounds["most"].to_numpy()), bounds["most"].to_numpy()
 
 
-def _met(limit: float, lowest: float, settings: Optimise) -> float:
+def _reachable(limit: float, lowest: float, settings: Optimise) -> float:
+    """Refuses a limit under `lowest`, the tvar of the least lines. One that is under it by a rounding is raised."""
     if lowest > limit * (1 + TOLERANCE):
         which = "today's tvar" if settings.tvar_limit is None else "tvar_limit"
         digits, sign = max(0, 5 - int(np.log10(lowest))), currency_sign()
@@ -127,7 +125,7 @@ def _met(limit: float, lowest: float, settings: Optimise) -> float:
 
 
 def _frontier(lines: Lines, best: Choice, threads: int) -> pl.DataFrame:
-    """The chosen lines take the place of the evenly spaced point that is nearest to them, unless that is an end."""
+    """The best profit at evenly spaced limits. The chosen lines replace the nearest point, unless that is an end."""
     limits = np.unique(np.linspace(lines.tvar(lines.least), lines.tvar(lines.most_profitable), FRONTIER_POINTS))
     nearest = np.abs(limits - lines.tvar(best.lines)).argmin()
     others = np.delete(limits, nearest) if 0 < nearest < len(limits) - 1 else limits
@@ -140,6 +138,9 @@ def _frontier(lines: Lines, best: Choice, threads: int) -> pl.DataFrame:
 
 
 def _fresh_tvar(simulation: Simulation, book: Sequence[Contract], lines: Floats, return_period: float) -> float:
+    """The tvar of these lines on years from another seed. NaN with a period table, which has no other years."""
+    if simulation.vendors and simulation.vendors.period_models:
+        return np.nan
     line = iter(lines)
     rewritten = [replace(each, layers=tuple(replace(own, written=next(line)) for own in each.layers)) for each in book]
     losses = summarise(payouts_of(simulation.with_seed(simulation.seed + 1), rewritten), range(len(book))).book_losses

@@ -19,7 +19,7 @@ from catre.transforms.simulate.ranks import BASES, curve_of
 from catre.transforms.simulate.summary import summarising
 
 RETURN_PERIODS = (1.25, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 25, 35, 50, 70, 100, 140, 200, 250, 350, 500, 700, 1000)
-"""The published ones, and enough between them to draw a smooth curve."""
+"""The published return periods, and enough between them to draw a smooth curve."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,16 @@ class Retained:
     curves: pl.DataFrame
     """A row for each `basis` and `return_period`, with the `gross` and the `net` loss."""
     contracts: list[str]
-    """Those of the programme."""
+    """The ids of the programme's contracts."""
 
 
 def retained(
     simulation: Simulation, cedants: Cedants, insurer: str, year: int, layers: pl.DataFrame, bought: frozenset[str]
 ) -> Retained:
-    """`layers` are the insurer's, and those of the contracts that are `bought` make up its programme."""
+    """`layers` are all of the cedant's. Its programme is the contracts among them whose ids are in `bought`.
+
+    With no such contract, its gross loss is at its market shares of `year`.
+    """
     contracts = cedants.contracts(layers) if bought.intersection(layers["contract_id"]) else []
     own = positions_of(contracts, bought)
     paid = [*contracts, cedants.gross(insurer, max((contracts[at].inception.year for at in own), default=year))]
@@ -54,7 +57,7 @@ def retained(
 
 
 def _years(gross: int, block: Block) -> list[Floats]:
-    """Each year's largest gross event, its gross total, and the same two net, with the axes (series, year)."""
+    """Four rows with an entry for each year: the largest gross event, the gross total, and both again net."""
     paid, ceded, series = block.by_year, block.ceded, np.zeros((4, block.years))
     own = slice(paid.start[gross], paid.end[gross])
     series[:, paid.year[own]] = (paid.largest[own], paid.total[own]) * 2

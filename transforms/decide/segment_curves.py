@@ -14,11 +14,11 @@ from catre.transforms.simulate.ranks import BASES, curve_of
 from catre.transforms.simulate.step import Simulated
 
 SHORTEST_PERIOD = 10
-"""Only the years that these curves need are held."""
+"""The curves start at this return period, so that only the worst tenth of the years need be held."""
 
 
 class _Worst:
-    """The largest losses so far of each of some series."""
+    """For each curve, at least its `most` largest yearly losses in the blocks that have been added so far."""
 
     def __init__(self, losses: Floats, most: int) -> None:
         self.losses, self.most = [own[own > 0] for own in losses], most

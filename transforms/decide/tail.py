@@ -1,4 +1,4 @@
-"""The years behind a tvar."""
+"""The years behind a tvar, by which it is shared out among layers or events."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ from catre.transforms.data import Floats, Longs
 
 
 class Tail(NamedTuple):
-    """The tvar is Σ weight × loss over these years. Those that tie at the tail's edge share its last places."""
+    """The worst years, and a weight on each, such that Σ weight × loss is the tvar that `simulate/ranks.py` defines.
+
+    Years that tie with the last of the worst share its weight equally.
+    """
 
     years: Longs
     weights: Floats

@@ -38,6 +38,7 @@ def tail_events(simulated: Simulated, optimise: Optimise | None) -> Question[Out
 
 
 def _in_a_block(book: list[int], tail: Tail, block: Block) -> list[tuple[int, dict[str, Records]]]:
+    """The block's first year, and what the book pays in its tail years: a row for each occurrence and hazard cell."""
     first, end = np.searchsorted(tail.years, [block.first_year, block.first_year + block.years])
     if first == end:
         return []
@@ -49,7 +50,8 @@ def _in_a_block(book: list[int], tail: Tail, block: Block) -> list[tuple[int, di
     # Contracts that inure to the book are traced too, whether or not they are in it.
     (filled,) = np.nonzero(traced.end > traced.start)
     filled = filled[np.argsort(traced.start[filled])]
-    paid = traced.recoveries[entries[in_the_book[filled[np.searchsorted(traced.start[filled], entries, "right") - 1]]]]
+    contract = filled[np.searchsorted(traced.start[filled], entries, "right") - 1]
+    paid = traced.recoveries[entries[in_the_book[contract]]]
     cells = block.by_cell.shape[1]
     places, first_of, place = np.unique(
         paid["occurrence"].astype(np.int64) * cells + paid["cell"], return_index=True, return_inverse=True
@@ -60,7 +62,7 @@ def _in_a_block(book: list[int], tail: Tail, block: Block) -> list[tuple[int, di
 
 
 def _by_event(found: pl.DataFrame) -> pl.DataFrame:
-    """A curve's events have no ids. They count in the whole, and get no row."""
+    """Events drawn from `loss_curves` have no ids. They count in the tvar that `share` is of, and get no row."""
     event, named = ["model", "event_id"], found.drop_nulls("event_id")
     main_peril = sum_by(named, [*event, "peril"], "tvar").sort("tvar", maintain_order=True)
     occurrences = named.unique(["year", "occurrence"]).group_by(event).agg(tail_occurrences=pl.len())

@@ -21,7 +21,10 @@ _LOSSES_AT_ONCE = 2_000_000
 
 
 def bootstrap(fit: FittedHazard, seed: int) -> CellHazard:
-    """The hazard itself, then the refits. Footprints, and the number of losses behind a severity, stay as they are."""
+    """A hazard whose first draw is the fit itself, and whose others are the refits.
+
+    The footprints, and the number of losses behind each severity, are not drawn again.
+    """
     generator = stream(seed, 0, _STREAM)
     rates, clustering = _refitted_frequencies(fit, generator, seed)
     choices = [
@@ -47,7 +50,7 @@ def _refitted_frequencies(fit: FittedHazard, generator: np.random.Generator, see
         own, is_member = stream(seed, 0, _STREAM, number), np.array(pools.peril) == peril
         total, worth, variance = frequency.refits(own, DRAWS)
         events[:, is_member] = own.multinomial(total.astype(int), pools.events[is_member] / frequency.counts.sum())
-        # A trend that is refitted to a handful of events can be wild, and a refit may have to be simulated.
+        # A trend refitted to a handful of events can be wild. The rate is capped, since it may have to be simulated.
         most = max(limits.EVENTS_A_YEAR, 2 * frequency.counts.mean())
         years[:, is_member] = np.maximum(worth, np.maximum(total, 1) / most)[:, None]
         variances[peril] = np.append(frequency.clustering, variance)

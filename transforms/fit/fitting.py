@@ -27,14 +27,14 @@ from catre.transforms.hazard.loss_table import Cell
 
 @dataclass(frozen=True)
 class RatePools:
-    """The groups of cells and quarters that share a rate."""
+    """The groups that share one rate. Their members are quarters of cells, and a cell is a peril in a region."""
 
     of_quarter: Longs
-    """With the axes (cell, quarter)."""
+    """The pool that each belongs to, with the axes (cell, quarter)."""
     events: Floats
     peril: list[str]
     years: Floats
-    """The years observed or, under a trend, what they are worth. These three have an entry for each pool."""
+    """The years observed or, under a trend, their `effective_years`. `events`, `peril` and `years` are by pool."""
 
     @classmethod
     def of(
@@ -58,14 +58,14 @@ class FittedHazard:
     frequencies: dict[str, PerilFrequency]
     rate_pools: RatePools
     severity_pool: Longs
-    """For each home cell, the pool whose distribution it has."""
+    """For each peril and region in which events arise, the pool whose severity distribution it has."""
     pool_sizes: list[int]
     chosen: list[FamilyChoice]
     """`pool_sizes` and `chosen` are by severity pool."""
     severity: str
     threshold: float
     rate_loadings: Floats
-    """A factor for each home cell."""
+    """The factor on the rate of each peril and region in which events arise."""
 
     @property
     def hazard(self) -> CellHazard:
@@ -126,7 +126,7 @@ def fit_hazard(
 
 
 def _rate_errors(pools: RatePools, frequencies: Mapping[str, PerilFrequency]) -> Floats:
-    """A Poisson count's, with what its peril's clustering and fitted trend add."""
+    """Each rate's standard error: that of a Poisson count, with what its peril's clustering and fitted trend add."""
     shared = {peril: own.shared_variance for peril, own in frequencies.items()}
     variance = pools.events + pools.events**2 * np.array([shared[peril] for peril in pools.peril])
     return pools.rates(np.sqrt(variance)[None], pools.years)

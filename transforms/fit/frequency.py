@@ -60,13 +60,13 @@ def effective_years(trends: Floats, offsets: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class TrendTest:
-    """The regression, whatever the settings. Each figure is NaN where the counts cannot give it."""
+    """The regression of counts on the year, whether or not the model uses it. NaN where the counts cannot give it."""
 
     trend: float
     error: float
     """The standard error of `trend`, were the counts Poisson."""
     dispersion: float
-    """Pearson's, or 1 where that is less. Its root widens the error in the test and in `log_errors`."""
+    """Pearson's dispersion, and at least 1. Its root widens the errors behind `p_value` and `log_errors`."""
     means: Floats
     log_errors: Floats
     """The standard error of ln mean in each year."""
@@ -114,7 +114,7 @@ class PerilFrequency:
 
     @cached_property
     def means(self) -> Floats:
-        """Of each year's count, under the trend in use."""
+        """Each year's expected count, under the trend in use."""
         return np.asarray(yearly_means(self.counts[None], np.array([self.trend]))[0])
 
     @property
@@ -146,7 +146,7 @@ class PerilFrequency:
         return float((1 + (((shuffled - self.means) ** 2).sum(axis=1) >= observed).sum()) / (1 + _SHUFFLES))
 
     def refits(self, generator: np.random.Generator, draws: int) -> tuple[Floats, Floats, Floats]:
-        """The events, effective years and clustering of histories drawn from this fit, and fitted as it was."""
+        """Draws histories from this fit, and refits each. Gives their events, effective years and clustering."""
         shape, variance = (draws, len(self.counts)), self.clustering
         factors = generator.gamma(1 / variance, variance, shape) if variance else np.ones(shape)
         counts = generator.poisson(self.means * factors).astype(float)

@@ -1,4 +1,4 @@
-"""Which cells share a rate, and which a severity distribution."""
+"""Which cells (a peril in a region) share a rate, and which share a severity distribution."""
 
 from itertools import product
 
@@ -16,7 +16,7 @@ from catre.transforms.hazard.loss_table import Cell
 def frequency_pools(
     catalogue: Catalogue, settings: Settings, labels: Labels, findings: list[Finding]
 ) -> tuple[list[Cell], Longs]:
-    """The cells that have a rate above 0, and the pool of each of their quarters."""
+    """The cells that have a rate above 0, and the number of each one's pool, with the axes (cell, quarter)."""
     pools: dict[tuple[Cell, int], object] = {}
     for number, pool in enumerate(settings.frequency_pool):
         for region, quarter in product(map(labels.region, pool.regions), pool.quarters):
@@ -39,6 +39,7 @@ def frequency_pools(
 
 
 def severity_pools(cells: list[Cell], settings: Settings, labels: Labels) -> tuple[Longs, list[str]]:
+    """The number of each cell's pool, and the pools' names. By default a peril's regions are one pool."""
     pools: dict[Cell, str] = {}
     for pool in settings.severity_pool:
         for region in pool.regions:

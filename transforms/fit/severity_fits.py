@@ -16,7 +16,7 @@ from catre.units import money
 _FEW_LOSSES = 10
 _CURVE_POINTS = 50
 _MUCH_WORSE = 6
-"""In AIC. The worse family is then about a twentieth as likely as the better."""
+"""A gap in AIC, at which the worse family is about a twentieth as likely as the better."""
 _FAR_ABOVE_THRESHOLD = 10
 
 

@@ -76,7 +76,7 @@ def fit(adjusted: Adjusted, settings: Settings) -> Fitted:
 
 
 def vendor_hazard(models: Sequence[VendorModel], adjusted: Adjusted, settings: Settings) -> VendorHazard:
-    """`models` are the book's, or all of them with the tables of one submission."""
+    """`models` are the book's own or, for a quote with a submission, the same models with the submitted tables."""
     labels, options = adjusted.labels, settings.simulation
     drawn = [each for each in (*adjusted.models, *models) if each.years is None]
     cells = [Cell(*cell) for each in drawn for table in each.tables.values() for cell in table.cells]
@@ -96,7 +96,7 @@ def _given_clustering(model: Model, labels: Labels, cells: Sequence[Cell]) -> Cl
 
 
 def _history_alone(catalogue: Catalogue, model: Model, labels: Labels) -> Frames:
-    """The tests of a catalogue that stands beside a given hazard. Nothing in the model comes from it."""
+    """The views of a catalogue's yearly counts where the hazard is not fitted to it. Modelled columns are NULL."""
     frequencies = peril_frequencies(catalogue, model.model_copy(update={"clustering": 0}), labels)
     unmodelled = pl.selectors.matches("^(modelled_.*|trend_year)$")
     views = frequency_views(frequencies, catalogue, model)

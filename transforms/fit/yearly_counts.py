@@ -25,7 +25,7 @@ _SHUFFLING_STREAM = 3
 
 
 def by_peril(model: Model, setting: str, perils: Iterable[str], labels: Labels) -> dict[str, FittedOrGiven]:
-    """`frequency_trend` or `clustering` for each of these perils. A table that names any other is refused."""
+    """`frequency_trend` or `clustering` for each of these perils. A setting that names another peril is refused."""
     written, known = getattr(model, setting), sorted(set(perils))
     if not isinstance(written, dict):
         return dict.fromkeys(known, written)

@@ -1,7 +1,7 @@
 """Scarce capital or news? The regression of Froot and O'Connell (1997), with the controls of their 2008 paper.
 
 The 1997 regression alone often finds news in a market that has none: it puts a change of layer down to losses, and
-one large event leaves its clustered errors too small. This one holds the layer's risk and reinsurers' funds still.
+one large event leaves its clustered errors too small. This one controls for the layer's risk and reinsurers' funds.
 """
 
 from contextlib import suppress
@@ -32,7 +32,10 @@ def price_causes(panel: pl.DataFrame, exposures: dict[str, Exposures], history: 
 
 
 def fit_causes(panel: pl.DataFrame, losses: Floats, weighted_losses: Floats) -> pl.DataFrame:
-    """Regresses the percent change in price on the year's change in recent losses, plain and weighted by exposure."""
+    """Regresses the percent change in price on the year's change in recent losses, in billions.
+
+    Plain losses stand for scarce capital, and losses weighted by the cedant's exposure stand for news.
+    """
     controls = panel.select(pl.col("ceded_variance", "insurer_variance").log(), "beta", "reinsurer_funds")
     levels = {"capital": losses, "news": weighted_losses} | {each.name: each.to_numpy() for each in controls}
     changes = {name: yearly_change(panel, values) for name, values in levels.items()}
@@ -42,7 +45,7 @@ def fit_causes(panel: pl.DataFrame, losses: Floats, weighted_losses: Floats) -> 
     rows = np.isfinite([price, *used.values()]).all(axis=0)
     terms = {"intercept": np.ones(rows.sum())} | {name: each[rows] for name, each in used.items()}
     if "reinsurer_funds" in terms:
-        # What losses do through the funds is the effect sought, so only the rest of the funds is held still.
+        # What losses do through the funds is the effect sought, so the control is only the rest of the funds.
         plain = np.column_stack([terms["intercept"], terms["capital"]])
         terms["reinsurer_funds"] -= plain @ np.linalg.lstsq(plain, terms["reinsurer_funds"])[0]
     design, quarters = np.column_stack(list(terms.values())), panel["q"].to_numpy()[rows]

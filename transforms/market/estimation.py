@@ -55,7 +55,7 @@ def require_estimable(design: Floats, terms: list[str], absorbed: int = 0) -> No
 
 
 def group_means(values: Floats, group: Longs) -> Floats:
-    """A row for each group, numbered from 0."""
+    """The mean of each column within each group, with the axes (group, column). Groups are numbered from 0."""
     return np.stack([np.bincount(group, column) for column in values.T], axis=1) / np.bincount(group)[:, None]
 
 

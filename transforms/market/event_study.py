@@ -16,7 +16,7 @@ _CHANGES = ("price", "quantity")
 
 
 def event_study(panel: pl.DataFrame, exposures: dict[str, Exposures], event: dict[str, Any]) -> pl.DataFrame | None:
-    """Exposure is the part of a programme's whole that lies in the event's region or peril."""
+    """Exposure is the part of a placement's whole exposure that lies in the event's region or peril."""
     is_after = pl.col("inception").is_between(event["date"], months_after(event["date"], 12), closed="right")
     groups = []
     for kind, exposure in exposures.items():
@@ -41,7 +41,7 @@ def _sides(renewals: pl.DataFrame) -> list[dict[str, Any]]:
     ]
     for name in _CHANGES:
         most, least = (chosen[f"d_ln_{name}"].to_numpy() for chosen in sides.values())
-        # With few renewals, or many ties, a programme is on both sides, and there is no gap to test.
+        # With few renewals, or many ties, a placement is on both sides, and there is no gap to test.
         p_value = math.nan if (is_most & is_least).any() else _welch_p_value(most, least)
         for row, changes in zip(rows, (most, least), strict=True):
             row[f"mean_d_ln_{name}"] = changes.mean()

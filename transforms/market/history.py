@@ -55,7 +55,7 @@ class History:
         return np.bincount(position, amounts, self.catalogue.years * 4).astype(float)
 
     def losses(self, column: str, kinds: Sequence[str]) -> Floats:
-        """Dollars lost to each region or peril: shape (kinds, quarters)."""
+        """Dollars lost to each of these regions or perils, as `column` says, with the axes (kind, quarter)."""
         rows = self._rows
         losses = [self.by_quarter(self._by_event((rows["loss"] * (rows[column] == kind)).to_numpy())) for kind in kinds]
         return np.reshape(losses, (len(kinds), self.catalogue.years * 4))
@@ -77,7 +77,7 @@ class History:
         return np.where(is_covered, by_quarter[..., np.clip(at, 0, by_quarter.shape[-1] - 1)].sum(axis=-1), np.nan)
 
     def payments(self, cedants: Cedants, layers: pl.DataFrame) -> Floats:
-        """What the contracts then in force paid on each event. NaN where an insurer has no shares."""
+        """What the contracts then in force paid on each event. All NaN if any cedant has no market share."""
         events = self.catalogue.events
         if events.is_empty():
             return np.zeros(0)

@@ -19,19 +19,20 @@ FUNDS_LAGS = range(1, 9)
 
 @dataclass(frozen=True)
 class Exposures:
-    """Each programme's exposure to each kind of loss: its market share by region, or its expected loss by peril."""
+    """Each placement's exposure to each kind of loss: its market share by region, or its expected loss by peril."""
 
     kinds: list[str]
     amounts: Floats
+    """With the axes (placement, kind)."""
 
     @property
     def relative(self) -> Floats:
-        """The paper's w(k): a programme's exposure to each kind ÷ its mean exposure over all kinds."""
+        """The paper's w(k): a placement's exposure to each kind ÷ its mean exposure over all kinds."""
         return ratio(self.amounts, self.amounts.mean(axis=1, keepdims=True))
 
 
 def placement_rows(placements: Placements, priced: pl.DataFrame) -> pl.DataFrame:
-    """A row for each programme, with its contracts' premiums and expected losses added up."""
+    """A row for each placement, with its contracts' premiums and expected losses added up. `q` is its `quarter_of`."""
     sums = priced.select("premium_npv", quantity="expected_loss", income="ceded_premium")
     contracts = [[placements.contracts[member] for member in members] for members in placements.members]
     return pl.DataFrame(placements.keys, schema=["insurer", "q"], orient="row").with_columns(
@@ -45,7 +46,7 @@ def placement_rows(placements: Placements, priced: pl.DataFrame) -> pl.DataFrame
 
 
 def shares_of(placements: pl.DataFrame, cedants: Cedants, regions: Sequence[str]) -> Floats:
-    """Market shares in the year of inception, with the axes (programme, region). NaN where there are none."""
+    """Market shares in the year of inception, with the axes (placement, region). NaN where there are none."""
     shares = [
         cedants.market_shares.of(insurer, quarter // 4, regions) or [np.nan] * len(regions)
         for insurer, quarter in placements["insurer", "q"].rows()
@@ -54,14 +55,14 @@ def shares_of(placements: pl.DataFrame, cedants: Cedants, regions: Sequence[str]
 
 
 def exposures_of(placements: pl.DataFrame, cedants: Cedants, contract_exposure: pl.DataFrame) -> dict[str, Exposures]:
-    """Each programme's exposure by region and by peril."""
+    """Each placement's exposure by region and by peril."""
     regions = sorted({cell.region for cell in cedants.hazard.cells})
     perils = sorted({cell.peril for cell in cedants.hazard.cells})
-    programme_of = {name: row for row, names in enumerate(placements["contract_id"].to_list()) for name in names}
+    placement_of = {name: row for row, names in enumerate(placements["contract_id"].to_list()) for name in names}
     by_peril = np.zeros((placements.height, len(perils)))
     for name, peril, loss in contract_exposure["contract_id", "peril", "expected_loss"].rows():
-        if name in programme_of:
-            by_peril[programme_of[name], perils.index(peril)] += loss
+        if name in placement_of:
+            by_peril[placement_of[name], perils.index(peril)] += loss
     return {
         "region": Exposures(regions, shares_of(placements, cedants, regions)),
         "peril": Exposures(perils, by_peril),
@@ -69,7 +70,7 @@ def exposures_of(placements: pl.DataFrame, cedants: Cedants, contract_exposure: 
 
 
 def yearly_change(placements: pl.DataFrame, values: Floats) -> Floats:
-    """Each programme's value less that of its insurer's programme four quarters earlier. NaN where there was none."""
+    """Each placement's value less that of its cedant's placement four quarters earlier. NaN where there was none."""
     row_of = {key: row for row, key in enumerate(placements["insurer", "q"].rows())}
     earlier = np.array([row_of.get((insurer, quarter - 4), -1) for insurer, quarter in row_of])
     with np.errstate(invalid="ignore"):
@@ -79,7 +80,7 @@ def yearly_change(placements: pl.DataFrame, values: Floats) -> Floats:
 def market_panel(
     placements: pl.DataFrame, cedants: Cedants, layers: pl.DataFrame, history: History | None
 ) -> pl.DataFrame:
-    """Adds prices, their changes and the two funds to placements that already have their risk measures."""
+    """Adds prices, their changes, and insurers' and reinsurers' funds to placements that have their risk measures."""
     quantity, quarters = placements["quantity"].to_numpy(), placements["q"].to_numpy()
     price = ratio(placements["income"].to_numpy(), quantity)
 
@@ -91,6 +92,7 @@ def market_panel(
         regions = history.regions
         lost = history.before(history.losses("region", regions), quarters, FUNDS_LAGS)
         paid = history.before(history.by_quarter(history.payments(cedants, layers)), quarters, FUNDS_LAGS)
+        # Subtracting from 0.0 avoids a negative zero.
         insurer_funds = 0.0 - (lost.T * shares_of(placements, cedants, regions)).sum(axis=1) / BILLION
         reinsurer_funds = 0.0 - paid / cedants.settings.market.broker_share / BILLION
     return placements.with_columns(

@@ -13,18 +13,21 @@ QUARTERS_IN_FORCE = 4
 
 @dataclass(frozen=True)
 class Placements:
-    """A placement is one insurer's contracts that are bought, have a premium and incept in one quarter."""
+    """A placement is one cedant's contracts that are bought, have a premium and incept in one quarter.
+
+    It is a row of the panel. The papers and the published views call it a programme.
+    """
 
     contracts: Sequence[Contract]
     keys: list[tuple[str, int]]
-    """Each placement's insurer and quarter. Its place in this list is its number."""
+    """Each placement's cedant and quarter. Its place in this list is its number."""
     members: list[list[int]]
     """For each placement, the positions of its contracts in `contracts`."""
     starting: dict[int, list[int]]
     in_force: dict[int, list[int]]
     """For each quarter, the numbers of the placements that start in it, and of those in force in it."""
     own: list[list[int]]
-    """For each placement, the same insurer's placements that are in force as it starts, itself included."""
+    """For each placement, the same cedant's placements that are in force as it starts, itself included."""
 
     @classmethod
     def of(cls, contracts: Sequence[Contract], layers: pl.DataFrame) -> "Placements":

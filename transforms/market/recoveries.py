@@ -26,6 +26,8 @@ class DatedLosses(NamedTuple):
 
 
 class _Dated(Ledger):
+    """A contract meets only the events that fall within its term, each in its real contract year."""
+
     def __init__(self, rows: DatedLosses) -> None:
         _, first, occurrence = np.unique(rows.event, return_index=True, return_inverse=True)
         self.dates, none = rows.date[first], np.zeros(len(first))
@@ -42,7 +44,7 @@ class _Dated(Ledger):
         return [(each, WHOLE_YEAR) for each in contract.net_of]
 
     def by_own_terms(self, contract: Contract, year: Longs, subjects: Floats) -> Floats:
-        """The years are those of one term, so they share its limit."""
+        """Here the years are the contract years of one term, so the `term_limit` caps their sum."""
         by_layer = zip(contract.layers, super().by_own_terms(contract, year, subjects), strict=True)
         return np.array([up_to(layer.term_limit / layer.ceded, year * 0, paid) for layer, paid in by_layer])
 
@@ -56,7 +58,10 @@ def dated_recoveries(contracts: Sequence[Contract], rows: DatedLosses) -> Floats
 
 
 def recovered_on_one_event(contracts: Sequence[Contract], losses: Floats, cell: int) -> Floats:
-    """What the contracts together would recover on a year's only event, for each of these sizes of it."""
+    """What the contracts together would recover on a year's only event, for each of these industry losses.
+
+    `cell` is the position of the event's peril and region. Every contract meets it, whatever its term.
+    """
     each = np.arange(len(losses), dtype=np.int32)
     table = LossTable(len(each), each, np.zeros(len(each)), each, np.full(len(each), cell, dtype=np.int32), losses)
     block = pay(lay_out(rewritten(contracts, lambda _: {"last_day": None})), [INDUSTRY], [table], len(each))

@@ -26,7 +26,7 @@ class Response:
     lags: range
     """The quarters before inception whose losses count."""
     power: int
-    """2 squares each quarter's losses."""
+    """Each quarter's losses are raised to this, 1 or 2, before they are added up."""
     splits_weighted: bool
     """Whether each region or peril has its own `weighted_losses` term."""
     splits_losses: bool = False
@@ -37,7 +37,7 @@ class Response:
         return ["intercept", *losses, *weighted]
 
     def design(self, theta: Floats, relative_exposure: Floats) -> Floats:
-        """The regressors. `theta` is recent losses in billions. Both arrays are (programme, region or peril)."""
+        """The regressors. `theta` is recent losses in billions. Both have the axes (placement, region or peril)."""
         weighted = relative_exposure * theta
         return np.column_stack(
             [
@@ -107,7 +107,7 @@ def fit_response(model: Response, panel: pl.DataFrame, exposures: Exposures, his
 
 
 def fit_demand_slope(panel: pl.DataFrame) -> Equation:
-    """Regresses ln price on ln quantity, with an intercept for each insurer. Froot and O'Connell (1997), Figure 8."""
+    """Regresses ln price on ln quantity, with an intercept for each cedant. Froot and O'Connell (1997), Figure 8."""
     rows = panel.filter(pl.col("price_multiple").log().is_finite())
     if rows.is_empty():
         raise NotEstimable("No programme has a price.")

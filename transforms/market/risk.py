@@ -22,7 +22,7 @@ from catre.units import MILLION
 
 
 class Pairing(NamedTuple):
-    """The covariance of each of some contracts with what some others pay together."""
+    """Asks for the covariance of each contract in `each` with the sum of those in `together`. Both hold positions."""
 
     each: tuple[int, ...]
     together: tuple[int, ...]
@@ -36,7 +36,7 @@ class PlacementRisks:
 
     @classmethod
     def asked(cls, placements: Placements, simulation: Simulation) -> Question["PlacementRisks"]:
-        """Of the payouts of the placements' contracts, in their order."""
+        """The question to put to the payouts of `placements.contracts`, which must be in that order."""
         rows, hazard = range(len(placements.keys)), simulation.hazard
         pairings = [_with_itself(placements, row) for row in rows] + [_with_own(placements, row) for row in rows]
         pairings += [_with_the_market(placements, quarter) for quarter in placements.starting]
@@ -91,7 +91,7 @@ class _Sums(NamedTuple):
     totals: Floats
     """Each contract's payouts, added up over the years."""
     products: Floats
-    """For each contract of each pairing: the sum over years of its payout × what the pairing's others pay."""
+    """For each pairing, and each contract in its `each`: the sum over years of its payout × that of `together`."""
 
 
 def _starts(lists: Sequence[Sequence[int]]) -> Longs:
@@ -136,12 +136,12 @@ def _products(paid: ByYear, years: int, each: _Lists, together: _Lists) -> Float
 
 
 def gross_variances(simulated: Simulated, placements: Placements) -> Floats:
-    """For each placement, the variance of its insurer's yearly loss at that year's shares, in millions squared."""
+    """For each placement, the variance of its cedant's yearly loss at that year's shares, in millions squared."""
     simulation, hazard = simulated.simulation, simulated.simulation.hazard
     wanted = [simulated.cedants.gross(insurer, quarter // 4) for insurer, quarter in placements.keys]
     _, sd = mean_and_sd(simulated.summary.contracts, simulation.years, np.array(np.inf))
     known = {gross.insurer: (gross, sd[at]) for at, gross in enumerate(simulated.insurers, len(simulated.contracts))}
-    # Shares that have only been scaled since the year that was simulated need no pass of their own.
+    # Where a year's shares are a multiple of those that were simulated, the variance needs no pass of its own.
     variances = np.array([_scaled_variance(gross, *known[gross.insurer]) for gross in wanted])
     unknown = [(row, gross) for row, gross in enumerate(wanted) if np.isnan(variances[row])]
     if cedants := list({gross.reads: gross for _, gross in unknown}.values()):

@@ -24,13 +24,13 @@ _UPPER_QUANTILE = 0.975
 
 @dataclass(frozen=True)
 class Shock:
-    """One event, as the average programme now in force would feel it."""
+    """One event, as the average placement now in force would feel it."""
 
     region: str
     peril: str
     loss: float
     theta: Floats
-    """$bn lost in each region."""
+    """The billions lost in each region."""
     relative_exposure: Floats
     insurer_funds: float
     reinsurer_funds: float
@@ -72,7 +72,7 @@ def shocks(
 
 
 def largest_seen(history: History, panel: pl.DataFrame) -> dict[tuple[str, str], float]:
-    """By peril and region, the largest event that some programme renewed soon after. No other informs the models."""
+    """By peril and region, the largest event in the two years before any placement. The models saw none larger."""
     quarters = {quarter - lag for quarter in panel["q"].unique() for lag in FUNDS_LAGS}
     return history.largest([first_day(quarter) for quarter in quarters])
 

@@ -1,9 +1,9 @@
 """Supply and demand by full-information maximum likelihood. Froot and O'Connell (2008), equations 13 and 14.
 
-Given the two slopes, the rest is least squares. Write each equation's residual as u·(y, x), and let D and S be the
-covariances of (y, x) net of the demand and the supply variables. The best supply slope for a given demand slope has a
-closed form, which leaves uᵀSu ÷ uᵀDu to maximise. That is a generalised eigenproblem, so the highest peak is found
-exactly, with no search to go astray.
+Given the two slopes, the rest is least squares. With y = ln price and x = ln quantity, write an equation's residual as
+u·(y, x). Let D and S be the covariances of (y, x) net of the demand and the supply variables. The best supply slope for
+a given demand slope has a closed form, which leaves uᵀSu ÷ uᵀDu to maximise. That is a generalised eigenproblem, so the
+highest peak is found exactly, with no search to go astray.
 """
 
 import math
@@ -37,7 +37,10 @@ class System:
 
 @dataclass(frozen=True)
 class _Side:
-    """One equation's data: columns ln price, ln quantity and its own variables, less their group's mean."""
+    """One equation. `data` has the columns ln price, ln quantity and its own variables, each less its group's mean.
+
+    A group is the placements that share an intercept.
+    """
 
     name: str
     terms: list[str]
@@ -50,7 +53,7 @@ class _Side:
         return _residuals(self.data[:, :2], self.data[:, 2:])
 
     def solve(self, slope: float) -> tuple[Floats, Floats]:
-        """Coefficients, the slope first, and residuals."""
+        """The coefficients that fit best with this slope, which comes first among them, and the residuals."""
         rest = np.linalg.lstsq(self.data[:, 2:], self.data[:, 0] - slope * self.data[:, 1])[0]
         coefficients = np.concatenate([[slope], rest])
         return coefficients, self.data[:, 0] - self.data[:, 1:] @ coefficients
@@ -68,7 +71,7 @@ def _side(name: str, rows: pl.DataFrame, terms: list[str], group: Longs) -> _Sid
 
 
 def fit_structural(panel: pl.DataFrame, is_fixed: bool, covariance_term: str) -> System:
-    """`covariance_term` is `beta` or `gamma`. With `is_fixed`, each insurer has its own demand intercept."""
+    """`covariance_term` is `beta` or `gamma`. With `is_fixed`, each cedant has its own demand intercept."""
     demand_terms = ["ln_quantity", "ln_insurer_variance", "insurer_funds"]
     supply_terms = ["ln_quantity", "ln_ceded_variance", covariance_term, "reinsurer_funds"]
     rows = panel.with_columns(
@@ -110,7 +113,7 @@ def fit_structural(panel: pl.DataFrame, is_fixed: bool, covariance_term: str) ->
 
 
 def mean_log_likelihood(slopes: Sequence[float], variances: Sequence[float]) -> float:
-    """For one programme, given the two equations' slopes and the variances of their residuals."""
+    """The log-likelihood per placement, given the two equations' slopes and the variances of their residuals."""
     return math.log(abs(slopes[0] - slopes[1]) / math.sqrt(math.prod(variances)) / math.tau) - 1
 
 
@@ -169,7 +172,7 @@ def _equation(
 
 
 def _first_stage_f(side: _Side, demand: _Side, supply: _Side) -> float:
-    """Tests that the variables left out of this equation move quantity."""
+    """The F statistic for whether the variables that this equation leaves out, its instruments, move quantity."""
     exogenous = np.column_stack([demand.data[:, 2:], within(supply.data[:, 2:], demand.group)])
     whole = float((_residuals(demand.data[:, 1], exogenous) ** 2).sum())
     restricted = float((side.net()[:, 1] ** 2).sum())
@@ -179,7 +182,7 @@ def _first_stage_f(side: _Side, demand: _Side, supply: _Side) -> float:
 
 
 def likelihood_ratio_p_value(fixed: System, common: System) -> float:
-    """The chance of a gain this large from an intercept per insurer, were one common intercept the truth."""
+    """The chance of a gain this large from an intercept per cedant, were one common intercept the truth."""
     if fixed.intercepts == 1:
         return math.nan
     return float(chdtrc(fixed.intercepts - 1, max(2 * (fixed.log_likelihood - common.log_likelihood), 0)))

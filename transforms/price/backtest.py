@@ -35,8 +35,9 @@ def burning_cost_p_values(
 ) -> tuple[Floats, Floats]:
     """For layers and for contracts, the shares of modelled histories that cost at least and at most `burning`.
 
-    Each has the axes (layer or contract, tail). A history is `years` simulated years, picked at random. A contract
-    that history never reached is not simulated, and its lower tail is NaN. Both tails are NaN where `burning` is.
+    Each array has a row for each layer or contract, with those two shares. A history is `years` simulated years,
+    picked at random. A contract with a burning cost of 0 is not simulated, and its second share is left as NaN for
+    `with_history` to fill. Both shares are NaN where `burning` is.
     """
     if not simulation.hazard.fixed_years:
         simulation = replace(simulation, years=min(simulation.years, _MOST_YEARS))
@@ -44,7 +45,7 @@ def burning_cost_p_values(
     of_contracts = np.add.reduceat(burning, first)
     by_layer, by_contract = (np.where(np.isnan(cost)[:, None], np.nan, [1, np.nan]) for cost in (burning, of_contracts))
     picks = stream(simulation.seed, 0, _STREAM).integers(simulation.years, size=HISTORIES * years)
-    # For each simulated year, the histories that it is in.
+    # Simulated year y is in the histories from history[start[y]] up to history[start[y + 1]].
     start = np.append(0, np.cumsum(np.bincount(picks, minlength=simulation.years)))
     history = (np.argsort(picks, kind="stable") // years).astype(np.int32)
     for group in _groups(contracts, np.flatnonzero(of_contracts > 0), _LAYER_YEARS_AT_ONCE // simulation.years):
@@ -64,14 +65,14 @@ def _tails(totals: Floats, real: float) -> tuple[float, float]:
 
 
 def with_history(losses: pl.DataFrame, burning: Floats, tails: Floats, years: int) -> pl.DataFrame:
-    """Where nothing was paid, the lower tail is the chance of so many years with no payment."""
+    """Adds the burning cost and its p-values. Where it is 0, the low one is the chance of `years` with no payment."""
     of_none = (1 - losses["attach_probability"].to_numpy()) ** years
     lower = np.where(burning == 0, of_none, tails[:, 1])
     return losses.with_columns(burning_cost=burning, burning_cost_p_value=tails[:, 0], burning_cost_low_p_value=lower)
 
 
 def _groups(contracts: Sequence[Contract], positions: Longs, layers: int) -> list[Longs]:
-    """The positions, in runs of about so many layers."""
+    """Splits the contracts at these positions into groups with about this many layers each."""
     group = np.cumsum([len(contracts[at].layers) for at in positions]) // max(layers, 1)
     return [positions[group == number] for number in np.unique(group)]
 

@@ -1,8 +1,11 @@
 """Exact figures for a layer whose year is a sum S over events: compound Poisson, or mixed by clustering.
 
-Each event's payment is spread on a grid so that its mean is kept. The rate at which that payment exceeds each grid
-point is then the layer's expected loss in that band ÷ the step, s(j), from which `generating` gives P(S > j·step).
-Only the grid up to the most that the year can pay is needed. It is halved until the figures stop moving.
+Each event's payment is spread on a grid so that its mean is kept. Call s(j) the yearly rate of payments above grid
+point j. It equals the layer's expected loss in the band above that point ÷ the grid's step, and from it `generating`
+gives P(S > j·step). The grid need only reach the most that a year can pay. Its step is halved until the figures settle.
+
+A draw is one set of the hazard's parameters: the first is the hazard itself, and any others are a bootstrap's refits.
+A part is a group of perils that cluster together, and a source is one distribution of events.
 """
 
 import math
@@ -31,9 +34,10 @@ _SETTLED = TOLERANCE / 2
 _MEAN_CHECK = 1e-7
 _NEAR_ENOUGH_TO_BOOTSTRAP = 0.01
 _NEVER = 40
-"""A chance of e^−40 is none."""
+"""A chance under e^−40 is taken as 0."""
 _FIRST_BANDS = 12
-_FINER_THAN_A_SKETCH = 16
+_THIRD_GRID = 16
+"""The third grid for a price is this many times finer than `_first_step`, at which a bootstrap starts."""
 _MOST_BANDS = 2**20
 _MOST_BANDS_FOR_PROBABILITIES = 2**15
 _MOST_LATTICE_POINTS = 2**17
@@ -45,17 +49,19 @@ class _Problem:
     subject: Clusters
     terms: Terms
     steps: list[tuple[float, float]]
+    """The layer's `reinstatement_steps`."""
     mean: Floats
     """E[S], for each draw."""
     square: float
     """E[S²]."""
     chance_of_any: float
+    """The chance that S is above 0."""
     year_limit: float
-    """Infinite where the true one is too high to reach."""
+    """That of `terms`, or infinity where no year could reach it."""
 
     @property
     def top(self) -> float:
-        """The highest amount at which a term bites."""
+        """The highest value of S at which a deductible, a limit or a reinstatement's price takes effect."""
         bounds = [self.year_limit, *(bound for bound, _ in self.steps)]
         return self.terms.year_deductible + max((bound for bound in bounds if math.isfinite(bound)), default=0)
 
@@ -65,7 +71,7 @@ def _in_season(contract: Contract, subject: SubjectDistribution) -> SubjectDistr
 
 
 def _problem(subject: SubjectDistribution, terms: Terms, steps: list[tuple[float, float]]) -> tuple[_Problem, Floats]:
-    """With E[S] by source, for the first draw."""
+    """Also gives each source's part of E[S], for the first draw."""
     clusters, yearly, means = Clusters.of(subject), subject.rates.sum(axis=2), mean_payments(subject, terms)
     mean, variances = (yearly * means).sum(axis=1), clusters.variances
     square = float((yearly * square_payments(subject, terms, means))[0].sum() + mean[0] ** 2)
@@ -92,9 +98,9 @@ def _points(problem: _Problem, step: float) -> int:
 
 
 def _rates(problem: _Problem, step: float, spare: int = 1) -> Floats:
-    """s(j) with the axes (part, draw, band), up to `spare` times the spare bands past the top.
+    """s(j), with the axes (part, draw, band). A payment beyond the grid counts as its last point.
 
-    A payment beyond the grid counts as its last point.
+    The grid runs a few bands past the top. `spare` multiplies those, for a grid whose bands will be merged.
     """
     terms, points = problem.terms, math.ceil(problem.top / step) + (_SPARE_BANDS + 1) * spare
     bands = math.ceil(min(points, terms.event_limit / step * (1 - TIE)))
@@ -103,15 +109,15 @@ def _rates(problem: _Problem, step: float, spare: int = 1) -> Floats:
 
 
 def _tail(problem: _Problem, step: float, rates: Floats | None = None) -> tuple[Floats, Floats]:
-    """The tail of S on a grid, and the rates behind it."""
+    """P(S > j·step) with the axes (draw, point), and the rates s(j) behind it."""
     points = _points(problem, step)
     rates = (_rates(problem, step) if rates is None else rates)[..., :points]
     return compound_tail(rates, problem.subject.variances, points), rates
 
 
 def _grids(problem: _Problem) -> Iterator[tuple[float, Floats, Floats]]:
-    """Ever finer grids. The first three come from one set of bands, since a coarse band is the sum of fine ones."""
-    step = _first_step(problem) / _FINER_THAN_A_SKETCH
+    """The step, the tail and the rates of ever finer grids. The first three merge the bands of one set of rates."""
+    step = _first_step(problem) / _THIRD_GRID
     if problem.top / step <= _MOST_BANDS:
         finest = _rates(problem, step, spare=4)
         finest = np.concatenate([finest, np.zeros((len(finest), 1, -finest.shape[2] % 4))], axis=2)
@@ -145,7 +151,7 @@ def _figures(problem: _Problem, tail: Floats, step: float, is_lattice: bool) -> 
         factor = sum(slope * _paid_up_to(problem, tail, step, bound)[0] for bound, slope in problem.steps)
         sd = np.sqrt(np.maximum(_paid_up_to(problem, tail, step, problem.year_limit, 2)[0] - mean**2, 0))
     attach, exhaust = problem.chance_of_any, 0.0
-    # S has atoms at multiples of the limit, so each chance is read from its own side of its point.
+    # P(S > x) jumps at multiples of the limit. So attaching is read from just above its point, and exhausting below.
     if deductible := problem.terms.year_deductible:
         attach = _from_one_side(tail[0], deductible / step, 1, is_lattice)
     if math.isfinite(problem.year_limit):
@@ -154,6 +160,7 @@ def _figures(problem: _Problem, tail: Floats, step: float, is_lattice: bool) -> 
 
 
 def _from_one_side(tail: Floats, point: float, side: int, is_lattice: bool) -> float:
+    """The tail just above (`side` 1) or just below (−1) a point, which is given in steps of the grid."""
     band = math.ceil(point - 1e-7) if side > 0 else math.floor(point + 1e-7) - 1
     slope = 0 if is_lattice else tail[band] - tail[band + side]
     return float(min(max(tail[band] + slope * abs(band + 0.5 - point), 0), 1))
@@ -229,6 +236,7 @@ def _layer_figures(contract: Contract, layer: Layer, terms: Terms, subject: Subj
 
 
 def _refine(problem: _Problem) -> Floats | None:
+    """The figures once they have settled, with NaN for any that has not. None where the mean never does."""
     last = None
     moved = before = np.full(5, np.inf)
     for step, tail, rates in _grids(problem):

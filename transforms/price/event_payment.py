@@ -25,7 +25,7 @@ def exhaustion(terms: Terms) -> float:
 
 
 def chance_above(subject: SubjectDistribution, amount: float) -> Floats:
-    """With the axes (draw, source)."""
+    """The chance that one event's subject loss is above this amount, with the axes (draw, source)."""
     return subject.survival(np.array([amount * (1 + TIE)]))[..., 0]
 
 
@@ -51,7 +51,7 @@ def square_payments(subject: SubjectDistribution, terms: Terms, means: Floats) -
 
 
 def yearly_payments(subject: SubjectDistribution, terms: Terms, edges: Floats) -> Floats:
-    """What a year's events are expected to put in between neighbouring sizes of payment: (draw, band)."""
+    """The yearly expected loss in each band of an event's payment between neighbouring `edges`: (draw, band)."""
     if not jump(terms):
         return subject.yearly_bands(terms.attachment + edges)
     rate = (subject.rates.sum(axis=2) * chance_above(subject, terms.attachment)).sum(axis=1, keepdims=True)

@@ -3,8 +3,8 @@
 The contract is that of Froot and O'Connell (1997), section 4.1.3, who simulate it. Amounts are in dollars.
 
 The contract year is cut at quarter ends. Within a segment, triggering events are a Poisson process, so the first of
-them comes from each cell in proportion to its rate. Under clustering that holds for given yearly factors, and is
-averaged over them.
+them comes from each peril and region in proportion to its rate. Under clustering that holds for given yearly factors,
+and is averaged over them.
 """
 
 import math
@@ -23,8 +23,11 @@ from catre.transforms.price.figures import LayerFigures, Pricer
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
-def chance_of_being_first(subject: SubjectDistribution, franchise: float, season: Season) -> Floats:
-    """Multiplies a source's mean payment per event into its part of the expected loss. The axes are (draw, source)."""
+def _events_while_open(subject: SubjectDistribution, franchise: float, season: Season) -> Floats:
+    """How many of each source's events are expected to strike while no event has yet been above the franchise.
+
+    Times the mean payment on one event, that is the source's part of the expected loss. The axes are (draw, source).
+    """
     if isinstance(subject, Clusters):
         return _first_under_clustering(subject, franchise, season)
     rates = subject.rates
@@ -39,10 +42,11 @@ def chance_of_being_first(subject: SubjectDistribution, franchise: float, season
 
 
 def _first_under_clustering(subject: Clusters, franchise: float, season: Season) -> Floats:
-    """While a peril has had none of the x triggering events expected so far, its factor's mean is 1 ÷ (1 + v·x).
+    """`_events_while_open`, for perils whose rates have a random yearly factor with variance v.
 
-    That, times the chance that no peril has had one, is integrated over each segment. The integral only shares the
-    trigger among the perils: its whole chance is the closed form.
+    Where a peril has had none of the x triggering events expected so far, its factor's mean is 1 ÷ (1 + v·x). That
+    mean, times the chance that no peril has had one, is integrated over each segment. The integral only shares the
+    trigger among the perils, since it is then scaled to the exact chance of any trigger.
     """
     parts, variances = subject.parts, subject.variances
     triggering = np.array([np.einsum("dcq,dc->dq", part.rates, chance_above(part, franchise)) for part in parts])
@@ -69,12 +73,12 @@ def _on_one_event(terms: Terms) -> Terms:
 
 
 def _means(contract: Contract, terms: Terms, subject: SubjectDistribution, _: float) -> Floats:
-    weights = chance_of_being_first(subject, terms.franchise, contract.season)
+    weights = _events_while_open(subject, terms.franchise, contract.season)
     return np.asarray((weights * mean_payments(subject, _on_one_event(terms))).sum(axis=1))
 
 
 def _figures(contract: Contract, _: Layer, terms: Terms, subject: SubjectDistribution) -> LayerFigures:
-    terms, weights = _on_one_event(terms), chance_of_being_first(subject, terms.franchise, contract.season)
+    terms, weights = _on_one_event(terms), _events_while_open(subject, terms.franchise, contract.season)
     means, trigger = mean_payments(subject, terms), terms.attachment * (1 + TIE)
     mean, square = float((weights * means).sum()), float((weights * square_payments(subject, terms, means)).sum())
     filling = max(trigger, exhaustion(terms) * (1 - TIE)) if terms.event_limit == terms.year_limit else math.inf

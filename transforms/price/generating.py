@@ -1,7 +1,8 @@
 """The tail of a year's total payment S on a grid, by inverting its generating function with one FFT.
 
 With s(j) the yearly rate of payments above grid point j, and w = (1 − z)·s(z), the generating function of S is exp(−w)
-for Poisson events and (1 + v·w)^(−1/v) for a peril with clustering v. Independent perils multiply. That of P(S > j) is
+for Poisson events and (1 + v·w)^(−1/v) for a peril with clustering v. Independent perils multiply. The generating
+function of P(S > j) is
 
     (1 − the generating function of S) ÷ (1 − z)
 
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from catre.transforms.data import Floats
 
 _TILT = 18.0
-"""Damping over the FFT's length, so that what wraps round is e^−18 of what is there."""
+"""The rates are damped by e^−18 over the FFT's length, so that the part that wraps round is negligible."""
 Complex = NDArray[np.complex128]
 
 
@@ -29,7 +30,7 @@ def _transform_grid(length: int) -> tuple[Floats, Complex]:
 
 
 def _log1p(z: Complex) -> Complex:
-    """NumPy's own loses the digits of a small complex number."""
+    """ln(1 + z). NumPy's `log1p` loses the digits of a small complex number."""
     return np.asarray(np.log1p(z.real * (2 + z.real) + z.imag**2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real))
 
 

@@ -1,4 +1,4 @@
-"""The knockout's value: what a first-event contract would cost more if it were bought peril by peril.
+"""The knockout's value: how much more a first-event contract would cost if it were bought peril by peril.
 
 Froot and O'Connell (1997), appendix. Amounts are in dollars a year.
 """
@@ -17,7 +17,7 @@ from catre.transforms.simulate.payouts import Simulation
 
 
 def one_peril_each(contract: Contract, simulation: Simulation) -> list[Contract]:
-    """The same contract for each of its perils alone; none where it has only one."""
+    """A copy of the contract for each of its perils alone. Empty where it has only one peril."""
     cells, hazard = simulation.hazard.cells, simulation.vendors
     perils = np.array([cell.peril for cell in cells])
     own = hazard.cells_of(contract.reads) if hazard else slice(None)
@@ -31,7 +31,7 @@ def _within(contract: Contract, is_kept: Flags) -> Contract:
 
 
 def knockout_values(simulation: Simulation, contracts: Sequence[Contract], exact: Exact, expected: Floats) -> Floats:
-    """NaN for a cover with no knockout. The parts are priced by the same method as the whole."""
+    """For each contract, or NaN where its cover has no knockout. Its perils are priced by the same method as it was."""
     apart, simulated, closed = np.full(len(contracts), np.nan), dict[Contract, int](), dict[Contract, int]()
     for position, contract in enumerate(contracts):
         if COVERS[contract.cover].has_knockout:

@@ -27,7 +27,7 @@ _CONTRACTS_AT_ONCE = 1000
 
 
 def burning_costs(catalogue: Catalogue, cedants: Cedants, layers: pl.DataFrame) -> Floats:
-    """Each layer's mean payment, in dollars a year. NaN for an insurer with no share of the industry's loss."""
+    """Each layer's mean payment, in dollars a year. NaN for a cedant with no share of the industry's loss."""
     if catalogue.events.is_empty():
         return np.zeros(layers.height)
     history = history_table(catalogue)

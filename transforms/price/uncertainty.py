@@ -36,12 +36,12 @@ def bootstrap_means(
                 rows.append(simulated[contract][at])
                 continue
             if figure and draws.footprints and pricer is not FIRST_EVENT:
-                # The grid is judged by the figure that the merged footprints would give on a fine one.
+                # The refits use merged footprints. So their coarse grid is held to the exact figure on merged ones.
                 with np.errstate(invalid="ignore", over="ignore"):
                     figure = pricer.figures(contract, layer, terms, fit.by_source(contract.shares, True)) or figure
             with np.errstate(invalid="ignore"):
                 means = pricer.means(contract, terms, subject, figure.mean if figure else np.nan)
-                # Scaling to an exact figure takes out the errors of the grid and of merging, and applies `placed`.
+                # Scaling to the published figure takes out the errors of the grid and of merging, and applies `share`.
                 scale = (published[contract][at] / means[0] if means[0] else 0) if figure else layer.share
                 rows.append(means[1:] * scale)
         return rows
@@ -51,9 +51,9 @@ def bootstrap_means(
 
 
 def _pricers(contract: Contract, figures: list[LayerFigures | None]) -> list[Pricer | None]:
-    """For each layer's refits. None where they must be simulated.
+    """The pricer for each layer under the refits, or None where the layer must be simulated.
 
-    A first-event layer is simulated under clustering, but its pricer's integral is ample for an interval.
+    Under clustering a first-event layer's price is simulated, but its pricer is accurate enough for an interval.
     """
     found = [
         pricer_for(contract, *layer, is_clustered=False) for layer in zip(contract.layers, contract.terms, strict=True)
@@ -67,7 +67,7 @@ def _by_contract(by_layer: Floats, contracts: Sequence[Contract]) -> dict[Contra
 
 
 def _simulated_means(draws: CellHazard, contracts: Sequence[Contract], seed: int) -> dict[Contract, Floats]:
-    """From a short simulation under each refit."""
+    """Each contract's expected losses, with the axes (layer, refit), from a short simulation under each refit."""
     if not contracts:
         return {}
     laid_out, cedants, years = lay_out(contracts), draws.cedants, _YEARS_A_DRAW
@@ -79,7 +79,7 @@ def _simulated_means(draws: CellHazard, contracts: Sequence[Contract], seed: int
 
 
 def interval(means: Floats) -> Floats:
-    """Low and high, for each row. NaN where too many refits have an infinite mean."""
+    """The interval's low and high ends for each row of `means`. NaN where too many refits have an infinite mean."""
     with np.errstate(invalid="ignore"):
         bounds: Floats = np.quantile(np.maximum(means, 0), INTERVAL, axis=1)
     return np.where(np.isfinite(bounds), bounds, np.nan)

@@ -1,6 +1,7 @@
 """Buyers of cover, their states of the world, and what a mix of pool and bonds costs them.
 
-Lakdawalla and Zanjani (2007), section 4, with constant absolute risk aversion.
+Lakdawalla and Zanjani (2007), section 4, with constant absolute risk aversion. "Buyer" is the paper's word, since
+these need not be the book's cedants. A is the pool's assets, I each buyer's limit from the pool, and B its bond.
 """
 
 import math
@@ -69,6 +70,7 @@ def _buyers(count: Floats, loss: Floats, aversion: Floats, probability: Floats, 
 
 
 def _loss_counts(group: Group, correlation: float) -> Floats:
+    """The chance that each number of the group's members, from none to all, has a loss."""
     from scipy.stats import betabinom, binom
 
     losers, chance = np.arange(group.count + 1), group.probability

@@ -1,4 +1,4 @@
-"""The bond-mix step: the planner's answer for groups of buyers, or for the insurers in the book."""
+"""The bond-mix step: the planner's answer for groups of buyers, or for the cedants in the book."""
 
 from functools import partial
 from typing import NamedTuple
@@ -82,6 +82,7 @@ def _groups(settings: BondMix) -> Buyers:
 
 
 def _book(simulated: Simulated, settings: BondMix) -> tuple[list[str], Buyers] | None:
+    """The book's cedants as buyers. What each stands to lose is what the book pays it, on the written lines."""
     simulation, book = simulated.simulation, np.array(simulated.book)
     contracts = [simulated.contracts[position] for position in book]
     if tail_index(contracts, simulation.hazard) <= 1:

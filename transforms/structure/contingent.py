@@ -16,8 +16,8 @@ _LARGEST_EXPONENT = 60.0
 def state_contingent_cost(buyers: Buyers, asset_cost: float, bond_cost: float | None = None) -> float:
     """The least total cost. With `bond_cost` None, bonds are ruled out.
 
-    A certainty equivalent is the least of c + (E[exp(r·(loss − c))] − 1) ÷ r over c. With c as a variable the problem
-    is convex, and each state's payments follow from one shadow price.
+    At a risk aversion r, a certainty equivalent is the least of c + (E[exp(r·(loss − c))] − 1) ÷ r over c. With c as a
+    variable the problem is convex, and each state's payments follow from one shadow price.
     """
     kinds, state, kind, states = len(buyers.members), buyers.state, buyers.kind, len(buyers.probability)
     aversion, weight = buyers.risk_aversion[kind], buyers.probability[state] * buyers.hit

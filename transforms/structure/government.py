@@ -55,19 +55,20 @@ def government_policies(
 
 
 def _freely(menu: Menu, max_loss: float) -> tuple[float, float]:
+    """The government's attachment and the whole cost, where the policyholder takes the cheapest line at each height."""
     bands = optimal_bands([*menu[0], *menu[1]], max_loss)
     attachment = min((band.attachment for band in bands if band.line.kind == "government"), default=max_loss)
     return attachment, math.fsum(band.service_cost for band in bands)
 
 
 def _at_one_attachment(menus: list[Menu], weights: list[float], max_loss: float) -> list[tuple[float, float]]:
+    """Each policyholder's attachment and cost, where the government attaches at the one height that is best for all."""
+
     def costs(height: float) -> list[float]:
         return [least_cost(market, height) + least_cost(government, max_loss, height) for market, government in menus]
 
     def slope(height: float) -> float:
-        gaps = [
-            min(line.at(height) for line in market) - min(line.at(height) for line in state) for market, state in menus
-        ]
+        gaps = [min(line.at(height) for line in market) - min(line.at(height) for line in own) for market, own in menus]
         return float(np.dot(weights, gaps))
 
     # The weighted cost can have a trough between any two kinks of the envelopes, so each is searched.

@@ -1,4 +1,4 @@
-"""The layering step: each insurer's cheapest programme, and how the one that it bought compares."""
+"""The layering step: each cedant's cheapest programme, and how the one that it bought compares."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,7 @@ from catre.settings import SETTINGS_FILE
 from catre.settings.names import INDUSTRY, name_key
 from catre.settings.structure import Layering, Provider
 from catre.terms import TERMS
-from catre.transforms.covers import Contract, Layer
+from catre.transforms.covers import RPP, Contract, Layer
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.fit.step import NEEDS_A_HAZARD
 from catre.transforms.price.exact import exact_figures
@@ -24,6 +24,9 @@ from catre.transforms.structure.government import government_policies
 from catre.units import dollars_in
 
 _NOT_MONEY = ("share", "weight")
+_NOT_OF_A_BAND = (
+    "franchise", "event_deductible", "event_limit", "nth_event", "cascade", "shared_limit", "industry_trigger"
+)  # fmt: skip
 
 
 def design_layers(
@@ -87,19 +90,7 @@ def design_layers(
 
 
 def _terms_not_honoured(layers: pl.DataFrame) -> list[Finding]:
-    is_in_use = [
-        pl.col(name) != TERMS[name].neutral
-        for name in (
-            "franchise",
-            "event_deductible",
-            "event_limit",
-            "nth_event",
-            "cascade",
-            "shared_limit",
-            "industry_trigger",
-        )
-    ]
-    is_in_use.append(pl.col("cover") == "rpp")
+    is_in_use = [*(pl.col(name) != TERMS[name].neutral for name in _NOT_OF_A_BAND), pl.col("cover") == RPP]
     odd = layers.drop_nulls("provider").filter(pl.any_horizontal(is_in_use))["contract_id"].unique(maintain_order=True)
     message = (
         f"programme_efficiency takes each layer as a plain band of loss, and leaves out the event terms of {some(odd)}."
@@ -117,21 +108,21 @@ def _line(provider: Provider, settings: Layering) -> CostLine:
 
 
 def _heights(settings: Layering, simulated: Simulated | None, curves: pl.DataFrame | None) -> dict[str, float]:
-    """The largest loss to cover for each insurer, in the lines' unit."""
+    """The largest loss to cover for each cedant, in the lines' unit."""
     if settings.max_loss or simulated is None or curves is None:
         return {INDUSTRY: float(settings.max_loss or 0)}
     curves = curves.filter(pl.col("segment") != "contract", basis="occurrence", return_period=settings.return_period)
     if curves.is_empty():
         message = f"[layering] return_period is above the {simulated.simulation.years:,} years that the hazard has."
         raise Refusal(message, SETTINGS_FILE)
-    # The industry is covered as a whole only where it is the one buyer, or buys cover itself.
+    # The industry is covered as a whole only where there is no cedant, or where it buys cover itself.
     if curves.height > 1 and all(contract.insurer != INDUSTRY for contract in simulated.contracts):
         curves = curves.filter(segment="insurer")
     return {name: loss / dollars_in(settings.unit) for name, loss in curves["name", "loss"].rows()}
 
 
 def _band_losses(bands: pl.DataFrame, simulated: Simulated) -> Floats:
-    """A band pays on every event, like an occurrence layer with unlimited reinstatements."""
+    """Each band's expected loss. It pays on every event, like an occurrence layer with unlimited reinstatements."""
     gross = {contract.insurer: contract for contract in simulated.insurers}
     contracts: list[Contract] = [
         replace(gross[insurer], cover="occurrence", layers=(Layer(low, high - low, share, reinstatements=math.inf),))
@@ -153,7 +144,7 @@ def _efficiency(
     layers: pl.DataFrame, lines: list[CostLine], heights: dict[str, float], unit: float
 ) -> list[dict[str, Any]]:
     by_name, rows = {name_key(line.name): line for line in lines}, []
-    for layer in layers.drop_nulls("provider").filter(pl.col("cover") != "rpp").iter_rows(named=True):
+    for layer in layers.drop_nulls("provider").filter(pl.col("cover") != RPP).iter_rows(named=True):
         line, low = by_name[name_key(layer["provider"])], layer["retention"] / layer["ceded"] / unit
         high, share = low + layer["limit"] / layer["ceded"] / unit, layer["placed"] * layer["ceded"]
         if math.isinf(high):

@@ -40,7 +40,7 @@ class Plan:
     bond_share: float
     collateralisation: float
     marginal_bond_value: Floats
-    """What a first dollar of bond saves each kind of buyer: equation 13 ÷ μ."""
+    """What a first dollar of bond saves each kind of buyer, in dollars: the paper's equation 13 ÷ its μ."""
     threshold_advantage: float
     """NaN where not even a free bond is worth issuing."""
 
@@ -58,7 +58,10 @@ def total_cost(
 
 
 class _Search:
-    """Works on points (A, I, B), each divided by a scale that evens out the cost's curvature."""
+    """A point is the pool's assets, then each kind of buyer's limit, then each one's bond.
+
+    Each amount is divided by a scale that evens out the cost's curvature.
+    """
 
     def __init__(self, buyers: Buyers, asset_cost: float, bond_cost: float | None) -> None:
         self.buyers, self.kinds, self.has_bonds = buyers, len(buyers.members), bond_cost is not None
@@ -133,7 +136,8 @@ class _Search:
         return point
 
     def _neighbour_below(self, point: Floats) -> Floats | None:
-        """Looks a short way along each axis, and along the pool's own scale, which follows a kink."""
+        """A nearby point that costs less, if any. It tries each amount alone, and then the assets and the limits
+        together, which is the way along a kink."""
         cost, gradient = self._evaluate(point, self.buyers, 0.0)
         if not math.isfinite(cost):
             raise NotConverged

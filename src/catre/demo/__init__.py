@@ -1,1 +1,1 @@
-"""The demo: a generated market, written as a user's files."""
+"""The demos: a generated market and a generated book, each written as a user's files."""

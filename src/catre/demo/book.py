@@ -47,7 +47,7 @@ def generate_book(cedants: int, events: int = 50_000, seed: int = 1) -> Generate
 
 
 def period_losses(book: GeneratedBook, periods: int, seed: int = 1) -> Iterator[pl.DataFrame]:
-    """The YELT of each cedant in turn, at its mean losses, so that the whole need never be held."""
+    """Each cedant's YELT, at its mean losses. They come one at a time, so that all need never be in memory."""
     random = np.random.default_rng([seed, periods])
     event_ids = np.repeat(book.catalogue["event_id"], random.poisson(book.catalogue["rate"].to_numpy() * periods))
     occurrences = pl.DataFrame(

@@ -41,14 +41,14 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
     placements = Placements.of(contracts, layers)
     whole = placement_rows(placements, contract_losses(by_layer, contracts, summary, hazard))
     whole = whole.with_columns(insurer_variance=gross_variances(simulated, placements))
-    programme_of = {name: row for row, names in enumerate(whole["contract_id"].to_list()) for name in names}
-    # A contract with no premium is in no programme: it takes the last entry, and stays fully placed.
-    programme = np.array([programme_of.get(name, -1) for name in layers["contract_id"]])
+    placement_of = {name: row for row, names in enumerate(whole["contract_id"].to_list()) for name in names}
+    # A contract with no premium is in no placement: it takes the last entry, and stays fully placed.
+    placement = np.array([placement_of.get(name, -1) for name in layers["contract_id"]])
     shocks = random.standard_normal((2, whole.height)) * np.sqrt([[DEMAND["variance"]], [SUPPLY["variance"]]])
     placed = np.full(whole.height, 0.5)
-    # Each programme's beta and funds depend on what the others placed, so this is repeated until it settles.
+    # Each placement's beta and funds depend on what the others placed, so this is repeated until it settles.
     for _ in range(_MOST_ROUNDS):
-        current = layers.with_columns(placed=np.append(placed, 1)[programme])
+        current = layers.with_columns(placed=np.append(placed, 1)[placement])
         risks = Payouts(simulation, cedants.contracts(current)).answer(
             "risks", PlacementRisks.asked(placements, simulation)
         )
@@ -59,9 +59,9 @@ def place_and_price(random: np.random.Generator, inputs: Frames, settings: Setti
         if np.abs(placed / before - 1).max() < _SETTLED:
             break
     income_per_dollar = by_layer.select(INCOME).to_series().to_numpy()
-    premium = (multiple * placed)[programme] * by_layer["expected_loss"].to_numpy() / income_per_dollar
+    premium = (multiple * placed)[placement] * by_layer["expected_loss"].to_numpy() / income_per_dollar
     return layers.select(
-        "row", placed=pl.Series(np.append(placed, 1)[programme]), premium=pl.Series(premium).fill_nan(None)
+        "row", placed=pl.Series(np.append(placed, 1)[placement]), premium=pl.Series(premium).fill_nan(None)
     )
 
 

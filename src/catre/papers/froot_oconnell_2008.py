@@ -17,7 +17,7 @@ _LIKELIHOODS = {
     "common intercept": (0.502, (-4.856, 0.130), (5.769, 0.214)),
     "fixed effects": (0.950, (DEMAND["ln_quantity"], SUPPLY["ln_quantity"]), (DEMAND["variance"], SUPPLY["variance"])),
 }
-"""The published figure, and the slopes and variances of its column."""
+"""By column of Table 5: its published mean log-likelihood, and the slopes and variances of demand and supply."""
 
 
 def figures() -> Iterator[Figure]:
