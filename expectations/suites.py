@@ -41,6 +41,7 @@ def shipped_suites() -> dict[str, Suite]:
     expectations = {suite["name"]: suite["expectations"] for suite in written}
     expectations["treaties"] = [*term_expectations(), *expectations["treaties"]]
     expectations["retro"] = [*expectations["treaties"], *expectations["retro"]]
+    expectations["priced_retro"] = expectations["priced_layers"]
     return {name: Suite(name, "catre", each) for name, each in expectations.items()}
 
 
