@@ -25,12 +25,8 @@ def require_checks(names: Collection[str], own_suites: Iterable[Suite]) -> None:
         )
 
 
-def names_in_code() -> set[str]:
-    """The checks that are in no suite, as check_names.toml lists them. `{}` stands for a column."""
-    return {name for names in _declared().values() for name in names}
-
-
-def _declared() -> dict[str, list[str]]:
+def declared_names() -> dict[str, list[str]]:
+    """The checks that are in no suite, in the groups of check_names.toml. `{}` in a name stands for a column."""
     return tomllib.loads((files("catre.expectations") / "check_names.toml").read_text(encoding="utf-8"))
 
 
@@ -46,7 +42,7 @@ def _filled_in() -> set[str]:
     }
     return {
         name.format(column)
-        for group, names in _declared().items()
+        for group, names in declared_names().items()
         for name in names
         for column in columns.get(group, [""])
     }

@@ -8,17 +8,16 @@ import polars as pl
 from catre.reports.chart import (
     ACCENT,
     BASIS_COLOURS,
-    BASIS_NAMES,
     INK,
     WARM,
     Chart,
     Views,
     coloured,
+    curve_lines,
     data,
     dollars,
     label,
     mark,
-    return_periods,
     tips,
 )
 from catre.reports.slip_words import layer_in_words
@@ -30,16 +29,8 @@ _MOVED = 5e-5
 
 def book_charts(views: Views) -> Iterator[Chart]:
     if (curves := views["book_curves"]).height:
-        encoding = {
-            "x": return_periods(),
-            "y": dollars("loss", "Loss to the book"),
-            "color": coloured("basis", BASIS_COLOURS),
-            "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond (TVaR)"),
-        }
-        values = data(curves.with_columns(pl.col("basis").replace(BASIS_NAMES)), "loss", "tvar")
-        yield Chart(
-            "The book's curves", "On the written lines.", {"data": values, **mark("line", encoding, point=True)}
-        )
+        spec = curve_lines(curves, "Loss to the book", coloured("basis", BASIS_COLOURS))
+        yield Chart("The book's curves", "On the written lines.", spec)
 
 
 def frontier_charts(views: Views) -> Iterator[Chart]:

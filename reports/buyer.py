@@ -26,7 +26,7 @@ from catre.reports.chart import (
 from catre.reports.exhibit import Exhibit, Stated, at_period, by_return_period
 from catre.reports.in_force import BookInForce
 from catre.reports.slip_words import layer_in_words, once_in
-from catre.reports.towers import towers
+from catre.reports.towers import HOW_TO_READ, towers
 from catre.units import money
 
 _TEST_PERIOD = 200
@@ -67,8 +67,8 @@ class Buyer:
                 figures.append(Stated(f"{'Gross' if choice is self.gross else 'Net'} 1-in-{period} {name}", loss))
         if self.bought:
             figures += [
-                Stated("Premium", self.bought.means["premium"]),
-                Stated("Net cost", self.bought.means["net_cost"]),
+                Stated("Premium, as bought", self.bought.means["premium"]),
+                Stated("Net cost, as bought", self.bought.means["net_cost"]),
             ]
         return [figure for figure in figures if figure.value is not None]
 
@@ -95,11 +95,11 @@ class Buyer:
         yield f"Of the {len(self.options)} options, {safest.name} protects the most{both}. It {_effect(safest)}."
         if cheapest and cheapest is not safest:
             among = "" if len(priced) == len(self.options) else " of those with a premium"
-            yield f"{cheapest.name} costs the least{among}. It {_effect(cheapest)}."
+            yield f"The option {cheapest.name} costs the least{among}. It {_effect(cheapest)}."
         for worse, better in ((worse, better) for worse in priced for better in priced):
             is_dearer = worse.means["net_cost"] > better.means["net_cost"]
             if is_dearer and worse.tested("aggregate") > better.tested("aggregate") and not both:
-                yield f"{worse.name} costs more than {better.name}, and leaves a larger 1-in-{period} year."
+                yield f"The option {worse.name} costs more than {better.name}, and leaves a larger 1-in-{period} year."
                 return
 
     def exhibits(self) -> Iterator[Exhibit]:
@@ -107,16 +107,18 @@ class Buyer:
         yield Exhibit(
             "The options side by side" if self.options else "What the programme costs",
             [_side_by_side(each, each is self.gross) for each in self.choices],
-            "Each is a whole programme, with what is bought already. Net cost is the premium less any ceding "
-            "commission, plus reinstatement premium, less recoveries. Losses and recoveries are means over the "
-            "simulated years, so they can differ a little from the layers' expected losses.",
+            "Each option includes what is bought already. "
+            * bool(self.options and self.bought)
+            + "Net cost is the premium less any ceding commission, plus reinstatement premium, less recoveries. "
+            "Losses and recoveries are means over the simulated years, so they can differ a little from the layers' "
+            "expected losses.",
         )
         for basis, name in BASIS_NAMES.items():
             curves = [(each.name, each.curves.filter(basis=basis)) for each in self.choices]
             yield by_return_period(f"Gross and net: the {name}", curves)
         yield Exhibit(
             "Layers",
-            [_layer(layer) for layer in self.layers.iter_rows(named=True)],
+            [_layer(layer, bool(self.options)) for layer in self.layers.iter_rows(named=True)],
             "A layer exhausts when one event reaches its top or, for an annual cover, when it has paid all it can.",
         )
 
@@ -139,11 +141,9 @@ class Buyer:
         if (bands := self.layers.filter(pl.col("cover") != "rpp")).height:
             across = pl.coalesce("option", pl.lit("As bought") if self.options else "contract_id")
             bands = bands.with_columns(programme=across).with_row_index("order")
-            caption = "Each layer, and how often it attaches." + " What is bought is in every option." * bool(
-                self.options and self.bought
-            )
+            caption = HOW_TO_READ + " What is bought is in every option." * bool(self.options and self.bought)
             is_wide = bands["programme"].n_unique() > 3 or not self.options
-            yield Chart("Towers", caption, towers(bands, "programme", angle=0), is_wide=is_wide)
+            yield Chart("Towers", caption, towers(bands, "programme"), is_wide=is_wide)
 
     def _trade_off(self) -> Spec:
         period, _ = self.gross.tested("aggregate")
@@ -163,6 +163,8 @@ class Buyer:
 def _effect(choice: Alternative) -> str:
     (period, loss), cost = choice.tested("aggregate"), choice.means["net_cost"]
     price = "" if cost is None else f", at a net cost of {money(cost)} a year"
+    if cost is not None and cost < 0:
+        price = f", and on average recovers {money(-cost)} a year more than it costs"
     return f"leaves a 1-in-{period} year of {money(loss)}{price}"
 
 
@@ -180,13 +182,13 @@ def _side_by_side(choice: Alternative, is_gross: bool) -> list[Stated]:
     ]
 
 
-def _layer(layer: dict[str, Any]) -> list[Stated]:
+def _layer(layer: dict[str, Any], has_options: bool) -> list[Stated]:
     def how_often(name: str, chance: float | None) -> Stated:
         return Stated(name, once_in(0) if chance == 0 else chance and 1 / chance, "years")
 
     full = layer["full_limit_probability"]
     return [
-        Stated("Option", layer["option"], "text"),
+        Stated("Option", layer["option"] or ("As bought" if has_options else None), "text"),
         Stated("Contract", layer["contract_id"].removeprefix(f"{layer['option']}: "), "text"),
         Stated("Layer", layer_in_words(layer), "text"),
         Stated("Placed", layer["placed"], "percent"),

@@ -23,13 +23,14 @@ _MONEY_LABEL = (
     "(datum.value < 0 ? '-' : '') + {sign} + (abs(datum.value) < 1000 ? format(abs(datum.value), '~g') : "
     "replace(replace(replace(format(abs(datum.value), '~s'), 'G', 'bn'), 'M', 'm'), 'T', 'tn'))"
 )
+_MOST_PANELS = 12
 _LOG_TICKS = [step * 10.0**power for power in range(-3, 14) for step in (1, 3)]
 _CONFIG = {
     "font": "system-ui, sans-serif",
     "view": {"stroke": None},
     "range": {"category": PALETTE},
     "axis": {"gridColor": "#eceff3", "labelFontSize": 11, "titleFontSize": 12, "titleFontWeight": "normal"},
-    "legend": {"orient": "top", "title": None, "labelFontSize": 12},
+    "legend": {"orient": "top", "title": None, "labelFontSize": 12, "labelLimit": 300},
     "header": {"labelFontSize": 12, "title": None},
 }
 
@@ -75,6 +76,11 @@ def label(name: str, title: str | None = None, **more: Any) -> Spec:
     return {"field": name, "type": "nominal", "title": title, **more}
 
 
+def in_words(name: str) -> pl.Expr:
+    """A column of catre's own keywords, such as first_event, as a reader would write them."""
+    return pl.col(name).str.replace_all("_", " ").str.replace("pareto", "Pareto")
+
+
 def coloured(name: str, colours: dict[str, str]) -> Spec:
     """Colours a field by a fixed mapping, so that one thing has one colour on every chart."""
     return label(name, scale={"domain": list(colours), "range": list(colours.values())})
@@ -86,6 +92,36 @@ def tips(**titles: str) -> list[Spec]:
 
 def mark(kind: str, encoding: Spec, **style: Any) -> Spec:
     return {"mark": {"type": kind, **style}, "encoding": encoding}
+
+
+def curve_lines(curves: pl.DataFrame, title: str, colour: Spec) -> Spec:
+    """Exceedance curves, from rows with `return_period`, `loss` and `tvar`. `colour` tells the curves apart."""
+    encoding = {
+        "x": return_periods(),
+        "y": dollars("loss", title),
+        "color": colour,
+        "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond (TVaR)"),
+    }
+    named = curves.with_columns(pl.col("basis").replace(BASIS_NAMES))
+    return {"data": data(named, "loss", "tvar"), **mark("line", encoding, point=True)}
+
+
+def panels(
+    rows: pl.DataFrame, by: str, layers: list[Spec], height: int, own_scales: str, *amounts: str
+) -> tuple[Spec, str]:
+    """A panel for each value of `by`, and what the caption must say where some are left out.
+
+    `own_scales` is "x" or "xy": the axes that the panels do not share. `amounts` are as for `data`.
+    """
+    names = rows[by].unique(maintain_order=True)
+    spec = {
+        "data": data(rows.filter(pl.col(by).is_in(names[:_MOST_PANELS].to_list())), *amounts),
+        "facet": label(by),
+        "columns": 3,
+        "spec": {"width": 270 if len(names) > 1 else 560, "height": height, "layer": layers},
+        "resolve": {"scale": dict.fromkeys(own_scales, "independent")},
+    }
+    return spec, f" The first {_MOST_PANELS} of {len(names)} are shown." if len(names) > _MOST_PANELS else ""
 
 
 def chosen(name: str) -> Spec:

@@ -50,7 +50,7 @@ def findings_of(views: Views, is_buyer: bool = False) -> dict[str, list[str]]:
         first, hazard = [("hazard", each) for each in (*doubts, *hazard)], []
     return {"top": [each for _, each in first[:_MOST_FINDINGS]]} | {
         name: [*(each for section, each in first[_MOST_FINDINGS:] if section == name), *own]
-        for name, own in (rest | {"hazard": hazard}).items()
+        for name, own in (rest | {"hazard": hazard, "market": verdict(views)}).items()
     }
 
 
@@ -79,7 +79,8 @@ def _priced(views: Views, book: BookInForce) -> Iterator[str]:
     if assumed := len(book.assumed):
         words += f" The book also has {assumed:,} that {'has' if assumed == 1 else 'have'} expired, assumed to renew."
     if options := views["priced_contracts"]["option"].count():
-        words += f" {'It' if priced == 1 else f'{options:,}'} {_is(options)} in options, and not bought."
+        how_many = "It" if priced == 1 else "All" if options == priced else f"{options:,}"
+        words += f" {how_many} {_is(options)} in options, and not bought."
     yield words
 
 
@@ -103,8 +104,8 @@ def _prices(book: BookInForce) -> Iterator[str]:
     )
     if loss:
         which = f"On the {layers.height:,} of {count(book.layers.height, 'layer')} with a price, premiums"
-        which = "Its premiums" if layers.height == book.layers.height else which
-        cheap, lines = int((rated["price_multiple"] < 1).sum()), " on those lines" * book.has_lines
+        which = "Premiums" if layers.height == book.layers.height else which
+        cheap, lines = int((rated["price_multiple"] < 1).sum()), " on the written lines" * book.has_lines
         multiple = (
             f"{which}{', with reinstatements,' * bool(reinstated)} are {premium / loss:.2f} times expected loss{lines}."
         )
@@ -118,7 +119,8 @@ def _targets(views: Views) -> Iterator[str]:
         return
     gap = (pl.col("target_deposit") - pl.col("premium")) * pl.col("written")
     short = layers.filter(pl.col("premium") < pl.col("target_deposit") * (1 - 1e-9)).with_columns(gap=gap)
-    earned = "" if (rate := book_return(views)) is None else f"The book earns {percent(rate)} on its capital. "
+    rate, capital = book_return(views)
+    earned = "" if rate is None else f"The book earns {percent(rate)} on capital of {money(capital)}. "
     if short.is_empty():
         yield f"{earned}No layer is priced below its target."
         return
@@ -200,11 +202,11 @@ def _adequacy(views: Views, book: BookInForce) -> Iterator[str]:
 def _lines(views: Views) -> Iterator[str]:
     for best in views["optimise_summary"].to_dicts():
         chosen, today = money(best["optimal_tvar"]), money(best["tvar"])
-        fresh = f", and {money(best['fresh_tvar'])} on fresh years" if best["fresh_tvar"] is not None else ""
+        fresh = "" if best["fresh_tvar"] is None else f" On newly simulated years it is {money(best['fresh_tvar'])}."
         yield (
             f"The best lines would earn {money(best['optimal_expected_profit'])} a year after expenses, against "
             f"{money(best['expected_profit'])} today. Their 1-in-{best['return_period']:g} TVaR is {chosen}, "
-            f"{'as today' if chosen == today else f'against {today}'}{fresh}."
+            f"{'as today' if chosen == today else f'against {today}'}.{fresh}"
         )
 
 

@@ -15,14 +15,15 @@ from catre.reports.chart import (
     coloured,
     data,
     dollars,
+    in_words,
     label,
     mark,
     number,
+    panels,
     tips,
 )
 from catre.reports.hazard_findings import IS_UNLIKE_HISTORY, aic_gaps
 
-_MOST_PANELS = 12
 _MOST_NAMED_CONTRACTS = 20
 
 
@@ -33,19 +34,6 @@ def history_charts(views: Views) -> Iterator[Chart]:
         yield _families(fits)
     if (contracts := views["priced_contracts"].drop_nulls(["burning_cost", "expected_loss"])).height:
         yield _burning_costs(contracts)
-
-
-def _panels(rows: pl.DataFrame, by: str, layers: list[Spec], height: int, *own_scales: str) -> tuple[Spec, str]:
-    """A panel for each value of `by`, and what the caption must say where some are left out."""
-    names = rows[by].unique(maintain_order=True)
-    spec = {
-        "data": data(rows.filter(pl.col(by).is_in(names[:_MOST_PANELS].to_list()))),
-        "facet": label(by),
-        "columns": 3,
-        "spec": {"width": 270 if len(names) > 1 else 560, "height": height, "layer": layers},
-        "resolve": {"scale": dict.fromkeys(own_scales, "independent")},
-    }
-    return spec, f" The first {_MOST_PANELS} of {len(names)} are shown." if len(names) > _MOST_PANELS else ""
 
 
 def _yearly_counts(years: pl.DataFrame) -> Chart:
@@ -69,7 +57,7 @@ def _yearly_counts(years: pl.DataFrame) -> Chart:
     ]
     if "In the model" in colours:
         layers.append(layer("line", "In the model", "year", "modelled_events", {}, strokeDash=[5, 4]))
-    spec, which = _panels(rows, "peril", layers, 160, "x", "y")
+    spec, which = panels(rows, "peril", layers, 160, "xy")
     caption = "The catalogue's events, and their trend with its 90% band."
     if "In the model" in colours:
         caption += " The dashed line is what the model assumes."
@@ -82,7 +70,7 @@ def _families(fits: pl.DataFrame) -> Chart:
     rows = fits.select(
         "pool",
         gap=pl.col("gap").clip(lower_bound=0).round(1),
-        family=pl.col("family").str.replace("_", " ").str.replace("pareto", "Pareto"),
+        family=in_words("family"),
         aic=pl.col("aic").round(1).cast(pl.String)
         + pl.when(is_bounded).then(pl.lit(", bounded")).otherwise(pl.lit("")),
         use=pl.when("is_selected").then(pl.lit("Used for prices")).otherwise(pl.lit("Not used")),
@@ -101,7 +89,7 @@ def _families(fits: pl.DataFrame) -> Chart:
         ),
         mark("text", position | {"text": label("aic")}, align="left", dx=9, color=INK, fontSize=11),
     ]
-    spec, which = _panels(rows, "pool", layers, 96, "x")
+    spec, which = panels(rows, "pool", layers, 96, "x")
     caption = (
         "Each family that converged, with its AIC. Lower is better: a gap under 2 says little, and one over 6 is a "
         'poor fit. The setting "best" never takes the plain lognormal, or a bounded generalized Pareto.'
@@ -149,7 +137,7 @@ def _by_name(rows: pl.DataFrame, colours: dict[str, str], details: list[Spec]) -
     def at(amount: str) -> Spec:
         return {"x": dollars(amount, "Loss a year"), "y": label("contract_id", sort=order), "tooltip": details}
 
-    verdict = coloured("verdict", colours) | {"legend": {"labelLimit": 300}}
+    verdict = coloured("verdict", colours)
     layers = [
         mark("circle", at("expected_loss") | {"color": {"datum": "Expected loss"}}, size=110, opacity=1),
         mark("point", at("burning_cost") | {"color": verdict}, shape="diamond", filled=True, size=90, opacity=1),
@@ -165,7 +153,7 @@ def _scattered(rows: pl.DataFrame, colours: dict[str, str], details: list[Spec])
     scale = {"scale": {"type": "sqrt", "domain": [0, top]}}
     x, y = dollars("expected_loss", "Expected loss") | scale, dollars("burning_cost", "Burning cost") | scale
     diagonal = {"values": [{"expected_loss": end, "burning_cost": end} for end in (0, top)]}
-    verdict = coloured("verdict", colours) | {"legend": {"labelLimit": 300} if len(colours) > 1 else None}
+    verdict = coloured("verdict", colours) | ({} if len(colours) > 1 else {"legend": None})
     layers = [
         {"data": diagonal, **mark("line", {"x": x, "y": y}, color=ACCENT, strokeWidth=1.2)},
         mark("circle", {"x": x, "y": y, "color": verdict, "tooltip": details}, size=28, opacity=0.6),

@@ -39,15 +39,14 @@ def verdict(views: Views) -> Iterator[str]:
 def capital_or_news(views: Views) -> Iterator[str]:
     yield from verdict(views)
     causes = views["price_causes"]
-    for (kind,), rows in causes.drop_nulls("p_value").sort("cause").group_by("exposure_by", maintain_order=True):
+    tested = causes.drop_nulls("p_value").sort("cause", maintain_order=True)
+    for at, ((kind,), rows) in enumerate(tested.group_by("exposure_by", maintain_order=True)):
         capital, news = (
             f"{row['estimate']:+.1f}% (standard error {row['std_error']:.1f}, {_p(row['p_value'])})"
             for row in rows.to_dicts()
         )
-        yield (
-            f"Each {money(BILLION)} lost in the last two years moves the price by {capital} for a buyer with no "
-            f"exposure to that {kind}. Average exposure adds {news}."
-        )
+        opening = "The move is" if at else f"Each {money(BILLION)} lost in the last two years moves the price by"
+        yield f"{opening} {capital} for a buyer with no exposure to that {kind}. Average exposure adds {news}."
     if causes.height and not causes["p_value"].count():
         yield "Programmes renew in too few quarters to tell scarce capital from news."
 
@@ -132,6 +131,9 @@ def equilibrium(views: Views) -> Iterator[str]:
     if contracts.is_empty():
         return
     ceded = (contracts["expected_loss"] * contracts["hedge_ratio"]).to_numpy()
+    if not ceded.any():
+        yield "At the risk aversions in [equilibrium], no contract would be bought: each costs more than it is worth."
+        return
     load, cost = (ceded @ contracts[name].to_numpy() / ceded.sum() for name in ("price_load", "marginal_cost"))
     power = f" Of that, {100 * (load - cost):.0f} points are reinsurers' market power." if load - cost > 0.005 else ""
     yield (

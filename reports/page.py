@@ -30,7 +30,9 @@ from catre.reports.price_warnings import price_warnings, run_warnings
 from catre.reports.pricing_charts import contract_charts, hazard_charts
 from catre.reports.retro_section import disaster_rows, retro_charts, retro_tables
 from catre.reports.sheets import quote_sheets, sheets
+from catre.reports.slip_words import once_in
 from catre.reports.structure_charts import capital_charts, collateral_charts, layering_charts
+from catre.settings.names import INDUSTRY
 from catre.units import in_currency, money, percent
 from catre.warehouse.connection import SHOWN_RUN, Connection, reading
 from catre.warehouse.files import write_text
@@ -107,7 +109,7 @@ def _page(template: str, **context: object) -> str:
 @cache
 def _templates() -> Environment:
     pages = Environment(loader=PackageLoader("catre.reports"), autoescape=True, undefined=StrictUndefined)
-    pages.filters |= {"money": money, "figure": _figure, "ratio": ratio_text, "percent": percent}
+    pages.filters |= {"money": money, "figure": _figure, "ratio": ratio_text, "percent": percent, "once_in": once_in}
     pages.globals["count"] = count
     return pages
 
@@ -128,12 +130,10 @@ def _figure(value: float | None, style: str = ".2f") -> str:
 def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]:
     (record,) = views["runs"].to_dicts()
     ((before,),) = connection.execute("select max(run_id) from runs where run_id < ?", [record["run_id"]]).fetchall()
-    if is_industry_a_sum(views):
-        named = pl.when(segment="industry").then(pl.lit("all cedants together")).otherwise("name")
-        views = views | {"exceedance_curves": views["exceedance_curves"].with_columns(name=named)}
     settings, book = json.loads(record["settings"]), BookInForce.of(views)
     options = settings.get("report", {})
     is_buyer = options.get("audience") == "buyer"
+    views = _hazard_to_show(views, is_buyer)
     has_book = bool(book and book.contracts.height)
     left_out = _SELLERS if is_buyer else ()
     charts = {section: [] if section in left_out else list(draw(views)) for section, draw in _CHARTS.items()}
@@ -144,10 +144,13 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
     shown = buyers(views, book, min(everyone, _MOST_BUYERS)) if book else []
     charts |= {f"buyer-{number}": list(buyer.charts()) for number, buyer in enumerate(shown, start=1)}
     figures: list[Stated] = []
+    note = ""
     if book and has_book and not is_buyer:
         figures, charts["top"] = seller.key_figures(views, book), list(book_charts(views))
+        note = seller.key_figures_note(views, book)
     elif shown:
         figures, charts["top"] = shown[0].key_figures(), [charts["buyer-1"].pop(0)]
+        note = "" if shown[0].name == INDUSTRY else f"For {shown[0].name}."
     else:
         charts["top"] = []
     if len(shown) == everyone and (is_buyer or not has_book):
@@ -166,6 +169,7 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
         "title": options.get("title") or title,
         "is_buyer": is_buyer,
         "key_figures": figures,
+        "key_figures_note": note,
         "buyers": shown,
         "more_buyers": everyone - len(shown),
         "run": record,
@@ -197,6 +201,23 @@ def _context(connection: Connection, views: Views, title: str) -> dict[str, Any]
         "written_settings": list(flattened(json.loads(record["written_settings"]))),
         "settings": [each for each in flattened(settings) if not (is_buyer and each[0].startswith(_SELLERS_SETTINGS))],
         **_assets("report.js", "sheets.js", has_charts=bool(book) or any(charts.values())),
+    }
+
+
+def _hazard_to_show(views: Views, is_buyer: bool) -> Views:
+    """A buyer's report goes to a client, so it has no other cedant's losses, and no curves of a reinsurer's book."""
+    curves, is_a_sum = views["exceedance_curves"], is_industry_a_sum(views)
+    if is_a_sum:
+        curves = curves.with_columns(
+            name=pl.when(segment=INDUSTRY).then(pl.lit("all cedants together")).otherwise("name")
+        )
+    if not (is_buyer and (named := set(views["priced_contracts"]["insurer"]))):
+        return views | {"exceedance_curves": curves}
+    is_the_industry = (pl.col("segment") == INDUSTRY) & (INDUSTRY in named or not is_a_sum)
+    return views | {
+        "exceedance_curves": curves.filter(is_the_industry | pl.col("name").is_in(list(named))),
+        "model_curves": views["model_curves"].filter(is_the_industry),
+        "cedant_models": views["cedant_models"].filter(pl.col("insurer").is_in([*named, INDUSTRY])),
     }
 
 

@@ -6,26 +6,26 @@ import polars as pl
 
 from catre.reports.chart import (
     BASIS_COLOURS,
-    BASIS_NAMES,
     INK,
     Chart,
     Views,
     chosen,
     coloured,
+    curve_lines,
     data,
     dollars,
+    in_words,
     label,
     mark,
     number,
-    return_periods,
+    panels,
     tips,
 )
 from catre.reports.in_force import BookInForce
-from catre.reports.towers import towers
+from catre.reports.towers import HOW_TO_READ, towers
 
 _MOST_TOWERS = 40
 _MOST_CONTRACTS = 60
-_MOST_POOLS = 12
 
 
 def contract_charts(views: Views) -> Iterator[Chart]:
@@ -42,11 +42,11 @@ def contract_charts(views: Views) -> Iterator[Chart]:
     current = current.with_columns(order=pl.struct(-top.max().over("insurer"), "insurer").rank("dense"))
     if (insurers := current["insurer"].n_unique()) > 1:
         which = f"The {_MOST_TOWERS} tallest of {insurers:,}. " if insurers > _MOST_TOWERS else ""
-        caption = f"{which}Each block is a layer, from its retention to its top, with how often it attaches."
+        caption = which + HOW_TO_READ
         yield Chart(
             "The book's towers",
             caption,
-            towers(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer", 0 if insurers < 7 else -90),
+            towers(current.filter(pl.col("order") <= _MOST_TOWERS), "insurer"),
             is_wide=True,
         )
     if insurers > 1 and layers["contract_id"].n_unique() == layers["insurer"].n_unique():
@@ -55,12 +55,12 @@ def contract_charts(views: Views) -> Iterator[Chart]:
     is_shown = pl.col("order").rank("dense", descending=True).over("insurer") <= _MOST_CONTRACTS
     shown = layers.filter(is_shown)
     which = f", up to its latest {_MOST_CONTRACTS}" if shown.height < layers.height else ""
-    caption = f"The contracts of one insurer, by inception{which}. An unlimited layer is cut off at the top."
+    caption = f"The contracts of one insurer, by inception{which}. {HOW_TO_READ}"
     names = layers["insurer"].unique().sort().to_list()
     yield Chart(
         "An insurer's towers",
         caption,
-        towers(shown, "contract_id", 0 if shown["contract_id"].n_unique() < 7 else -90) | chosen("insurer"),
+        towers(shown, "contract_id") | chosen("insurer"),
         names,
         is_wide=True,
     )
@@ -80,29 +80,13 @@ def hazard_charts(views: Views) -> Iterator[Chart]:
         }
         yield Chart("The seasons", "Fitted rates, over all regions.", {"data": data(seasons), **mark("bar", encoding)})
     if (losses := views["exceedance_curves"]).height:
-        encoding = {
-            "x": return_periods(),
-            "y": dollars("loss", "Loss, before reinsurance"),
-            "color": coloured("basis", BASIS_COLOURS),
-            "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond"),
-        }
-        spec = {
-            "data": data(losses.drop("segment").with_columns(pl.col("basis").replace(BASIS_NAMES)), "loss", "tvar"),
-            **chosen("name"),
-            **mark("line", encoding, point=True),
-        }
+        spec = curve_lines(losses, "Loss, before reinsurance", coloured("basis", BASIS_COLOURS)) | chosen("name")
         names = losses.sort("segment", "name")["name"].unique(maintain_order=True).to_list()
-        yield Chart(
-            "Exceedance curves",
-            "Before any reinsurance.",
-            spec,
-            names,
-        )
+        yield Chart("Exceedance curves", "Before any reinsurance.", spec, names)
 
 
 def _fits(curves: pl.DataFrame, selected: pl.Series) -> Chart:
-    pools = curves["pool"].unique(maintain_order=True)
-    shown = curves.filter(pl.col("pool").is_in(pools[:_MOST_POOLS].to_list()), pl.col("exceedance_probability") >= 1e-3)
+    shown = curves.filter(pl.col("exceedance_probability") >= 1e-3).with_columns(in_words("family"))
     position = {
         "x": dollars("loss", "Industry loss", log=True),
         "y": number(
@@ -120,14 +104,7 @@ def _fits(curves: pl.DataFrame, selected: pl.Series) -> Chart:
             **mark("circle", position | {"tooltip": tips(loss_text="Loss")}, color=INK, size=20),
         },
     ]
-    spec = {
-        "data": data(shown, "loss"),
-        "facet": label("pool"),
-        "columns": 3,
-        "spec": {"width": 270 if len(pools) > 1 else 560, "height": 190 if len(pools) > 1 else 260, "layer": layers},
-        "resolve": {"scale": {"x": "independent"}},
-    }
-    which = f" The first {_MOST_POOLS} of {len(pools)} groups are shown." if len(pools) > _MOST_POOLS else ""
+    spec, which = panels(shown, "pool", layers, 190 if shown["pool"].n_unique() > 1 else 260, "x", "loss")
     caption = "Dots are the catalogue's events, thinned among the smallest, and lines the fits. "
     family = selected[0].replace("_", " ") if len(selected) == 1 else "family with the lowest AIC in each group"
     caption += f"Prices use the {family}.{which}"

@@ -12,11 +12,7 @@ from catre.reports.chart import (
     Chart,
     Views,
     coloured,
-    data,
-    dollars,
-    mark,
-    return_periods,
-    tips,
+    curve_lines,
 )
 from catre.reports.slip_words import layer_in_words
 from catre.units import money, percent
@@ -31,14 +27,9 @@ def retro_charts(views: Views) -> Iterator[Chart]:
         views[view].with_columns(side=pl.lit(side))
         for side, view in (("gross", "book_curves"), ("net of retrocession", "net_book_curves"))
     )
-    encoding = {
-        "x": return_periods(),
-        "y": dollars("loss", "Loss to the book"),
-        "color": coloured("side", {"gross": GROSS, "net of retrocession": NET}),
-        "tooltip": tips(return_period="Years", loss_text="Loss", tvar_text="Mean loss beyond (TVaR)"),
-    }
+    colour = coloured("side", {"gross": GROSS, "net of retrocession": NET})
     for basis, name in BASIS_NAMES.items():
-        spec = {"data": data(curves.filter(basis=basis), "loss", "tvar"), **mark("line", encoding, point=True)}
+        spec = curve_lines(curves.filter(basis=basis), "Loss to the book", colour)
         yield Chart(f"Gross and net: the {name}", "On the written lines. Net is taken event by event.", spec)
 
 
@@ -56,15 +47,15 @@ def retro_tables(views: Views) -> dict[str, Any] | None:
 def _verdict(summary: dict[str, Any], capital: dict[str, Any] | None) -> str:
     cost, freed, rate = summary["net_cost"], summary["capital_freed"], summary["cost_of_capital_freed"]
     if cost is None or capital is None or freed is None:
-        return "Its cost cannot be set against capital: a layer has no premium, or the book's mean loss is infinite."
-    paid = f"It costs {money(cost)} a year more" if cost >= 0 else f"It costs {money(-cost)} a year less"
+        return "Cost cannot be set against capital: a layer has no premium, or the book's mean loss is infinite."
+    paid = f"The retrocession costs {money(abs(cost))} a year {'more' if cost >= 0 else 'less'}"
     if rate is None:
         why = "The assets are fixed, so it frees" if capital["standard"] == "assets" else "It frees"
         return f"{paid} than it recovers. {why} no capital."
     own = capital["capital_cost_rate"]
     return (
-        f"{paid} than it recovers, and frees {money(freed)} of capital. That is {percent(rate)} of the capital freed, "
-        f"and capital costs {percent(own)}, so the cover is {'' if rate < own else 'no '}cheaper than capital."
+        f"{paid} than it recovers, and frees {money(freed)} of capital. That cost is {percent(rate)} of the capital "
+        f"freed, and capital costs {percent(own)}, so the cover is {'' if rate < own else 'no '}cheaper than capital."
     )
 
 

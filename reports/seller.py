@@ -1,12 +1,15 @@
 """The seller's exhibits: key figures, probable maximum losses, the book's contracts and their capital."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
+from catre.errors import ASSETS_WITHIN_LIMITS
 from catre.reports.chart import BASIS_NAMES, Views
 from catre.reports.exhibit import Exhibit, Stated, at_period, by_return_period
 from catre.reports.in_force import RULE_NAMES, SHOWN_RULE, BookInForce
+from catre.units import money
 
 _MOST_SEGMENTS = 8
 _MOST_CONTRACTS = 15
@@ -41,19 +44,23 @@ def on_our_lines(views: Views) -> pl.DataFrame:
     return views["priced_contracts"].join(ours, on="contract_id", how="left", maintain_order="left")
 
 
-def book_return(views: Views) -> float | None:
-    """The book's return on capital, over the written lines of the layers that have a premium."""
+def book_return(views: Views) -> tuple[float | None, float]:
+    """The book's return on capital, and that capital, over the written lines of the layers that have a premium."""
     layers = with_targets(views).drop_nulls("profit_after_expenses")
     profit, capital = layers.select((pl.col("profit_after_expenses", "capital") * pl.col("written")).sum()).row(0)
-    return profit / capital if capital else None
+    return profit / capital if capital else None, capital
 
 
 def key_figures(views: Views, book: BookInForce) -> list[Stated]:
+    priced = replace(book, layers=book.layers.drop_nulls("premium"))
+    premium, profit = (
+        priced.on_lines(name) if priced.layers.height else None for name in ("premium", "expected_profit")
+    )
     figures = [
-        Stated("Deposit premium", book.on_lines("premium")),
+        Stated("Deposit premium", premium),
         Stated("Expected loss (AAL)", book.on_lines("expected_loss")),
-        Stated("Expected profit, before expenses", book.on_lines("expected_profit")),
-        Stated("Return on capital", book_return(views), "percent"),
+        Stated("Expected profit, before expenses", profit),
+        Stated("Return on capital", book_return(views)[0], "percent"),
     ]
     for basis, name in (("occurrence", "event (OEP)"), ("aggregate", "year (AEP)")):
         figures += [
@@ -61,6 +68,22 @@ def key_figures(views: Views, book: BookInForce) -> list[Stated]:
         ]
     figures += [Stated("Assets", assets) for assets in views["capital_summary"]["assets"]]
     return [figure for figure in figures if figure.value is not None]
+
+
+def key_figures_note(views: Views, book: BookInForce) -> str:
+    """Says why the profit is not premium less expected loss, and why the return is not profit ÷ assets."""
+    note = f"For the book of {book.day}{', on our lines' * book.has_lines}."
+    if not (priced := book.layers["premium"].count()):
+        return note
+    if priced < book.layers.height:
+        note += f" Premium, profit and return are for the {priced:,} of {book.layers.height:,} layers with a price."
+    note += " Profit counts reinstatement premium, and is after any brokerage, commission and discounting."
+    if capital := book_return(views)[1]:
+        note += (
+            f" The return is after expenses, on capital of {money(capital)}: the layers' mean payment in the book's "
+            f"worst 1-in-{views['target_prices']['return_period'][0]:,g} years, less their expected loss."
+        )
+    return note
 
 
 def maximum_losses(views: Views) -> Iterator[Exhibit]:
@@ -107,6 +130,7 @@ def book_table(views: Views, book: BookInForce) -> Exhibit:
 def capital_tables(views: Views) -> list[Exhibit]:
     """A table for each allocation rule, starting with the rule that the report follows."""
     contracts, tables = views["capital_allocation"].filter(segment="contract"), []
+    over_limits = views["quality_results"].filter(expectation=ASSETS_WITHIN_LIMITS)["message"]
     for rule in sorted(set(contracts["rule"]), key=lambda rule: (rule != SHOWN_RULE, rule)):
         own, (name, meaning) = contracts.filter(rule=rule).sort(-pl.col("assets"), "name"), RULE_NAMES[rule]
         whole = float(own["assets"].sum())
@@ -123,5 +147,7 @@ def capital_tables(views: Views) -> list[Exhibit]:
             for each in own.head(_MOST_CONTRACTS).iter_rows(named=True)
         ]
         which = f" The {_MOST_CONTRACTS} largest of {own.height:,} are shown." if own.height > _MOST_CONTRACTS else ""
-        tables.append(Exhibit(f"Assets shared by {name}", rows, f"{meaning} The views call this rule {rule}.{which}"))
+        cautions = [each for each in over_limits if f"The {rule} rule" in each]
+        note = " ".join([meaning, f"The views call this rule {rule}.", *cautions]) + which
+        tables.append(Exhibit(f"Assets shared by {name}", rows, note))
     return tables

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from catre.errors import ASSETS_WITHIN_LIMITS
 from catre.reports.chart import INK, Chart, Views, chosen, data, dollars, label, mark, number, tips
 from catre.reports.in_force import RULE_NAMES, programmes_in_force
 
@@ -38,7 +37,6 @@ def capital_charts(views: Views) -> Iterator[Chart]:
     counts = dict(allocation.group_by("segment").agg(pl.col("name").n_unique()).rows())
     segments = sorted(("insurer", "contract", "region", "peril"), key=lambda segment: counts[segment] == 1)
     caption = f"Under each rule, for at most the {_MOST_BARS} largest. Whiskers are the simulation's 95% error."
-    caption = " ".join([caption, *views["quality_results"].filter(expectation=ASSETS_WITHIN_LIMITS)["message"]])
     spec = {"data": data(rows, "assets", "technical_premium"), **chosen("segment"), "layer": layers}
     yield Chart("Who uses the assets", caption, spec, segments, is_wide=True)
 
@@ -95,6 +93,8 @@ def collateral_charts(views: Views) -> Iterator[Chart]:
         "tooltip": tips(buyer="Buyer", source="From", amount_text="Amount"),
     }
     caption = "A limit is a claim on a pool that can fall short, so it may exceed the loss. A bond always pays."
+    if (largest["reinsurance_limit"] + largest["bond_principal"] == 0).any():
+        caption += " For a buyer with no bar, no cover is worth its cost."
     which = f" The {largest.height} largest buyers are shown." if largest.height < mix.height else ""
     spec = {"data": data(rows, "amount"), "height": {"step": 18 if largest.height > 4 else 40}, **mark("bar", encoding)}
     yield Chart("The best mix of pool and bonds", caption + which, spec, is_wide=True)

@@ -7,16 +7,17 @@ from typing import Any
 
 from catre.reports import seller
 from catre.reports.buyer import buyers
-from catre.reports.chart import BASIS_COLOURS, GREY, INK, Views
+from catre.reports.chart import BASIS_COLOURS, GROSS, INK, Views
 from catre.reports.exhibit import Exhibit, Stated
 from catre.reports.findings import findings_of
 from catre.reports.in_force import BookInForce
 from catre.reports.price_warnings import price_warnings
 from catre.units import currency_sign
 
-_COLUMNS, _FIRST_WIDTH, _WIDTH = 8, 32, 16
-_CHART_ROWS = 17
-_CHARACTERS_A_LINE = 140
+_COLUMNS, _FIRST_WIDTH, _WIDTH = 8, 32, 18
+_CHART_ROWS = 15
+_KEY_FIGURES_COLUMNS = 2
+_CHARACTERS_A_LINE = 160
 _MOST_BUYERS = 12
 
 
@@ -79,11 +80,14 @@ class _Sheet:
             self.figures(row)
         own = range(self.row - len(rows), self.row)
         if exhibit.note:
-            self.say(exhibit.note, font_color=GREY)
+            self.say(exhibit.note, font_color=GROSS)
         return own
 
-    def chart(self, title: str, rows: range, colours: Sequence[str]) -> None:
-        """Charts the table by return period that is in `rows`, with a line in each colour for its columns."""
+    def chart(self, title: str, rows: range, colours: Sequence[str], top: int | None = None) -> None:
+        """Charts the table by return period that is in `rows`, with a line in each colour for its columns.
+
+        The chart goes below the table or, given the row `top`, beside the key figures there.
+        """
         chart = self.book.add_chart({"type": "scatter", "subtype": "straight_with_markers"})
         for column, colour in enumerate(colours, start=1):
             paint = {"color": colour}
@@ -105,8 +109,11 @@ class _Sheet:
         chart.set_y_axis({"num_format": amounts, "major_gridlines": {"visible": True, "line": {"color": "#eceff3"}}})
         chart.set_legend({"position": "bottom"})
         chart.set_size({"width": 720, "height": 20 * (_CHART_ROWS - 1)})
-        self.sheet.insert_chart(self.row + 1, 0, chart)
-        self.row += _CHART_ROWS
+        if top is None:
+            self.sheet.insert_chart(self.row + 1, 0, chart)
+            self.row += _CHART_ROWS
+        else:
+            self.sheet.insert_chart(top, _KEY_FIGURES_COLUMNS, chart, {"x_offset": 40})
 
 
 def write_summary(workbook: Any, views: Views, folder: str) -> None:
@@ -121,14 +128,19 @@ def write_summary(workbook: Any, views: Views, folder: str) -> None:
     page = _Sheet(workbook, "Summary", is_small)
     page.say(report.get("title") or folder, bold=True, font_size=18)
     prices = f"{run['currency'] or 'USD'}{f' of {year}' if year else ''}"
-    page.say(f"Run {run['run_id']}, {run['finished_at']:%Y-%m-%d}. Amounts are in {prices}.", font_color=GREY)
+    about = settings["model"].get("description") or "Catastrophe reinsurance."
+    page.say(f"{about} Run {run['run_id']}, {run['finished_at']:%Y-%m-%d}. Amounts are in {prices}.", font_color=GROSS)
     page.sheet.freeze_panes(2, 0)
     for warning in price_warnings(views):
         page.say(f"Warning, {warning}", font_color="#b3261e")
     shown = buyers(views, book, _MOST_BUYERS) if is_buyer or book.contracts.is_empty() else []
     page.heading(f"Key figures{f' for {shown[0].name}' * (len(shown) > 1) if shown else ', on the written lines'}")
+    top = page.row
     for figure in shown[0].key_figures() if shown else seller.key_figures(views, book):
         page.figures([Stated("", figure.name, "text"), figure])
+    page.row = top + _CHART_ROWS
+    if not shown:
+        page.say(seller.key_figures_note(views, book), font_color=GROSS)
     page.heading("Findings")
     for finding in findings_of(views, is_buyer)["top"]:
         page.say(finding)
@@ -138,13 +150,15 @@ def write_summary(workbook: Any, views: Views, folder: str) -> None:
         for exhibit in exhibits:
             page.heading(f"{buyer.name}. " * (len(shown) > 1) + exhibit.title)
             rows = page.table(exhibit)
-        page.chart(exhibits[-1].title, rows, [each.colour for each in buyer.choices])
+        page.chart(
+            exhibits[-1].title, rows, [each.colour for each in buyer.choices], top if buyer is shown[0] else None
+        )
         layers += [[Stated("Insurer", buyer.name, "text"), *row] for row in own.rows]
     for at, exhibit in enumerate([] if shown else seller.maximum_losses(views)):
         page.heading(exhibit.title)
         rows = page.table(exhibit)
         if not at:
-            page.chart("The book's curves", rows, list(BASIS_COLOURS.values()))
+            page.chart("The book's curves", rows, list(BASIS_COLOURS.values()), top)
     listed = Exhibit("Layers", layers) if shown else seller.book_table(views, book)
     table = _Sheet(workbook, listed.title, is_small)
     table.sheet.autofilter(0, 0, table.table(listed)[-1], len(listed.filled[0]) - 1)

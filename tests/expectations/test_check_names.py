@@ -9,7 +9,7 @@ import pytest
 
 import catre
 from catre.checksum import package_files
-from catre.expectations.check_names import names_in_code, require_checks
+from catre.expectations.check_names import declared_names, require_checks
 
 FROM_DATA = {"expectation_name(written)"}
 """Names that a suite gives, which are read from the suites themselves."""
@@ -123,6 +123,10 @@ class Source:
         if function.name.startswith("_"):
             calls = [call for call in calls if self.around(call)[-1] is self.around(function)[-1]]
         return [{each.arg: each.value for each in call.keywords}.get(name.id) or call.args[at] for call in calls]
+
+
+def names_in_code():
+    return {name for names in declared_names().values() for name in names}
 
 
 @cache
