@@ -19,7 +19,7 @@ from catre.transforms.data import Floats, Ints
 from catre.transforms.distributions.beta_tails import chances_above
 from catre.transforms.distributions.event_distribution import event_distribution
 from catre.transforms.distributions.exceedance_rates import BetaEvents, SmoothCurve
-from catre.transforms.draws.beta_quantiles import BetaQuantiles, beta_quantiles, in_steps, logit_at
+from catre.transforms.draws.beta_quantiles import BetaQuantiles, beta_quantiles, logit_at
 from catre.transforms.draws.sampling import exponentials, exponentiate, standard_normals, stream
 from catre.transforms.simulate.ranks import BINS, bin_of
 from catre.transforms.tables.occurrences import Numbering
@@ -93,8 +93,8 @@ def _bins() -> None:
 
 
 @njit
-def _read_quantiles(table: BetaQuantiles, alpha_steps: Floats, beta_steps: Floats, scores: Floats) -> Floats:
-    logits = np.array([logit_at(table, alpha_steps[at], beta_steps[at], scores[at]) for at in range(len(scores))])
+def _read_quantiles(table: BetaQuantiles, drawn: Ints, scores: Floats) -> Floats:
+    logits = np.array([logit_at(table.logits, table.places[drawn[at]], scores[at]) for at in range(len(scores))])
     return 1 / (1 + np.exp(-logits))
 
 
@@ -105,8 +105,7 @@ def _one_cedant() -> None:
     alpha, beta = loss / exposure * size, (1 - loss / exposure) * size
     random = np.random.default_rng(1)
     drawn, scores = random.integers(0, len(loss), 1_000_000), random.standard_normal(1_000_000)
-    steps = in_steps(alpha[drawn]), in_steps(beta[drawn])
-    by_table = partial(_read_quantiles, beta_quantiles(*steps), *steps, scores)
+    by_table = partial(_read_quantiles, beta_quantiles(alpha, beta), drawn, scores)
     by_inverse = partial(betaincinv, alpha[drawn], beta[drawn], ndtr(scores))
     _compare("a million beta quantiles from the table; by inversion", by_table, by_inverse, repeats=3)
 

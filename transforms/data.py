@@ -30,9 +30,11 @@ class Outcome:
 
 @cache
 def record_type(fields: type) -> np.dtype[Any]:
-    """The dtype of `Records` with the fields of this NamedTuple."""
+    """The dtype of `Records` with the fields of this NamedTuple. A field may be a NumPy type, or a NamedTuple."""
     kinds = {float: np.float64, int: np.int32, bool: np.bool_}
-    return np.dtype([(name, kinds[kind]) for name, kind in get_type_hints(fields).items()], align=True)
+    hints = get_type_hints(fields).items()
+    types = [(name, record_type(kind) if issubclass(kind, tuple) else kinds.get(kind, kind)) for name, kind in hints]
+    return np.dtype(types, align=True)
 
 
 def records(fields: type, rows: Sequence[tuple[Any, ...]]) -> Records:

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
 from scipy import stats
 
 from catre.transforms.covers import Layer
 from catre.transforms.distributions.exceedance_rates import SmoothCurve
-from catre.transforms.draws.beta_quantiles import beta_quantiles, in_steps, logit_at
+from catre.transforms.draws.beta_quantiles import beta_quantiles, logit_at
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from tests.reference import contract, every_year, first_block, summary_of, table_of
@@ -29,11 +30,15 @@ def vendor_table(events, insurers=("industry",), seed=1):
     )
 
 
+@njit
+def logits_at(table, scores):
+    return [logit_at(table.logits, table.places[0], score) for score in scores]
+
+
 @given(st.floats(-6, 9), st.floats(-3, 12))
 def test_a_loss_drawn_through_the_table_of_quantiles_has_the_betas_mean_and_sd(ln_alpha, ln_beta):
-    alpha, beta = in_steps(np.exp([ln_alpha])), in_steps(np.exp([ln_beta]))
-    table, scores = beta_quantiles(alpha, beta), np.linspace(-6, 6, 2401)
-    quantiles = stats.logistic.cdf([logit_at(table, alpha[0], beta[0], score) for score in scores])
+    table, scores = beta_quantiles(np.exp([ln_alpha]), np.exp([ln_beta])), np.linspace(-6, 6, 2401)
+    quantiles = stats.logistic.cdf(logits_at(table, scores))
     chances, known = stats.norm.pdf(scores) / stats.norm.pdf(scores).sum(), stats.beta(*np.exp([ln_alpha, ln_beta]))
     mean = chances @ quantiles
     assert (mean, math.sqrt(chances @ (quantiles - mean) ** 2)) == pytest.approx(

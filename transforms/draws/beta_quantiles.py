@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc, betaincinv, ndtr, polygamma
 
-from catre.transforms.compiling import compiled, inner
-from catre.transforms.data import Floats, Ints
+from catre.transforms.compiling import inner
+from catre.transforms.data import Floats, Records, record_type
 
 CERTAIN = 700.0
 """A logit so large that its quantile is exactly 1."""
@@ -29,36 +29,43 @@ _KNOWN: dict[tuple[int, int], NDArray[np.float32]] = {}
 _LOCK = Lock()
 
 
+class LatticePlace(NamedTuple):
+    """Where one pair of α and β lies among the four lattice points around it."""
+
+    low_alpha: int
+    high_alpha: int
+    """The rows of `logits` for the lower β at each α. Those for the higher β come straight after."""
+    to_high_alpha: np.float32
+    to_high_beta: np.float32
+    """How far it is from the lower point to the higher, from 0 to 1."""
+
+
 class BetaQuantiles(NamedTuple):
-    first_alpha: int
-    first_beta: int
-    """Where the lattice starts, in steps."""
-    point: Ints
-    """The row of `logits` for each step of α and each step of β."""
     logits: NDArray[np.float32]
     """With the axes (lattice point, score)."""
+    places: Records
+    """A `LatticePlace` for each pair."""
 
 
-def in_steps(parameter: Floats) -> Floats:
-    """Where an α or a β lies on the lattice."""
-    return np.log(parameter) * _STEPS_PER_LOG
-
-
-def beta_quantiles(alpha_steps: Floats, beta_steps: Floats) -> BetaQuantiles:
+def beta_quantiles(alpha: Floats, beta: Floats) -> BetaQuantiles:
     """A table that serves these pairs of parameters."""
-    down, across = (np.floor(steps).astype(np.int32) for steps in (alpha_steps, beta_steps))
-    first_alpha, first_beta = int(down.min(initial=0)), int(across.min(initial=0))
-    is_needed = np.zeros((down.max(initial=0) - first_alpha + 2, across.max(initial=0) - first_beta + 2), dtype=bool)
-    is_needed[down - first_alpha, across - first_beta] = True
+    steps = np.log([alpha, beta]) * _STEPS_PER_LOG
+    below = np.floor(steps).astype(np.int32)
+    first = below.min(axis=1, initial=0)
+    down, across = below - first[:, None]
+    is_needed = np.zeros((down.max(initial=0) + 2, across.max(initial=0) + 2), dtype=bool)
+    is_needed[down, across] = True
     is_needed[1:] |= is_needed[:-1].copy()
     is_needed[:, 1:] |= is_needed[:, :-1].copy()
-    points = [(alpha, beta) for alpha, beta in (np.argwhere(is_needed) + np.array([first_alpha, first_beta])).tolist()]
+    points = [(of_alpha, of_beta) for of_alpha, of_beta in (np.argwhere(is_needed) + first).tolist()]
     with _LOCK:
         if new := [point for point in points if point not in _KNOWN]:
             _KNOWN.update(zip(new, _logits(*np.exp(np.array(new).T / _STEPS_PER_LOG)), strict=True))
     logits = np.array([_KNOWN[point] for point in points], dtype=np.float32).reshape(len(points), len(_SCORES))
-    point = (np.cumsum(is_needed) - 1).reshape(is_needed.shape).astype(np.int32)
-    return BetaQuantiles(first_alpha, first_beta, point, logits)
+    row, places = (np.cumsum(is_needed) - 1).reshape(is_needed.shape), np.empty(len(alpha), record_type(LatticePlace))
+    places["low_alpha"], places["high_alpha"] = row[down, across], row[down + 1, across]
+    places["to_high_alpha"], places["to_high_beta"] = steps - below
+    return BetaQuantiles(logits, places)
 
 
 def _logits(alpha: Floats, beta: Floats) -> NDArray[np.float32]:
@@ -83,23 +90,21 @@ def _expanded_logits(alpha: Floats, beta: Floats) -> Floats:
     return np.asarray(mean + np.sqrt(variance) * _SCORES + third / variance * (_SCORES**2 - 1) / 6)
 
 
-@compiled
-def logit_at(table: BetaQuantiles, alpha_steps: float, beta_steps: float, score: float) -> float:
+@inner
+def logit_at(logits: NDArray[np.float32], place: LatticePlace, score: float) -> float:
     """ln(q ÷ (1 − q)), where q is the beta's quantile at the chance Φ(score)."""
-    down, to_next_alpha = _split(alpha_steps - table.first_alpha)
-    across, to_next_beta = _split(beta_steps - table.first_beta)
-    within = min(max(score, -_LARGEST_SCORE), _LARGEST_SCORE - 1e-9)
-    along, to_next_score = _split((within + _LARGEST_SCORE) * _STEPS_PER_SCORE)
-    one, logit = np.uint64(1), 0.0
-    for alpha, alpha_weight in ((down, 1 - to_next_alpha), (down + one, to_next_alpha)):
-        for beta, beta_weight in ((across, 1 - to_next_beta), (across + one, to_next_beta)):
-            point = np.uint64(table.point[alpha, beta])
-            below, above = table.logits[point, along], table.logits[point, along + one]
-            logit += alpha_weight * beta_weight * (below + to_next_score * (above - below))
-    return logit
+    steps = (min(max(score, -_LARGEST_SCORE), _LARGEST_SCORE - 1e-9) + _LARGEST_SCORE) * _STEPS_PER_SCORE
+    along, one = np.uint64(np.int64(steps)), np.uint64(1)
+    low, high, to_next = np.uint64(place.low_alpha), np.uint64(place.high_alpha), steps - np.int64(steps)
+    below = _among_four(logits, place, low, high, along)
+    return below + to_next * (_among_four(logits, place, low, high, along + one) - below)
 
 
 @inner
-def _split(steps: float) -> tuple[np.uint64, float]:
-    whole = np.int64(steps)
-    return np.uint64(whole), float(steps - whole)
+def _among_four(
+    logits: NDArray[np.float32], place: LatticePlace, low: np.uint64, high: np.uint64, at: np.uint64
+) -> float:
+    one, share = np.uint64(1), place.to_high_beta
+    at_low = logits[low, at] + share * (logits[low + one, at] - logits[low, at])
+    at_high = logits[high, at] + share * (logits[high + one, at] - logits[high, at])
+    return np.float64(at_low + place.to_high_alpha * (at_high - at_low))

@@ -5,24 +5,27 @@ with Z a standard normal for the occurrence and Z(row) one for the row, the row'
 Φ(w · Z + √(1 − w²) · Z(row)), where w is the correlated share of its standard deviation.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records, record_type
 from catre.transforms.distributions.event_distribution import EventDistribution, event_distribution
-from catre.transforms.draws.beta_quantiles import CERTAIN, BetaQuantiles, beta_quantiles, in_steps, logit_at
+from catre.transforms.draws.beta_quantiles import CERTAIN, LatticePlace, beta_quantiles, logit_at
 from catre.transforms.draws.keyed_arrivals import KeyedArrivals, Occurrences
 from catre.transforms.draws.keys import Keys, key_of, keys_of, normals, paired
 from catre.transforms.draws.sampling import exponentiate
 from catre.transforms.hazard.loss_model import CedantRows, Draw, Losses, first_rows, rows_struck
 from catre.transforms.hazard.peril_rules import PerilRules
 from catre.transforms.tables.vendor_model import VendorModel
+
+_LOSSES_AT_ONCE = 4096
+"""So few that the arrays between one step of a draw and the next stay in the processor's cache."""
 
 
 class _Betas(NamedTuple):
@@ -38,15 +41,15 @@ class _Betas(NamedTuple):
 
 
 class EventLoss(NamedTuple):
-    """A row as it is drawn."""
+    """A row as it is drawn. It is kept small, since each loss takes its row from a random place in memory."""
 
+    key: np.uint64
     exposure: float
-    alpha_steps: float
-    beta_steps: float
-    """Where α and β lie in the table of quantiles."""
-    shared_weight: float
-    own_weight: float
+    place: LatticePlace
+    shared_weight: np.float32
+    own_weight: np.float32
     cell: int
+    is_certain: bool
 
 
 @dataclass(frozen=True)
@@ -79,12 +82,11 @@ class EventModel:
     def prepared(self, rows: CedantRows) -> Draw:
         betas = self._betas(rows)
         losses = np.empty(len(betas.event), dtype=record_type(EventLoss))
-        losses["exposure"], losses["cell"] = betas.exposure, betas.cell
-        losses["alpha_steps"], losses["beta_steps"] = in_steps(betas.alpha), in_steps(betas.beta)
+        losses["key"], losses["exposure"], losses["cell"] = _row_keys(rows, betas), betas.exposure, betas.cell
         losses["shared_weight"], losses["own_weight"] = betas.correlated_share, np.sqrt(1 - betas.correlated_share**2)
-        uncertain = losses[~np.isnan(betas.alpha)]
-        quantiles = beta_quantiles(uncertain["alpha_steps"], uncertain["beta_steps"])
-        first, keys, rate = first_rows(betas.event, len(self.ids)), _row_keys(rows, betas), self._rates(betas)
+        losses["is_certain"], uncertain = np.isnan(betas.alpha), np.flatnonzero(~np.isnan(betas.alpha))
+        logits, losses["place"][uncertain] = beta_quantiles(betas.alpha[uncertain], betas.beta[uncertain])
+        first, rate = first_rows(betas.event, len(self.ids)), self._rates(betas)
         # Another cedant's file may round an event's rate up, and that must not add to this one's losses.
         is_thinned = (rate < self.arrivals.sources.rate)[betas.event].any()
         is_single = bool(np.diff(betas.event).all())
@@ -96,7 +98,7 @@ class EventModel:
                 occurrence, row = occurrence[is_kept], row[is_kept]
             if not len(uncertain):
                 return Losses(occurrence, betas.cell[row], betas.exposure[row])
-            return Losses(occurrence, *_losses(losses, keys, row, occurrences, occurrence, quantiles))
+            return Losses(occurrence, *_losses(losses, logits, row, occurrences.key, occurrences.score, occurrence))
 
         return draw
 
@@ -138,21 +140,23 @@ def _row_keys(rows: CedantRows, betas: _Betas) -> Keys:
 
 @compiled
 def _losses(
-    rows: Records, row_keys: Keys, struck: Ints, drawn: Occurrences, occurrence: Ints, quantiles: BetaQuantiles
+    rows: Records, logits: NDArray[np.float32], struck: Ints, keys: Keys, scores: Floats, occurrence: Ints
 ) -> tuple[Ints, Floats]:
-    """The cell and the loss for each pair of a row in `struck` and an `occurrence`."""
-    keys = np.empty(len(struck), np.uint64)
-    for at in range(len(struck)):
-        keys[at] = drawn.key[np.uint64(occurrence[at])] ^ row_keys[np.uint64(struck[at])]
-    own = normals(keys)
-    cell, exposure, minus_logit = np.empty(len(struck), np.int32), np.empty(len(struck)), np.empty(len(struck))
-    for at in range(len(struck)):
-        row: EventLoss = rows[np.uint64(struck[at])]
-        cell[at], exposure[at], minus_logit[at] = row.cell, row.exposure, -CERTAIN
-        if not math.isnan(row.alpha_steps):
-            score = row.shared_weight * drawn.score[np.uint64(occurrence[at])] + row.own_weight * own[at]
-            minus_logit[at] = -logit_at(quantiles, row.alpha_steps, row.beta_steps, score)
-    loss = exponentiate(minus_logit)
-    for at in range(len(struck)):
-        loss[at] = exposure[at] / (1 + loss[at])
+    """The cell and the loss for each pair of a row in `struck` and an `occurrence`, whose key and score are given."""
+    cell, loss, own_keys = np.empty(len(struck), np.int32), np.empty(len(struck)), np.empty(_LOSSES_AT_ONCE, np.uint64)
+    for start in range(0, len(struck), _LOSSES_AT_ONCE):
+        size = min(_LOSSES_AT_ONCE, len(struck) - start)
+        for at in range(size):
+            each = np.uint64(start + at)
+            own_keys[at] = keys[np.uint64(occurrence[each])] ^ rows[np.uint64(struck[each])].key
+        drawn = normals(own_keys[:size])
+        for at in range(size):
+            each = np.uint64(start + at)
+            row: EventLoss = rows[np.uint64(struck[each])]
+            score = row.shared_weight * scores[np.uint64(occurrence[each])] + row.own_weight * drawn[at]
+            drawn[at] = -CERTAIN if row.is_certain else -logit_at(logits, row.place, score)
+            cell[each], loss[each] = row.cell, row.exposure
+        odds_against = exponentiate(drawn)
+        for at in range(size):
+            loss[np.uint64(start + at)] /= 1 + odds_against[at]
     return cell, loss

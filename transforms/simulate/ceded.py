@@ -9,7 +9,7 @@ from catre.transforms.compiling import compiled, inner
 from catre.transforms.covers import Contract
 from catre.transforms.data import Flags, Floats, Ints, Longs
 from catre.transforms.hazard.loss_table import LossTable
-from catre.transforms.simulate.block import Block
+from catre.transforms.simulate.block import Block, ByEvent, ByYear, CededYears
 
 _ROUNDING = 1e-9
 
@@ -42,13 +42,26 @@ class FlatProgrammes(NamedTuple):
         )
 
 
-@compiled
 def add_up_recoveries(table: LossTable, flat: FlatProgrammes, programmes: Longs, block: Block) -> None:
     """Fills `block.ceded` for the programmes that read this table. Their contracts must have been paid and traced."""
-    paid, traced, out = block.by_year, block.by_event, block.ceded
-    by_occurrence, by_year = np.zeros(len(table.year)), np.zeros(block.years)
-    indemnity = np.zeros(block.years)
-    first_rows, end = _first_rows(table), out.end.max()
+    end = int(block.ceded.end.max())
+    _add_up(table, flat, programmes, block.by_year, block.by_event, block.ceded, end, block.over_ceded)
+
+
+@compiled
+def _add_up(
+    table: LossTable,
+    flat: FlatProgrammes,
+    programmes: Longs,
+    paid: ByYear,
+    traced: ByEvent,
+    out: CededYears,
+    end: int,
+    over_ceded: Floats,
+) -> None:
+    """`end` is the number of entries that `out` has so far."""
+    by_occurrence, by_year, indemnity = np.zeros(len(table.year)), np.zeros(table.years), np.zeros(table.years)
+    first_rows = _first_rows(table)
     for programme in programmes:
         contracts, shares = flat.contracts[flat.first[programme] : flat.first[programme + 1]], flat.shares[programme]
         for contract in contracts:
@@ -58,11 +71,11 @@ def add_up_recoveries(table: LossTable, flat: FlatProgrammes, programmes: Longs,
             for recovery in traced.recoveries[traced.start[contract] : traced.end[contract]]:
                 by_occurrence[np.uint64(recovery.occurrence)] += recovery.placed
         out.start[programme] = end
-        for year in range(block.years):
+        for year in range(table.years):
             if by_year[year] > 0:
                 first, after = first_rows[year], first_rows[year + 1]
                 largest, largest_net, gross = _of_a_year(table, first, after, shares, by_occurrence)
-                block.over_ceded[programme] += indemnity[year] > gross * (1 + _ROUNDING)
+                over_ceded[programme] += indemnity[year] > gross * (1 + _ROUNDING)
                 out.year[end], out.total[end] = year, by_year[year]
                 out.largest[end], out.largest_net[end] = min(largest, by_year[year]), largest_net
                 end, by_year[year], indemnity[year] = end + 1, 0.0, 0.0

@@ -53,10 +53,11 @@ def _take_off(paid: ByYear, gross: Longs, ceded: CededYears, net: YearlyLosses) 
         total, largest = net.total[into], net.largest[into]
         if not len(years):
             continue
-        place = np.full(years[-1] + 1, -1, np.int32)
+        # Each year's entry, counted from 1.
+        place = np.zeros(np.int64(years[-1]) + 1, np.int32)
         for at in range(np.uint64(len(years))):
-            place[np.uint64(years[at])], total[at], largest[at] = at, gross_total[at], gross_largest[at]
+            place[np.uint64(years[at])], total[at], largest[at] = at + np.uint64(1), gross_total[at], gross_largest[at]
         for entry in range(ceded.start[programme], ceded.end[programme]):
-            found = place[ceded.year[entry]] if ceded.year[entry] < len(place) else -1
+            found = place[ceded.year[entry]] - 1 if ceded.year[entry] < len(place) else -1
             if found >= 0:
                 total[found], largest[found] = max(total[found] - ceded.total[entry], 0.0), ceded.largest_net[entry]

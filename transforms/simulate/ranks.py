@@ -149,7 +149,9 @@ def _sift_curve(losses: Floats, top: int, per_doubling: int, zones: Zones, sums:
     if not len(losses):
         return 0
     bits, wanted = losses.view(np.int64), np.empty(len(losses) + 1, np.uint64)
-    most, count, repeats, size = bits.max(), np.uint64(0), 0, 0
+    most, count, repeats, size = 0, np.uint64(0), 0, 0
+    for at in range(np.uint64(len(losses))):
+        most = max(most, bits[at])
     for at in range(np.uint64(len(losses))):
         zone = zones[bin_of(bits[at], top, per_doubling)]
         sums[zone] += losses[at]
@@ -158,7 +160,9 @@ def _sift_curve(losses: Floats, top: int, per_doubling: int, zones: Zones, sums:
         count += np.uint64(zone & 1 & (bits[at] != most))
     if zones[bin_of(most, top, per_doubling)] & 1:
         kept[0].loss, kept[0].repeats, size = np.int64(most).view(np.float64), repeats, 1
-    last = np.full(len(sums), -1)
+    last = np.empty(len(sums), np.int32)
+    for each in range(len(sums)):
+        last[each] = -1
     for at in wanted[:count]:
         zone = zones[bin_of(bits[at], top, per_doubling)]
         if last[zone] < 0 or kept[last[zone]].loss != losses[at]:
