@@ -12,7 +12,7 @@ from typing import IO
 
 
 def start_child(
-    module: str, argument: object, environment: Mapping[str, str], output: IO[bytes] | None = None
+    module: str, argument: object, environment: Mapping[str, str], output: IO[bytes] | int | None = None
 ) -> "subprocess.Popen[bytes]":
     """Runs a module that calls `when_parent_leaves`. Use it in a `with` block, whose end stops it and waits."""
     # In a group of its own, the child does not get the terminal's Ctrl-C, so the parent can stop things in order.

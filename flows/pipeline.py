@@ -19,7 +19,7 @@ from catre.flows.landing import facts_for, mark_of, read_load
 from catre.flows.record import Caller, Progress, Run, RunResult, call_directly
 from catre.flows.release import publish_run, validate_outputs, write_pages, write_quality_page
 from catre.flows.unchanged import recall_inputs, refresh_pages
-from catre.flows.warming import saying_if_it_compiles, warming_up
+from catre.flows.warming import helping_to_compile, warming_up
 from catre.reports.findings import headlines
 from catre.settings import SETTINGS_FILE
 from catre.transforms.adjust.step import Adjusted, adjust
@@ -53,7 +53,7 @@ def run_workspace(
     workspace: Path, force: bool, progress: Progress, call: Caller = call_directly, accept: Sequence[str] = ()
 ) -> RunResult:
     """Ingests and prices. The load goes into the warehouse with the run, which saves writing the file twice."""
-    with attempting(workspace, "run", progress, call, accept) as run, saying_if_it_compiles(progress):
+    with attempting(workspace, "run", progress, call, accept) as run, helping_to_compile(progress):
         loaded = fetch_sources(run, force)
         is_published = not force and _is_published(loaded)
         last = latest_load(workspace) if is_published else None
@@ -70,7 +70,7 @@ def price_load(
     workspace: Path, force: bool, progress: Progress, call: Caller = call_directly, accept: Sequence[str] = ()
 ) -> RunResult:
     """Prices the last accepted load, and reads no input's source."""
-    with attempting(workspace, "price", progress, call, accept) as run, saying_if_it_compiles(progress):
+    with attempting(workspace, "price", progress, call, accept) as run, helping_to_compile(progress):
         loaded = run.do("load", load_settings, workspace, Cache(workspace, not force, is_whole=False))
         set_gate(run, loaded.settings.quality, loaded.suites)
         with reading_accepted_load(workspace) as (connection, stored):

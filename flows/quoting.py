@@ -37,8 +37,8 @@ from catre.transforms.hazard.vendor_hazard import VendorHazard
 from catre.transforms.price.step import premium_findings
 from catre.transforms.simulate.batches import Threads
 from catre.transforms.simulate.contracts import Cedants
-from catre.transforms.simulate.kernel import load_kernels
 from catre.transforms.simulate.reach import exposure_findings
+from catre.transforms.simulate.rehearsal import load_paying_kernel
 from catre.transforms.simulate.step import simulation_of
 from catre.transforms.tables.vendor_model import VendorModel
 from catre.units import in_currency
@@ -117,7 +117,7 @@ class PublishedRun:
                 )
             # A quote has no use for the schedule, and an earlier release may have stored one that is now refused.
             settings = parse_settings(json.loads(written) | {"schedule": None})
-            with warming_up(load_kernels):
+            with warming_up(load_paying_kernel):
                 known, adjusted = stored_run(workspace, connection, settings)
                 kept = stored_book_years(connection)
                 with in_currency(settings.model.currency):

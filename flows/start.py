@@ -62,9 +62,10 @@ def _prefect(workspace: Path, flow: "Flow", progress: Progress) -> Iterator[None
             from prefect.logging.handlers import APILogWorker
 
             from catre.flows.prefect_flow import watcher
-            from catre.flows.warming import warm_up
+            from catre.flows.warming import helping_to_compile, warm_up
 
             if flow != "ingest":
+                stack.enter_context(helping_to_compile(progress))
                 warm_up()
             server.wait_until_ready()
         except Refusal:

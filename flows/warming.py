@@ -1,20 +1,27 @@
-"""Pays for slow first calls while the run is waiting on another process anyway."""
+"""Pays for slow first calls while the run is waiting anyway, and shares the compiling that follows an install."""
 
 import importlib
+import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from subprocess import DEVNULL
 
+from catre.flows.children import start_child, when_parent_leaves
 from catre.flows.record import Progress
 from catre.transforms import compiling
-from catre.transforms.simulate.kernel import load_kernels
+from catre.transforms.simulate.batches import cores
+from catre.transforms.simulate.rehearsal import load_other_kernels, load_paying_kernel
+
+_has_begun = threading.Event()
 
 
 @cache
 def warm_up() -> None:
-    load_kernels()
+    load_paying_kernel()
     importlib.import_module("statsmodels.regression.linear_model")
     # The package's own folders are searched whole, since a version may drop a subpackage.
     clear_old_kernels(Path(compiling.__file__).parent, *map(Path, tuple(compiling.cache_folders)))
@@ -28,9 +35,24 @@ def clear_old_kernels(*folders: Path) -> None:
                 path.unlink()
 
 
-def saying_if_it_compiles(progress: Progress) -> AbstractContextManager[object]:
-    note = "- compiling the simulator. That is done once after an install, and takes about ten seconds."
-    return compiling.on_compiling(lambda: progress.note(note))
+@contextmanager
+def helping_to_compile(progress: Progress) -> Iterator[None]:
+    """If the block has to compile, says so, and has a child process compile the kernels that come later.
+
+    numba finds the child's work in its cache on disk. Nothing waits for the child, so it cannot fail a run.
+    """
+
+    def begin() -> None:
+        if _has_begun.is_set():
+            return
+        _has_begun.set()
+        progress.note("- compiling the simulator. That is done once after an install, and takes about ten seconds.")
+        if cores() > 1 and compiling.cache_folders:
+            with suppress(OSError):
+                stack.enter_context(start_child(__name__, "", os.environ, DEVNULL))
+
+    with ExitStack() as stack, compiling.on_compiling(begin):
+        yield
 
 
 @contextmanager
@@ -38,3 +60,9 @@ def warming_up(work: Callable[[], None] = warm_up) -> Iterator[None]:
     with ThreadPoolExecutor(1) as pool:
         pool.submit(work)
         yield
+
+
+if __name__ == "__main__":
+    when_parent_leaves(lambda: os._exit(0))
+    with compiling.on_compiling(lambda: None):
+        load_other_kernels()

@@ -101,7 +101,7 @@ from catre.transforms.compiling import cache_folders, code_mark
 folder = pathlib.Path(min(cache_folders))
 for name in ("kernel.pay_0123456789-7.py311.nbi", "kernel.pay_0123456789-7.py311.1.nbc", f"kernel.pay{code_mark()}-7.py311.nbi"):
     (folder / name).touch()
-warming.load_kernels = lambda: None
+warming.load_paying_kernel = lambda: None
 warming.warm_up()
 print([code_mark() in path.name for path in folder.iterdir()])
 """

@@ -1,20 +1,17 @@
 """The compiled loop that takes each contract through its cedant's loss table."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from catre.settings.names import INDUSTRY
 from catre.transforms.compiling import compiled, inner
-from catre.transforms.covers import Contract, Layer
 from catre.transforms.data import Floats, Ints, Records
-from catre.transforms.hazard.loss_table import LossTable, one_row_each
+from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.simulate.block import RECOVERY, Block, ByEvent, ByLayer, ByYear, CededYears, Moments, trimmed
 from catre.transforms.simulate.ceded import add_up_recoveries
 from catre.transforms.simulate.entries import enter
-from catre.transforms.simulate.laid_out import FlatContracts, LaidOut, Member, lay_out
+from catre.transforms.simulate.laid_out import FlatContracts, LaidOut, Member
 from catre.transforms.simulate.linked import Ledger
 from catre.transforms.simulate.subjects import (
     Count,
@@ -117,13 +114,6 @@ def _empty_block(laid_out: LaidOut, cedants: Sequence[str], first_year: int, yea
         np.zeros((contracts, flat.shares.shape[1])),
         np.zeros(len(laid_out.programmes.shares)),
     )
-
-
-def load_kernels() -> None:
-    """Loads the largest kernel, or compiles it after an install. That can be done while other things are starting."""
-    any_contract = Contract("", INDUSTRY, date.min, "occurrence", (Layer(1.0, 1.0),), np.ones(1))
-    zero = np.zeros(1, dtype=np.int32)
-    pay(lay_out([any_contract]), [INDUSTRY], [one_row_each(1, zero, np.zeros(1), zero, np.ones(1))], 1)
 
 
 def _pay_unlinked(table: LossTable, flat: FlatContracts, groups: range, block: Block) -> Records:
