@@ -112,9 +112,11 @@ class PublishedRun:
             ((run_id, written),) = connection.sql(query).fetchall()
             priced = frame_of(connection, "select contract_id, expected_loss, written from priced_layers")
             if priced.is_empty():
-                raise Refusal(
-                    "the published run has no book to quote against: it needs treaties and a hazard.", "quote"
+                message = (
+                    "the published run has no book to quote against: it needs treaties and a hazard. To try structures "
+                    "with nothing bought, give one row of treaties with an option."
                 )
+                raise Refusal(message, "quote")
             # A quote has no use for the schedule, and an earlier release may have stored one that is now refused.
             settings = parse_settings(json.loads(written) | {"schedule": None})
             with warming_up(load_paying_kernel):

@@ -7,7 +7,8 @@ from playwright.sync_api import expect
 
 import catre
 from catre.units import money, percent
-from tests.desk.conftest import MARKUP, event_table
+from tests.desk.conftest import LOSSES, MARKUP, SETTINGS, event_table, serving
+from tests.workspaces import make
 
 expect.set_options(timeout=60_000)
 
@@ -160,3 +161,22 @@ def test_names_that_hold_markup_stay_text(page):
     press(page, "Compare")
     expect(page.locator(".chart svg")).to_contain_text("1. <b>B</b>")
     assert page.locator("img, main b").count() == 0
+
+
+def test_a_run_with_no_book_says_what_to_do_and_a_buyers_options_then_open_side_by_side(browser, tmp_path):
+    catre.run(make(tmp_path, SETTINGS, event_losses=LOSSES), direct=True)
+    with serving(tmp_path) as desk, browser.new_context() as context:
+        page = context.new_page()
+        page.set_default_timeout(60_000)
+        page.goto(desk.address)
+        expect(page.get_by_role("alert")).to_contain_text("needs treaties and a hazard")
+        treaties = "option,contract_id,insurer,inception,cover,retention,limit,premium\n"
+        treaties += "Low,XL,Acme,2026-01-01,occurrence,20m,20m,5m\nHigh,XL,Acme,2026-01-01,occurrence,40m,60m,7m\n"
+        settings = SETTINGS + '[report]\naudience = "buyer"\n'
+        catre.run(make(tmp_path, settings, treaties=treaties, event_losses=LOSSES), direct=True)
+        press(page, "Load the book again")
+        press(page, "Compare them")
+        page.wait_for_selector("[data-priced]")
+        costs = catre.sql("select net_cost from programme_options", tmp_path)["net_cost"]
+        shown = page.locator("tr", has_text="Net cost").locator("td").all_inner_texts()
+        assert sorted(each.split()[-1].replace("−", "-") for each in shown) == sorted(map(money, costs))

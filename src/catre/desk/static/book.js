@@ -3,7 +3,7 @@
 import { run } from "./api.js";
 import { chart } from "./chart.js";
 import { h, redraw } from "./dom.js";
-import { openContract } from "./edits.js";
+import { comparableOptions, compareOptions, openContract } from "./edits.js";
 import { count, money, multiple, onceIn, percent, whole, words } from "./format.js";
 import { button, cards, figureTable, grossAndNetTable } from "./parts.js";
 import { go, place } from "./work.js";
@@ -164,7 +164,15 @@ function options() {
   const amounts = (option) => [option.premium, option.net_cost, option.net_loss].map((each) => money(each));
   const rows = run.programme_options.map((each) => [`${each.insurer}: ${each.option}`, ...amounts(each)]);
   return rows.length > 0 &&
-    h("section.panel", h("h2", "Published options"), figureTable(["", "Premium", "Net cost", "Net loss"], rows));
+    h(
+      "section.panel",
+      h(
+        "div.row",
+        h("h2", "Published options"),
+        comparableOptions().length > 0 && button("Compare them", compareOptions, { class: "push" }),
+      ),
+      figureTable(["", "Premium", "Net cost", "Net loss"], rows),
+    );
 }
 
 export function bookView() {

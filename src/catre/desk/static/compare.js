@@ -73,6 +73,19 @@ function line([label, figure, shown, end], all) {
   );
 }
 
+/** The refusals or the warnings, each once, with the structures that it is about unless that is all of them. */
+function gathered(structures, all, isRefused) {
+  const about = new Map();
+  all.forEach((figures, at) => {
+    for (const { message } of figures.isRefused === isRefused ? figures.remarks : []) {
+      about.set(message, new Set(about.get(message)).add(structures[at]));
+    }
+  });
+  return [...about].map(([message, own]) => ({
+    message: own.size < all.length ? `${[...own].map(nameOf).join(", ")}: ${message}` : message,
+  }));
+}
+
 export function compareView(current) {
   const cedant = cedantOf(current), own = structuresOf(cedant), all = own.map(figuresOf), most = ceiling(own);
   want(own);
@@ -136,12 +149,9 @@ export function compareView(current) {
             ),
           ),
         ),
-        own.map((each, at) =>
-          remarkList(
-            all[at].remarks.map(({ message }) => ({ message: `${nameOf(each)}: ${message}` })),
-            all[at].isRefused,
-          )
-        ),
+        all.some(({ layers: [first] }) => first.limit !== first.nominal_limit) &&
+          h("p.quiet", "The drawings are in money of the inception. The figures are in money of the base year."),
+        [true, false].map((isRefused) => remarkList(gathered(own, all, isRefused), isRefused)),
       ),
       h(
         "section.panel",

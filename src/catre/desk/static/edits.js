@@ -50,6 +50,24 @@ export function openContract({ contract_id, insurer, rows }) {
   open ? choose(open) : change(() => addStructure(rows, leaving.map((each) => each.contract_id)));
 }
 
+/** The published options that can be set side by side: those of one cedant, each of which is one contract. */
+export function comparableOptions() {
+  const options = run.contracts.filter((each) => each.option),
+    distinct = (name) => new Set(options.map((each) => each[name])).size;
+  const isComparable = distinct("insurer") === 1 && distinct("option") === options.length;
+  return isComparable && options.length <= MOST_STRUCTURES ? options : [];
+}
+
+export function compareOptions() {
+  change(() => {
+    const isOpen = ({ insurer, contract_id }) => structuresOf(insurer).map(nameOf).includes(contract_id);
+    const notices = comparableOptions().filter((each) => !isOpen(each)).map(({ rows }) => addStructure(rows));
+    work.chosen = structuresOf(comparableOptions()[0].insurer).at(-1).id;
+    place.view = "compare";
+    return notices.filter(Boolean).join(" ");
+  });
+}
+
 export function openCedant(cedant) {
   const [open] = structuresOf(cedant), contract = run.contracts.find(({ insurer }) => insurer === cedant);
   return open ? choose(open) : contract ? openContract(contract) : newTower(cedant);

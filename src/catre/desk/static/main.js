@@ -4,7 +4,7 @@ import { ask, run } from "./api.js";
 import { bookView } from "./book.js";
 import { compareView } from "./compare.js";
 import { h, mount, redraw } from "./dom.js";
-import { openContract } from "./edits.js";
+import { comparableOptions, compareOptions, openContract } from "./edits.js";
 import { forgetFigures } from "./figures.js";
 import { button, remarkList } from "./parts.js";
 import { shapeView } from "./shape.js";
@@ -33,6 +33,7 @@ async function watch(route = "status", body = undefined) {
 }
 
 function show(view) {
+  if (view === "compare" && !chosen() && comparableOptions().length) return compareOptions();
   if (NEED_A_STRUCTURE.includes(view) && !chosen()) openContract(run.contracts[0]);
   go({ view });
 }
@@ -82,8 +83,8 @@ function news() {
       remarkList(errors.map((message) => ({ message })), true),
       isOther && run.book &&
         `Run ${current} is now the workspace's current run. These figures are from run ${run.book.run_id}.`,
-      isOther && !run.book && "Put that right and run `catre run`, then load the book again.",
-      isOther && button(`Load run ${current}`, load, { class: "primary" }),
+      isOther && !run.book && h("span", "Put that right, and publish again with ", h("code", "catre run"), "."),
+      isOther && button(run.book ? `Load run ${current}` : "Load the book again", load, { class: "primary" }),
     );
 }
 

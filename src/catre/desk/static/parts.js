@@ -70,5 +70,7 @@ export function grossAndNetTable(lossAt, props = {}) {
   const pair = (basis, period) => ["gross", "net"].map((side) => money(lossAt(side, basis, period)));
   const row = (period) => [`1 in ${period}`, ...pair("occurrence", period), ...pair("aggregate", period)];
   const headings = ["", "Gross event", "Net event", "Gross year", "Net year"];
-  return figureTable(headings, [10, 50, 100, 200, 250].map(row), props);
+  // A short table of periods does not reach the highest of these.
+  const isReached = (period) => lossAt("gross", "occurrence", period) !== undefined, periods = [10, 50, 100, 200, 250];
+  return figureTable(headings, (periods.some(isReached) ? periods.filter(isReached) : periods).map(row), props);
 }

@@ -49,8 +49,12 @@ function toolbar(structure, figures) {
     h(
       "div.tabs.controls",
       { role: "group", "aria-label": "Structures" },
-      own.map((each) =>
-        button(nameOf(each), () => choose(each), { "aria-pressed": String(each === structure), title: nameOf(each) })
+      // Numbered as in a comparison, since a long name and its copy's look alike once they are cut short.
+      own.map((each, at) =>
+        button(`${own.length > 1 ? `${at + 1}. ` : ""}${nameOf(each)}`, () => choose(each), {
+          "aria-pressed": String(each === structure),
+          title: nameOf(each),
+        })
       ),
     ),
     button("+ Copy", () => copyStructure(structure), {
@@ -120,7 +124,7 @@ function effects(structure, figures) {
     ["Mean gross loss", money(summary.gross_loss)],
     ["Mean recovery", money(summary.ceded_loss)],
     ["Mean net loss", money(summary.net_loss)],
-    ["Premium ÷ expected loss", multiple(contract.price_multiple)],
+    ["All premiums ÷ expected loss", multiple(contract.price_multiple)],
     ["A seller's target price", money(contract.nominal_target_deposit)],
   ];
   return h(
@@ -158,7 +162,7 @@ function sources(cedant) {
       "p.quiet",
       `Priced on ${table.file}, ${count(table.rows, "row")}. `,
       button("Stop using it", () => change(() => void (work.losses = work.losses.filter((each) => each !== table))), {
-        class: "link",
+        class: "link controls",
         "aria-label": `Stop using ${table.file}`,
       }),
     )

@@ -20,9 +20,11 @@ function inTurn(step) {
 }
 
 const isRead = (slot) => slot?.read && !slot.read.isRefused;
-/** The cedant that last had a table of this name, or else the file's name. */
+const KIND_OF_TABLE = /(?<=\S)(?:[ _-]+(?:y?elt|plt|oep|curve|loss(?:es)?|table))+$/i;
+/** The cedant that last had a table of this name, or else the file's name, less any ending such as ELT. */
 const likelyOwner = (file) =>
-  work.losses.find((each) => each.file === file?.name)?.insurer ?? file?.name.replace(/\..*$/, "") ?? "";
+  work.losses.find((each) => each.file === file?.name)?.insurer ??
+    file?.name.replace(/(?:\.\w+)?(?:\.gz)?$/, "").replace(KIND_OF_TABLE, "") ?? "";
 const insurersNamed = () =>
   isRead(state.schedule) ? [...new Set(state.schedule.read.layers.map(({ insurer }) => insurer))] : [];
 
@@ -107,6 +109,8 @@ function open() {
 
 function slot(name, title, hint, pick, found) {
   const { file, read } = state[name] ?? {};
+  // The panel names its file already.
+  const brief = (text) => text.startsWith(`${file.name}: `) ? text.slice(file.name.length + 2) : text;
   const onchange = ({ target }) => {
     const [picked] = target.files;
     if (picked) inTurn(() => pick(picked));
@@ -126,8 +130,8 @@ function slot(name, title, hint, pick, found) {
     file && !read && h("progress", { "aria-label": `Reading ${file.name}` }),
     read && [
       !read.isRefused && found(read),
-      remarkList(read.remarks, read.isRefused),
-      read.notes?.length > 0 && h("ul.quiet.notes", read.notes.map((note) => h("li", note))),
+      remarkList(read.remarks.map(({ message }) => ({ message: brief(message) })), read.isRefused),
+      read.notes?.length > 0 && h("ul.quiet.notes", read.notes.map((note) => h("li", brief(note)))),
       button("Remove", () => inTurn(() => state[name] = null), { class: "link", "aria-label": `Remove ${file.name}` }),
     ],
   );

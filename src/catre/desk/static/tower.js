@@ -145,6 +145,12 @@ function legend(basis) {
   ];
 }
 
+/** Centred text. With more than `most` letters, it is squeezed into `width`. */
+function fitted(selector, props, text, most, width) {
+  const squeezed = text.length > most && { textLength: width, lengthAdjust: "spacingAndGlyphs" };
+  return h(selector, { ...props, "text-anchor": "middle", ...squeezed }, text);
+}
+
 function blocks({ layers }, figures, y) {
   const width = RIGHT - LEFT, middle = LEFT + width / 2, kept = y(bottomOf(layers[0]));
   return [
@@ -166,7 +172,7 @@ function blocks({ layers }, figures, y) {
         h("rect.placed", { ...box, width: width * placed }),
         h("rect.written", { ...box, width: width * placed * written }),
         height > 14 &&
-          h("text.label", { x: middle, y: centre - 8 * hasRoom, "text-anchor": "middle" }, layerWords(layer)),
+          fitted("text.label", { x: middle, y: centre - 8 * hasRoom }, layerWords(layer), 16, width - 6),
         hasRoom &&
           h(
             "text",
@@ -234,7 +240,7 @@ function slider(edge, { aside, room }, { layers }, figures, most, y) {
     h("line.across", { x1: RIGHT, x2: CURVE_RIGHT }),
     h("polyline.joint", { points: `${GRIP},${aside} ${LEFT},0 ${RIGHT},0` }),
     h("rect.grip", { x: 2, y: aside - 10, width: GRIP, height: 20, rx: 10 }),
-    h("text.amount", { x: 2 + GRIP / 2, y: aside + 4, "text-anchor": "middle" }, `↕ ${money(edge, 4)}`),
+    fitted("text.amount", { x: 2 + GRIP / 2, y: aside + 4 }, `↕ ${money(edge, 4)}`, 8, GRIP - 8),
     h(
       "text.chance",
       { x: CURVE_LEFT + 2, y: -4, "aria-busy": figures.isStale },
