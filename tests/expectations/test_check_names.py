@@ -10,6 +10,7 @@ import pytest
 import catre
 from catre.checksum import package_files
 from catre.expectations.check_names import declared_names, require_checks
+from tests.files import table, warned
 
 FROM_DATA = {"expectation_name(written)"}
 """Names that a suite gives, which are read from the suites themselves."""
@@ -161,3 +162,13 @@ def step():
 def test_a_word_of_the_code_that_names_no_check_is_refused(name):
     with pytest.raises(catre.Refusal, match=f'No check is named "{re.escape(name)}"'):
         require_checks([name], [])
+
+
+def test_the_warning_about_a_term_that_is_not_priced_can_be_accepted():
+    content = (
+        "ReinsNumber,ReinsLayerNumber,ReinsName,ReinsPeril,ReinsInceptionDate,ReinsType,OccAttachment,OccLimit,RiskLevel\n"
+        "1,1,Cat XL,AA1,2026-01-01,CXL,100,50,ACC\n"
+    )
+    names = list(warned(table(content, constants={"insurer": "A"}).findings))
+    assert "risklevel_is_at_its_default" in names
+    require_checks(names, [])
