@@ -10,13 +10,22 @@ from catre.terms import TERMS, Term
 _ROUNDING = 0.005
 """Two forms of one amount may differ by this much of it, since slips round."""
 _DAYS_IN_A_CENTURY = 36_526
+_NEEDS = {
+    **dict.fromkeys(("unused_rates", "rates_without_limit", "lowest_rate", "highest_rate"), "reinstatement_rates"),
+    **dict.fromkeys(("rate_on_no_line", "rate_on_line_differs"), "rate_on_line"),
+    "unknown_time": "reinstatement_time",
+    "crossed_bounds": "min_written",
+    "exhaustion_differs": "exhaustion",
+    "term_months_differ": "term_months",
+}
+"""Comparisons that are null without a term, and so are skipped where no row has that term."""
 
 
 def treaty_comparisons(frame: pl.DataFrame) -> pl.DataFrame:
     given = frozenset(
         name for name, nulls in zip(frame.columns, frame.null_count().row(0), strict=True) if nulls < frame.height
     )
-    return frame.with_columns(_places_in_towers()).with_columns(
+    return frame.with_columns_seq(_places_in_towers()).with_columns_seq(
         *_comparisons(given.intersection(TERMS)),
         **{f"{name}_off_scale": off_scale_among_peers(frame, name) for name in ("retention", "limit", "premium")},
     )
@@ -25,11 +34,12 @@ def treaty_comparisons(frame: pl.DataFrame) -> pl.DataFrame:
 @lru_cache(32)
 def _comparisons(given: frozenset[str]) -> list[pl.Expr]:
     """`given` are the terms that any row has. On a quote's few rows, building these is slower than working them out."""
-    strays = {
-        f"stray_{name}": _stray(term) if name in given else NO_FAULT for name, term in TERMS.items() if term.covers
-    }
-    columns = strays | _within_a_row() | _two_forms(given) | _across_layers(given)
-    return [column.alias(name) for name, column in columns.items()]
+    strays = {f"stray_{name}": _stray(term) for name, term in TERMS.items() if term.covers}
+    needs = _NEEDS | {column: column.removeprefix("stray_") for column in strays}
+    columns = strays | _within_a_row() | _two_forms() | _across_layers(given)
+    return [
+        (NO_FAULT if name in needs and needs[name] not in given else own).alias(name) for name, own in columns.items()
+    ]
 
 
 def _stray(term: Term) -> pl.Expr:
@@ -77,7 +87,7 @@ def _within_a_row() -> dict[str, pl.Expr]:
     }
 
 
-def _two_forms(given: frozenset[str]) -> dict[str, pl.Expr]:
+def _two_forms() -> dict[str, pl.Expr]:
     column, rate = pl.col, pl.col("rate_on_line")
     implied = column("premium") / column("placed_limit")
     # A rate on line of 12% may stand for 12.4%, but one of 12.1% may not.
@@ -87,9 +97,7 @@ def _two_forms(given: frozenset[str]) -> dict[str, pl.Expr]:
     allowed = half_a_digit.fill_null(0) + _ROUNDING * rate
     top = column("retention") + column("limit")
     return {
-        "rate_on_line_differs": only((implied - rate).abs() > allowed, implied)
-        if "rate_on_line" in given
-        else NO_FAULT,
+        "rate_on_line_differs": only((implied - rate).abs() > allowed, implied),
         "exhaustion_differs": only(
             (top != column("exhaustion")) & ((top / column("exhaustion") - 1).abs() > _ROUNDING), top
         ),
@@ -119,12 +127,17 @@ def _across_layers(given: frozenset[str]) -> dict[str, pl.Expr]:
     )
     # A band may be shared among providers, as long as their parts come to no more than the whole.
     is_shared = column("placed").fill_null(1).sum().over("band") <= 1 + 1e-9
-    provider = [only(is_shared, column("provider")).alias("provider")] if "provider" in given else []
+    is_first = column("position") == column("band")
+    repeat = (
+        repeat_of("band", only(is_shared, column("provider")))
+        if "provider" in given
+        else only(~is_first, column("band"))
+    )
     return {
-        "repeat_of": repeat_of("band", *provider),
+        "repeat_of": repeat,
         "differing_term": pl.coalesce(differing),
         "gap": only(step > 1e-6, top_below),
-        "overlap": only((step < -1e-6) & (column("position") == column("band")), top_below),
+        "overlap": only((step < -1e-6) & is_first, top_below),
     }
 
 

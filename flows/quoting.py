@@ -186,10 +186,8 @@ class PublishedRun:
         with in_currency(self.settings.model.currency):
             submission = None if losses is None else self._submission(losses, table.frame["insurer"])
             layers, findings = self._layers(table, replacing, submission)
-            quotes = [
-                self._quote(own, replacing, submission)
-                for own in layers.partition_by("contract_id", maintain_order=True)
-            ]
+            contracts = layers.partition_by("contract_id", maintain_order=True)
+            quotes = [self._quote(own, replacing, submission) for own in contracts]
             by_layer = pl.concat(quote.layers for quote in quotes)
             by_contract = pl.concat(quote.contract for quote in quotes)
             findings += [finding for quote in quotes for finding in quote.findings] + premium_findings(by_layer)
@@ -199,7 +197,7 @@ class PublishedRun:
                     findings += run_own_suites(self.suites, name, views()[name].conform(whole))
         refuse_if_critical(findings)
         slips = finite_or_null(by_layer).with_columns(pl.col("layer", "reinstatements").cast(pl.Int32))
-        return Quoted(finite_or_null(by_contract.select(QUOTE_COLUMNS)), slips, list(dict.fromkeys(findings)))
+        return Quoted(finite_or_null(by_contract[list(QUOTE_COLUMNS)]), slips, list(dict.fromkeys(findings)))
 
     def write_sheet(self, quoted: Quoted, path: Path) -> None:
         from catre.reports.page import write_quote_sheet
@@ -233,9 +231,10 @@ class PublishedRun:
         labelled = label_inputs({"treaties": table.frame}, adjusted.labels)["treaties"]
         # Labelling has put any option's name in its contracts' ids. From here each is quoted as if it were bought.
         labelled = labelled.with_columns(option=pl.lit(None, pl.String))
-        staying = book.filter(~pl.col("contract_id").is_in(replacing))
+        staying = book.filter(~pl.col("contract_id").is_in(replacing)) if replacing else book
         first_day = self._day(min(labelled["inception"].drop_nulls(), default=self.as_at))
-        taken = staying.filter(pl.col("inception") <= first_day, pl.col("end") > first_day)["contract_id"].to_list()
+        in_force = (each.contract_id for each in self.quoter.periods if each.inception <= first_day < each.end)
+        taken = [name for name in in_force if name not in replacing]
         findings = check_candidates(table, treaty_references(labelled, known, self.settings, staying), taken)
         findings += submission.findings if submission else []
         refuse_if_critical(findings)

@@ -46,6 +46,14 @@ def sum_by(frame: pl.DataFrame, keys: Sequence[str], *columns: str) -> pl.DataFr
     return frame.group_by(keys).agg(columns).with_columns(pl.col(columns).list.sum()).sort(keys)
 
 
+def with_figures(frame: pl.DataFrame, **figures: Floats) -> pl.DataFrame:
+    """Adds or replaces columns. On a quote's few rows, this is several times quicker than `with_columns`."""
+    frame, places = frame.clone(), {name: at for at, name in enumerate(frame.columns)}
+    for name in figures.keys() & places.keys():
+        frame.replace_column(places[name], pl.Series(name, figures[name]))
+    return frame.hstack([pl.Series(name, values) for name, values in figures.items() if name not in places])
+
+
 def sums_at(places: Ints | Longs, amounts: Floats, size: int) -> Floats:
     """An array of `size` sums, in which each amount has been added at its entry in `places`."""
     return np.asarray(np.bincount(places, amounts, size), dtype=float)

@@ -43,7 +43,7 @@ def adjust_treaties(
         rate = np.nan_to_num(rates.at(months)) / 100
         rate[has_premium] = rates.needed(months[has_premium], name, findings) / 100
     given = treaties.with_columns(term_years=term_years, restated_by=pl.Series(factor), interest=pl.Series(rate))
-    layers = given.with_columns(_filled_and_restated())[_in_tower_order(treaties)]
+    layers = given.with_columns_seq(_filled_and_restated())[_in_tower_order(treaties)]
     return layers.with_columns(premium_npv=pl.col("premium") * pl.col("discount")).drop("interest", "file")
 
 

@@ -24,7 +24,7 @@ from catre.transforms.capital.standing import (
 )
 from catre.transforms.capital.target import tail_payments, target_prices, whole_target
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, ratio
+from catre.transforms.data import Floats, ratio, with_figures
 from catre.transforms.hazard.timeline import Memo
 from catre.transforms.price.losses import with_prices
 from catre.transforms.price.modelled import modelled
@@ -91,6 +91,10 @@ class Quoter:
         return periods_of(self.layers)
 
     @cached_property
+    def _linked(self) -> set[str]:
+        return _linked_insurers(self.layers)
+
+    @cached_property
     def _sections(self) -> Sections:
         return Sections.of(self.exposure.simulation.years, self.exposure.simulation.periods_met)
 
@@ -125,14 +129,13 @@ class Quoter:
         targets = target_prices(with_prices(found.by_layer), payments, self.settings)
         technical = _technical(loss, by_beta, before, without, costing)
         curves = tail_figures(loss, added.events.raise_largest(others.largest, others.years.events), period)
-        whole = with_prices(found.by_contract).with_columns(
+        whole = with_figures(
+            with_prices(found.by_contract),
             **technical,
             **_for_the_broker(targets.layers, technical["own_premium"], technical["technical_premium"]),
             **whole_target(targets, self._sections),
-            **dict(zip(("extra_tvar", "extra_aep", "extra_oep"), curves - before.tail_figures, strict=True)),
-            return_period=payments.return_period,
-            as_at=day,
-        )
+            **dict(zip(("extra_tvar", "extra_aep", "extra_oep"), (curves - before.tail_figures)[:, None], strict=True)),
+        ).with_columns(return_period=payments.return_period, as_at=day)
         joining_loss = float((targets.layers["expected_loss"] * targets.layers["written"]).sum())
         findings = book.doubts(self.settings.capital, self.expected, joining_loss)
         if absent := sorted(replaced - book.members):
@@ -195,8 +198,9 @@ class Quoter:
         """Gives the insurer's layers with the candidate's first; the rest of the book as it will pay beside the
         candidate; and the book's contracts that the candidate inures to or shares a limit with."""
         (name, insurer), book = layers["contract_id", "insurer"].row(0), self._book(members, replaced)
-        if (old := self.layers.filter(insurer=insurer)).is_empty():
+        if insurer not in self._linked and not _linked_insurers(layers):
             return layers, book, []
+        old = self.layers.filter(insurer=insurer)
         # The candidate takes the place of a contract that it replaces, where another is net of that one.
         changed = pl.concat([layers, _less(old, replaced | {name}, name)], how="vertical_relaxed")
         now = _resting_on({name}, self._contracts(changed, members - {name}))
@@ -213,6 +217,12 @@ class Quoter:
 
     def _contracts(self, layers: pl.DataFrame, names: Collection[str]) -> list[Contract]:
         return [each for each in self.exposure.cedants.contracts(layers) if each.contract_id in names] if names else []
+
+
+def _linked_insurers(layers: pl.DataFrame) -> set[str]:
+    """The insurers with a contract whose payments may depend on another contract."""
+    rows = layers["insurer", "priority", "net_of", "protects", "limit_group"].rows()
+    return {insurer for insurer, priority, *links in rows if (priority or 1) > 1 or any(links)}
 
 
 def _replaced(replacing: Sequence[str], book: Membership, joining: Period | None) -> frozenset[str]:

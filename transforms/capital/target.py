@@ -12,7 +12,7 @@ from catre.settings import Settings
 from catre.transforms.capital.sections import Sections
 from catre.transforms.compiling import compiled
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, Ints, Longs, ratio
+from catre.transforms.data import Floats, Ints, Longs, ratio, with_figures
 from catre.transforms.decide.tail import Tail
 from catre.transforms.price.losses import net_premium
 from catre.transforms.simulate.block import Block, ByLayer
@@ -21,6 +21,10 @@ from catre.transforms.simulate.yearly import layers_of
 
 _NEAR_THE_EDGE = 0.2
 """The years ranked within this part of the tail's size from its edge show what a layer pays there."""
+_NET_OF_A_DOLLAR = (
+    net_premium(pl.col("discount"), pl.col("reinstatement_factor")).alias("of_deposit"),
+    net_premium(pl.lit(0), pl.lit(1)).alias("of_reinstatement_premium"),
+)
 
 
 class _Sums(NamedTuple):
@@ -103,20 +107,9 @@ class Targets(NamedTuple):
 
 def target_prices(layers: pl.DataFrame, payments: TailPayments, settings: Settings) -> Targets:
     house, capital_settings = settings.pricing, settings.capital
-    expected, sd, factor, net, limit, restated_by, kept, kept_of_reinstatements = (
-        layers.select(
-            "expected_loss",
-            "loss_sd",
-            "reinstatement_factor",
-            "net_premium",
-            "placed_limit",
-            "restated_by",
-            kept=net_premium(pl.col("discount"), pl.col("reinstatement_factor")),
-            more=net_premium(pl.lit(0), pl.lit(1)),
-        )
-        .to_numpy()
-        .T
-    )
+    names = "expected_loss", "loss_sd", "reinstatement_factor", "net_premium", "placed_limit", "restated_by"
+    expected, sd, factor, net, limit, restated_by = (layers[name].to_numpy() for name in names)
+    kept, kept_of_reinstatements = (each.to_numpy() for each in layers.select(_NET_OF_A_DOLLAR))
     sums, years = payments.sums, payments.sections.sizes.sum()
     tail = np.where(np.isnan(expected), np.nan, sums.tail.sum(axis=1))
     capital, costs = np.maximum(tail - expected, 0), expected * (1 + capital_settings.expense_ratio)
@@ -137,8 +130,9 @@ def target_prices(layers: pl.DataFrame, payments: TailPayments, settings: Settin
     is_simulated = (layers["method"] != "exact").to_numpy()[:, None]
     errors = ratio(charged * of_tail + np.where(is_simulated, of_means, 0), kept[:, None])
     errors = np.where(np.isnan(deposit)[:, None], np.nan, errors * (by_cost >= least)[:, None])
-    priced = layers.with_columns(
-        return_period=payments.return_period,
+    priced = with_figures(
+        layers,
+        return_period=np.full(layers.height, payments.return_period),
         tail=tail,
         capital=capital,
         cost=cost,
@@ -156,7 +150,7 @@ def target_prices(layers: pl.DataFrame, payments: TailPayments, settings: Settin
 def whole_target(targets: Targets, sections: Sections) -> dict[str, Floats]:
     """The target price of one contract: sums of its layers' figures, not weighted by their lines."""
     names = "target_deposit", "nominal_target_deposit", "capital", "profit_after_expenses", "placed_limit"
-    deposit, nominal, capital, profit, limit = targets.layers.select(names).to_numpy().sum(axis=0)[:, None]
+    deposit, nominal, capital, profit, limit = (targets.layers[name].to_numpy().sum(keepdims=True) for name in names)
     return {
         "target_deposit": deposit,
         "target_deposit_se": sections.standard_error(targets.errors.sum(axis=0, keepdims=True)),

@@ -9,29 +9,19 @@ import numpy as np
 import polars as pl
 
 from catre.transforms.covers import Contract
-from catre.transforms.data import Floats, ratio
+from catre.transforms.data import Floats, ratio, with_figures
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.hazard.vendor_hazard import VendorHazard
 from catre.transforms.price.exact import Exact
 from catre.transforms.simulate.moments import mean_and_sd, tail_index, tail_indices
 from catre.transforms.simulate.summary import Summary
 
-_IDENTITY = (
-    "contract_id",
-    "insurer",
-    "inception",
-    "expiry",
-    "cover",
-    "priority",
-    "net_of",
-    "regions",
-    "perils",
-    "excluded_perils",
-    "term_years",
-    "cascade",
-    "protects",
-    "option",
-)
+_OF_THE_FIRST_LAYER = (
+    "insurer", "inception", "expiry", "cover", "priority", "net_of", "regions", "perils", "excluded_perils",
+    "term_years", "cascade", "protects", "option", "retention", "nominal_retention",
+)  # fmt: skip
+_OF_HISTORY = ("burning_cost", "burning_cost_p_value", "burning_cost_low_p_value")
+"""Undefined here. A run with a catalogue fills them in."""
 _ADDED = (
     "limit", "premium", "premium_npv", "nominal_limit", "nominal_premium", "expected_loss", "simulated_loss",
     "pure_premium", "expected_reinstatement_premium", "burning_cost", "placed_limit", "net_premium",
@@ -66,11 +56,8 @@ def layer_losses(
     layers: pl.DataFrame, contracts: Sequence[Contract], exact: Exact, summary: Summary, hazard: Hazard
 ) -> pl.DataFrame:
     figures = [figure for each in exact for figure in each]
-    sums, years, placed = (
-        summary.layers.first(layers.height),
-        summary.years,
-        (layers["placed"] * layers["ceded"]).to_numpy(),
-    )
+    sums, years = summary.layers.first(layers.height), summary.years
+    placed = (layers["placed"] * layers["ceded"]).to_numpy()
     indices = np.array([index for contract in contracts for index in tail_indices(contract, hazard)])
     mean, sd = mean_and_sd(sums, years, indices)
 
@@ -80,37 +67,32 @@ def layer_losses(
 
     expected, factor = best("mean", mean, placed), best("reinstatement_factor", sums.reinstated / years)
     fallbacks = ["periods" if all(reached_by_periods(each, hazard)) else "simulated" for each in contracts]
-    return (
-        layers.with_columns(pl.col("premium", "premium_npv", "nominal_premium").fill_null(np.nan))
-        .with_columns(
-            layer=pl.int_range(1, pl.len() + 1).over("contract_id"),
-            placed_limit=pl.col("placed") * pl.col("limit"),
-            expected_loss=expected,
-            method=pl.Series(
-                ["exact" if figure else other for own, other in zip(exact, fallbacks, strict=True) for figure in own]
-            ),
-            simulated_loss=mean,
-            simulated_loss_se=sd / math.sqrt(years),
-            loss_sd=best("sd", sd, placed),
-            attach_probability=best("attach_probability", sums.years_paid / years),
-            exhaust_probability=best("exhaust_probability", sums.years_exhausted / years),
-            full_limit_probability=np.where(
-                layers["cover"] == "occurrence", best("full_limit_probability", sums.years_full / years), np.nan
-            ),
-            pure_premium=expected / (1 + factor),
-            expected_reinstatement_premium=pl.col("premium") * pl.Series(factor),
-            reinstatement_factor=factor,
-            burning_cost=np.nan,
-            burning_cost_p_value=np.nan,
-            burning_cost_low_p_value=np.nan,
-        )
-        .with_columns(
-            net_premium=net_premium(pl.col("premium_npv"), pl.col("expected_reinstatement_premium")),
-            # The buyer gets the commission back, but not the brokerage.
-            ceded_premium=INCOME - pl.col("premium_npv") * pl.col("ceding_commission"),
-            buyers_cost=pl.col("premium") * (1 - pl.col("ceding_commission"))
-            + pl.col("expected_reinstatement_premium"),
-        )
+    methods = ["exact" if figure else other for own, other in zip(exact, fallbacks, strict=True) for figure in own]
+    full_limit = best("full_limit_probability", sums.years_full / years)
+    # As arrays, the premiums that are not given become NaN.
+    premiums = {name: layers[name].to_numpy() for name in ("premium", "premium_npv", "nominal_premium")}
+    return with_figures(
+        layers,
+        **premiums,
+        **dict.fromkeys(_OF_HISTORY, np.full(layers.height, np.nan)),
+        expected_loss=expected,
+        simulated_loss=mean,
+        simulated_loss_se=sd / math.sqrt(years),
+        loss_sd=best("sd", sd, placed),
+        attach_probability=best("attach_probability", sums.years_paid / years),
+        exhaust_probability=best("exhaust_probability", sums.years_exhausted / years),
+        full_limit_probability=np.where(layers["cover"] == "occurrence", full_limit, np.nan),
+        pure_premium=expected / (1 + factor),
+        expected_reinstatement_premium=premiums["premium"] * factor,
+        reinstatement_factor=factor,
+    ).with_columns(
+        method=pl.Series(methods),
+        layer=pl.int_range(1, pl.len() + 1).over("contract_id"),
+        placed_limit=pl.col("placed") * pl.col("limit"),
+        net_premium=net_premium(pl.col("premium_npv"), pl.col("expected_reinstatement_premium")),
+        # The buyer gets the commission back, but not the brokerage.
+        ceded_premium=INCOME - pl.col("premium_npv") * pl.col("ceding_commission"),
+        buyers_cost=pl.col("premium") * (1 - pl.col("ceding_commission")) + pl.col("expected_reinstatement_premium"),
     )
 
 
@@ -123,7 +105,7 @@ def contract_losses(
     attach = np.maximum.reduceat(by_layer["attach_probability"].to_numpy(), first)
     exhaust = np.minimum.reduceat(by_layer["exhaust_probability"].to_numpy(), first)
     layers = np.array([len(contract.layers) for contract in contracts])
-    # Without annual terms, a year that reaches a layer reaches those below, and the layers' own figures serve.
+    # Where a year that reaches a layer always reaches those below, the layers' own chances serve for the contract.
     is_alike = np.array([len({attrgetter(*_EVENT_TERMS)(layer) for layer in each.layers}) == 1 for each in contracts])
     is_alike &= [not each.is_linked for each in contracts]
     is_annual = np.array([contract.cover in ("occurrence", "quota_share") for contract in contracts])
@@ -131,25 +113,20 @@ def contract_losses(
     has_deductible = np.add.reduceat(by_layer["aggregate_deductible"].to_numpy(), first) > 0
     is_unlimited = pl.col("limit").is_infinite()
     weight = pl.when(is_unlimited.any()).then(is_unlimited.cast(pl.Float64)).otherwise("limit")
-    return (
-        by_layer.group_by("contract_id", maintain_order=True)
-        .agg(
-            pl.col(*_IDENTITY[1:], "retention", "nominal_retention", "loss_sd").first(),
-            placed=((weight * pl.col("placed")).sum() / weight.sum()).clip(upper_bound=1),
-            method=pl.col("method").max(),
-            layers=pl.len(),
-        )
-        .with_columns(
-            **added,
-            burning_cost_p_value=np.nan,
-            burning_cost_low_p_value=np.nan,
-            simulated_loss_se=sd / math.sqrt(summary.years),
-            loss_sd=pl.when(pl.col("layers") == 1).then("loss_sd").otherwise(pl.Series(sd)),
-            attach_probability=np.where(
-                (has_deductible | ~is_alike) & ~is_nested, np.maximum(attach, sums.years_paid / summary.years), attach
-            ),
-            exhaust_probability=np.where(is_nested, exhaust, np.minimum(exhaust, sums.years_exhausted / summary.years)),
-        )
+    whole = by_layer.group_by("contract_id", maintain_order=True).agg(
+        pl.col(*_OF_THE_FIRST_LAYER).first(),
+        placed=((weight * pl.col("placed")).sum() / weight.sum()).clip(upper_bound=1),
+        method=pl.col("method").max(),
+        layers=pl.len(),
+    )
+    is_attach_simulated = (has_deductible | ~is_alike) & ~is_nested
+    return with_figures(
+        whole,
+        **dict.fromkeys(_OF_HISTORY, np.full(whole.height, np.nan)) | added,
+        simulated_loss_se=sd / math.sqrt(summary.years),
+        loss_sd=np.where(layers == 1, by_layer["loss_sd"].to_numpy()[first], sd),
+        attach_probability=np.where(is_attach_simulated, np.maximum(attach, sums.years_paid / summary.years), attach),
+        exhaust_probability=np.where(is_nested, exhaust, np.minimum(exhaust, sums.years_exhausted / summary.years)),
     )
 
 
@@ -158,12 +135,14 @@ def with_prices(losses: pl.DataFrame) -> pl.DataFrame:
 
     The price is the multiple in Froot and O'Connell (1997), section 4.2, and the load in their paper of 2008.
     """
-    multiple = ratio(losses["ceded_premium"].to_numpy(), losses["expected_loss"].to_numpy())
-    return losses.with_columns(
-        is_unlimited=pl.col("limit").is_infinite(),
-        rate_on_line=ratio(losses["premium"].to_numpy(), losses["placed_limit"].to_numpy()),
-        loss_on_line=ratio(losses["expected_loss"].to_numpy(), losses["placed_limit"].to_numpy()),
-        expected_profit=pl.col("net_premium") - pl.col("expected_loss"),
+    names = "ceded_premium", "premium", "net_premium", "expected_loss", "placed_limit"
+    ceded_premium, premium, net, expected, limit = (losses[name].to_numpy() for name in names)
+    multiple = ratio(ceded_premium, expected)
+    return with_figures(
+        losses.with_columns(is_unlimited=pl.col("limit").is_infinite()),
+        rate_on_line=ratio(premium, limit),
+        loss_on_line=ratio(expected, limit),
+        expected_profit=net - expected,
         price_multiple=multiple,
         price_load=multiple - 1,
     )
