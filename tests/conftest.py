@@ -1,6 +1,9 @@
+import compileall
+import gc
 import os
 import shutil
 import tempfile
+from fnmatch import fnmatch
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,23 @@ from catre.expectations.engine_client import Engine
 from tests.remembered import remembering
 from tests.workspaces import SMALL, make
 
+ORDER = (
+    # After an install, one worker compiles the kernels for the demo, while the other tests what needs none.
+    "flows/test_demo.py",
+    *(f"warehouse/test_{name}.py" for name in ("reader", "damaged_and_typed", "layouts", "schedules", "meanings")),
+    # The longest files go early, so that the workers end together.
+    "test_docs.py",
+    "deployments/*",
+    "flows/test_prefect*",
+    "warehouse/test_safety.py",
+    "compatibility/*",
+    "desk/*",
+    "reports/*",
+    "flows/*",
+    "warehouse/*",
+)
+"""The files that are handed out first, each whole to the next worker that is free."""
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
@@ -22,6 +42,21 @@ Engine.validate = remembering(Engine.validate)
 
 os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = _prefect_home = tempfile.mkdtemp(prefix="catre-tests-")
+
+
+def pytest_configure():
+    gc.set_threshold(200_000)  # As the command line does. At the usual pace, collecting is much of each import.
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        # Where Python may not write bytecode, each process that a test starts would compile catre's source again.
+        compileall.compile_dir(Path(catre.__file__).parent, quiet=1)
+
+
+def pytest_collection_modifyitems(items):
+    def turn(item):
+        name = item.path.relative_to(Path(__file__).parent).as_posix()
+        return next((at for at, pattern in enumerate(ORDER) if fnmatch(name, pattern)), len(ORDER))
+
+    items.sort(key=turn)
 
 
 def pytest_unconfigure():

@@ -5,9 +5,8 @@ import re
 import runpy
 import shlex
 import shutil
-import subprocess
-import sys
 import tomllib
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -57,7 +56,8 @@ def test_every_example_runs_and_every_link_leads_somewhere(page, demo, tmp_path,
         elif language == "sql":
             assert catre.sql(content, folder).height, content
         elif language == "python":
-            subprocess.run([sys.executable, "-P", "-c", content], cwd=folder, check=True)
+            with chdir(folder):
+                exec(content, {"__name__": "__main__"})
         elif language == "toml":
             parse_settings({"inputs": {"events": {"path": "events.csv"}}} | tomllib.loads(content))
         elif language == "json":

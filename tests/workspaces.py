@@ -1,15 +1,29 @@
 """Small workspaces, and ways to run them."""
 
+import gc
+import io
 import os
+import re
 import subprocess
 import sys
 import time
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from functools import cache
 from textwrap import dedent
 
+import duckdb
 import psutil
 import pytest
 
 import catre
+from catre.cli import main
+from catre.expectations.engine_client import engine
+from catre.flows.in_memory import Priced
+from catre.flows.intake import load
+from catre.flows.pipeline import price_in_memory
+from catre.warehouse.connection import reading
+from catre.warehouse.schema import views
 
 HURRICANE = """
 [[hazard]]
@@ -27,6 +41,8 @@ SMALL = {
     + "A,industry,2024-01-01,occurrence,100m,50m,20m\nB,industry,2024-01-01,occurrence,150m,100m,15m\n",
 }
 CATRE = [sys.executable, "-P", "-m", "catre"]
+_UNSHOWN = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
+"""The warnings that Python does not print, outside pytest."""
 
 on_posix = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals, limits or renames")
 needs_root = pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can act as other users")
@@ -43,6 +59,18 @@ def make(folder, settings="", options=None, **inputs):
     return folder
 
 
+def in_memory(folder, settings="", options=None, **inputs):
+    """The views that a run would publish. Prefer it to `priced`: the warehouse and the pages are most of a run."""
+    engine()
+    return price_in_memory(load(make(folder, settings, options, **inputs)))
+
+
+def refusal_in_memory(folder, settings="", options=None, **inputs):
+    with pytest.raises(catre.Refusal) as refused:
+        in_memory(folder, settings, options, **inputs)
+    return str(refused.value)
+
+
 def priced(folder, settings="", options=None, **inputs):
     catre.run(make(folder, settings, options, **inputs), direct=True)
     return folder
@@ -56,18 +84,44 @@ def refusal(folder, settings="", options=None, **inputs):
     return str(refused.value)
 
 
-def rows(folder, query, **options):
-    return catre.sql(query, folder, **options).rows()
+_database = cache(duckdb.connect)
 
 
-def value(folder, query, **options):
-    return catre.sql(query, folder, **options).item()
+def frame(source, query, **options):
+    """`source` is a workspace's folder, or what `in_memory` gave."""
+    if not isinstance(source, Priced):
+        return catre.sql(query, source, **options)
+    with _database().cursor() as connection:
+        for name in source.keys() & re.findall(r"\w+", query):
+            connection.register(name, source[name])
+        return connection.sql(query).pl()
 
 
-def warnings_of(folder):
+def rows(source, query, **options):
+    return frame(source, query, **options).rows()
+
+
+def value(source, query, **options):
+    return frame(source, query, **options).item()
+
+
+def warnings_of(source):
     return dict(
-        rows(folder, "select expectation, message from quality_results where severity = 'warning' and not is_success")
+        rows(source, "select expectation, message from quality_results where severity = 'warning' and not is_success")
     )
+
+
+def frames(folder, names, run=None):
+    """Many views by name, for the cost of opening the warehouse once."""
+    with reading(folder, run) as connection:
+        return {name: connection.sql(f"from {name}").pl() for name in names}
+
+
+def differing_views(folder, one, other):
+    """Of two runs, leaving out the views that are about the run itself."""
+    names = sorted(views().keys() - {"runs", "quality_results"})
+    first, second = frames(folder, names, one), frames(folder, names, other)
+    return [name for name in names if not first[name].equals(second[name])]
 
 
 def edit(path, old, new):
@@ -81,11 +135,33 @@ def add_settings(folder, settings):
 
 
 def command(folder, *arguments, **options):
-    done = subprocess.run(
-        [*CATRE, *map(str, arguments)], cwd=folder, capture_output=True, encoding="utf-8", timeout=300, **options
-    )
+    """Runs it in this process, which spares seconds of imports, unless there are `options` for a new one."""
+    if options:
+        options = {"capture_output": True, "encoding": "utf-8", "timeout": 300} | options
+        done = subprocess.run([*CATRE, *map(str, arguments)], cwd=folder, **options)
+    else:
+        done = _command_here(folder, *arguments)
     assert "Traceback" not in done.stderr + done.stdout
     return done
+
+
+def _command_here(folder, *arguments):
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        chdir(folder),
+        redirect_stdout(io.StringIO()) as output,
+        redirect_stderr(io.StringIO()) as errors,
+        warnings.catch_warnings(record=True) as warned,
+        pytest.raises(SystemExit) as ended,
+    ):
+        patch.setattr(sys, "argv", ["catre", *map(str, arguments)])
+        # A command takes liberties with a process that is about to end, and this one is not.
+        patch.setattr(os, "_exit", sys.exit)
+        patch.setattr(gc, "disable", lambda: None)
+        patch.setattr(gc, "freeze", lambda: None)
+        main()
+    errors.writelines(f"{each.category.__name__}: {each.message}\n" for each in warned if each.category not in _UNSHOWN)
+    return subprocess.CompletedProcess(arguments, ended.value.code or 0, output.getvalue(), errors.getvalue())
 
 
 def client(folder, read_only, statement="select 1"):

@@ -11,7 +11,7 @@ import pytest
 
 import catre
 from tests.compatibility.frozen import RELEASES, assert_keeps
-from tests.workspaces import command, rows
+from tests.workspaces import command, frames, rows
 
 EXACT_TOLERANCE = 1e-4
 """What catre promises of a figure that it calls exact."""
@@ -75,10 +75,10 @@ def upgraded(frozen, tmp_path_factory):
 
 def assert_shows(folder, run, views):
     assert views["main.priced_layers"].height == 5
-    for view, then in views.items():
-        if view != "main.runs":
-            now = catre.sql(f"from {view}", folder, run=run).select(then.columns)
-            assert now.schema == then.schema and now.equals(then), view
+    for view, shown in frames(folder, views.keys() - {"main.runs"}, run).items():
+        then = views[view]
+        now = shown.select(then.columns)
+        assert now.schema == then.schema and now.equals(then), view
 
 
 def assert_quotes_as_the_release_did(folder, version):

@@ -9,15 +9,17 @@ import httpx
 import psutil
 
 from catre.flows.server import free_port
+from tests.engine import lent
 from tests.workspaces import CATRE, command, edit, rows, wait_for, wait_until_ended
 
 OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 STOP = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM)
 
 
-def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(published, monkeypatch):
+def test_a_schedule_fails_on_a_refusal_publishes_the_correction_and_stops_cleanly(published, monkeypatch):
     monkeypatch.delenv("PREFECT_HOME")
     edit(published / "catre.toml", "[simulation]", "[schedule]\ninterval = 5\n[simulation]")
+    edit(published / "treaties.csv", "100m,50m", "100m,-70m")
     elsewhere = f"sqlite+aiosqlite:///{published}/other.db"
     (published / "prefect.toml").write_text(f"[server.database]\nconnection_url = '{elsewhere}'")
     (published / ".prefect").mkdir()
@@ -28,14 +30,18 @@ def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(publ
     with (
         log.open("w") as output,
         subprocess.Popen(
-            [*CATRE, "serve", "--port", str(port)], cwd=published, stdout=output, stderr=output, creationflags=OWN_GROUP
+            [*CATRE, "serve", "--port", str(port)],
+            cwd=published,
+            env=lent(),
+            stdout=output,
+            stderr=output,
+            creationflags=OWN_GROUP,
         ) as serving,
     ):
         try:
-            wait_for(lambda: "Published run 2" in log.read_text(), 240)
-            edit(published / "treaties.csv", "100m,50m", "100m,70m")
-            wait_for(lambda: "Published run 3" in log.read_text())
-            edit(published / "treaties.csv", "100m,70m", "100m,-70m")
+            wait_for(lambda: "Refused" in log.read_text(), 240)
+            edit(published / "treaties.csv", "100m,-70m", "100m,70m")
+            wait_for(lambda: "Published run 2" in log.read_text())
             address = f"http://127.0.0.1:{port}"
             assert f"UI is at {address}" in log.read_text()
             with httpx.Client(base_url=address, follow_redirects=True) as server:
@@ -63,11 +69,11 @@ def test_a_schedule_publishes_a_change_fails_on_a_refusal_and_stops_cleanly(publ
     assert not (published / "other.db").exists()
     with sqlite3.connect(published / ".prefect" / "prefect.db") as prefect:
         assert prefect.execute("select paused from deployment").fetchall() == [(1,)]
-    assert all(words in artifacts for words in ("Published run 3", "# Passed", "# Refused", "row 2, column limit"))
+    assert all(words in artifacts for words in ("Published run 2", "# Passed", "# Refused", "row 2, column limit"))
     assert "Traceback" not in log.read_text()
     assert rows(
         published, """select run_id, "limit" from history.priced_contracts where contract_id = 'A' order by 1"""
-    ) == [(1, 50e6), (2, 50e6), (3, 70e6)]
+    ) == [(1, 50e6), (2, 70e6)]
     wait_until_ended(children)
     assert free_port(port) == port
 

@@ -14,13 +14,25 @@ from catre.expectations.suites import Suite, own_suites, shipped_suites, stray_s
 from catre.expectations.validate import run_suite
 from catre.flows.candidates import run_own_suites
 from catre.flows.intake import load, read
+from catre.flows.pipeline import price_in_memory
 from catre.flows.record import Progress
 from catre.flows.start import start_check
 from catre.transforms.adjust.labels import Labels, label_inputs
 from catre.transforms.adjust.references import cross_reference
 from catre.warehouse.schema import views
 from tests.files import table
-from tests.workspaces import HURRICANE, SMALL, edit, make, priced, refusal, rows, warnings_of
+from tests.workspaces import (
+    HURRICANE,
+    SMALL,
+    edit,
+    frames,
+    in_memory,
+    make,
+    refusal,
+    refusal_in_memory,
+    rows,
+    warnings_of,
+)
 
 ORDINARY = {"insurer": "industry", "inception": "2020-01-01", "cover": "occurrence", "retention": 10, "limit": 10}
 FAULTS = """
@@ -168,12 +180,12 @@ def test_every_expectation_of_treaties_catches_its_row_and_the_quick_check_agree
 
 
 def test_a_refusal_lists_every_fault_of_every_input_with_the_nearest_names(tmp_path):
-    message = refusal(
+    message = refusal_in_memory(
         tmp_path, **COMPANY | {"cpi": COMPANY["cpi"] + "2020-01-01,0\n"}, treaties=BAD_TREATIES, events="nothing useful"
     )
     for words in ('treaties.csv row 2, column limit, value "0"', "cpi.csv row 4", "events.csv: No column", "2031-01"):
         assert words in message
-    message = refusal(tmp_path, **COMPANY, treaties=BAD_TREATIES)
+    message = refusal_in_memory(tmp_path, **COMPANY, treaties=BAD_TREATIES)
     assert all(f'The nearest is "{name}"' in message for name in ("Acme", "national", "hurricane"))
 
 
@@ -229,7 +241,7 @@ def test_an_impossible_row_is_refused(tmp_path, name, content, check, row):
     ],
 )
 def test_an_impossible_output_would_be_caught(published, view, change, check):
-    outputs = {name: catre.sql(f"from {name}", published) for name in views()}
+    outputs = frames(published, views())
     outputs[view] = outputs[view].with_columns(**change)
     assert check in [
         finding.expectation
@@ -324,13 +336,12 @@ def test_a_users_own_expectations_warn_and_refuse_on_inputs_and_outputs(publishe
 )
 def test_a_users_expectation_that_cannot_run_is_refused(tmp_path, name, expectation, says):
     own_suite(tmp_path, name, expectation)
-    assert says in refusal(tmp_path, **SMALL)
+    assert says in refusal_in_memory(tmp_path, **SMALL)
 
 
 def test_an_input_that_shrinks_is_warned_of(published):
     edit(published / "treaties.csv", "B,industry,2024-01-01,occurrence,150m,100m,15m\n", "")
-    catre.run(published, direct=True)
-    assert {"rows_are_steady", "totals_are_steady"} <= warnings_of(published).keys()
+    assert {"rows_are_steady", "totals_are_steady"} <= warnings_of(price_in_memory(load(published))).keys()
 
 
 def test_the_quality_report_shows_a_cell_as_text(tmp_path):
@@ -342,8 +353,8 @@ def test_the_quality_report_shows_a_cell_as_text(tmp_path):
 
 
 def test_a_setting_with_no_effect_is_warned_of(tmp_path):
-    priced(tmp_path, "[model]\nthreshold = 5\n" + SMALL["settings"], treaties=SMALL["treaties"])
-    assert "threshold has no effect" in warnings_of(tmp_path)["settings_have_an_effect"]
+    result = in_memory(tmp_path, "[model]\nthreshold = 5\n" + SMALL["settings"], treaties=SMALL["treaties"])
+    assert "threshold has no effect" in warnings_of(result)["settings_have_an_effect"]
 
 
 def failing_checks(name, content):

@@ -3,6 +3,7 @@ import pytest
 
 import catre
 from catre.flows.intake import load, read, validate_inputs
+from catre.flows.pipeline import price_in_memory
 from catre.transforms.adjust.step import adjust
 from catre.transforms.capital.assets import size_assets
 from catre.transforms.capital.step import allocate_capital
@@ -11,7 +12,20 @@ from catre.transforms.price.step import price
 from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.step import simulate
 from catre.warehouse.schema import views
-from tests.workspaces import HURRICANE, QUICK, SMALL, TERMS, edit, make, priced, rows, value, warnings_of
+from tests.workspaces import (
+    HURRICANE,
+    QUICK,
+    SMALL,
+    TERMS,
+    edit,
+    frames,
+    in_memory,
+    make,
+    priced,
+    rows,
+    value,
+    warnings_of,
+)
 
 QUAKE = '[[hazard]]\nperil = "quake"\nregion = "west"\nrate = 0.3\nunit = "millions"\nmu = 4.5\nsigma = 1.5\n'
 BOOK = """
@@ -25,19 +39,19 @@ COSTS = "[capital]\nrisk_free_rate = 0.03\nexpense_ratio = 0.1\nmarket_premium =
 
 
 def test_every_figure_adds_up_over_every_segment_and_a_beta_follows_its_peril(tmp_path):
-    priced(tmp_path, QUICK + COSTS + HURRICANE + QUAKE, treaties=BOOK)
+    result = in_memory(tmp_path, QUICK + COSTS + HURRICANE + QUAKE, treaties=BOOK)
     sums = "select sum(assets), sum(default_value), sum(expected_loss), sum(market_load) from capital_allocation where rule = '{}' group by segment"
-    book = rows(tmp_path, "select assets, default_value, expected_loss from capital_summary")[0]
-    for (rule,) in rows(tmp_path, "select distinct rule from capital_allocation"):
-        by_segment = rows(tmp_path, sums.format(rule))
+    book = rows(result, "select assets, default_value, expected_loss from capital_summary")[0]
+    for (rule,) in rows(result, "select distinct rule from capital_allocation"):
+        by_segment = rows(result, sums.format(rule))
         assert by_segment == [pytest.approx((*book, by_segment[0][3]))] * 4
     loads = "select distinct name, round(market_load / claims, 9), round(monopoly_premium / technical_premium, 9) from capital_allocation where name in ('B', 'quake', 'hurricane') order by 1"
-    assert rows(tmp_path, loads) == [("B", 0.03, 1.5), ("hurricane", 0, 1.5), ("quake", 0.03, 1.5)]
+    assert rows(result, loads) == [("B", 0.03, 1.5), ("hurricane", 0, 1.5), ("quake", 0.03, 1.5)]
     assert (
-        value(tmp_path, "select distinct round(adequacy * technical_premium) from capital_allocation where name = 'A'")
+        value(result, "select distinct round(adequacy * technical_premium) from capital_allocation where name = 'A'")
         == 48e6
     )
-    assert value(tmp_path, "select contracts from capital_summary") == 2
+    assert value(result, "select contracts from capital_summary") == 2
 
 
 def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
@@ -45,10 +59,11 @@ def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
     loaded = load(make(tmp_path, "[capital]\ndefault_probability = 0.02\n" + HURRICANE, treaties=smooth))
     validated, settings = validate_inputs(loaded, read(loaded)), loaded.settings
     adjusted = adjust(validated.labelled, settings, validated.labels)
-    fitted, found = fit(adjusted, settings), []
+    fitted, found, layers = fit(adjusted, settings), [], None
     for seed in range(120):
         simulated = simulate(Simulation(fitted.hazard, 50_000, seed), adjusted, fitted.loadings, settings)
-        layers = price(simulated, adjusted.layers, None, None).views["priced_layers"]
+        if layers is None:  # The prices play no part in the assets.
+            layers = price(simulated, adjusted.layers, None, None).views["priced_layers"]
         sized = size_assets(simulated, adjusted, settings.capital)
         allocation = allocate_capital(sized.basis, simulated.payouts.answer("", sized.basis.weighted), layers).views[
             "capital_allocation"
@@ -99,12 +114,12 @@ def test_a_quote_agrees_with_adding_the_layer_and_running_again(tmp_path, standa
     ).to_dicts()
     assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == files
     edit(tmp_path / "treaties.csv", "old,", f"new,industry,2024-01-01,occurrence,150m,300m,,40%,,{priority}\nold,")
-    catre.run(tmp_path, direct=True)
-    totals = "select sum(assets), sum(technical_premium) from history.capital_allocation where rule = 'beta' and segment = 'contract' group by run_id order by run_id"
-    before, after = np.array(rows(tmp_path, totals))
+    again = price_in_memory(load(tmp_path))
+    totals = "select sum(assets), sum(technical_premium) from capital_allocation where rule = 'beta' and segment = 'contract'"
+    before, after = np.array(rows(tmp_path, totals) + rows(again, totals))
     assert (quote["extra_assets"], quote["technical_premium"]) == pytest.approx(tuple(after - before))
     assert quote["expected_loss"] == value(
-        tmp_path, "select expected_loss from priced_contracts where contract_id = 'new'"
+        again, "select expected_loss from priced_contracts where contract_id = 'new'"
     )
 
 
@@ -153,7 +168,7 @@ def test_layering_and_the_bond_mix_need_nothing_else_in_the_workspace(tmp_path):
         (2e6, 0.12e6, None)
     )
     assert value(tmp_path, "select reinsurance_limit from collateral_mix") == pytest.approx(50e6, rel=0.01)
-    filled = {name for name in views() if value(tmp_path, f"select count(*) from {name}")}
+    filled = {name for name, view in frames(tmp_path, views()).items() if view.height}
     assert filled == {
         "runs",
         "quality_results",

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 import catre
 from catre.demo.published import DEMAND, SUPPLY
 from catre.warehouse.schema import views
-from tests.workspaces import rows, value, warnings_of
+from tests.workspaces import frames, rows, value, warnings_of
 
 
 def test_the_demo_is_the_papers_size_is_labelled_as_generated_and_fills_the_views_of_a_market(demo):
@@ -13,7 +13,7 @@ def test_the_demo_is_the_papers_size_is_labelled_as_generated_and_fills_the_view
     size = "select (select max(years) from frequency_estimates), count(distinct insurer), count(*) from priced_contracts where insurer <> 'industry'"
     assert rows(demo, size) == [(46, 37, pytest.approx(490, abs=10))]
     assert rows(demo, "select count(distinct cover), max(reinstatements), max(layer) from priced_layers") == [(4, 1, 3)]
-    assert {name for name in views() if not value(demo, f"select count(*) from {name}")} == {
+    assert {name for name, view in frames(demo, views()).items() if not view.height} == {
         *("loadings", "cedant_models", "model_curves", "model_prices", "book_events"),
         *("programme_options", "option_curves", "optimal_lines", "optimise_summary", "efficient_frontier"),
         *("priced_retro", "net_book_curves", "retro_summary", "disaster_losses", "disaster_summary"),

@@ -9,7 +9,17 @@ import pytest
 import catre
 from catre.settings import parse_settings
 from tests.catalogues import as_csv, counted
-from tests.workspaces import HURRICANE, QUICK, TERMS, priced, refusal, rows, value, warnings_of
+from tests.workspaces import (
+    HURRICANE,
+    QUICK,
+    TERMS,
+    in_memory,
+    priced,
+    refusal_in_memory,
+    rows,
+    value,
+    warnings_of,
+)
 
 EVENTS = as_csv(
     counted([0, 5, 1, 0, 9, 2, 1, 12, 3, 0, 14, 6], regions=("east", "west")) + counted([2] * 12, "hail", seed=1)
@@ -47,25 +57,25 @@ def test_a_quote_gives_what_a_run_would(tmp_path, settings, insurer, inputs):
     candidates = "".join(f"{cover},{insurer},2024-01-01,{cover},9m,20m,\n" for cover in CANDIDATES)
     (tmp_path / "candidates.csv").write_text(TERMS + candidates, encoding="utf-8")
     quotes = catre.quote(tmp_path, file=tmp_path / "candidates.csv").sort("contract_id")
-    priced(tmp_path, settings + QUICK, treaties=book + candidates, **inputs)
+    result = in_memory(tmp_path, settings + QUICK, treaties=book + candidates, **inputs)
     columns = ["contract_id", "method", "expected_loss", "attach_probability", "exhaust_probability"]
     assert quotes.select(columns).rows() == rows(
-        tmp_path, f"select {', '.join(columns)} from priced_contracts where contract_id <> 'old' order by 1"
+        result, f"select {', '.join(columns)} from priced_contracts where contract_id <> 'old' order by 1"
     )
     assert dict(quotes["contract_id", "method"].rows()) == CANDIDATES
-    assert not {"simulation_agrees", "figures_are_exact"} & warnings_of(tmp_path).keys()
+    assert not {"simulation_agrees", "figures_are_exact"} & warnings_of(result).keys()
     split = rows(
-        tmp_path,
+        result,
         "select sum(e.expected_loss) / any_value(c.expected_loss) from contract_exposure e join priced_contracts c using (contract_id) group by contract_id",
     )
     assert np.array(split) == pytest.approx(np.ones((4, 1)))
     if "events" in inputs:
         assert value(
-            tmp_path,
+            result,
             "select bool_and(expected_loss between expected_loss_low and expected_loss_high) from priced_layers",
         )
-        assert value(tmp_path, "select sum(loss) from event_footprints") == pytest.approx(
-            value(tmp_path, "select sum(loss) from adjusted_events")
+        assert value(result, "select sum(loss) from event_footprints") == pytest.approx(
+            value(result, "select sum(loss) from adjusted_events")
         )
 
 
@@ -74,17 +84,17 @@ def test_history_beside_a_given_hazard_tests_it_and_names_a_layer_that_it_contra
     treaties = TERMS + "tower,industry,2024-01-01,occurrence,0,2bn,\ntower,industry,2024-01-01,occurrence,80bn,1m,\n"
     treaties += "top,industry,2024-01-01,binary,50bn,10m,\nlow,industry,2024-01-01,binary,1m,10m,\n"
     hazard = HURRICANE.replace("0.9", "12")
-    priced(
+    result = in_memory(
         tmp_path, "[model]\nfirst_year = 2000\nlast_year = 2009\n" + QUICK + hazard, events=events, treaties=treaties
     )
-    assert rows(tmp_path, "select contract_id from priced_contracts where burning_cost_p_value < 0.001") == [("top",)]
+    assert rows(result, "select contract_id from priced_contracts where burning_cost_p_value < 0.001") == [("top",)]
     query = "select message from quality_results where expectation = 'model_agrees_with_history' order by 1"
-    (message,), (below,) = rows(tmp_path, query)
+    (message,), (below,) = rows(result, query)
     assert "far below the expected loss for tower (" in below
     assert "low ($3m against $" in below
     assert "burning cost is far above the expected loss for top ($3m against $" in message
     assert "tower layer 2 ($300k against $" in message
-    assert rows(tmp_path, "select peril, events, modelled_rate from frequency_tests") == [("hurricane", 3, None)]
+    assert rows(result, "select peril, events, modelled_rate from frequency_tests") == [("hurricane", 3, None)]
 
 
 @pytest.mark.parametrize(
@@ -107,4 +117,4 @@ def test_a_setting_that_cannot_apply_is_refused(model, source, says):
 
 
 def test_clustering_for_a_peril_that_a_given_hazard_lacks_is_refused_with_the_nearest(tmp_path):
-    assert '"hurricane"' in refusal(tmp_path, "[model]\nclustering = { huricane = 0.2 }\n" + HURRICANE)
+    assert '"hurricane"' in refusal_in_memory(tmp_path, "[model]\nclustering = { huricane = 0.2 }\n" + HURRICANE)

@@ -15,6 +15,7 @@ from catre.warehouse.cache import CACHE_FOLDER
 from catre.warehouse.connection import reading
 from catre.warehouse.schema import input_views, views
 from tests.compatibility.frozen import RELEASES
+from tests.engine import lent
 from tests.workspaces import CATRE, add_settings, client, edit, rows, value
 
 LIMITS = """select list("limit" / 1e6 order by contract_id) from {}"""
@@ -152,7 +153,11 @@ def test_runs_killed_at_random_moments_in_either_flow_leave_the_warehouse_whole(
         if flow == "price":
             ingest(published)
         with subprocess.Popen(
-            [*CATRE[:2], "-c", WORKER, flow, str(large_bytes)], cwd=published, stdout=subprocess.PIPE, text=True
+            [*CATRE[:2], "-c", WORKER, flow, str(large_bytes)],
+            cwd=published,
+            env=lent(),
+            stdout=subprocess.PIPE,
+            text=True,
         ) as run:
             assert f"{step}\n" in run.stdout
             time.sleep(draw.uniform(0, 0.4))

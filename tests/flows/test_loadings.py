@@ -1,7 +1,17 @@
 import pytest
 
 import catre
-from tests.workspaces import HURRICANE, QUICK, TERMS, make, priced, refusal, rows, value, warnings_of
+from tests.workspaces import (
+    HURRICANE,
+    QUICK,
+    TERMS,
+    in_memory,
+    priced,
+    refusal_in_memory,
+    rows,
+    value,
+    warnings_of,
+)
 
 WHOLE = TERMS + "A,Alpha,2024-01-01,aggregate,0,unlimited,1m\nB,Beta,2024-01-01,aggregate,0,unlimited,1m\n"
 EVENTS = """
@@ -24,8 +34,8 @@ insurers = ["ALPHA"]
 """
 
 
-def losses_of(folder):
-    return dict(rows(folder, "select contract_id, expected_loss from priced_contracts"))
+def losses_of(source):
+    return dict(rows(source, "select contract_id, expected_loss from priced_contracts"))
 
 
 def test_loadings_multiply_on_an_event_table_in_the_exact_and_the_simulated_figures_and_in_quotes(tmp_path):
@@ -46,8 +56,8 @@ def test_loadings_multiply_on_an_event_table_in_the_exact_and_the_simulated_figu
 
 def test_the_industrys_loss_on_a_period_table_is_the_sum_of_its_cedants_loaded_losses(tmp_path):
     treaties = WHOLE + "I,industry,2024-01-01,aggregate,0,unlimited,1m\n"
-    priced(tmp_path, LOSSES, {"period_losses": "periods = 2"}, treaties=treaties, period_losses=PERIODS)
-    assert losses_of(tmp_path) == pytest.approx({"A": (15 + 16) / 2, "B": 6 / 2, "I": (15 + 16 + 6) / 2})
+    result = in_memory(tmp_path, LOSSES, {"period_losses": "periods = 2"}, treaties=treaties, period_losses=PERIODS)
+    assert losses_of(result) == pytest.approx({"A": (15 + 16) / 2, "B": 6 / 2, "I": (15 + 16 + 6) / 2})
 
 
 def test_a_loading_moves_the_fitted_price_and_its_interval_and_never_the_burning_cost(tmp_path):
@@ -55,7 +65,7 @@ def test_a_loading_moves_the_fitted_price_and_its_interval_and_never_the_burning
     treaties = TERMS + "A,industry,2024-01-01,aggregate,0,unlimited,1m\n"
     query = "select expected_loss, expected_loss_high, burning_cost from priced_contracts"
     (plain,), (loaded,) = (
-        rows(priced(tmp_path / name, QUICK + loading, treaties=treaties, events=events), query)
+        rows(in_memory(tmp_path / name, QUICK + loading, treaties=treaties, events=events), query)
         for name, loading in (("plain", ""), ("loaded", "[[loading]]\nloss = 1.5\nrate = 2"))
     )
     assert loaded == pytest.approx((3 * plain[0], 3 * plain[1], plain[2]))
@@ -71,15 +81,16 @@ def test_a_loading_moves_the_fitted_price_and_its_interval_and_never_the_burning
     ],
 )
 def test_a_loading_that_cannot_mean_what_it_says_is_refused(tmp_path, loading, words):
-    assert words in refusal(tmp_path, f"{HURRICANE}[[loading]]\n{loading}")
+    assert words in refusal_in_memory(tmp_path, f"{HURRICANE}[[loading]]\n{loading}")
 
 
 def test_a_rate_loading_is_refused_on_a_period_table(tmp_path):
-    make(tmp_path, "[[loading]]\nrate = 2", {"period_losses": "periods = 2"}, period_losses=PERIODS)
-    with pytest.raises(catre.Refusal, match="period loss table"):
-        catre.run(tmp_path, direct=True)
+    said = refusal_in_memory(tmp_path, "[[loading]]\nrate = 2", {"period_losses": "periods = 2"}, period_losses=PERIODS)
+    assert "period loss table" in said
 
 
 def test_a_loading_that_meets_no_loss_is_warned_of(tmp_path):
-    priced(tmp_path, QUICK + '[[loading]]\nloss = 2\nperils = "quake"\nregions = "east"', event_losses=EVENTS)
-    assert "[[loading]] 1" in warnings_of(tmp_path)["settings_have_an_effect"]
+    result = in_memory(
+        tmp_path, QUICK + '[[loading]]\nloss = 2\nperils = "quake"\nregions = "east"', event_losses=EVENTS
+    )
+    assert "[[loading]] 1" in warnings_of(result)["settings_have_an_effect"]

@@ -5,8 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-import catre
-from tests.workspaces import priced, rows
+from tests.workspaces import in_memory, rows
 
 SHARES = {"Acme": np.array([0.25, 0.5]), "Best": np.array([0.75, 0.5])}
 CONTRACTS = [
@@ -34,7 +33,7 @@ def test_the_panel_and_index_are_what_their_definitions_say(tmp_path):
         f"{at},{name},{day},aggregate,{retention}m,40m,{premium}m\n"
         for at, (name, day, retention, premium) in enumerate(CONTRACTS)
     )
-    priced(
+    result = in_memory(
         tmp_path,
         "[market]\nbroker_share = 0.5",
         {"period_losses": "periods = 200"},
@@ -50,7 +49,7 @@ def test_the_panel_and_index_are_what_their_definitions_say(tmp_path):
     def scaled_covariance(other):
         return np.cov(own, other)[0, 1] / (quantity[2] * other.mean()) / ceded
 
-    (row,) = catre.sql("from market_panel where quarter = '2003-01-01'", tmp_path).drop("insurer", "quarter").to_dicts()
+    (row,) = result["market_panel"].filter(quarter=date(2003, 1, 1)).drop("insurer", "quarter").to_dicts()
     assert row == pytest.approx(
         {
             "quantity": quantity[2] * 1e6,
@@ -67,9 +66,9 @@ def test_the_panel_and_index_are_what_their_definitions_say(tmp_path):
             "reinsurer_funds": -(40 + 40) / 0.5 / 1000,
         }
     )
-    assert rows(tmp_path, "select beta, d_ln_price from market_panel where quarter = '2002-01-01'") == [(0, None)]
+    assert rows(result, "select beta, d_ln_price from market_panel where quarter = '2002-01-01'") == [(0, None)]
     index = rows(
-        tmp_path, "select price_multiple, quantity, catastrophe_loss from market_index where quarter = '2002-10-01'"
+        result, "select price_multiple, quantity, catastrophe_loss from market_index where quarter = '2002-10-01'"
     )
     assert index == [pytest.approx((13 / quantity[:2].sum(), quantity[:2].sum() * 1e6, 120e6))]
-    assert rows(tmp_path, "select count(*), count(note), bool_or(is_converged) from estimate_fits") == [(49, 49, False)]
+    assert rows(result, "select count(*), count(note), bool_or(is_converged) from estimate_fits") == [(49, 49, False)]

@@ -7,6 +7,8 @@ import polars as pl
 import pytest
 
 import catre
+from catre.flows.intake import load
+from catre.flows.pipeline import price_in_memory
 from catre.settings import parse_settings
 from tests.workspaces import command, edit, rows, warnings_of
 
@@ -100,15 +102,15 @@ def test_a_quote_on_a_submission_is_what_adding_its_files_and_running_again_give
     own = {"first": EVENTS + "2,0.3,wind,45,20,300\n", "second": PERIODS.replace("40", "70") + "4,3,1,1,wind,33\n"}
     write(tmp_path, {f"{model}/New.csv": text for model, text in own.items()})
     edit(tmp_path / "treaties.csv", "L,Lakeside", "N,New,2026-01-01,occurrence,25,40,1,0.3,9\nL,Lakeside")
-    catre.run(tmp_path, direct=True)
+    added = price_in_memory(load(tmp_path))
     terms = {"insurer": "New", "cover": "occurrence", "retention": 25, "limit": 40, "reinstatements": 1, "written": 0.3}
     losses = {"first": tmp_path / "first/New.csv", "second": pl.read_csv(own["second"].encode())}
     (quote,) = catre.quote(blended, losses=losses, **terms).to_dicts()
     ((*before,),), ((*after,),) = (
-        rows(each, "select expected_loss, assets from capital_summary") for each in (blended, tmp_path)
+        rows(each, "select expected_loss, assets from capital_summary") for each in (blended, added)
     )
     assert [quote["extra_expected_loss"], quote["extra_assets"]] == pytest.approx(np.subtract(after, before))
-    run = rows(tmp_path, "select expected_loss, attach_probability from priced_contracts where contract_id = 'N'")
+    run = rows(added, "select expected_loss, attach_probability from priced_contracts where contract_id = 'N'")
     assert run == [pytest.approx((quote["expected_loss"], quote["attach_probability"]), rel=1e-12)]
     flags = [f"--{name}={value}" for name, value in terms.items()] + [
         f"--losses={name}={tmp_path / name}/New.csv" for name in own

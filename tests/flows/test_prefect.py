@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import suppress
 from importlib.resources import files
+from pathlib import Path
 
 import httpx
 import psutil
@@ -18,8 +19,9 @@ from catre.flows.artifacts import without_paths
 from catre.flows.record import Progress
 from catre.flows.server import prefect_server
 from catre.flows.start import start_run
+from tests.engine import lent
 from tests.webhook import webhook
-from tests.workspaces import add_settings, edit, make, rows, wait_for
+from tests.workspaces import add_settings, command, edit, make, rows, wait_for
 
 
 class Prefect:
@@ -125,6 +127,22 @@ def test_a_download_is_retried_by_prefect_and_a_task_that_reused_work_says_so(pr
     assert "Traceback" not in json.dumps(run["log"])
 
 
+def test_prefect_keeps_no_credential_of_a_download_that_worked_or_failed(prefect, published):
+    with webhook() as feed:
+        url = f"{feed.url.replace('//', '//reader:hunter2@')}/private.csv?api_key=sesame"
+        add_settings(published, f'[inputs.rates]\nurl = "{url}"\nheaders = {{ X-Key = "swordfish" }}')
+        assert command(published, "run").returncode == 0
+        feed.statuses += [404]
+        done = command(published, "run", env=lent())
+    assert done.returncode == 1
+    kept = b"".join(path.read_bytes() for path in Path(os.environ["PREFECT_HOME"]).rglob("*") if path.is_file())
+    assert b"private.csv" in kept
+    kept += (done.stdout + done.stderr).encode()
+    assert b"hunter2" not in kept
+    assert b"sesame" not in kept
+    assert b"swordfish" not in kept
+
+
 def test_the_shipped_deployments_ingest_and_then_price_on_a_process_worker(prefect, published, tmp_path):
     shipped = (files("catre.deployments") / "prefect.yaml").read_text(encoding="utf-8")
     # Their schedules are put out of reach, so that only this test starts a run.
@@ -150,7 +168,7 @@ def test_the_shipped_deployments_ingest_and_then_price_on_a_process_worker(prefe
             "cwd": tmp_path,
             "stdout": log,
             "stderr": log,
-            "env": os.environ | {"PREFECT_WORKER_QUERY_SECONDS": "1"},
+            "env": lent() | {"PREFECT_WORKER_QUERY_SECONDS": "1"},
         }
         with subprocess.Popen([*program, "worker", "start", "--pool", "catre"], **options) as worker:
             try:

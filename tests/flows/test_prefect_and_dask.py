@@ -10,30 +10,29 @@ from distributed import Client, LocalCluster
 import catre
 from catre.demo.book import generate_book, period_losses, retro_tower
 from catre.flows.cluster import DaskRunner, block_runner
-from catre.flows.pipeline import run_workspace
+from catre.flows.intake import load
+from catre.flows.pipeline import price_in_memory, run_workspace
 from catre.flows.record import Progress
 from catre.flows.server import free_port
 from catre.settings import parse_settings
-from catre.warehouse.schema import views
+from tests.engine import lent
 from tests.reference import hazard_of
-from tests.workspaces import CATRE, command, edit, priced, wait_for
+from tests.workspaces import CATRE, command, differing_views, edit, in_memory, wait_for
 
-NUMBERS = sorted(views().keys() - {"runs", "quality_results"})
 PARTS = [hazard_of({"rate": rate, "mu": 1, "sigma": 1}) for rate in (1, 2)]
-
-
-def differing_views(folder, one, other):
-    return [
-        name
-        for name in NUMBERS
-        if not catre.sql(f"from {name}", folder, run=one).equals(catre.sql(f"from {name}", folder, run=other))
-    ]
 
 
 def cluster_in_this_process(workers):
     return LocalCluster(
         processes=False, n_workers=workers, protocol="tcp://", host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """Two workers, each a process. One that is killed is started again."""
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        yield cluster
 
 
 def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(published):
@@ -60,32 +59,15 @@ def test_a_named_server_that_is_down_is_a_plain_refusal(published):
     done = command(
         published,
         "run",
-        env=os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"},
+        env=lent() | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"},
     )
     assert (done.returncode, "--direct" in done.stderr) == (1, True)
 
 
 def test_a_local_cluster_gives_the_numbers_that_threads_give(published):
     edit(published / "catre.toml", "[simulation]", "[simulation]\nworkers = 2")
-    assert command(published, "run", "--direct").returncode == 0
+    assert command(published, "run", "--direct", env=lent()).returncode == 0
     assert differing_views(published, 1, 2) == []
-
-
-def test_a_worker_killed_mid_run_changes_no_number(published):
-    edit(published / "catre.toml", "years = 20_000", "years = 1_000_000\nthreads = 1")
-    catre.run(published, direct=True)
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
-        victims = [next(iter(cluster.workers.values())).pid]
-
-        class Killer(Progress):
-            def years(self, label, done, total):
-                if victims and done > total / 4:
-                    psutil.Process(victims.pop()).kill()
-
-        edit(published / "catre.toml", "threads = 1", f'scheduler = "{cluster.scheduler_address}"')
-        run_workspace(published, False, Killer())
-    assert not victims
-    assert differing_views(published, 2, 3) == []
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError("ours"), TimeoutError("ours"), catre.Refusal("ours")])
@@ -141,7 +123,7 @@ def test_a_scheduler_address_that_cannot_work_is_refused(published):
 
 @pytest.mark.parametrize(("kind", "is_whole"), [("event_losses", True), ("period_losses", False)])
 def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_a_part(
-    tmp_path, monkeypatch, kind, is_whole
+    tmp_path, monkeypatch, cluster, kind, is_whole
 ):
     if is_whole:
         monkeypatch.setattr("catre.transforms.simulate.by_cedant._MOST_LAYER_YEARS", 0)
@@ -150,7 +132,9 @@ def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_
     inputs = {kind: pl.concat(tables).write_csv(), "treaties": book.treaties.write_csv()}
     inputs["retro"] = retro_tower(book).write_csv()
     years = "years = 9000" if kind == "event_losses" else ""
-    priced(tmp_path, f"[simulation]\nthreads = 1\n{years}", {"period_losses": "periods = 9000"}, **inputs)
+    on_threads = in_memory(
+        tmp_path, f"[simulation]\nthreads = 1\n{years}", {"period_losses": "periods = 9000"}, **inputs
+    )
     sent, submit = [], Client.submit
 
     def noting_hazards(client, function, *arguments, **options):
@@ -159,8 +143,26 @@ def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_
         return submit(client, function, *arguments, **options)
 
     monkeypatch.setattr(Client, "submit", noting_hazards)
-    edit(tmp_path / "catre.toml", "threads = 1", "workers = 2")
-    catre.run(tmp_path, direct=True, force=True)
-    assert differing_views(tmp_path, 1, 2) == []
+    edit(tmp_path / "catre.toml", "threads = 1", f'scheduler = "{cluster.scheduler_address}"')
+    on_workers = price_in_memory(load(tmp_path, force=True))
+    assert [
+        name for name in on_threads.keys() - {"quality_results"} if not on_workers[name].equals(on_threads[name])
+    ] == []
     assert len(sent) > 2
     assert max(len(part.cedants) for part in sent) < 4
+
+
+def test_a_worker_killed_mid_run_changes_no_number(published, cluster):
+    edit(published / "catre.toml", "years = 20_000", "years = 1_000_000\nthreads = 1")
+    catre.run(published, direct=True)
+    victims = [next(iter(cluster.workers.values())).pid]
+
+    class Killer(Progress):
+        def years(self, label, done, total):
+            if victims and done > total / 4:
+                psutil.Process(victims.pop()).kill()
+
+    edit(published / "catre.toml", "threads = 1", f'scheduler = "{cluster.scheduler_address}"')
+    run_workspace(published, False, Killer())
+    assert not victims
+    assert differing_views(published, 2, 3) == []

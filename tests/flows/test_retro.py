@@ -9,7 +9,7 @@ import pytest
 import catre
 from catre.transforms.covers import Layer
 from tests.reference import contract, event_by_event
-from tests.workspaces import make, priced, refusal, rows, warnings_of
+from tests.workspaces import in_memory, priced, refusal_in_memory, rows, warnings_of
 
 YEAR = "period,event_id,month,day,insurer,loss\n1,a,3,1,A,30\n1,b,8,1,A,70\n1,c,10,1,A,45\n1,b,8,1,industry,900\n"
 ONE_PERIOD = {"period_losses": "periods = 1"}
@@ -47,7 +47,9 @@ def test_every_fault_in_the_links_is_named_at_once(tmp_path):
     )
     disasters = "scenario,date,insurer,loss,event_id\nS,2026-01-05,A,5,\nS,,Z,5,\nU,,,5,7\n"
     retro = "contract_id,inception,retention,limit,insurers\nX,2026-01-01,5,-1,Nobody\n"
-    said = refusal(tmp_path, options=ONE_PERIOD, period_losses=YEAR, treaties=book, disasters=disasters, retro=retro)
+    said = refusal_in_memory(
+        tmp_path, options=ONE_PERIOD, period_losses=YEAR, treaties=book, disasters=disasters, retro=retro
+    )
     for words in (
         "of T has no premium", "only 1 layer", "An RPP has no retention", 'no contract "T" with this inception',
         "franchise cannot cascade", "Write yes or no", "shared_limit of 10", "P is an RPP", "have dates", '"Z"',
@@ -58,7 +60,7 @@ def test_every_fault_in_the_links_is_named_at_once(tmp_path):
 
 def test_a_trigger_is_refused_on_a_sum_of_cedants(tmp_path):
     year, book = YEAR.replace("industry", "B"), f"{SLIP}industry_trigger\n{TOWER}100\n"
-    assert "sum of cedants" in refusal(tmp_path, options=ONE_PERIOD, period_losses=year, treaties=book)
+    assert "sum of cedants" in refusal_in_memory(tmp_path, options=ONE_PERIOD, period_losses=year, treaties=book)
 
 
 def test_retrocession_pays_what_a_plain_loop_pays_on_the_books_own_payouts(tmp_path):
@@ -78,7 +80,7 @@ def test_retrocession_pays_what_a_plain_loop_pays_on_the_books_own_payouts(tmp_p
         "Later,2026-07-01,occurrence,6,10,1,,4,1,,,,,\n"
     )
     options = {"period_losses": f"periods = {periods}"}
-    priced(tmp_path, options=options, period_losses=table.write_csv(), treaties=book, retro=retro)
+    result = in_memory(tmp_path, options=options, period_losses=table.write_csv(), treaties=book, retro=retro)
 
     july = date(2025, 7, 1)
     inwards = [
@@ -104,18 +106,18 @@ def test_retrocession_pays_what_a_plain_loop_pays_on_the_books_own_payouts(tmp_p
         kept.append(cells[:, :4].sum(axis=1) - found[0] - found[1])
     means = np.mean(paid, axis=0)
     assert means.all()
-    assert dict(rows(tmp_path, "select contract_id, expected_loss from priced_retro")) == pytest.approx(
+    assert dict(rows(result, "select contract_id, expected_loss from priced_retro")) == pytest.approx(
         dict(zip(["QS", "XL", "P"], means, strict=True))
     )
-    curves = dict(rows(tmp_path, "select basis, loss from net_book_curves where return_period = 10"))
+    curves = dict(rows(result, "select basis, loss from net_book_curves where return_period = 10"))
     assert curves == pytest.approx(
         {"occurrence": np.sort(np.max(kept, 1))[-4], "aggregate": np.sort(np.sum(kept, 1))[-4]}
     )
-    ((due,),) = rows(tmp_path, "select sum(expected_reinstatement_premium) from priced_retro")
-    assert rows(tmp_path, "select net_loss, net_cost from retro_summary") == [
+    ((due,),) = rows(result, "select sum(expected_reinstatement_premium) from priced_retro")
+    assert rows(result, "select net_loss, net_cost from retro_summary") == [
         pytest.approx((np.sum(kept) / periods, 8 + due - means.sum()))
     ]
-    assert "Later" in str(warnings_of(tmp_path)["covers_are_in_force"])
+    assert "Later" in str(warnings_of(result)["covers_are_in_force"])
 
 
 def test_disasters_reach_insurers_by_share_and_history_reaches_retrocession(tmp_path):
@@ -129,17 +131,16 @@ def test_disasters_reach_insurers_by_share_and_history_reaches_retrocession(tmp_
         "Own,,,wind,440m\nOwn,,A,wind,60m\n",
     }
     settings = "[simulation]\nyears = 2000\n[kiln]\nhome = 1\n"
-    priced(tmp_path, settings, **inputs)
-    found = rows(tmp_path, "select scenario, gross_loss, reinstatement_premium, retro_recovery from disaster_summary")
+    result = in_memory(tmp_path, settings, **inputs)
+    found = rows(result, "select scenario, gross_loss, reinstatement_premium, retro_recovery from disaster_summary")
     assert {name: figures for name, *figures in found} == {
         "One": pytest.approx([150e6, 10e6, 7e6]),
         "Late": pytest.approx([70e6, 0, 0]),
         "Own": pytest.approx([110e6, 2e6, 7e6]),
     }
-    assert rows(tmp_path, "select burning_cost from priced_retro") == [(pytest.approx(2 * 7e6 / 10),)]
-    make(tmp_path, settings, **inputs | {"disasters": "scenario,insurer,loss\nBare,A,60m\n"})
+    assert rows(result, "select burning_cost from priced_retro") == [(pytest.approx(2 * 7e6 / 10),)]
     with pytest.raises(catre.Refusal, match=r"(?s)lacks a peril, which A needs.*lacks the industry's loss, which ILW"):
-        catre.run(tmp_path, direct=True)
+        in_memory(tmp_path, settings, **inputs | {"disasters": "scenario,insurer,loss\nBare,A,60m\n"})
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

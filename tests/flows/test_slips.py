@@ -3,7 +3,7 @@
 import pytest
 
 import catre
-from tests.workspaces import priced, refusal, rows, warnings_of
+from tests.workspaces import in_memory, priced, refusal_in_memory, rows, warnings_of
 
 YEARS = "period,event_id,month,loss\n1,a,3,30\n1,b,8,70\n2,c,10,200\n4,d,2,45\n"
 OPTIONS = {"period_losses": "periods = 4"}
@@ -81,7 +81,7 @@ def test_every_term_that_cannot_be_priced_is_refused_at_once(tmp_path):
     d,industry,2026-01-01,2026-06-30,12,quota_share,1,2,,,,nobody,half
     e,industry,2026-01-01,,,binary,,2,,0,,,
     """
-    said = refusal(tmp_path, "", OPTIONS, treaties=treaties, period_losses=YEARS)
+    said = refusal_in_memory(tmp_path, "", OPTIONS, treaties=treaties, period_losses=YEARS)
     for words in (
         "row 2, column franchise", "row 3, column event_limit", "make a loop", "row 4, column expiry",
         "row 5, column term_months", "row 5, column retention", "row 5, column ceded", 'no contract "nobody"',
@@ -94,17 +94,17 @@ def test_every_term_that_cannot_be_priced_is_refused_at_once(tmp_path):
 def test_a_schedule_with_no_cover_is_occurrence_where_it_has_a_term_that_first_event_lacks(tmp_path):
     treaties = "contract_id,insurer,inception,retention,limit,reinstatements\nA,industry,2026-01-01,10,20,{}\n"
     for count, cover in ((0, "first_event"), (1, "occurrence")):
-        folder = priced(tmp_path / cover, "", OPTIONS, treaties=treaties.format(count), period_losses=YEARS)
-        assert f"priced as {cover}" in warnings_of(folder)["cover_is_given"]
-        assert rows(folder, "select cover from priced_layers") == [(cover,)]
+        result = in_memory(tmp_path / cover, "", OPTIONS, treaties=treaties.format(count), period_losses=YEARS)
+        assert f"priced as {cover}" in warnings_of(result)["cover_is_given"]
+        assert rows(result, "select cover from priced_layers") == [(cover,)]
 
 
 def test_the_samples_of_a_period_count_as_one_for_a_standard_error(tmp_path):
     table = "period,sample_id,event_id,loss\n" + "".join(f"1,{sample},a,30\n" for sample in range(1, 6))
     treaties = "contract_id,insurer,inception,cover,retention,limit\nA,industry,2026-01-01,occurrence,10,20\n"
-    priced(tmp_path, "", OPTIONS, treaties=treaties, period_losses=table)
-    assert rows(tmp_path, "select expected_loss, simulated_loss_se from priced_contracts") == [pytest.approx((5, 5))]
+    result = in_memory(tmp_path, "", OPTIONS, treaties=treaties, period_losses=table)
+    assert rows(result, "select expected_loss, simulated_loss_se from priced_contracts") == [pytest.approx((5, 5))]
     ((severity, message),) = rows(
-        tmp_path, "select severity, message from quality_results where expectation = 'tail_has_years'"
+        result, "select severity, message from quality_results where expectation = 'tail_has_years'"
     )
     assert (severity, "only 1 period" in message) == ("info", True)

@@ -5,7 +5,7 @@ import statistics
 
 import pytest
 
-from tests.workspaces import QUICK, TERMS, priced, refusal, rows, value
+from tests.workspaces import QUICK, TERMS, in_memory, priced, refusal_in_memory, rows, value
 
 PERIODS = """
 period,event_id,month,day,region,peril,loss
@@ -31,7 +31,7 @@ FIVE = {"period_losses": "periods = 5"}
 @pytest.fixture(scope="module")
 def ledger(tmp_path_factory):
     """Acme's costs are 30 and 15 in period 1, 45 in period 3, and nothing in the other three."""
-    return priced(
+    return in_memory(
         tmp_path_factory.mktemp("ledger"), "", FIVE, period_losses=PERIODS, premiums=PREMIUMS, treaties=TREATIES
     )
 
@@ -109,8 +109,13 @@ def test_each_period_and_sample_of_an_ord_table_is_a_year(tmp_path, options, yea
     table = header + "".join(
         f"2,0.250000,7,2,1,1,0,0,1,{sample},{loss},100\n" for sample, loss in ((-1, 99), (1, 10), (2, 20), (3, 30))
     )
-    priced(tmp_path, "", {"period_losses": options}, period_losses=table, treaties=GROUND_UP)
-    assert rows(tmp_path, "select years, expected_loss from runs, priced_contracts") == [(years, mean)]
+    result = in_memory(tmp_path, "", {"period_losses": options}, period_losses=table, treaties=GROUND_UP)
+    assert rows(result, "select years, c.expected_loss from capital_summary, priced_contracts c") == [(years, mean)]
+
+
+def test_the_years_of_a_run_are_its_tables_periods_times_its_samples(tmp_path):
+    table = "period,sample_id,event_id,loss\n1,1,a,5\n1,3,a,7\n1,2,a,6\n"
+    assert value(priced(tmp_path, "", FIVE, period_losses=table), "select years from runs") == 15
 
 
 @pytest.mark.parametrize(
@@ -122,19 +127,19 @@ def test_each_period_and_sample_of_an_ord_table_is_a_year(tmp_path, options, yea
     ],
 )
 def test_a_table_whose_number_of_periods_cannot_be_told_is_refused(tmp_path, table, options, says):
-    assert says in refusal(tmp_path, "", {"period_losses": options}, period_losses=table)
+    assert says in refusal_in_memory(tmp_path, "", {"period_losses": options}, period_losses=table)
 
 
 def test_an_insurers_own_losses_need_no_premiums_and_add_up_to_the_industrys(tmp_path):
     table = "event_id,rate,insurer,region,loss\n1,0.2,Acme,east,6\n1,0.2,Acme,west,6\n1,0.2,Best,east,30\n2,0.5,Acme,east,8\n"
-    priced(tmp_path, QUICK, event_losses=table, treaties=GROUND_UP + "own,acme,2024-01-01,binary,10,100\n")
-    assert rows(tmp_path, "select insurer, expected_loss, method, expected_loss_low from priced_contracts") == [
+    result = in_memory(tmp_path, QUICK, event_losses=table, treaties=GROUND_UP + "own,acme,2024-01-01,binary,10,100\n")
+    assert rows(result, "select insurer, expected_loss, method, expected_loss_low from priced_contracts") == [
         ("industry", pytest.approx(0.2 * 42 + 0.5 * 8), "exact", None),
         ("Acme", pytest.approx(-100 * math.expm1(-0.2)), "exact", None),
     ]
     assert (
-        value(tmp_path, "select max(abs(simulated_loss - expected_loss) / simulated_loss_se) from priced_contracts") < 5
+        value(result, "select max(abs(simulated_loss - expected_loss) / simulated_loss_se) from priced_contracts") < 5
     )
-    assert "no losses of its own" in refusal(
+    assert "no losses of its own" in refusal_in_memory(
         tmp_path / "other", event_losses=table, treaties=TERMS + "x,Cold,2024-01-01,binary,1,1\n"
     )

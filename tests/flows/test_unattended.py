@@ -12,6 +12,7 @@ from catre.expectations.check_names import require_checks
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.warehouse.reading.raw import download
+from tests.engine import lent
 from tests.webhook import webhook
 from tests.workspaces import CATRE, add_settings, client, command, edit, rows, value
 
@@ -186,7 +187,9 @@ def test_a_notice_that_cannot_be_sent_is_a_warning_and_no_secret_is_kept(publish
 
 def test_a_failure_is_recorded_and_told_of_and_so_is_a_killed_run(published, hook, monkeypatch):
     add_settings(published, '[notify]\nurl = "${HOOK}"')
-    with subprocess.Popen([*CATRE, "run", "--direct"], cwd=published, stderr=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(
+        [*CATRE, "run", "--direct"], cwd=published, env=lent(), stderr=subprocess.PIPE, text=True
+    ) as run:
         assert "- load\n" in run.stderr
         run.kill()
     monkeypatch.setattr("catre.flows.ingest.load", lambda *arguments: 1 / 0)

@@ -7,7 +7,7 @@ import pytest
 
 import catre
 from catre.reports.export import export_views
-from tests.workspaces import SMALL, TERMS, command, priced
+from tests.workspaces import SMALL, TERMS, command, frames, priced
 
 NAMES = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "{=A1}", "http://example.org", "007"]
 
@@ -19,8 +19,10 @@ def folder(tmp_path_factory):
 
 
 def test_parquet_holds_each_view_exactly(folder):
-    for path in export_views(folder, [], None, None, None):
-        assert pl.read_parquet(path).equals(catre.sql(f"from {path.stem}", folder))
+    paths = {path.stem: path for path in export_views(folder, [], None, None, None)}
+    assert "priced_contracts" in paths
+    for name, view in frames(folder, paths).items():
+        assert pl.read_parquet(paths[name]).equals(view)
 
 
 def test_csv_guards_text_that_would_run_and_leaves_negative_numbers_alone(folder):

@@ -4,7 +4,7 @@ import re
 from contextlib import contextmanager
 
 from catre.units import money
-from tests.workspaces import SMALL, TERMS, command, priced, rows
+from tests.workspaces import SMALL, TERMS, command, in_memory, priced, rows
 
 MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}'"
 
@@ -91,7 +91,7 @@ def test_thousands_of_contracts_stay_readable_on_screen_and_on_paper(browser, tm
 
 def test_a_price_just_short_of_expected_loss_is_not_rounded_up_to_it(browser, tmp_path):
     ((premium, multiple),) = rows(
-        priced(tmp_path, **SMALL), "select premium, price_multiple from priced_contracts where contract_id = 'A'"
+        in_memory(tmp_path, **SMALL), "select premium, price_multiple from priced_contracts where contract_id = 'A'"
     )
     treaties = SMALL["treaties"].replace("50m,20m", f"50m,{0.998 * premium / multiple}")
     priced(tmp_path, SMALL["settings"], treaties=treaties)

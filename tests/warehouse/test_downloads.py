@@ -1,7 +1,6 @@
 import gzip
 import os
 import ssl
-import subprocess
 import sys
 import threading
 import time
@@ -11,7 +10,6 @@ from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from ipaddress import ip_address
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -22,7 +20,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 import catre
 from catre.settings import limits, parse_settings
 from catre.warehouse.reading.raw import download, source
-from tests.workspaces import CATRE, edit, rows
+from tests.workspaces import edit, rows
 
 RATES = b"date,value\n2024-01-01,4\n"
 LOGIN = "Basic cmVhZGVyOmh1bnRlcjI="
@@ -129,19 +127,6 @@ def test_a_failed_download_is_refused_and_the_last_run_stays_current(
 )
 def test_an_oddly_written_url_is_shown_without_its_secret(url):
     assert "hunter2" not in source.without_credentials(url)
-
-
-def test_prefect_keeps_no_credential_of_a_download_that_worked_or_failed(published, server):
-    home = Path(os.environ["PREFECT_HOME"])
-    for reply, code in (((200, RATES), 0), ((404, b""), 1)):
-        server.replies = [reply]
-        done = subprocess.run([*CATRE, "run"], cwd=published, capture_output=True)
-        assert done.returncode == code
-    kept = done.stdout + done.stderr + b"".join(path.read_bytes() for path in home.glob("**/*") if path.is_file())
-    assert b"rates.csv" in kept.removeprefix(done.stdout + done.stderr)
-    assert b"hunter2" not in kept
-    assert b"sesame" not in kept
-    assert b"swordfish" not in kept
 
 
 def test_headers_and_a_login_follow_a_redirect_on_the_same_server_and_go_to_no_other():

@@ -5,6 +5,8 @@ import pytest
 
 import catre
 from catre.errors import refuse_if_critical
+from catre.flows.intake import load
+from catre.flows.pipeline import price_in_memory
 from catre.settings import parse_settings
 from catre.settings.inputs import Input
 from catre.warehouse.reading.many import read_input
@@ -163,17 +165,17 @@ def test_cedants_may_differ_in_their_summary_but_one_cedant_may_not_have_two(tmp
     header = "event_id,rate,loss,insurer,SummaryId\n"
     files = {"a.csv": header + "1,0.1,5,A,1\n", "b.csv": header + "1,0.1,5,B,2\n2,0.1,5,B,2\n"}
     write(tmp_path, files | {"catre.toml": f'{QUICK}[inputs.event_losses]\npath = "*.csv"\n'})
-    catre.run(tmp_path, direct=True)
+    price_in_memory(load(tmp_path))
     edit(tmp_path / "b.csv", "2,0.1,5,B", "2,0.1,5,A")
     with pytest.raises(catre.Refusal, match=r"b\.csv row 3, column summary_id"):
-        catre.run(tmp_path, direct=True)
+        price_in_memory(load(tmp_path))
 
 
 def test_events_without_ids_in_the_same_row_of_two_files_stay_two_events(tmp_path):
     files = {f"{year}.csv": f"date,peril,loss\n{year}-08-01,wind,{year - 1970}m\n" for year in (2001, 2002)}
     settings = f'{QUICK}{HURRICANE}[inputs.events]\npath = "20*.csv"\n'
-    catre.run(write(tmp_path, files | {"catre.toml": settings}), direct=True)
-    assert rows(tmp_path, "select event_id, loss from adjusted_events") == [
+    result = price_in_memory(load(write(tmp_path, files | {"catre.toml": settings})))
+    assert rows(result, "select event_id, loss from adjusted_events") == [
         ("2001.csv row 2", 31e6),
         ("2002.csv row 2", 32e6),
     ]
@@ -193,6 +195,6 @@ def test_a_users_suite_sees_the_file_only_if_it_names_it(tmp_path):
         ]
     }
     files = {"catre.toml": QUICK + BOOK, "tables/a.csv": ELT, "tables/b.csv": ELT.replace("6", "9")}
-    catre.run(write(tmp_path, files | suites), direct=True)
-    assert "listed" not in warnings_of(tmp_path)
-    assert warnings_of(tmp_path)["named"].startswith("tables/b.csv row 2, column file")
+    warned = warnings_of(price_in_memory(load(write(tmp_path, files | suites))))
+    assert "listed" not in warned
+    assert warned["named"].startswith("tables/b.csv row 2, column file")

@@ -12,20 +12,26 @@ import pytest
 import catre
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
+from tests.engine import lent
 from tests.workspaces import CATRE, client, command, edit, on_posix, rows, value, wait_for, wait_until_ended
 
 WHOLE = "select run_id, count(*), count(expected_loss) from runs left join history.priced_layers using (run_id) group by 1 order by 1"
 
 
-def start_run(folder):
+def start_run(folder, has_own_engine=False):
     return subprocess.Popen(
-        [*CATRE, "run", "--direct", "--force"], cwd=folder, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        [*CATRE, "run", "--direct", "--force"],
+        cwd=folder,
+        env=None if has_own_engine else lent(),
+        stderr=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
     )
 
 
 @pytest.mark.parametrize("moment", ["simulate", "staged", "staged and written to", "report"])
 def test_a_killed_run_leaves_whole_versions_and_the_next_cleans_up(published, moment):
-    with start_run(published) as run:
+    with start_run(published, has_own_engine=moment == "simulate") as run:
         for line in run.stderr:
             if line == f"- {'publish' if moment.startswith('staged') else moment}\n":
                 break
@@ -57,7 +63,7 @@ def test_a_full_disk_leaves_the_last_version_whole(published, room):
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (int(room * len(before)),) * 2)
 
-    done = command(published, "run", "--direct", "--force", preexec_fn=no_room)
+    done = command(published, "run", "--direct", "--force", env=lent(), preexec_fn=no_room)
     assert (done.returncode, "could not be written" in done.stderr) == (1, True)
     assert rows(published, WHOLE) == [(1, 2, 2)]
     assert not list(published.glob("*staged*"))

@@ -13,7 +13,7 @@ from catre.warehouse.publish import Version, publish, roll_back
 from catre.warehouse.schema import Column, View, attempt_views, input_views, views
 from catre.warehouse.swap import replacing
 from catre.warehouse.versions import difference
-from tests.workspaces import edit, rows, value, warnings_of
+from tests.workspaces import differing_views, edit, frames, rows, value, warnings_of
 
 
 def rerun(folder, **options):
@@ -23,8 +23,7 @@ def rerun(folder, **options):
 def test_the_same_inputs_publish_nothing_new_and_forced_give_the_same_numbers(published):
     assert not rerun(published).is_published
     assert rerun(published, force=True).run_id == 2
-    for name in views().keys() - {"runs", "quality_results"}:
-        assert catre.sql(f"from {name}", published, run=1).equals(catre.sql(f"from {name}", published)), name
+    assert differing_views(published, 1, None) == []
     assert value(published, "select count(*) from store.input_treaties") == 2
 
 
@@ -167,7 +166,7 @@ def test_a_query_cannot_change_the_warehouse(published, query):
 
 
 def test_a_view_gives_its_rows_in_the_order_published_wherever_they_lie_in_the_file(published):
-    first = {name: catre.sql(f"from {name}", published) for name in views()}
+    first = frames(published, views())
     for size in (2005, 1351, 700, 5000):
         curves = views()["severity_curves"].conform(
             pl.DataFrame({"pool": "all", "family": "observed", "loss": range(size), "exceedance_probability": 1})
