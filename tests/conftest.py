@@ -14,7 +14,7 @@ import catre  # Importing it turns off all telemetry, before Prefect or Great Ex
 from catre.demo.workspace import write_demo
 from catre.expectations.engine_client import Engine
 from tests.remembered import remembering
-from tests.workspaces import SMALL, make
+from tests.workspaces import SMALL, THREAD_LIMITS, make
 
 ORDER = (
     # After an install, one worker compiles the kernels for the demo, while the other tests what needs none.
@@ -44,11 +44,14 @@ os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = _prefect_home = tempfile.mkdtemp(prefix="catre-tests-")
 
 
-def pytest_configure():
+def pytest_configure(config):
     gc.set_threshold(200_000)  # As the command line does. At the usual pace, collecting is much of each import.
     if "PYTEST_XDIST_WORKER" not in os.environ:
         # Where Python may not write bytecode, each process that a test starts would compile catre's source again.
         compileall.compile_dir(Path(catre.__file__).parent, quiet=1)
+    if config.getoption("numprocesses", None):
+        # The workers fill the cores already, so a pool of threads in each would only add to the work.
+        os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
 
 
 def pytest_collection_modifyitems(items):
@@ -89,6 +92,13 @@ def _small(tmp_path_factory):
 def published(_small, tmp_path):
     """A small workspace with run 1 published, for the test to do as it likes with."""
     return shutil.copytree(_small, tmp_path / "workspace")
+
+
+@pytest.fixture
+def no_report(_small, monkeypatch):
+    """Runs in this process stop short of report.html, which is a quarter of a small one. `published` still has one."""
+    for module in ("release", "unchanged"):
+        monkeypatch.setattr(f"catre.flows.{module}.write_report", lambda *arguments: None)
 
 
 @pytest.fixture(scope="module")

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 
 import catre
+from catre.flows.record import Progress
+from catre.flows.start import start_check
 from catre.settings import parse_settings
 from tests.webhook import webhook
 from tests.workspaces import command
@@ -64,7 +66,7 @@ def test_every_example_runs_and_every_link_leads_somewhere(page, demo, tmp_path,
             (folder / "expectations").mkdir()
             (folder / "expectations" / "treaties.json").write_text(content)
             assert json.loads(content)["expectations"][0]["meta"]["name"] in [
-                each.expectation for each in catre.run(folder, direct=True).findings
+                each.expectation for each in start_check(folder, Progress()).findings
             ]
     assert [notice["text"].split("UTC: ")[1] for _, notice in slack.got] == re.findall(r"\n    (refused\..*)", text)
     for target in re.findall(r"\]\(([^)#]+)", text):

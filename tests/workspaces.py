@@ -41,6 +41,7 @@ SMALL = {
     + "A,industry,2024-01-01,occurrence,100m,50m,20m\nB,industry,2024-01-01,occurrence,150m,100m,15m\n",
 }
 CATRE = [sys.executable, "-P", "-m", "catre"]
+THREAD_LIMITS = ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS")
 _UNSHOWN = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
 """The warnings that Python does not print, outside pytest."""
 

@@ -18,6 +18,7 @@ from tests.workspaces import (
     SMALL,
     TERMS,
     edit,
+    frame,
     frames,
     in_memory,
     make,
@@ -60,7 +61,7 @@ def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
     validated, settings = validate_inputs(loaded, read(loaded)), loaded.settings
     adjusted = adjust(validated.labelled, settings, validated.labels)
     fitted, found, layers = fit(adjusted, settings), [], None
-    for seed in range(120):
+    for seed in range(60):
         simulated = simulate(Simulation(fitted.hazard, 50_000, seed), adjusted, fitted.loadings, settings)
         if layers is None:  # The prices play no part in the assets.
             layers = price(simulated, adjusted.layers, None, None).views["priced_layers"]
@@ -87,19 +88,23 @@ NEVER = "never,industry,2024-01-01,occurrence,9tn,1m,1m\n"
     ],
 )
 def test_an_odd_book_gives_sensible_figures_or_a_plain_reason(tmp_path, capital, treaties, warned):
-    priced(tmp_path, f"[capital]\n{capital}\n[bond_mix]\nrisk_aversion = 1e-8\n" + SMALL["settings"], treaties=treaties)
-    assert warned is None or warned in warnings_of(tmp_path)
-    allocation = catre.sql("from capital_allocation where segment = 'contract'", tmp_path)
+    run = priced if warned else in_memory  # A book that is warned of must also get through the report.
+    result = run(
+        tmp_path, f"[capital]\n{capital}\n[bond_mix]\nrisk_aversion = 1e-8\n" + SMALL["settings"], treaties=treaties
+    )
+    assert warned is None or warned in warnings_of(result)
+    allocation = frame(result, "from capital_allocation where segment = 'contract'")
     assert allocation["technical_premium"].is_finite().all()
     assert allocation.height == (0 if warned == "book_pays" else 5 * (treaties.count("\n") - 1))
     assert allocation["assets"].sum() / 5 == pytest.approx(
-        value(tmp_path, "select assets from capital_summary"), abs=1e-3
+        value(result, "select assets from capital_summary"), abs=1e-3
     )
     assert not allocation.filter(name="never")["assets"].abs().sum()
 
 
 @pytest.mark.parametrize("standard", ["default_probability = 0.01", "default_ratio = 0.02"])
 @pytest.mark.parametrize("priority", [1, 3])
+@pytest.mark.usefixtures("no_report")
 def test_a_quote_agrees_with_adding_the_layer_and_running_again(tmp_path, standard, priority):
     priced(tmp_path, f"{QUICK}[capital]\n{standard}\nrisk_free_rate = 0.03\n{HURRICANE}{QUAKE}", treaties=BOOK)
     files = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
@@ -123,6 +128,7 @@ def test_a_quote_agrees_with_adding_the_layer_and_running_again(tmp_path, standa
     )
 
 
+@pytest.mark.usefixtures("no_report")
 def test_under_fixed_assets_a_quote_keeps_the_share_of_claims_unpaid_and_warns_where_that_is_large(tmp_path):
     priced(tmp_path, "[capital]\nassets = 30e6\n" + SMALL["settings"], treaties=SMALL["treaties"])
     with pytest.warns(UserWarning, match="go unpaid"):

@@ -36,6 +36,7 @@ def limits(folder):
 
 
 @pytest.mark.parametrize("name", ["catalogue", "events"])
+@pytest.mark.usefixtures("no_report")
 def test_the_two_flows_apart_publish_what_they_do_together_with_no_file_left_to_read(tmp_path, name):
     together, apart = (shutil.copytree(RELEASES["0.2.0"] / name, tmp_path / each) for each in ("together", "apart"))
     catre.run(together, direct=True)
@@ -59,6 +60,7 @@ def test_the_two_flows_apart_publish_what_they_do_together_with_no_file_left_to_
     assert value(apart, "select count(*) from landing.treaties") == 5
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_refused_load_lands_and_the_last_accepted_one_is_priced(published):
     add_settings(published, "[warehouse]\nkeep_runs = 1")
     edit(published / "treaties.csv", "100m,50m", "100m,60m")
@@ -83,6 +85,7 @@ def test_a_refused_load_lands_and_the_last_accepted_one_is_priced(published):
     ]
 
 
+@pytest.mark.usefixtures("no_report")
 def test_pricing_refuses_a_load_that_would_now_be_read_otherwise_and_checks_it_against_other_settings(published):
     add_settings(published, 'unit = "thousands"')
     with pytest.raises(catre.Refusal, match=r"inputs\.treaties\.unit changed.*catre ingest"):
@@ -101,6 +104,7 @@ def test_pricing_refuses_a_load_that_would_now_be_read_otherwise_and_checks_it_a
         price(published)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_move_that_was_let_into_a_load_is_not_stopped_again_when_it_is_priced(published):
     add_settings(
         published, '[quality]\nfail_on_warning = true\naccept = ["expected_losses_are_steady", "prices_are_steady"]'
@@ -138,6 +142,7 @@ start_run(pathlib.Path.cwd(), True, False, Telling(), flow=sys.argv[1])
 """
 
 
+@pytest.mark.usefixtures("no_report")
 def test_runs_killed_at_random_moments_in_either_flow_leave_the_warehouse_whole(published):
     """Each is killed soon after one of the steps that write, in a warehouse that is swapped or written in place."""
     draw, offered, in_place, swapped = random.Random(1), [50], 0, 10**9

@@ -17,7 +17,7 @@ from catre.flows.server import free_port
 from catre.settings import parse_settings
 from tests.engine import lent
 from tests.reference import hazard_of
-from tests.workspaces import CATRE, command, differing_views, edit, in_memory, wait_for
+from tests.workspaces import CATRE, THREAD_LIMITS, command, differing_views, edit, in_memory, wait_for
 
 PARTS = [hazard_of({"rate": rate, "mu": 1, "sigma": 1}) for rate in (1, 2)]
 
@@ -36,8 +36,14 @@ def cluster():
 
 
 def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(published):
+    on_every_core = {name: value for name, value in os.environ.items() if name not in THREAD_LIMITS}
     with subprocess.Popen(
-        [*CATRE, "run", "--force"], cwd=published, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        [*CATRE, "run", "--force"],
+        cwd=published,
+        env=on_every_core,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as run:
         wait_for(lambda: run.stderr.readline() == "- load\n")
         children = psutil.Process(run.pid).children(recursive=True)
@@ -152,6 +158,7 @@ def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_
     assert max(len(part.cedants) for part in sent) < 4
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_worker_killed_mid_run_changes_no_number(published, cluster):
     edit(published / "catre.toml", "years = 20_000", "years = 1_000_000\nthreads = 1")
     catre.run(published, direct=True)

@@ -1,5 +1,6 @@
 """The book at a renewal, target prices, quotes and options, against a plain reckoning of a period table."""
 
+import shutil
 from datetime import date
 
 import numpy as np
@@ -130,6 +131,7 @@ def test_an_option_is_priced_with_what_is_bought_and_with_no_other_option(book):
     assert rows(book, "select option from priced_contracts where contract_id = 'Late: XL'") == [("Late",)]
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_renewal_is_quoted_as_it_is_priced_once_signed(book, tmp_path):
     opened = catre.open(book)
     quote, layers = (opened.quote(file=book / "tower.csv", by_layer=each) for each in (False, True))
@@ -145,13 +147,14 @@ def test_a_renewal_is_quoted_as_it_is_priced_once_signed(book, tmp_path):
     assert "$100 xs $90" in printed
     assert "all 2 layers" in printed
 
-    signed = workspace(workspace(tmp_path, BOOK), BOOK + TOWER.removeprefix(HEADER))
+    signed = workspace(shutil.copytree(book, tmp_path / "signed"), BOOK + TOWER.removeprefix(HEADER))
     query = "select capital, target_deposit, target_deposit_se, return_on_capital from target_prices where contract_id = 'A27'"
     wanted = layers["capital_used", "target_deposit", "target_deposit_se", "return_on_capital"].to_numpy()
     assert np.array(rows(signed, query)) == pytest.approx(wanted)
     assert "Left the book (1): A26." in command(signed, "diff").stdout
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_broker_is_told_the_price_in_the_book_without_what_is_replaced(book, tmp_path):
     terms = {"insurer": "C", "retention": 30, "limit": 40, "cover": "occurrence", "reinstatements": 1, "written": 0.5}
     replacing = catre.quote(book, replacing="fund", **terms)

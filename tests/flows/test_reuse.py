@@ -88,6 +88,7 @@ def test_any_edits_give_the_models_and_findings_that_a_fresh_start_does(tmp_path
 
 
 @pytest.mark.parametrize("section", [EVENTS, PERIODS], ids=["events", "periods"])
+@pytest.mark.usefixtures("no_report")
 def test_any_edits_publish_the_views_that_a_forced_run_does(tmp_path, section):
     draw, folder = random.Random(2), tmp_path / "kept"
     folder.mkdir()
@@ -169,6 +170,7 @@ def test_rows_outlive_a_cache_that_is_deleted_or_cannot_be_written(tmp_path):
 
 
 @on_posix
+@pytest.mark.usefixtures("no_report")
 def test_an_unchanged_file_is_stored_once_and_an_open_run_outlives_its_pruning(tmp_path, monkeypatch):
     files = {"book.csv": TREATIES, "t0.csv": YELT + "1,1,6,A,wind,50\n", "t1.csv": YELT + "2,1,6,B,wind,7\n"}
     for name, content in (files | {"catre.toml": f"{BOOK}{PERIODS}[warehouse]\nkeep_runs = 2"}).items():

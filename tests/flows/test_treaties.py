@@ -113,6 +113,7 @@ def test_each_period_and_sample_of_an_ord_table_is_a_year(tmp_path, options, yea
     assert rows(result, "select years, c.expected_loss from capital_summary, priced_contracts c") == [(years, mean)]
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_years_of_a_run_are_its_tables_periods_times_its_samples(tmp_path):
     table = "period,sample_id,event_id,loss\n1,1,a,5\n1,3,a,7\n1,2,a,6\n"
     assert value(priced(tmp_path, "", FIVE, period_losses=table), "select years from runs") == 15

@@ -41,6 +41,7 @@ def hook(monkeypatch):
         yield server
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_gate_stops_a_large_move_until_it_is_accepted_and_every_attempt_is_on_record(published):
     add_settings(published, "[quality]\nfail_on_warning = true")
     edit(published / "treaties.csv", "150m,100m", "150m,900m")
@@ -77,6 +78,7 @@ def test_the_name_of_any_check_can_be_accepted_and_no_other(demo):
             require_checks([name], [])
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_first_refusal_leaves_a_warehouse_with_no_run(published):
     (published / "warehouse.duckdb").unlink()
     add_settings(published, "[nonsense]")
@@ -88,6 +90,7 @@ def test_a_first_refusal_leaves_a_warehouse_with_no_run(published):
     assert rerun(published).run_id == 1
 
 
+@pytest.mark.usefixtures("no_report")
 def test_an_input_goes_stale_though_nothing_changes(published):
     (published / "rates.csv").write_text(f"date,value\n2023-12-01,4\n{date.today() - timedelta(days=80)},4\n")
     add_settings(published, 'max_age = 30\n[inputs.rates]\npath = "rates.csv"\nmax_age = 90')
@@ -147,6 +150,7 @@ def test_an_attempt_that_cannot_get_at_the_warehouse_is_written_with_the_next(pu
     assert ((published / "warehouse.duckdb").stat().st_ino == file) == is_large, "a large file is not copied"
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_notice_names_checks_and_nothing_from_a_file_and_goes_once(published, hook):
     add_settings(published, '[notify]\nurl = "${HOOK}"')
     rerun(published)

@@ -78,6 +78,7 @@ def test_two_runs_at_once_each_publish_a_whole_version(published):
 
 
 @on_posix
+@pytest.mark.usefixtures("no_report")
 def test_an_open_reader_never_blocks_a_run_and_keeps_its_version(published):
     with (
         client(published, read_only=True) as reader,
@@ -90,6 +91,7 @@ def test_an_open_reader_never_blocks_a_run_and_keeps_its_version(published):
         assert value(published, "select count(*) from runs") == 3
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_writer_is_named_and_loses_nothing_and_neither_does_the_run(published):
     edit(published / "catre.toml", "[simulation]", "[warehouse]\nlock_wait = 0.3\n[simulation]")
     with client(published, read_only=False, statement="create table notes as select 42 as answer") as writer:
@@ -124,6 +126,7 @@ def test_a_writer_in_the_same_process_is_noticed_too(published):
     assert rows(published, "select *, (select count(*) from runs) from notes") == [(42, 1)]
 
 
+@pytest.mark.usefixtures("no_report")
 def test_an_input_overwritten_mid_run_cannot_part_the_checksum_from_the_data(published):
     original = (published / "treaties.csv").read_bytes()
 

@@ -72,6 +72,7 @@ def test_an_owner_outside_the_group_is_refused_before_the_group_is_locked_out(sh
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="these access lists are Linux's")
+@pytest.mark.usefixtures("no_report")
 def test_a_run_keeps_an_access_list(published):
     anyone = 0xFFFFFFFF
     owner, bob, group, mask, others = (1, 6, anyone), (2, 6, BOB), (4, 0, anyone), (16, 6, anyone), (32, 0, anyone)
@@ -108,6 +109,7 @@ def blocked_tries(monkeypatch):
     return tries
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_swap_that_a_reader_blocks_is_tried_again(published, blocked_tries):
     blocked_tries += [lambda: None] * 3
     assert catre.run(published, direct=True, force=True).run_id == 2

@@ -20,6 +20,7 @@ def rerun(folder, **options):
     return catre.run(folder, direct=True, **options)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_same_inputs_publish_nothing_new_and_forced_give_the_same_numbers(published):
     assert not rerun(published).is_published
     assert rerun(published, force=True).run_id == 2
@@ -27,6 +28,7 @@ def test_the_same_inputs_publish_nothing_new_and_forced_give_the_same_numbers(pu
     assert value(published, "select count(*) from store.input_treaties") == 2
 
 
+@pytest.mark.usefixtures("no_report")
 def test_history_keeps_every_run_and_a_rollback_is_not_undone_by_the_next_run(published):
     edit(published / "treaties.csv", "100m,50m", "100m,70m")
     rerun(published)
@@ -107,6 +109,7 @@ def test_a_later_release_can_add_a_view_a_column_and_a_migration_and_keep_all_hi
     ]
 
 
+@pytest.mark.usefixtures("no_report")
 def test_an_analysts_tables_and_views_survive_a_run(published):
     with duckdb.connect(published / "warehouse.duckdb") as connection:
         connection.execute("create table notes as select 'A' as contract_id, 'renew' as note")
