@@ -1,15 +1,20 @@
 """`catre init`: a small workspace that runs as it stands, for a user to put their own data in."""
 
+from collections.abc import Iterable
 from importlib.resources import files
 from pathlib import Path
 
 from catre.errors import Refusal, some
 
 
+def refuse_to_overwrite(workspace: Path, names: Iterable[str]) -> None:
+    if existing := [name for name in names if (workspace / name).exists()]:
+        raise Refusal(f"{workspace} already has {some(existing)}. Nothing was written: name another folder.")
+
+
 def write_new_files(workspace: Path, contents: dict[str, str]) -> None:
     """Writes all of them or, if any is already there, none."""
-    if existing := [name for name in contents if (workspace / name).exists()]:
-        raise Refusal(f"{workspace} already has {some(existing)}. Nothing was written: name another folder.")
+    refuse_to_overwrite(workspace, contents)
     try:
         for name, text in contents.items():
             (workspace / name).parent.mkdir(parents=True, exist_ok=True)

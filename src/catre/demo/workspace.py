@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from catre.settings import SETTINGS_FILE, parse_settings
-from catre.starter import write_new_files
+from catre.starter import refuse_to_overwrite, write_new_files
 
 HEADLINE_QUERY = """
     select contract_id, cover, round(c.expected_loss / 1e6, 1) as expected_loss_m,
@@ -35,6 +35,7 @@ def _write(
     if existing.is_file() and existing.read_bytes().startswith(text[:40].encode()):
         tell(f"Using the demo that is already in {workspace}.")
         return
+    refuse_to_overwrite(workspace, [SETTINGS_FILE])
     tell(f"Generating the demo {what}.")
     # The settings go last, since they mark the demo as whole.
     write_new_files(workspace, {**generate(text), SETTINGS_FILE: text})
