@@ -12,6 +12,7 @@ import pytest
 import catre
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
+from catre.warehouse.swap import one_writer
 from tests.engine import lent
 from tests.workspaces import CATRE, client, command, edit, on_posix, rows, value, wait_for, wait_until_ended
 
@@ -70,10 +71,13 @@ def test_a_full_disk_leaves_the_last_version_whole(published, room):
 
 
 def test_two_runs_at_once_each_publish_a_whole_version(published):
-    runs = [start_run(published), start_run(published)]
-    said = [run.communicate() for run in runs]
+    with one_writer(published):  # They are let go together, however long each takes to start.
+        runs = [start_run(published), start_run(published)]
+        for run in runs:
+            assert any("Waiting for another run" in line for line in run.stderr)
+    for run in runs:
+        run.communicate()
     assert [run.returncode for run in runs] == [0, 0]
-    assert any("Waiting for another run" in errors for _, errors in said)
     assert rows(published, WHOLE) == [(1, 2, 2), (2, 2, 2), (3, 2, 2)]
 
 
