@@ -123,13 +123,13 @@ def test_bounds_that_cannot_meet_the_limit_are_refused_with_one_that_can_be_met(
 
 def test_fresh_years_are_those_of_the_next_seed(tmp_path):
     treaties = SMALL["treaties"].replace("m\n", "m,0.4\n").replace("premium,0.4", "premium,written")
-    result = in_memory(tmp_path, SMALL["settings"] + "[optimise]\nreturn_period = 10", treaties=treaties)
+    result = in_memory(tmp_path, SMALL["settings"] + "[optimise]\nreturn_period = 2", treaties=treaties)
     lines = result["optimal_lines"]["optimal_written"]
     settings = {"simulation": {"years": 20_000, "seed": 2}} | tomllib.loads(HURRICANE)
     other = catre.price(treaties=pl.read_csv(treaties.encode()).with_columns(written=lines), settings=settings)
     ((tvar, fresh),) = rows(result, "select optimal_tvar, fresh_tvar from optimise_summary")
-    assert fresh == pytest.approx(other["book_curves"].filter(basis="aggregate", return_period=10)["tvar"].item())
-    assert fresh != tvar
+    assert fresh == pytest.approx(other["book_curves"].filter(basis="aggregate", return_period=2)["tvar"].item())
+    assert fresh != pytest.approx(tvar)
 
 
 def test_fixed_assets_that_leave_much_unpaid_get_a_warning():
