@@ -52,7 +52,9 @@ def quality_page(
         warnings=[finding for finding in findings if finding.is_warning],
         guesses=[finding for finding in findings if finding.kind == "guess"],
         left_out=[finding for finding in findings if finding.kind == "left_out"],
-        notes=[finding for finding in calm if not finding.is_success],
+        # A check of rows has what it expected as its message, so only its rows can say what was wrong.
+        accepted=[finding for finding in calm if not finding.is_success and finding.faults],
+        notes=[finding for finding in calm if not finding.is_success and not finding.faults],
         passed=[finding for finding in calm if finding.kind == "check" and finding.is_success],
         inputs=run_inputs.to_dicts(),
         history=history,

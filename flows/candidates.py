@@ -29,6 +29,10 @@ from catre.warehouse.reading.typed.cells import InputCells
 from catre.warehouse.reading.typed.currencies import Exchange
 
 _ROW_BY_ROW = ("expect_column_value", "expect_column_pair_values", "expect_multicolumn")
+_NO_SETTINGS = (
+    "A quote takes neither columns nor constants. Give a missing term as a flag, such as --contract-id, --insurer or "
+    "--inception, or change the file's header."
+)
 
 
 def read_candidates(
@@ -42,7 +46,12 @@ def read_candidates(
     if "path" in written:
         constants = {name: as_written(value) for name, value in given.items()}
         options = options.model_copy(update={"constants": constants, "ignore": options.ignore or book.ignore})
-        table = read_input("treaties", fetch("treaties", options, Path.cwd()), options, exchange)
+        try:
+            table = read_input("treaties", fetch("treaties", options, Path.cwd()), options, exchange)
+        except Refusal as refusal:
+            if "columns = {" in str(refusal):
+                refusal.add_note(_NO_SETTINGS)
+            raise
     else:
         table = read_terms([_whole_layer(given, as_at)], options, exchange)
     findings = [finding for finding in table.findings if finding.expectation != IS_IN_THE_FILE]

@@ -77,8 +77,7 @@ def difference(connection: Connection, before: int, after: int) -> Difference:
     old, new = _causes(connection, before), _causes(connection, after)
     if old["catre version"] == new["catre version"]:
         old["catre code"], new["catre code"] = _code(connection, before), _code(connection, after)
-    else:
-        old, new = _less_new_defaults(connection, before, old, new), _less_new_defaults(connection, after, new, old)
+    old, new = _less_new_defaults(connection, before, old, new), _less_new_defaults(connection, after, new, old)
     if all(files := [_files(connection, before), _files(connection, after)]):
         several = {name for side in files for name, own in side.items() if len(own) > 1}
         old, new = (
@@ -163,10 +162,10 @@ def _files(connection: Connection, run: int) -> dict[str, dict[str, str]]:
 
 
 def _less_new_defaults(connection: Connection, run: int, own: dict[str, str], other: dict[str, str]) -> dict[str, str]:
-    """`own`, less the settings that the other run's release did not have and that the user left at their defaults."""
+    """`own`, less the defaults that came with a new release or with a new section, which the user never wrote."""
     ((text,),) = connection.execute("select written_settings from runs where run_id = ?", [run]).fetchall()
     written = {f"setting {name}" for name, _ in flattened(json.loads(text))}
-    tables = {name.rpartition(".")[0] for name in other if "." in name}
+    tables = {name.rpartition(".")[0] for name in (*other, *written) if "." in name}
     unwritten = tuple(f"setting {name}." for name in Settings.model_fields if name not in json.loads(text))
 
     def is_new_default(name: str) -> bool:

@@ -31,6 +31,7 @@ from catre.transforms.price.modelled import modelled
 from catre.transforms.price.whole_term import whole_term_findings
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.contracts import Cedants
+from catre.transforms.simulate.guards import candidate_in_other_units
 from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Payouts, Simulation
@@ -138,6 +139,7 @@ class Quoter:
         ).with_columns(return_period=payments.return_period, as_at=day)
         joining_loss = float((targets.layers["expected_loss"] * targets.layers["written"]).sum())
         findings = book.doubts(self.settings.capital, self.expected, joining_loss)
+        findings += candidate_in_other_units(own.simulation, candidate, answers[questions[1]])
         if absent := sorted(replaced - book.members):
             message = f"{some(absent)} is no longer in force on {day}, or not yet, so replacing it takes nothing out."
             findings.append(warning("quote", "replaced_is_in_force", message))

@@ -11,9 +11,12 @@ from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.laid_out import layer_positions
 from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.summary import Summary
-from catre.units import money
+from catre.units import MILLION, money
 
 OTHER_UNITS = 1000
+_FAR_ABOVE = 200
+"""A loss table in thousands puts a working layer at about a thousand times the mean yearly loss."""
+_LOSSES_IN_OTHER_UNITS = "The losses may be in other units than the layers, such as thousands."
 
 
 def over_ceded(contracts: Sequence[Contract], programmes: Sequence[Programme], summary: Summary) -> Iterator[Finding]:
@@ -50,6 +53,32 @@ def in_other_units(
             "them as money."
         )
         yield warning("treaties", "layers_are_in_the_units_of_losses", message)
+
+
+def out_of_reach(contracts: Sequence[Contract], summary: Summary, gross: dict[str, float]) -> Iterator[Finding]:
+    """Contracts that never pay, and start far above their insurer's mean yearly loss. `gross` is its total loss."""
+    found = []
+    for contract, years_paid in zip(contracts, summary.contracts.years_paid, strict=False):
+        if not years_paid and contract.cover != RPP:
+            start = min(terms.attachment + terms.year_deductible for terms in contract.terms)
+            if 0 < _FAR_ABOVE * (mean := gross.get(contract.insurer, 0) / summary.years) < start:
+                found.append(f"{contract.contract_id} ({money(start)} against {money(mean)})")
+    if found:
+        message = (
+            f"A contract pays in no simulated year, and starts at over {_FAR_ABOVE} times its insurer's mean yearly "
+            f"loss: {some(found)}. {_LOSSES_IN_OTHER_UNITS}"
+        )
+        yield warning("treaties", "layers_are_within_reach", message)
+
+
+def candidate_in_other_units(simulation: Simulation, candidate: Contract, summary: Summary) -> Iterator[Finding]:
+    """Both checks of units for a quote, which does not know the insurer's total loss."""
+    if not summary.contracts.years_paid[0]:
+        message = f"{candidate.contract_id} pays in none of the {count(summary.years, 'simulated year')}."
+        yield warning("treaties", "layers_are_within_reach", f"{message} {_LOSSES_IN_OTHER_UNITS}")
+    # The median loss takes a block of years to find, so it is sought only for a layer that may have lost its suffix.
+    elif min(terms.top for terms in candidate.terms) < MILLION:
+        yield from in_other_units(simulation, [candidate], summary, {})
 
 
 def _median_loss(simulation: Simulation, contract: Contract) -> float:

@@ -17,7 +17,7 @@ from catre.transforms.simulate.batches import Runner
 from catre.transforms.simulate.by_cedant import paid_by_cedant
 from catre.transforms.simulate.ceded import Programme
 from catre.transforms.simulate.contracts import Cedants, positions_of
-from catre.transforms.simulate.guards import in_other_units, over_ceded
+from catre.transforms.simulate.guards import in_other_units, out_of_reach, over_ceded
 from catre.transforms.simulate.laid_out import Detail, in_several_cells
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.perspectives import tallying
@@ -109,6 +109,7 @@ def simulate(simulation: Simulation, adjusted: Adjusted, loadings: Loadings, set
     if contracts:
         gross = {each.insurer: summary.contracts.total[at] for at, each in enumerate(insurers, len(contracts))}
         findings += [*over_ceded(paid, programmes, summary), *in_other_units(simulation, contracts, summary, gross)]
+        findings += out_of_reach(contracts, summary, gross)
     return Simulated(
         simulation,
         cedants,
