@@ -33,7 +33,10 @@ def run_console(text, folder):
             continue
         done = command(folder, *arguments)
         assert done.returncode == line.endswith("# exits with 1"), done.stderr
-        assert done.stdout == shown or not shown
+        if shown.endswith("...\n"):
+            assert done.stdout.startswith(shown.removesuffix("...\n"))
+        else:
+            assert done.stdout == shown or not shown
     return folder
 
 
@@ -69,8 +72,12 @@ def test_every_example_runs_and_every_link_leads_somewhere(page, demo, tmp_path,
                 each.expectation for each in start_check(folder, Progress()).findings
             ]
     assert [notice["text"].split("UTC: ")[1] for _, notice in slack.got] == re.findall(r"\n    (refused\..*)", text)
-    for target in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], target
 
 
 def test_the_reference_tables_are_those_that_the_code_declares():
