@@ -54,7 +54,7 @@ def known_with(known: Known, models: Sequence[VendorModel]) -> Known:
     cells = [cell for model in models for table in model.tables.values() for cell in table.cells]
     return replace(
         known,
-        owners={*known.owners, *(cedant for model in models for cedant in model.tables)},
+        cedants={*known.cedants, *(cedant for model in models for cedant in model.tables)},
         perils={*known.perils, *(peril for peril, _ in cells)},
         regions={*known.regions, *(region for _, region in cells)},
     )

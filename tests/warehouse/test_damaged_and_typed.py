@@ -22,6 +22,7 @@ from catre.warehouse.reading.grids import formats
 from catre.warehouse.reading.many import read_input
 from catre.warehouse.reading.raw import stillness
 from catre.warehouse.reading.raw.source import fetch
+from catre.warehouse.reading.typed.compact import widened
 from tests.files import HEADER, refused, table, warned
 
 WHO = {"contract_id": "A", "insurer": "industry", "inception": "2026-01-01"}
@@ -226,7 +227,7 @@ def test_a_data_frame_is_read_as_it_stands(rows):
     frame = pl.DataFrame({"Year": range(rows), "Event": range(rows), "Loss": [1.234] * rows})
     sources = frame_source("period_losses", frame)
     read = read_input("period_losses", sources, Input(path="x", decimal=","))
-    assert read.frame["period", "event_id", "loss"].rows() == [(at, str(at), 1.234) for at in range(rows)]
+    assert widened(read.frame)["period", "event_id", "loss"].rows() == [(at, str(at), 1.234) for at in range(rows)]
     assert sources.sha256 != frame_source("period_losses", frame.with_columns(Loss=1.235)).sha256
 
 

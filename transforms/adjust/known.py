@@ -17,7 +17,7 @@ from catre.transforms.data import Frames
 class Known:
     regions: set[str]
     perils: set[str]
-    owners: set[str]
+    cedants: set[str]
     """The cedants that have rows in a loss table."""
     years_filed: dict[str, list[int]] | None
     """None where there is no premiums input."""

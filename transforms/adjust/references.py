@@ -41,7 +41,7 @@ def cross_reference(inputs: Frames, settings: Settings, labels: Labels) -> tuple
         by_peril = any(each["perils"].count() or each["excluded_perils"].count() for each in schedules)
         by_region = any(each["regions"].count() for each in schedules) or known.years_filed is not None
         names = {
-            "insurer": {INDUSTRY, *ceding, *known.owners, *(known.years_filed or [])},
+            "insurer": {INDUSTRY, *ceding, *known.cedants, *(known.years_filed or [])},
             "peril": known.perils if by_peril else None,
             "region": known.regions if by_region else None,
         }

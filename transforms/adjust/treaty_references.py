@@ -49,30 +49,30 @@ def _unknown_provider(name: str | None, settings: Settings) -> str | None:
 
 
 def _share_columns(treaties: pl.DataFrame, known: Known, is_quote: bool) -> list[pl.Series]:
-    owners, filed = known.owners, known.years_filed
-    has_industry_losses = not owners or INDUSTRY in owners
+    cedants, filed = known.cedants, known.years_filed
+    has_industry_losses = not cedants or INDUSTRY in cedants
     no_shares: list[str | None] = []
     old_shares: list[str | None] = []
     for insurer, inception in treaties["insurer", "inception"].rows():
         problem = old = None
-        if insurer in (None, INDUSTRY, THE_BOOK) or insurer in owners:
+        if insurer in (None, INDUSTRY, THE_BOOK) or insurer in cedants:
             pass
         elif not has_industry_losses:
             problem = (
-                f"The loss table has no losses of its own, and none of the industry.{hint(insurer, sorted(owners))}"
+                f"The loss table has no losses of its own, and none of the industry.{hint(insurer, sorted(cedants))}"
             )
         elif filed is None:
             problem = (
-                f"There is no premiums input. Add one, or write industry.{hint(insurer, sorted(owners | {INDUSTRY}))}"
+                f"There is no premiums input. Add one, or write industry.{hint(insurer, sorted(cedants | {INDUSTRY}))}"
             )
         elif insurer not in filed:
-            problem = f"It is not in premiums.{hint(insurer, sorted({*filed, *owners}))}"
+            problem = f"It is not in premiums.{hint(insurer, sorted({*filed, *cedants}))}"
         elif not filed[insurer]:
             problem = "It is in premiums only for years that lack most of the market. Add their rows for industry."
         elif inception and (year := filing_year(filed[insurer], inception.year)) != inception.year:
             problem = None if year else f"Its first year in premiums is {filed[insurer][0]}, after this inception."
             old = str(year) if year else None
-        if problem and is_quote and owners:
+        if problem and is_quote and cedants:
             problem += " To quote on the insurer's own loss table, give it with --losses."
         no_shares.append(problem)
         old_shares.append(old)
