@@ -46,7 +46,7 @@ def helping_to_compile(progress: Progress) -> Iterator[None]:
         if _has_begun.is_set():
             return
         _has_begun.set()
-        progress.note("- compiling the simulator. That is done once after an install, and takes about ten seconds.")
+        progress.note("- compiling the simulator. Each part is compiled once after an install, in up to 20 seconds.")
         if cores() > 1 and compiling.cache_folders:
             with suppress(OSError):
                 stack.enter_context(start_child(__name__, "", os.environ, DEVNULL))
