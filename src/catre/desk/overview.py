@@ -58,7 +58,7 @@ def overview(workspace: Path, run: PublishedRun) -> dict[str, Any]:
         "audience": settings.report.audience,
         "target_return": settings.capital.target_return,
         "contracts": sorted(contracts, key=lambda contract: not contract["is_in_book"]),
-        "cedants": sorted({*layers["insurer"], *run.known.owners, *(run.known.years_filed or ())}),
+        "cedants": sorted({*layers["insurer"], *run.known.cedants, *(run.known.years_filed or ())}),
         "models": [model.name for model in run.adjusted.models],
         "charts": {"pair": _curves([ACCENT, WARM]), "compared": _curves([GREY, *PALETTE])},
     }
