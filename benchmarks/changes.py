@@ -103,14 +103,15 @@ def one_change(scratch: Path, size: Size, beside: Path | None = None) -> None:
 
 
 def many_periods(scratch: Path, size: Size) -> None:
-    small, book, folder = _small_run(scratch, size), generate_book(size.cedants, seed=SEED), scratch / "periods"
+    _from_nothing(two_cedants := _events(scratch / "small", generate_book(2), size.years))
+    book, folder = generate_book(size.cedants, seed=SEED), scratch / "periods"
     tables = _section(folder, "period_losses", "tables", period_losses(book, size.years), f"periods = {size.years}")
     seconds, megabytes = seconds_and_megabytes(_workspace(folder, book, tables), *_RUN)
     rows = pl.scan_parquet(folder / "tables").select(pl.len()).collect().item()
     show(f"period tables, {size.cedants} files, {size.years:,} periods", f"{rows:,} rows, {seconds:.0f} s")
     show_target("its peak memory", f"{megabytes / 1e3:.2f} GB", size, "2.5 GB", megabytes <= 2500)
     catre(folder, *first_layer_quote(book))
-    (quote,) = in_turn(lambda: catre(folder, *first_layer_quote(book)))
+    quote, small = in_turn(lambda: catre(folder, *first_layer_quote(book)), lambda: _from_nothing(two_cedants))
     show_target("a cold quote", f"{quote:.1f} s, {quote / small:.0%} of a small run", size, "50%", quote <= small / 2)
 
 

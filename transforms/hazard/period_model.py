@@ -36,7 +36,7 @@ class PeriodModel:
     @classmethod
     def of(cls, model: VendorModel, rules: PerilRules, seed: int) -> "PeriodModel":
         assert model.years
-        events, order = model.events, np.arange(model.events.height, dtype=np.int32)
+        events, event = model.events, np.arange(model.events.height, dtype=np.int32)
         year, time = events["year"].to_numpy().astype(np.int32), np.array(events["time"].to_numpy(), dtype=float)
         named = keys_of(events["event_id"]) ^ key_of(model.name)
         if rules.seasons and not model.is_dated:
@@ -44,20 +44,21 @@ class PeriodModel:
             parts = fractions(paired(named ^ key_of(seed), (year // model.samples).astype(np.uint64)))
             has_season = np.array([each is not None for each in seasons])[season]
             time = np.where(has_season, _times(quarter_ends(seasons), season, parts), 0.0)
-            order = np.lexsort((time, year)).astype(np.int32)
-        key, first = (
-            paired(paired(named, year.astype(np.uint64)), time.view(np.uint64))[order],
-            first_rows(year, model.years),
-        )
-        return cls(model.years, model.samples, model.is_dated, events["event_id"], first, order, time[order], key)
+            event = np.lexsort((time, year)).astype(np.int32)
+            named, time = named[event], time[event]
+        key, first = paired(paired(named, year.astype(np.uint64)), time.view(np.uint64)), first_rows(year, model.years)
+        return cls(model.years, model.samples, model.is_dated, events["event_id"], first, event, time, key)
 
     @property
     def events_a_year(self) -> float:
         return len(self.event) / self.years
 
     def occurrences(self, seed: int, years: range, passed: Longs) -> Occurrences:
-        year, own = rows_struck(self.first, (passed % self.years).astype(np.int32), False)
-        return Occurrences(year, self.time[own], self.key[own], self.event[own], *np.zeros((2, len(own))))
+        periods = (passed % self.years).astype(np.int32)
+        year, listed = rows_struck(self.first, periods, False)
+        # Periods mostly come in a row, and their occurrences then need no copy.
+        own = slice(self.first[periods[0]], self.first[periods[-1] + 1]) if (np.diff(periods) == 1).all() else listed
+        return Occurrences(year, self.time[own], self.key[own], self.event[own], *np.zeros((2, len(year))))
 
     def event_ids(self, event: Ints) -> pl.Series:
         return self.ids.gather(event).cast(pl.String)

@@ -51,7 +51,9 @@ class Timeline:
     def marks(self) -> Marks:
         marks = self.year.astype(np.uint64) << _KEY_BITS
         for name, own in self.of_models.items():
-            marks[self.places[name]] |= own.key >> (np.uint64(64) - _KEY_BITS)
+            marks[self.places[name] if len(self.of_models) > 1 else slice(None)] |= own.key >> (
+                np.uint64(64) - _KEY_BITS
+            )
         return Marks(marks, first_rows(self.year, self.years))
 
 
