@@ -124,7 +124,7 @@ def parsed(monkeypatch):
 def test_a_file_is_parsed_again_only_if_it_or_what_it_is_read_with_has_changed(tmp_path, parsed):
     def parses(settings, **files):
         parsed.clear()
-        return taken_in(tmp_path, settings, **files)[1], list(parsed)
+        return taken_in(tmp_path, settings, **files)[1], sorted(parsed)  # Two threads read them.
 
     repeating, pounds = ELT + "1,0.1,A,wind,5,0,9\n" * 2, ELT + "1,0.1,B,wind,£5,0,£9\n"
     findings, names = parses(EVENTS, t0=repeating)
