@@ -8,6 +8,8 @@ NEVER_CALCULATED = "#FORMULA WITH NO SAVED VALUE"
 POINT_ZERO = r"^[0-9]+\.0$"
 ROUNDED_ID = r"^[0-9](?:[.,][0-9]+)?(?:E\+[0-9][0-9]|e\+(?:1[1-9]|[2-9][0-9]))$"
 """R writes 100000 as 1e+05, which loses nothing."""
+SPECIAL_TEXT = "|".join(f"(?:{pattern})" for pattern in (MISSING, SPREADSHEET_ERROR, ROUNDED_ID, POINT_ZERO))
+"""Any cell of a text column that is not simply taken as it stands."""
 
 ERROR_ADVICE = "This is a spreadsheet error. Correct the formula, and save the file again."
 FORMULA_ADVICE = "This formula was never calculated. Open the workbook in a spreadsheet, recalculate it, and save it."

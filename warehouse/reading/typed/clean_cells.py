@@ -9,10 +9,10 @@ from catre.settings.names import SMALL_IDS
 from catre.warehouse.reading.fields import Field
 from catre.warehouse.reading.grids.grid import as_text, tidied
 from catre.warehouse.reading.layouts.rows import TOTAL
-from catre.warehouse.reading.notation.special_cells import MISSING, POINT_ZERO, ROUNDED_ID, SPREADSHEET_ERROR
+from catre.warehouse.reading.notation.special_cells import SPECIAL_TEXT
 from catre.warehouse.reading.typed.compact import as_enum, categories
 
-_ODD_TEXT = "|".join(f"(?:{pattern})" for pattern in (MISSING, POINT_ZERO, ROUNDED_ID, SPREADSHEET_ERROR, TOTAL))
+_ODD_TEXT = f"{SPECIAL_TEXT}|(?:{TOTAL})"
 _LARGEST = 1e15
 
 

@@ -19,6 +19,7 @@ from catre.warehouse.reading.notation.special_cells import (
     POINT_ZERO,
     ROUNDED_ADVICE,
     ROUNDED_ID,
+    SPECIAL_TEXT,
     SPREADSHEET_ERROR,
 )
 from catre.warehouse.reading.typed.cells import Cells
@@ -26,7 +27,6 @@ from catre.warehouse.reading.typed.conventions import Conventions, bare_power, d
 from catre.warehouse.reading.typed.currencies import converted
 
 _UNLIMITED = r"(?i)^(?:unlimited|unltd|inf|infinite|infinity|∞)$"
-_SPECIAL_TEXT = "|".join(f"(?:{pattern})" for pattern in (MISSING, SPREADSHEET_ERROR, ROUNDED_ID, POINT_ZERO))
 _SPECIAL_NUMBER = f"(?:{MISSING_NUMBER})|^#"
 _WANTED = {
     "money": "an amount, such as 1500000, 1,500,000 or 1.5m",
@@ -92,7 +92,7 @@ def _one_null(name: str, dtype: pl.DataType) -> pl.Series:
 def _columns_with_special_cells(cells: Cells, fields: list[Field]) -> set[str]:
     """The columns with a gap's mark, a spreadsheet's error or a spoilt id. Most have none, and skip those checks."""
     found = cells.text.select(
-        pl.col(field.name for field in fields if field.is_text).str.contains(_SPECIAL_TEXT).any(),
+        pl.col(field.name for field in fields if field.is_text).str.contains(SPECIAL_TEXT).any(),
         pl.col(field.name for field in fields if not field.is_text).str.contains(_SPECIAL_NUMBER).any(),
     )
     return {column.name for column in found if column.any()}
