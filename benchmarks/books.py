@@ -51,7 +51,7 @@ def _write_settings(folder: Path, book: GeneratedBook, losses: str) -> None:
     (folder / "catre.toml").write_text(f'[inputs.treaties]\npath = "treaties.csv"\n{losses}')
 
 
-def _warm_up(folder: Path, book: GeneratedBook) -> None:
+def warm_up(folder: Path, book: GeneratedBook) -> None:
     """numba compiles once after an install, which is no part of a run's time."""
     catre(folder, "run", "--direct")
     catre(folder, *first_layer_quote(book))
@@ -87,7 +87,7 @@ def event_book(scratch: Path, size: Size) -> None:
     if not find_spec("prospicio"):
         sys.exit("This needs the extra catre[peers].")
     small, book = generate_book(2), generate_book(size.cedants, seed=SEED)
-    _warm_up(event_workspace(scratch / "warm-up", small, 10_000), small)
+    warm_up(event_workspace(scratch / "warm-up", small, 10_000), small)
     folder = event_workspace(scratch / "events", book, size.years)
     ours = _run_and_quote(folder, book, f"event tables, {size.years:,} years", size, most_gigabytes=3)
     cedants = book_peers.typical_cedants(book)
@@ -119,7 +119,7 @@ def _beside_the_query(scratch: Path, size: Size, periods: int, most_gigabytes: i
 def period_book(scratch: Path, size: Size) -> float:
     """Gives catre's seconds."""
     small = generate_book(2)
-    _warm_up(period_workspace(scratch / "warm-up", small, 1000), small)
+    warm_up(period_workspace(scratch / "warm-up", small, 1000), small)
     ours, query = _beside_the_query(scratch, size, size.years // 10, most_gigabytes=2)
     show_target("catre's time over the query's", f"{ours / query:.1f} times", size, "60 or less", ours <= 60 * query)
     return ours

@@ -14,7 +14,7 @@ from pathlib import Path
 import httpx
 import polars as pl
 
-from benchmarks.books import SEED, Size, event_workspace, first_layer_quote, show_target
+from benchmarks.books import SEED, Size, event_workspace, first_layer_quote, show_target, warm_up
 from benchmarks.measure import catre, in_turn, show
 from catre import open as open_book
 from catre.demo.book import generate_book
@@ -26,8 +26,7 @@ Asker = Callable[[pl.DataFrame], Callable[[], object]]
 
 def renewal(scratch: Path, size: Size) -> None:
     small, book = generate_book(2), generate_book(size.cedants, seed=SEED)
-    catre(warm := event_workspace(scratch / "warm-up", small, 10_000), "run", "--direct")
-    catre(warm, *first_layer_quote(small))
+    warm_up(event_workspace(scratch / "warm-up", small, 10_000), small)
     folder = event_workspace(scratch / "events", book, size.years)
     (run,) = in_turn(partial(catre, folder, "run", "--direct"), repeats=1)
     show(f"event tables, {size.cedants} cedants: catre run --direct", f"{run:.1f} s")
