@@ -16,7 +16,7 @@ from catre.flows.stored_run import stored_pieces
 from catre.settings.inputs import MODEL_INPUTS
 from catre.transforms.data import Outcome
 from catre.transforms.tables.packing import digest, findings_from, packed, unpacked
-from catre.warehouse.cache import Shelf
+from catre.warehouse.cache import Cache, Shelf
 from catre.warehouse.connection import Connection, frame_of
 from catre.warehouse.later_reading import StoredPieces
 from catre.warehouse.loads import Load, LoadMark
@@ -95,6 +95,9 @@ def read_load(loaded: Loaded, workspace: Path, connection: Connection, facts: di
         cells = {file: Cells(name, file, pl.DataFrame(), headers) for file, headers in files.items()}
         frame = stored_input(connection, name).with_columns(pl.col("file").cast(pl.Enum(list(files))))
         tables[name] = Table(frame, InputCells(source, cells), [], may_repeat)
-    pieces = stored_pieces(stored_files(connection), StoredPieces(workspace, connection), facts["outlines"])
+    # Not the run's cache, which would then prune the rows of every cedant that did not need paying again.
+    pieces = stored_pieces(
+        stored_files(connection), StoredPieces(workspace, connection), Cache(None), facts["outlines"]
+    )
     views = {name: frame_of(connection, f"from {name}") for name in ("run_inputs", "run_files")}
     return Read(tables, {}, Shelf(loaded.cache), Outcome(views, findings_from(facts["findings"])), pieces)

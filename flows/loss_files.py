@@ -16,7 +16,7 @@ from catre.settings.inputs import Input
 from catre.transforms.adjust.labels import with_name_keys
 from catre.transforms.data import Frames
 from catre.transforms.tables.packing import digest, findings_from, packed, unpacked
-from catre.transforms.tables.pieces import Outline, Piece, by_cedant, outline_of, places_of, with_text_ids
+from catre.transforms.tables.pieces import Outline, Piece, by_cedant, outline_of, places_of, rows_entry, with_text_ids
 from catre.transforms.tables.uncertainty import with_exposure_checked
 from catre.transforms.tables.vendor_model import Kind
 from catre.warehouse.cache import Shelf
@@ -33,7 +33,7 @@ from catre.warehouse.reading.typed.currencies import Exchange
 NOT_FOR_READING = {"url", "headers", "timeout", "max_age"}
 """An input's settings that have no part in its rows."""
 _NOT_FOR_A_FILE = {*NOT_FOR_READING, "path", "model", "as_of", "prices_as_of", "periods", "samples", "correlated_share"}
-_FILES, _ROWS = "file", "rows"
+_FILES = "file"
 _SHOWN_AS_TYPED = ("event_id", "month")
 """Warnings across files show these columns as typed, which spares parsing each file again for its text."""
 
@@ -122,7 +122,7 @@ class _Reading:
             raise NoRowPasses(findings)
         pieces = []
         for at, outline in enumerate(facts["outlines"]):
-            self._shelf.keep(_ROWS, f"{content_id} {at}")
+            self._shelf.keep(*rows_entry(content_id, at))
             rows = partial(self._rows, content_id, at)
             pieces.append(Piece(self._kind, self._section, name, content_id, Outline(**outline), rows))
         unread = self._unread if facts["has_unread"] else None
@@ -177,13 +177,13 @@ class _Reading:
         }
 
     def _keep_rows(self, content_id: str, at: int, rows: pl.DataFrame) -> bytes:
-        self._shelf.put(_ROWS, f"{content_id} {at}", data := packed({"rows": filled_columns(rows)}))
+        self._shelf.put(*rows_entry(content_id, at), data := packed({"rows": filled_columns(rows)}))
         return data
 
     def _rows(self, content_id: str, at: int, *columns: str) -> pl.DataFrame:
-        if (data := self._shelf.get(_ROWS, f"{content_id} {at}")) is None:
+        if (data := self._shelf.get(*rows_entry(content_id, at))) is None:
             with self._turn:
-                data = self._shelf.get(_ROWS, f"{content_id} {at}") or self._rows_again(content_id, at)
+                data = self._shelf.get(*rows_entry(content_id, at)) or self._rows_again(content_id, at)
         return with_every_column(
             self._kind, unpacked(data, columns and ("row", *columns))[0]["rows"], self._source.name
         )

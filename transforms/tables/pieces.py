@@ -56,6 +56,11 @@ def held(rows: pl.DataFrame) -> Rows:
     return lambda *columns: rows
 
 
+def rows_entry(content_id: str, number: int) -> tuple[str, str]:
+    """The kind and the key under which a run caches the rows of one of a file's pieces."""
+    return "rows", f"{content_id} {number}"
+
+
 @dataclass(frozen=True)
 class Piece:
     kind: Kind
