@@ -35,10 +35,12 @@ class BookLosses:
     assets: float
 
     @classmethod
-    def of(cls, losses: Floats, standard: Capital) -> "BookLosses":
+    def of(cls, losses: Floats, standard: Capital, is_sorted: bool = False) -> "BookLosses":
         losses = np.ascontiguousarray(losses)
         # Polars sorts on every core, and unlike NumPy is not slowed by the many years that pay nothing.
-        levels, reaching, level_of_year = _levels(losses, pl.Series(losses).arg_sort().to_numpy())
+        order = np.arange(len(losses), dtype=np.uint32) if is_sorted else pl.Series(losses).arg_sort().to_numpy()
+        order.flags.writeable = False  # As Polars gives it, so that one compiled kernel serves both.
+        levels, reaching, level_of_year = _levels(losses, order)
         return cls(levels, reaching, level_of_year, least_assets(levels, reaching, standard))
 
     @property

@@ -1,9 +1,11 @@
 """What a new contract does to the book, and its prices: each layer's target, and the whole's technical premium."""
 
 from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -22,12 +24,12 @@ from catre.transforms.capital.standing import (
     solvency_by_half,
     tail_figures,
 )
-from catre.transforms.capital.target import tail_payments, target_prices, whole_target
+from catre.transforms.capital.target import TailPayments, tail_payments, target_prices, whole_target
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio, with_figures
 from catre.transforms.hazard.timeline import Memo
 from catre.transforms.price.losses import with_prices
-from catre.transforms.price.modelled import modelled
+from catre.transforms.price.modelled import exact_on, modelled
 from catre.transforms.price.whole_term import whole_term_findings
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.contracts import Cedants
@@ -36,7 +38,7 @@ from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.step import KEPT_BYTES
-from catre.transforms.simulate.summary import summarising
+from catre.transforms.simulate.summary import Summary, summarising
 
 _BOOKS_HELD = 6
 
@@ -46,6 +48,16 @@ class Quote:
     layers: pl.DataFrame
     contract: pl.DataFrame
     findings: list[Finding]
+
+
+class _Joined(NamedTuple):
+    """What a candidate pays, and then the yearly figures of the book that it has joined."""
+
+    summary: Summary
+    payments: TailPayments
+    loss: Floats
+    by_beta: Floats
+    largest: Floats
 
 
 @dataclass(frozen=True)
@@ -122,24 +134,26 @@ class Quoter:
         changed, others, inured_to = self._beside(layers, book.members, replaced)
         (candidate, *_) = own.cedants.contracts(changed)
         paid = own.payouts([candidate], is_layered=True)
-        questions = book_years(own.simulation, [0], own.betas), summarising(own.simulation.years)
-        answers = paid.answers("payouts", *questions)
-        added, found = answers[questions[0]], modelled(own.simulation, [candidate], layers, answers[questions[1]])
-        loss, by_beta = others.years.loss + added.loss, others.years.by_beta + added.by_beta
-        payments = paid.answer("tails", tail_payments([candidate], [0], loss, period, self._sections))
-        targets = target_prices(with_prices(found.by_layer), payments, self.settings)
-        technical = _technical(loss, by_beta, before, without, costing)
-        curves = tail_figures(loss, added.events.raise_largest(others.largest, others.years.events), period)
+        # The exact figures need none of the simulated years, so the two are worked out side by side.
+        with ThreadPoolExecutor(own.simulation.runner.threads) as pool:
+            paying = pool.submit(self._joined, paid, own.betas, others)
+            exact = pool.submit(exact_on, own.simulation, [candidate])
+            summary, payments, loss, by_beta, largest = paying.result()
+            costed = pool.submit(_technical, loss, by_beta, before, without, costing)
+            curves = pool.submit(tail_figures, loss, largest, period)
+            found = modelled(own.simulation, [candidate], layers, summary, exact=exact.result())
+            targets, technical = target_prices(with_prices(found.by_layer), payments, self.settings), costed.result()
+        extra_in_the_tail = curves.result() - before.tail_figures
         whole = with_figures(
             with_prices(found.by_contract),
             **technical,
             **_for_the_broker(targets.layers, technical["own_premium"], technical["technical_premium"]),
             **whole_target(targets, self._sections),
-            **dict(zip(("extra_tvar", "extra_aep", "extra_oep"), (curves - before.tail_figures)[:, None], strict=True)),
+            **dict(zip(("extra_tvar", "extra_aep", "extra_oep"), extra_in_the_tail[:, None], strict=True)),
         ).with_columns(return_period=payments.return_period, as_at=day)
         joining_loss = float((targets.layers["expected_loss"] * targets.layers["written"]).sum())
         findings = book.doubts(self.settings.capital, self.expected, joining_loss)
-        findings += candidate_in_other_units(own.simulation, candidate, answers[questions[1]])
+        findings += candidate_in_other_units(own.simulation, candidate, summary)
         if absent := sorted(replaced - book.members):
             message = f"{some(absent)} is no longer in force on {day}, or not yet, so replacing it takes nothing out."
             findings.append(warning("quote", "replaced_is_in_force", message))
@@ -147,6 +161,15 @@ class Quoter:
         if self.settings.report.audience == "seller":
             findings += _unpaid_claims(candidate, technical)
         return Quote(targets.layers.with_columns(capital_used="capital", as_at=day), whole, findings)
+
+    def _joined(self, paid: Payouts, betas: Floats, others: Standing) -> _Joined:
+        questions = book_years(paid.simulation, [0], betas), summarising(paid.simulation.years)
+        answers = paid.answers("payouts", *questions)
+        added = answers[questions[0]]
+        loss, by_beta = others.years.loss + added.loss, others.years.by_beta + added.by_beta
+        payments = paid.answer("tails", tail_payments(paid.contracts, [0], loss, others.return_period, self._sections))
+        largest = added.events.raise_largest(others.largest, others.years.events)
+        return _Joined(answers[questions[1]], payments, loss, by_beta, largest)
 
     def bought(
         self, insurer: str, layers: pl.DataFrame | None, day: date, replacing: Sequence[str]

@@ -19,7 +19,7 @@ _SPARE_YEARS = 400
 def solvency(loss: Floats, by_beta: Floats, standard: Capital) -> Floats:
     """A book's expected loss, assets, default value, and paid claims weighted by beta, from its yearly losses."""
     # Which year is which does not matter here, and sorting the amounts is much quicker than ranking the years.
-    book = BookLosses.of(np.sort(loss), standard)
+    book = BookLosses.of(np.sort(loss), standard, is_sorted=True)
     beta_claims = (by_beta * paid_share(loss, book.assets)).mean()
     return np.array([book.expected_loss, book.assets, book.default_value, beta_claims])
 

@@ -24,7 +24,8 @@ class CedantRows(NamedTuple):
     """For each cell, what its loadings multiply its losses by."""
 
     def column(self, name: str) -> Floats:
-        return np.array(self.frame[name].cast(pl.Float64).fill_null(np.nan).to_numpy())
+        """With NaN for an empty cell."""
+        return self.frame[name].cast(pl.Float64).to_numpy(writable=True)
 
 
 class Losses(NamedTuple):

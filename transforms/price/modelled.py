@@ -35,15 +35,18 @@ class Modelled:
     """The rows of `model_prices`, for each of the blend's models."""
 
 
-Figures = Callable[[Simulation, Sequence[Contract], pl.DataFrame, Summary], Modelled]
+Figures = Callable[[Simulation, Sequence[Contract], pl.DataFrame, Summary, Exact], Modelled]
+
+
+def exact_on(simulation: Simulation, contracts: Sequence[Contract]) -> Exact:
+    return exact_figures(contracts, simulation.hazard, simulation.runner.threads, simulation.memory)
 
 
 def on_its_years(
-    simulation: Simulation, contracts: Sequence[Contract], layers: pl.DataFrame, summary: Summary
+    simulation: Simulation, contracts: Sequence[Contract], layers: pl.DataFrame, summary: Summary, exact: Exact
 ) -> Modelled:
     """The contracts' figures on one hazard: exact where they can be, and otherwise from the years in `summary`."""
     hazard = simulation.hazard
-    exact = exact_figures(contracts, hazard, simulation.runner.threads, simulation.memory)
     by_layer = layer_losses(layers, contracts, exact, summary, hazard)
     by_contract = contract_losses(by_layer, contracts, summary, hazard)
     by_cell = _by_cell(contracts, exact, by_contract["expected_loss"].to_numpy(), summary)
@@ -56,8 +59,11 @@ def modelled(
     layers: pl.DataFrame,
     summary: Summary,
     figures: Figures = on_its_years,
+    exact: Exact | None = None,
 ) -> Modelled:
-    whole, hazard = figures(simulation, contracts, layers, summary), simulation.vendors
+    """`exact` is what `exact_on` gives, for a caller that has worked it out beside the simulation."""
+    whole = figures(simulation, contracts, layers, summary, exact or exact_on(simulation, contracts))
+    hazard = simulation.vendors
     if not hazard or not hazard.blend.weights:
         return whole
     # A model's years depend on the models beside it, so cedants are taken together only where those are the same.
@@ -78,7 +84,8 @@ def modelled(
         paid = summarise(payouts_of(years, some, Detail(split=in_several_cells(some))))
         weight = np.array([weights[at][name] for at in own])
         is_reached = np.array([bool(alone.cells_reaching(each.reads, each.shares)) for each in some])
-        parts.append(_Alone(name, np.array(own), rows, weight, is_reached, figures(years, some, layers[rows], paid)))
+        found = figures(years, some, layers[rows], paid, exact_on(years, some))
+        parts.append(_Alone(name, np.array(own), rows, weight, is_reached, found))
     return _blended(whole, parts, first_layers(contracts)) if parts else whole
 
 

@@ -16,7 +16,7 @@ from catre.transforms.fit.fitting import FittedHazard
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.price.backtest import backtest_findings, burning_cost_p_values, with_history
 from catre.transforms.price.compound import TOLERANCE
-from catre.transforms.price.exact import pricer_for
+from catre.transforms.price.exact import Exact, pricer_for
 from catre.transforms.price.knockout import knockout_values
 from catre.transforms.price.losses import first_layers, reached_by_periods, with_prices
 from catre.transforms.price.modelled import Modelled, modelled, on_its_years
@@ -68,10 +68,10 @@ def _with_interval(losses: pl.DataFrame, means: Floats) -> pl.DataFrame:
 
 
 def _with_knockouts(
-    simulation: Simulation, contracts: Sequence[Contract], layers: pl.DataFrame, summary: Summary
+    simulation: Simulation, contracts: Sequence[Contract], layers: pl.DataFrame, summary: Summary, exact: Exact
 ) -> Modelled:
-    found = on_its_years(simulation, contracts, layers, summary)
-    values = knockout_values(simulation, contracts, found.exact, found.by_contract["expected_loss"].to_numpy())
+    found = on_its_years(simulation, contracts, layers, summary, exact)
+    values = knockout_values(simulation, contracts, exact, found.by_contract["expected_loss"].to_numpy())
     return replace(found, by_contract=found.by_contract.with_columns(knockout_value=values))
 
 
@@ -126,9 +126,9 @@ def _findings(by_layer: pl.DataFrame, contracts: Sequence[Contract], hazard: Haz
 
 
 def premium_findings(by_layer: pl.DataFrame) -> list[Finding]:
-    shares = by_layer.filter(pl.col("cover") == "quota_share", pl.col("premium").is_not_nan())["contract_id"]
+    shares = by_layer["contract_id"].filter((by_layer["cover"] == "quota_share") & by_layer["premium"].is_not_nan())
     message = (
-        f"For {some(shares.unique(maintain_order=True))}, the price multiple and every margin are too high: a quota "
+        f"For {some(dict.fromkeys(shares))}, the price multiple and every margin are too high: a quota "
         "share's premium also pays for losses that are not catastrophes."
     )
     return [warning("priced_layers", "premium_is_for_catastrophes", message)] if len(shares) else []

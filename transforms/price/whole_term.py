@@ -15,7 +15,7 @@ import polars as pl
 from catre.errors import Finding, some, warning
 from catre.transforms.contract_time import contract_years, months_after
 from catre.transforms.covers import Contract
-from catre.transforms.data import Flags, Floats
+from catre.transforms.data import Flags, Floats, with_figures
 from catre.transforms.price.losses import first_layers
 from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.yearly import layer_years
@@ -47,9 +47,9 @@ def with_whole_terms(
         contract_attach[at] = max(pays.mean() if layers > 1 else 0, attach[first[at] : first[at] + layers].max())
         row += 2 * layers
     return (
-        by_layer.with_columns(term_expected_loss=expected, term_attach_probability=attach),
-        by_contract.with_columns(
-            term_expected_loss=np.add.reduceat(expected, first), term_attach_probability=contract_attach
+        with_figures(by_layer, term_expected_loss=expected, term_attach_probability=attach),
+        with_figures(
+            by_contract, term_expected_loss=np.add.reduceat(expected, first), term_attach_probability=contract_attach
         ),
     )
 
