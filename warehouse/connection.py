@@ -1,9 +1,10 @@
 """Opening a warehouse to read it, and passing frames to and from DuckDB. Only `swap` and `amend` open one to write."""
 
+import os
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,10 @@ _LARGE_BYTES = 100_000_000
 _MOMENT_SECONDS = 3
 
 Connection = duckdb.DuckDBPyConnection
+StoredTables = dict[str, dict[str, str]]
+"""The type of each column, for each table in the schema `store`."""
+_idle: dict[int, list[Connection]] = {}
+"""The databases that are not in use, by process, since a forked one has none of their threads."""
 
 
 class Busy(Refusal):
@@ -52,9 +57,28 @@ def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def offline_connection() -> Connection:
-    """An empty database in memory. It never downloads an extension, and never spills into the workspace."""
-    return duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""})
+@contextmanager
+def offline_connection() -> Iterator[Connection]:
+    """An empty database in memory. It never downloads an extension, and never spills into the workspace.
+
+    Starting a database is most of the cost of a short read. So the file attached as `CATALOG` is let go afterwards,
+    and the database is used again, unless the block failed or locked its settings.
+    """
+    idle = _idle.setdefault(os.getpid(), [])
+    try:
+        database = idle.pop()
+    except IndexError:
+        database = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""})
+    with ExitStack() as closing:
+        closing.enter_context(database)
+        with database.cursor() as connection:
+            yield connection
+        # Detaching writes out a log, which a full disk can stop. What was committed is still in that log.
+        with suppress(duckdb.Error):
+            if database.execute("select not current_setting('lock_configuration')").fetchall()[0][0]:
+                database.execute(f"detach database if exists {CATALOG}")
+                closing.pop_all()
+                idle.append(database)
 
 
 def opening_refusal(error: duckdb.Error, path: Path) -> Refusal:
@@ -98,17 +122,6 @@ def reading(workspace: Path, run: int | None = None, needs_a_run: bool = True) -
         yield connection
 
 
-@contextmanager
-def attached(connection: Connection, workspace: Path) -> Iterator[None]:
-    """As `reading`, on a connection that the caller keeps. Making a connection is most of the cost of a short read."""
-    _attach(connection, require_warehouse(workspace))
-    try:
-        format_version(connection)
-        yield
-    finally:
-        connection.execute(f"use memory; detach {CATALOG}")
-
-
 def _attach(connection: Connection, path: Path) -> None:
     """A large warehouse is locked for a moment while an attempt is added to it, which is worth waiting for."""
     deadline = time.monotonic() + (_MOMENT_SECONDS if is_large(path) else 0)
@@ -127,6 +140,14 @@ def _attach(connection: Connection, path: Path) -> None:
 def is_large(path: Path) -> bool:
     """Whether the file is too large to copy for the sake of a few rows."""
     return path.is_file() and path.stat().st_size > _LARGE_BYTES
+
+
+def stored_tables(connection: Connection) -> StoredTables:
+    query = f"""
+        select table_name, map(list(column_name), list(data_type)) from duckdb_columns()
+        where database_name = '{CATALOG}' and schema_name = 'store' group by all order by 1
+    """
+    return dict(connection.sql(query).fetchall())
 
 
 def frame_of(connection: Connection, query: str) -> "pl.DataFrame":

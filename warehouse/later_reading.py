@@ -5,14 +5,13 @@ import shutil
 import tempfile
 import threading
 import weakref
-from functools import cached_property
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
 from catre.errors import Refusal
-from catre.warehouse.connection import WAREHOUSE_FILE, Connection, attached, offline_connection
+from catre.warehouse.connection import WAREHOUSE_FILE, Connection, reading
 from catre.warehouse.stored_files import stored_piece, worked_out
 
 
@@ -40,16 +39,12 @@ class StoredPieces:
             raise Refusal("the run that was opened is no longer kept. Open the book again.", WAREHOUSE_FILE)
         return rows
 
-    @cached_property
-    def _own(self) -> Connection:
-        return offline_connection()
-
     def _later(self, content_id: str, number: int) -> pl.DataFrame | None:
         """Reads a piece once the first connection has been closed."""
         if self._copy is None:
             try:
-                with attached(self._own, self._workspace):
-                    rows = stored_piece(self._own, content_id, number)
+                with reading(self._workspace, needs_a_run=False) as connection:
+                    rows = stored_piece(connection, content_id, number)
                 if rows is not None or self._opened is None:
                     return rows
             except Refusal:
@@ -61,8 +56,8 @@ class StoredPieces:
                 self._opened.seek(0)
                 shutil.copyfileobj(self._opened, copy, 1 << 22)
             self._copy = folder
-        with attached(self._own, self._copy):
-            return stored_piece(self._own, content_id, number)
+        with reading(self._copy, needs_a_run=False) as connection:
+            return stored_piece(connection, content_id, number)
 
     def get(self, kind: str, key: str) -> bytes | None:
         """A result that the latest run stored for quotes. It can be read only while the first connection is open."""

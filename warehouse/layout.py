@@ -21,6 +21,7 @@ from catre.warehouse.connection import (
     format_version,
     identifier,
     literal,
+    stored_tables,
 )
 from catre.warehouse.schema import Column, View, attempt_views, input_views, views
 from catre.warehouse.stored_files import TABLES
@@ -90,18 +91,19 @@ def _make_views(connection: Connection) -> None:
     )
 
 
-def _stored_tables() -> dict[str, tuple[Column, ...]]:
+def _declared_tables() -> dict[str, tuple[Column, ...]]:
     tables = {name: view.columns if name == "runs" else (_RUN_ID, *view.columns) for name, view in views().items()}
     tables |= {name: view.columns for name, view in attempt_views().items()} | {"loads": _LOADS}
     return tables | {f"input_{name}": (_CONTENT_ID, *view.columns) for name, view in input_views().items()}
 
 
 def _table_statements(connection: Connection) -> Iterator[str]:
-    query = "select table_name, column_name from duckdb_columns() where database_name = ? and schema_name = 'store'"
-    present = set(connection.execute(query, [CATALOG]).fetchall())
-    for table, columns in _stored_tables().items():
+    present = stored_tables(connection)
+    for table, columns in _declared_tables().items():
         lacking = [
-            f"{identifier(column.name)} {column.type}" for column in columns if (table, column.name) not in present
+            f"{identifier(column.name)} {column.type}"
+            for column in columns
+            if column.name not in present.get(table, ())
         ]
         if len(lacking) == len(columns):
             yield f"create table store.{table} ({', '.join(lacking)})"
@@ -120,10 +122,11 @@ def _published(connection: Connection) -> Iterator[tuple[str, tuple[View, str]]]
         yield f"history.{name}", (every_run, f"store.{name} where run_id > 0")
     for name, view in attempt_views().items():
         yield f"main.{name}", (view, f"store.{name}")
+    tables = stored_tables(connection)
     for name, view in input_views().items():
-        yield f"inputs.{name}", (view, shown_rows(connection, name))
+        yield f"inputs.{name}", (view, shown_rows(connection, tables, name))
         landed = replace(view, meaning=f"As inputs.{name}, but of the latest load, even if it was refused.")
-        yield f"landing.{name}", (landed, shown_rows(connection, name, str(LATEST_LOAD)))
+        yield f"landing.{name}", (landed, shown_rows(connection, tables, name, str(LATEST_LOAD)))
 
 
 def _view_statements(name: str, view: View, rows: str) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from catre.warehouse.connection import CATALOG, Connection, frame_of
+from catre.warehouse.connection import Connection, frame_of, literal, stored_tables
 from catre.warehouse.schema import views
 
 
@@ -15,10 +15,11 @@ def published_views(
 
     `where` gives an SQL condition for any view that is not wanted whole.
     """
-    query = f"select view_name from duckdb_views() where database_name = '{CATALOG}' and schema_name = 'main'"
-    present = {name for (name,) in connection.sql(query).fetchall()}
     frames = {name: views()[name].conform(None) for name in names}
-    for name in present & frames.keys():
+    # Most workspaces never fill most views, and asking a view takes as long whether or not it has rows.
+    present = frames.keys() & stored_tables(connection).keys()
+    filled = " union all ".join(f"(select {literal(name)} from store.{name} limit 1)" for name in present)
+    for (name,) in connection.sql(filled).fetchall() if present else ():
         stored = frame_of(connection, f"from {name} where {(where or {}).get(name, 'true')}")
         frames[name] = pl.concat([frames[name], stored], how="diagonal_relaxed")
     return frames

@@ -13,7 +13,16 @@ from dataclasses import dataclass, field
 import duckdb
 import polars as pl
 
-from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, insert, literal, new_rows
+from catre.warehouse.connection import (
+    SHOWN_RUN,
+    Connection,
+    StoredTables,
+    frame_of,
+    identifier,
+    insert,
+    literal,
+    new_rows,
+)
 from catre.warehouse.reading.typed.compact import filled_columns
 from catre.warehouse.schema import input_views
 
@@ -113,14 +122,12 @@ def drop_unused_files(connection: Connection) -> None:
     )
 
 
-def shown_files(connection: Connection, name: str, run: str) -> list[str]:
+def shown_files(connection: Connection, tables: StoredTables, name: str, run: str) -> list[str]:
     """SQL for the rows of the files of this input that a run read. Nothing where none is stored."""
-    query = """
-        select table_name, map(list(column_name), list(data_type)) from duckdb_columns()
-        where database_name = ? and schema_name = 'store' and starts_with(table_name, ?) group by all order by 1
-    """
     parts, columns = [], input_views()[name].columns
-    for table, types in connection.execute(query, [CATALOG, f"rows_{name}_"]).fetchall():
+    for table, types in tables.items():
+        if not table.startswith(f"rows_{name}_"):
+            continue
         values, joins = [], []
         for column in columns:
             own = identifier(column.name)

@@ -9,7 +9,16 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, identifier, insert, literal
+from catre.warehouse.connection import (
+    SHOWN_RUN,
+    Connection,
+    StoredTables,
+    frame_of,
+    identifier,
+    insert,
+    literal,
+    stored_tables,
+)
 from catre.warehouse.reading.fields import LOSS_TABLES, POLARS_TYPES
 from catre.warehouse.reading.typed.compact import compacted
 from catre.warehouse.schema import input_views
@@ -34,28 +43,25 @@ def drop_unused_inputs(connection: Connection) -> None:
         connection.execute(
             f"delete from store.{table} where content_id not in (select content_id from store.run_inputs)"
         )
+    tables = stored_tables(connection)
     for name in LOSS_TABLES:
-        for content_id in _own_tables(connection, name).keys() - used:
+        for content_id in _own_tables(tables, name).keys() - used:
             connection.execute(f"drop table store.input_{name}_{content_id}")
 
 
-def _own_tables(connection: Connection, name: str) -> dict[str, list[str]]:
+def _own_tables(tables: StoredTables, name: str) -> StoredTables:
     """The columns of each table of this input, by the id of its content."""
-    query = """
-        select table_name[len($start) + 1:], list(column_name) from duckdb_columns()
-        where database_name = $catalog and schema_name = 'store' and starts_with(table_name, $start)
-        group by all order by 1
-    """
-    return dict(connection.execute(query, {"start": f"input_{name}_", "catalog": CATALOG}).fetchall())
+    start = f"input_{name}_"
+    return {table.removeprefix(start): columns for table, columns in tables.items() if table.startswith(start)}
 
 
-def shown_rows(connection: Connection, name: str, run: str = SHOWN_RUN) -> str:
+def shown_rows(connection: Connection, tables: StoredTables, name: str, run: str = SHOWN_RUN) -> str:
     """SQL for the rows of this input that a run read."""
     shown = f"(select content_id from store.run_inputs where input = '{name}' and run_id = {run})"
     columns = input_views()[name].columns
     listed = ", ".join(identifier(column.name) for column in columns)
     parts = [f"select {listed} from store.input_{name} where content_id = {shown}"]
-    for content_id, stored in (_own_tables(connection, name) if name in LOSS_TABLES else {}).items():
+    for content_id, stored in _own_tables(tables, name).items():
         values = []
         for column in columns:
             value = identifier(column.name) if column.name in stored else "null"
@@ -64,8 +70,7 @@ def shown_rows(connection: Connection, name: str, run: str = SHOWN_RUN) -> str:
                 value = f"(select names from store.input_names where {key})[{value}::bigint + 1]"
             values.append(f"({value})::{column.type}")
         parts.append(f"select {', '.join(values)} from store.input_{name}_{content_id} where '{content_id}' = {shown}")
-    files = shown_files(connection, name, run) if name in LOSS_TABLES else []
-    return f"({' union all '.join([*parts, *files])})"
+    return f"({' union all '.join([*parts, *shown_files(connection, tables, name, run)])})"
 
 
 def stored_input(connection: Connection, name: str) -> pl.DataFrame:
@@ -73,7 +78,7 @@ def stored_input(connection: Connection, name: str) -> pl.DataFrame:
     query = f"select content_id, source from store.run_inputs where input = ? and run_id = {SHOWN_RUN}"
     ((content_id, source),) = connection.execute(query, [name]).fetchall()
     # A plain scan keeps the order in which the rows were read. The view is a join, which need not.
-    if content_id in _own_tables(connection, name):
+    if name in LOSS_TABLES and content_id in _own_tables(stored_tables(connection), name):
         frame = frame_of(connection, f"from store.input_{name}_{content_id}")
         names = frame_of(connection, f"from store.input_names where content_id = {literal(content_id)}")
         frame = frame.with_columns(

@@ -178,7 +178,7 @@ def _without_writers(path: Path, patience: float) -> ExitStack:
             with ExitStack() as held:
                 # Connecting detects a writer in this process. Attaching locks the file that is there now.
                 held.enter_context(duckdb.connect(path, read_only=True))
-                held.enter_context(offline_connection()).execute(f"attach {literal(path)} as held (read_only)")
+                held.enter_context(offline_connection()).execute(f"attach {literal(path)} as {CATALOG} (read_only)")
                 if not _log_of(path).exists() or not _log_of(path).stat().st_size:
                     return held.pop_all()
             # A writer died here. Its log is folded in first, so that what it committed is kept.
