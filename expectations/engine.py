@@ -15,7 +15,8 @@ from types import ModuleType
 from typing import Any
 
 _POSITION = "catre_position"
-_RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
+_VERDICT_ALONE = {"result_format": "BOOLEAN_ONLY"}
+_WITH_ROWS = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
 
 
 class _ImportedOnUse(ModuleType):
@@ -65,7 +66,8 @@ def _validate(batches: Any, expectations: list[dict[str, Any]], arrow: bytes) ->
     from great_expectations import ExpectationSuite
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
-    outcomes, loaded = {}, {}
+    outcomes: dict[int, dict[str, Any]] = {}
+    loaded = {}
     for position, written in enumerate(expectations):
         try:
             numbered: dict[str, Any] = {"kwargs": {}, **written, "meta": {_POSITION: position}, "id": None}
@@ -73,13 +75,12 @@ def _validate(batches: Any, expectations: list[dict[str, Any]], arrow: bytes) ->
         except Exception as error:  # Great Expectations raises many kinds for a faulty definition.
             outcomes[position] = {"error": str(error.__cause__ or error)}
     batch = batches.get_batch({"dataframe": pyarrow.ipc.open_stream(arrow).read_all().to_pandas(date_as_object=False)})
-    for result in batch.validate(
-        ExpectationSuite("catre", list(loaded.values())), result_format=_RESULT_FORMAT
-    ).results:
-        outcomes[result.expectation_config.meta[_POSITION]] = _outcome(result)
-    # A suite keeps only one of two expectations that differ in nothing but their severity or name.
+    # A verdict alone takes half the time, and nearly every expectation is met.
+    verdicts = batch.validate(ExpectationSuite("catre", list(loaded.values())), result_format=_VERDICT_ALONE).results
+    outcomes |= {each.expectation_config.meta[_POSITION]: {} for each in verdicts if not _outcome(each)}
+    # That leaves the failures, and the second of two that differ only in severity or name, which a suite drops.
     for position in loaded.keys() - outcomes.keys():
-        outcomes[position] = _outcome(batch.validate(loaded[position], result_format=_RESULT_FORMAT))
+        outcomes[position] = _outcome(batch.validate(loaded[position], result_format=_WITH_ROWS))
     return [outcomes[position] for position in range(len(expectations))]
 
 

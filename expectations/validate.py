@@ -61,7 +61,7 @@ def _outcomes(suite: Suite, frame: pl.DataFrame) -> list[dict[str, Any]]:
 def _questions(expectations: list[dict[str, Any]], frame: pl.DataFrame) -> list[str]:
     """What each expectation of one column asks, as JSON, with one empty column standing for all those of its type.
 
-    Great Expectations takes 8 ms over each expectation, and most of a suite's columns are empty in any one workspace.
+    Great Expectations takes 4 ms over each expectation, and most of a suite's columns are empty in any one workspace.
     """
     empty = [column for column in frame if not column.count()]
     stand_ins = {column.dtype: column.name for column in empty}
