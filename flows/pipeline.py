@@ -1,6 +1,8 @@
 """The order of the steps. Prefect and `--direct` both run exactly this."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -19,7 +21,7 @@ from catre.flows.landing import facts_for, mark_of, read_load
 from catre.flows.record import Caller, Progress, Run, RunResult, call_directly
 from catre.flows.release import publish_run, validate_outputs, write_pages, write_quality_page
 from catre.flows.unchanged import recall_inputs, refresh_pages
-from catre.flows.warming import helping_to_compile, warming_up
+from catre.flows.warming import helping_to_compile, warm_up, warming_up
 from catre.reports.findings import headlines
 from catre.settings import SETTINGS_FILE
 from catre.transforms.adjust.step import Adjusted, adjust
@@ -60,7 +62,7 @@ def run_workspace(
         if last and last.is_accepted and last.content == mark_of(loaded).content:
             recall_inputs(run, loaded.settings)
             return _unchanged(run, loaded)
-        validated = take_in(run, loaded, warming_up())
+        validated = take_in(run, loaded, _warming_up(loaded))
         if is_published:
             return _unchanged(run, loaded)
         return _release(run, loaded, validated, _price(run, loaded, validated), force)
@@ -82,7 +84,7 @@ def price_load(
             run.accepted += facts["accepted"]
             tables = run.do("read stored load", read_load, loaded, workspace, connection, facts)
             # The other settings may have changed since, and the inputs must agree with them too.
-            with warming_up():
+            with _warming_up(loaded):
                 validated = run.do("validate", validate_inputs, loaded, tables)
             take_ages(run, loaded.settings, latest_dates(validated.typed), is_fetched=False)
             pass_gate(run)
@@ -94,7 +96,7 @@ def price_in_memory(loaded: Loaded) -> Priced:
     """The same steps, up to the one that would publish."""
     run = Run(Path.cwd(), now(), Progress())
     set_gate(run, loaded.settings.quality, loaded.suites)
-    _price(run, loaded, take_in(run, loaded, warming_up()))
+    _price(run, loaded, take_in(run, loaded, _warming_up(loaded)))
     return Priced(_with_quality(run), run.findings, _summary(run))
 
 
@@ -107,6 +109,10 @@ def check_workspace(workspace: Path, progress: Progress) -> RunResult:
     write_quality_page(run, "This was a check, and published nothing.")
     summary = [f"{verdict(run.findings)}. Nothing was published.", *input_lines(run)]
     return RunResult(None, False, verdict(run.findings), summary, run.findings)
+
+
+def _warming_up(loaded: Loaded) -> AbstractContextManager[None]:
+    return warming_up(partial(warm_up, "events" in loaded.settings.inputs.given()))
 
 
 def _price(run: Run, loaded: Loaded, validated: Validated) -> int | None:

@@ -20,9 +20,10 @@ _has_begun = threading.Event()
 
 
 @cache
-def warm_up() -> None:
+def warm_up(has_catalogue: bool = False) -> None:
     load_paying_kernel()
-    importlib.import_module("statsmodels.regression.linear_model")
+    if has_catalogue:  # Most of the market's regressions need one.
+        importlib.import_module("statsmodels.regression.linear_model")
     # The package's own folders are searched whole, since a version may drop a subpackage.
     clear_old_kernels(Path(compiling.__file__).parent, *map(Path, tuple(compiling.cache_folders)))
 
@@ -56,7 +57,7 @@ def helping_to_compile(progress: Progress) -> Iterator[None]:
 
 
 @contextmanager
-def warming_up(work: Callable[[], None] = warm_up) -> Iterator[None]:
+def warming_up(work: Callable[[], None]) -> Iterator[None]:
     with ThreadPoolExecutor(1) as pool:
         pool.submit(work)
         yield

@@ -68,11 +68,11 @@ def least_squares(
     name: str, outcome: Floats, design: Floats, terms: list[str], quarter: Longs, absorbed: int = 0
 ) -> Regression:
     """Ordinary least squares, with classical standard errors and those clustered by quarter."""
-    from statsmodels.regression.linear_model import OLS
-
     require_estimable(design, terms, absorbed)
     if np.ptp(outcome) < 1e-9:
         raise NotEstimable(f"The {name} does not vary in the panel.")
+    from statsmodels.regression.linear_model import OLS  # After the checks, since it takes most of a second to import.
+
     model = OLS(outcome, design, hasconst=not absorbed)
     model.df_resid = len(outcome) - len(terms) - absorbed
     fit = model.fit()
