@@ -1,7 +1,7 @@
 """Spares Great Expectations a question that it has already answered in this process.
 
-It takes about 10 ms over each expectation, and a run has nearly a hundred. Most are put to the same few values in
-test after test. Every new question still goes to the real thing, and so does any kind but the two below.
+It takes about 4 ms over each expectation, and a run has nearly a hundred. Most are put to the same few values in
+test after test. Every new question still goes to the real thing, and so does any kind but those below.
 """
 
 import copy
@@ -9,7 +9,7 @@ import json
 
 import polars as pl
 
-_OF_ONE_COLUMN = {"expect_column_values_to_be_null", "expect_column_values_to_be_between"}
+_OF_ONE_COLUMN = {f"expect_column_values_to_{kind}" for kind in ("be_null", "not_be_null", "be_unique", "be_between")}
 _PLAIN_OPTIONS = {"column", "min_value", "max_value", "strict_min", "strict_max"}
 _MOST_ROWS = 1000
 

@@ -23,6 +23,7 @@ from catre.flows.in_memory import Priced
 from catre.flows.intake import load
 from catre.flows.pipeline import price_in_memory
 from catre.warehouse.connection import reading
+from catre.warehouse.published import published_views
 from catre.warehouse.schema import views
 
 HURRICANE = """
@@ -41,7 +42,6 @@ SMALL = {
     + "A,industry,2024-01-01,occurrence,100m,50m,20m\nB,industry,2024-01-01,occurrence,150m,100m,15m\n",
 }
 CATRE = [sys.executable, "-P", "-m", "catre"]
-THREAD_LIMITS = ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS")
 _UNSHOWN = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
 """The warnings that Python does not print, outside pytest."""
 
@@ -66,22 +66,24 @@ def in_memory(folder, settings="", options=None, **inputs):
     return price_in_memory(load(make(folder, settings, options, **inputs)))
 
 
-def refusal_in_memory(folder, settings="", options=None, **inputs):
-    with pytest.raises(catre.Refusal) as refused:
-        in_memory(folder, settings, options, **inputs)
-    return str(refused.value)
-
-
 def priced(folder, settings="", options=None, **inputs):
-    catre.run(make(folder, settings, options, **inputs), direct=True)
+    with pytest.MonkeyPatch.context() as patch:
+        keep_no_record(patch)
+        catre.run(make(folder, settings, options, **inputs), direct=True)
     return folder
+
+
+def keep_no_record(patch):
+    """Runs in this process write to the warehouse only to publish: no attempt, and no load that was refused."""
+    for name in ("note_start", "note_end", "store_load"):
+        patch.setattr(f"catre.flows.attempt.{name}", lambda *arguments: None)
 
 
 def refusal(folder, settings="", options=None, **inputs):
     """The message with which a workspace is refused."""
     with pytest.raises(catre.Refusal) as refused:
         priced(folder, settings, options, **inputs)
-    assert rows(folder, "from runs") == []
+    assert not (folder / "warehouse.duckdb").exists()
     return str(refused.value)
 
 
@@ -91,7 +93,8 @@ _database = cache(duckdb.connect)
 def frame(source, query, **options):
     """`source` is a workspace's folder, or what `in_memory` gave."""
     if not isinstance(source, Priced):
-        return catre.sql(query, source, **options)
+        with reading(source, needs_a_run=False, **options) as connection:  # `catre.sql` starts a database each time.
+            return connection.sql(query).pl()
     with _database().cursor() as connection:
         for name in source.keys() & re.findall(r"\w+", query):
             connection.register(name, source[name])
@@ -118,10 +121,16 @@ def frames(folder, names, run=None):
         return {name: connection.sql(f"from {name}").pl() for name in names}
 
 
+def published_frames(folder, names, run=None):
+    """As `frames`, for views in main. It is quicker where many are empty."""
+    with reading(folder, run) as connection:
+        return published_views(connection, names)
+
+
 def differing_views(folder, one, other):
     """Of two runs, leaving out the views that are about the run itself."""
     names = sorted(views().keys() - {"runs", "quality_results"})
-    first, second = frames(folder, names, one), frames(folder, names, other)
+    first, second = (published_frames(folder, names, run) for run in (one, other))
     return [name for name in names if not first[name].equals(second[name])]
 
 

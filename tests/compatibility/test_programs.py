@@ -2,14 +2,12 @@
 
 import json
 import shutil
-import subprocess
-import sys
 
 import pytest
 
 from tests.compatibility.frozen import RELEASES, assert_keeps
 from tests.compatibility.surface import surface
-from tests.engine import lent
+from tests.forked import started
 
 OPTIMISER_TOLERANCE = 1e-4
 
@@ -27,11 +25,10 @@ def test_every_command_setting_header_column_and_documented_function_is_still_th
 
 def test_a_program_gets_the_answers_that_the_release_gave_it(release, tmp_path):
     folder = shutil.copytree(release / "periods", tmp_path / "workspace")
-    done = subprocess.run(
-        [sys.executable, "-P", release / "program.py"], cwd=folder, env=lent(), capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    now, then = json.loads(done.stdout), json.loads((release / "answers.json").read_text(encoding="utf-8"))
+    with started(folder, (release / "program.py").read_text(encoding="utf-8")) as program:
+        printed, errors = program.communicate()
+    assert program.returncode == 0, errors
+    now, then = json.loads(printed), json.loads((release / "answers.json").read_text(encoding="utf-8"))
     assert_keeps(now.get("manual", {}), then.pop("manual", {}), OPTIMISER_TOLERANCE)
     if "open book" in then:
         # Under `replacing`, 0.2.0 told the broker a deposit that was net of the replaced contract's cost.

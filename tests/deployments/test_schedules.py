@@ -7,6 +7,7 @@ import pytest
 
 import catre
 from catre.settings import parse_settings
+from tests.workspaces import command
 
 
 def cron_of(written):
@@ -62,3 +63,8 @@ def test_a_run_that_was_stored_with_six_fields_can_still_be_quoted_against(publi
         ].item()
         > 0
     )
+
+
+def test_serving_needs_a_schedule(published):
+    done = command(published, "serve")
+    assert (done.returncode, "[schedule]" in done.stderr) == (1, True)

@@ -1,14 +1,14 @@
 """One small book, and one desk over it, for all of these tests."""
 
 import re
-import subprocess
 from contextlib import contextmanager
 
 import httpx
 import pytest
 
 import catre
-from tests.workspaces import CATRE, make
+from tests.forked import CATRE, started
+from tests.workspaces import make
 
 MARKUP = "<img src=x onerror=alert(1)> & Co"
 SETTINGS = "[simulation]\nyears = 4000\n"
@@ -32,8 +32,7 @@ LOSSES = "event_id,rate,loss,insurer\n" + event_table(5, "Acme") + event_table(2
 @contextmanager
 def serving(workspace):
     """A client with the token. Its `address` is the one that was printed."""
-    command = [*CATRE, "desk", "--no-browser", "--port", "0"]
-    with subprocess.Popen(command, cwd=workspace, stdout=subprocess.PIPE, text=True) as process:
+    with started(workspace, CATRE, "desk", "--no-browser", "--port", 0) as process:
         try:
             found = re.search(r"(http://127\.0\.0\.1:\d+)/\?token=(\S+)", process.stdout.readline())
             headers = {"Authorization": f"Bearer {found[2]}"}

@@ -29,7 +29,6 @@ from tests.workspaces import (
     in_memory,
     make,
     refusal,
-    refusal_in_memory,
     rows,
     warnings_of,
 )
@@ -180,12 +179,12 @@ def test_every_expectation_of_treaties_catches_its_row_and_the_quick_check_agree
 
 
 def test_a_refusal_lists_every_fault_of_every_input_with_the_nearest_names(tmp_path):
-    message = refusal_in_memory(
+    message = refusal(
         tmp_path, **COMPANY | {"cpi": COMPANY["cpi"] + "2020-01-01,0\n"}, treaties=BAD_TREATIES, events="nothing useful"
     )
     for words in ('treaties.csv row 2, column limit, value "0"', "cpi.csv row 4", "events.csv: No column", "2031-01"):
         assert words in message
-    message = refusal_in_memory(tmp_path, **COMPANY, treaties=BAD_TREATIES)
+    message = refusal(tmp_path, **COMPANY, treaties=BAD_TREATIES)
     assert all(f'The nearest is "{name}"' in message for name in ("Acme", "national", "hurricane"))
 
 
@@ -336,7 +335,7 @@ def test_a_users_own_expectations_warn_and_refuse_on_inputs_and_outputs(publishe
 )
 def test_a_users_expectation_that_cannot_run_is_refused(tmp_path, name, expectation, says):
     own_suite(tmp_path, name, expectation)
-    assert says in refusal_in_memory(tmp_path, **SMALL)
+    assert says in refusal(tmp_path, **SMALL)
 
 
 def test_an_input_that_shrinks_is_warned_of(published):

@@ -61,8 +61,8 @@ def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
     validated, settings = validate_inputs(loaded, read(loaded)), loaded.settings
     adjusted = adjust(validated.labelled, settings, validated.labels)
     fitted, found, layers = fit(adjusted, settings), [], None
-    for seed in range(60):
-        simulated = simulate(Simulation(fitted.hazard, 50_000, seed), adjusted, fitted.loadings, settings)
+    for seed in range(120):
+        simulated = simulate(Simulation(fitted.hazard, 25_000, seed), adjusted, fitted.loadings, settings)
         if layers is None:  # The prices play no part in the assets.
             layers = price(simulated, adjusted.layers, None, None).views["priced_layers"]
         sized = size_assets(simulated, adjusted, settings.capital)
@@ -104,7 +104,7 @@ def test_an_odd_book_gives_sensible_figures_or_a_plain_reason(tmp_path, capital,
 
 @pytest.mark.parametrize("standard", ["default_probability = 0.01", "default_ratio = 0.02"])
 @pytest.mark.parametrize("priority", [1, 3])
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_a_quote_agrees_with_adding_the_layer_and_running_again(tmp_path, standard, priority):
     priced(tmp_path, f"{QUICK}[capital]\n{standard}\nrisk_free_rate = 0.03\n{HURRICANE}{QUAKE}", treaties=BOOK)
     files = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
@@ -128,7 +128,7 @@ def test_a_quote_agrees_with_adding_the_layer_and_running_again(tmp_path, standa
     )
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_under_fixed_assets_a_quote_keeps_the_share_of_claims_unpaid_and_warns_where_that_is_large(tmp_path):
     priced(tmp_path, "[capital]\nassets = 30e6\n" + SMALL["settings"], treaties=SMALL["treaties"])
     with pytest.warns(UserWarning, match="go unpaid"):

@@ -15,7 +15,7 @@ from tests.workspaces import (
     TERMS,
     in_memory,
     priced,
-    refusal_in_memory,
+    refusal,
     rows,
     value,
     warnings_of,
@@ -117,4 +117,4 @@ def test_a_setting_that_cannot_apply_is_refused(model, source, says):
 
 
 def test_clustering_for_a_peril_that_a_given_hazard_lacks_is_refused_with_the_nearest(tmp_path):
-    assert '"hurricane"' in refusal_in_memory(tmp_path, "[model]\nclustering = { huricane = 0.2 }\n" + HURRICANE)
+    assert '"hurricane"' in refusal(tmp_path, "[model]\nclustering = { huricane = 0.2 }\n" + HURRICANE)

@@ -2,7 +2,6 @@
 
 import random
 import shutil
-import subprocess
 import time
 from pathlib import Path
 
@@ -15,8 +14,8 @@ from catre.warehouse.cache import CACHE_FOLDER
 from catre.warehouse.connection import reading
 from catre.warehouse.schema import input_views, views
 from tests.compatibility.frozen import RELEASES
-from tests.engine import lent
-from tests.workspaces import CATRE, add_settings, client, edit, rows, value
+from tests.forked import started
+from tests.workspaces import add_settings, client, edit, rows, value
 
 LIMITS = """select list("limit" / 1e6 order by contract_id) from {}"""
 
@@ -157,13 +156,7 @@ def test_runs_killed_at_random_moments_in_either_flow_leave_the_warehouse_whole(
         offered.append(offered[-1] + 1)
         if flow == "price":
             ingest(published)
-        with subprocess.Popen(
-            [*CATRE[:2], "-c", WORKER, flow, str(large_bytes)],
-            cwd=published,
-            env=lent(),
-            stdout=subprocess.PIPE,
-            text=True,
-        ) as run:
+        with started(published, WORKER, flow, large_bytes) as run:
             assert f"{step}\n" in run.stdout
             time.sleep(draw.uniform(0, 0.4))
             run.kill()

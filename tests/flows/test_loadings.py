@@ -7,7 +7,7 @@ from tests.workspaces import (
     TERMS,
     in_memory,
     priced,
-    refusal_in_memory,
+    refusal,
     rows,
     value,
     warnings_of,
@@ -81,11 +81,11 @@ def test_a_loading_moves_the_fitted_price_and_its_interval_and_never_the_burning
     ],
 )
 def test_a_loading_that_cannot_mean_what_it_says_is_refused(tmp_path, loading, words):
-    assert words in refusal_in_memory(tmp_path, f"{HURRICANE}[[loading]]\n{loading}")
+    assert words in refusal(tmp_path, f"{HURRICANE}[[loading]]\n{loading}")
 
 
 def test_a_rate_loading_is_refused_on_a_period_table(tmp_path):
-    said = refusal_in_memory(tmp_path, "[[loading]]\nrate = 2", {"period_losses": "periods = 2"}, period_losses=PERIODS)
+    said = refusal(tmp_path, "[[loading]]\nrate = 2", {"period_losses": "periods = 2"}, period_losses=PERIODS)
     assert "period loss table" in said
 
 

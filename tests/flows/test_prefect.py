@@ -1,12 +1,15 @@
-"""The flows as Prefect sees them, on one server that these tests start."""
+"""All that needs a Prefect server. It is one file, so that one worker makes Prefect's database, and only once."""
 
 import json
 import os
 import re
+import shutil
+import signal
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from importlib.resources import files
 from pathlib import Path
 
@@ -17,11 +20,16 @@ import pytest
 import catre
 from catre.flows.artifacts import without_paths
 from catre.flows.record import Progress
-from catre.flows.server import prefect_server
+from catre.flows.server import free_port, prefect_server
 from catre.flows.start import start_run
+from tests.conftest import THREAD_LIMITS
 from tests.engine import lent
+from tests.manual import TUTORIAL, follow
 from tests.webhook import webhook
-from tests.workspaces import add_settings, command, edit, make, rows, wait_for
+from tests.workspaces import CATRE, add_settings, command, differing_views, edit, make, rows, wait_for, wait_until_ended
+
+OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+STOP = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM)
 
 
 class Prefect:
@@ -56,18 +64,36 @@ class Prefect:
 
 
 @pytest.fixture(scope="module")
-def prefect(tmp_path_factory):
+def server(tmp_path_factory):
+    """The shared server and its home, which has a copy of the database as it was when new."""
+    home = tmp_path_factory.mktemp("prefect")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        patch.setenv("PREFECT_HOME", str(home))
         with prefect_server() as server:
             server.wait_until_ready()
-            patch.setenv("PREFECT_API_URL", server.api_url)
-            patch.setenv("PREFECT_API_AUTH_STRING", server.password)
-            with (
-                server.in_use(),
-                httpx.Client(base_url=server.api_url, auth=tuple(server.password.split(":")), timeout=60) as client,
-            ):
-                yield Prefect(client)
+            patch.undo()
+            with closing(sqlite3.connect(home / "prefect.db")) as database:
+                database.execute("vacuum into ?", [str(home / "new.db")])
+            yield server, home
+
+
+@pytest.fixture
+def prefect(server, monkeypatch):
+    shared, home = server
+    for name, value in (shared.client_settings | {"PREFECT_HOME": str(home)}).items():
+        monkeypatch.setenv(name, value)
+    login = tuple(shared.password.split(":"))
+    with shared.in_use(), httpx.Client(base_url=shared.api_url, auth=login, timeout=60) as client:
+        yield Prefect(client)
+
+
+@pytest.fixture
+def own_home(server, published, monkeypatch):
+    """For a server that catre starts. Making its database would be two thirds of that start."""
+    (published / ".prefect").mkdir()
+    shutil.copy(server[1] / "new.db", published / ".prefect" / "prefect.db")
+    monkeypatch.setenv("PREFECT_SERVER_DATABASE_MIGRATE_ON_START", "false")
+    return published / ".prefect"
 
 
 def upstream(run, name):
@@ -188,6 +214,106 @@ def test_the_shipped_deployments_ingest_and_then_price_on_a_process_worker(prefe
                     with suppress(psutil.Error):
                         process.kill()
     assert rows(published, """select "limit" from priced_contracts where contract_id = 'A'""") == [(60e6,)]
+
+
+def test_the_tutorial(prefect, tmp_path):
+    follow(TUTORIAL, tmp_path)
+
+
+def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(published, own_home):
+    on_every_core = {name: value for name, value in os.environ.items() if name not in THREAD_LIMITS}
+    with subprocess.Popen(
+        [*CATRE, "run", "--force"],
+        cwd=published,
+        env=on_every_core | {"PREFECT_HOME": str(own_home)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as run:
+        wait_for(lambda: run.stderr.readline() == "- load\n")
+        children = psutil.Process(run.pid).children(recursive=True)
+        errors = run.stderr.read()
+    assert run.returncode == 0
+    assert [line for line in errors.splitlines() if not line.startswith("- ")] == []
+    assert len(children) == 2
+    assert not any(child.is_running() for child in children)
+    assert differing_views(published, 1, 2) == []
+    with sqlite3.connect(own_home / "prefect.db") as prefect:
+        tasks = {
+            name.rsplit("-", 1)[0]
+            for (name,) in prefect.execute("select name from task_run where state_type = 'COMPLETED'")
+        }
+    assert {"read", "validate", "adjust", "fit", "simulate", "price", "capital", "publish"} <= tasks
+
+
+def test_a_named_server_that_is_down_is_a_plain_refusal(published):
+    done = command(
+        published,
+        "run",
+        env=lent() | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"},
+    )
+    assert (done.returncode, "--direct" in done.stderr) == (1, True)
+
+
+def test_a_schedule_fails_on_a_refusal_publishes_the_correction_and_stops_cleanly(published, own_home, monkeypatch):
+    monkeypatch.delenv("PREFECT_HOME")
+    edit(published / "catre.toml", "[simulation]", "[schedule]\ninterval = 5\n[simulation]")
+    edit(published / "treaties.csv", "100m,50m", "100m,-70m")
+    elsewhere = f"sqlite+aiosqlite:///{published}/other.db"
+    (published / "prefect.toml").write_text(f"[server.database]\nconnection_url = '{elsewhere}'")
+    profile = f"active = 'mine'\n[profiles.mine]\nPREFECT_API_DATABASE_CONNECTION_URL = '{elsewhere}'"
+    (own_home / "profiles.toml").write_text(profile)
+    port = free_port()
+    log = published.with_name("serve.log")
+    with (
+        log.open("w") as output,
+        subprocess.Popen(
+            [*CATRE, "serve", "--port", str(port)],
+            cwd=published,
+            env=lent(),
+            stdout=output,
+            stderr=output,
+            creationflags=OWN_GROUP,
+        ) as serving,
+    ):
+        try:
+            wait_for(lambda: "Refused" in log.read_text(), 240)
+            edit(published / "treaties.csv", "100m,-70m", "100m,70m")
+            wait_for(lambda: "Published run 2" in log.read_text())
+            address = f"http://127.0.0.1:{port}"
+            assert f"UI is at {address}" in log.read_text()
+            with httpx.Client(base_url=address, follow_redirects=True) as server:
+                assert "<html" in server.get("/").text
+                assert server.post("/api/artifacts/filter", json={}).status_code == 401
+                server.auth = tuple(re.search(r"Log in with (\S+):(\S+)", log.read_text()).groups())
+                answer = server.post("/api/flows/filter", json={}, headers={"Origin": "http://127.0.0.1:1"})
+                assert (answer.status_code, "access-control-allow-origin" in answer.headers) == (200, False)
+                failed = {"flow_runs": {"state": {"type": {"any_": ["FAILED"]}}}}
+                assert wait_for(lambda: server.post("/api/flow_runs/filter", json=failed).json())[0]["run_count"] == 1
+                artifacts = " ".join(
+                    str(artifact["data"]) for artifact in server.post("/api/artifacts/filter", json={}).json()
+                )
+            children = psutil.Process(serving.pid).children(recursive=True)
+            runner = next(child for child in children if "catre.deployments.runner" in child.cmdline())
+            runner.suspend()
+        finally:
+            serving.send_signal(STOP)
+        # As on a busy machine, the runner is ended before it has had a turn in which to pause its schedule.
+        time.sleep(1)
+        for child in [*runner.children(recursive=True), runner]:
+            with suppress(psutil.Error):
+                child.kill()
+    assert serving.returncode == 0
+    assert not (published / "other.db").exists()
+    with sqlite3.connect(own_home / "prefect.db") as prefect:
+        assert prefect.execute("select paused from deployment").fetchall() == [(1,)]
+    assert all(words in artifacts for words in ("Published run 2", "# Passed", "# Refused", "row 2, column limit"))
+    assert "Traceback" not in log.read_text()
+    assert rows(
+        published, """select run_id, "limit" from history.priced_contracts where contract_id = 'A' order by 1"""
+    ) == [(1, 50e6), (2, 70e6)]
+    wait_until_ended(children)
+    assert free_port(port) == port
 
 
 def test_a_run_that_cannot_have_a_server_is_an_attempt_too(published, monkeypatch):

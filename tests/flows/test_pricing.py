@@ -11,7 +11,7 @@ from tests.workspaces import (
     TERMS,
     in_memory,
     priced,
-    refusal_in_memory,
+    refusal,
     rows,
     value,
     warnings_of,
@@ -98,7 +98,7 @@ def test_kiln_shares_weigh_lines_and_use_the_industrys_rows_where_there_are_any(
         ("Cold", "east", 0, 0),
     ]
     assert {"lines_have_a_kiln_weight", "weighted_premium_is_not_negative"} <= warnings_of(result).keys()
-    assert "share over 1" in refusal_in_memory(tmp_path / "over", premiums=premiums.replace("home,400", "home,40"))
+    assert "share over 1" in refusal(tmp_path / "over", premiums=premiums.replace("home,400", "home,40"))
 
 
 def test_a_price_is_the_discounted_premium_over_the_expected_loss_in_base_year_dollars(tmp_path):
@@ -141,7 +141,7 @@ def test_a_series_is_carried_for_eighteen_months_and_no_longer(tmp_path):
     result = in_memory(tmp_path / "in", **workspace("2022-06-30"))
     assert value(result, "select retention from priced_contracts") == pytest.approx(BASE)
     assert "carried forward" in warnings_of(result)["is_up_to_date"]
-    assert "2022-07" in refusal_in_memory(tmp_path / "out", **workspace("2022-07-01"))
+    assert "2022-07" in refusal(tmp_path / "out", **workspace("2022-07-01"))
 
 
 def test_an_infinite_mean_is_null_and_never_a_simulated_number(tmp_path):
@@ -177,7 +177,7 @@ def test_an_infinite_mean_is_null_and_never_a_simulated_number(tmp_path):
 )
 def test_a_fit_never_fails_in_silence(tmp_path, settings, losses, says):
     events = "date,peril,loss\n" + "".join(f"{2000 + year}-01-01,wind,{loss}m\n" for year, loss in enumerate(losses))
-    assert says in refusal_in_memory(tmp_path, f"[model]\n{settings}", events=events)
+    assert says in refusal(tmp_path, f"[model]\n{settings}", events=events)
 
 
 def test_regions_that_premiums_and_the_hazard_do_not_share_are_refused_rather_than_priced_at_nothing(tmp_path):
@@ -185,7 +185,7 @@ def test_regions_that_premiums_and_the_hazard_do_not_share_are_refused_rather_th
         "premiums": "insurer,year,region,line,premium\nAcme,2024,south,x,1\n",
         "treaties": TERMS + "A,Acme,2024-01-01,binary,1,1\n",
     }
-    assert "premiums has only south" in refusal_in_memory(tmp_path, HURRICANE + 'region = "gulf"', **workspace)
+    assert "premiums has only south" in refusal(tmp_path, HURRICANE + 'region = "gulf"', **workspace)
 
 
 def test_the_interval_shows_how_little_a_small_catalogue_knows_and_history_counts_empty_years(tmp_path):

@@ -131,7 +131,7 @@ def test_an_option_is_priced_with_what_is_bought_and_with_no_other_option(book):
     assert rows(book, "select option from priced_contracts where contract_id = 'Late: XL'") == [("Late",)]
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_a_renewal_is_quoted_as_it_is_priced_once_signed(book, tmp_path):
     opened = catre.open(book)
     quote, layers = (opened.quote(file=book / "tower.csv", by_layer=each) for each in (False, True))
@@ -154,7 +154,7 @@ def test_a_renewal_is_quoted_as_it_is_priced_once_signed(book, tmp_path):
     assert "Left the book (1): A26." in command(signed, "diff").stdout
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_the_broker_is_told_the_price_in_the_book_without_what_is_replaced(book, tmp_path):
     terms = {"insurer": "C", "retention": 30, "limit": 40, "cover": "occurrence", "reinstatements": 1, "written": 0.5}
     replacing = catre.quote(book, replacing="fund", **terms)

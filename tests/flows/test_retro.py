@@ -9,7 +9,7 @@ import pytest
 import catre
 from catre.transforms.covers import Layer
 from tests.reference import contract, event_by_event
-from tests.workspaces import in_memory, priced, refusal_in_memory, rows, warnings_of
+from tests.workspaces import in_memory, priced, refusal, rows, warnings_of
 
 YEAR = "period,event_id,month,day,insurer,loss\n1,a,3,1,A,30\n1,b,8,1,A,70\n1,c,10,1,A,45\n1,b,8,1,industry,900\n"
 ONE_PERIOD = {"period_losses": "periods = 1"}
@@ -47,9 +47,7 @@ def test_every_fault_in_the_links_is_named_at_once(tmp_path):
     )
     disasters = "scenario,date,insurer,loss,event_id\nS,2026-01-05,A,5,\nS,,Z,5,\nU,,,5,7\n"
     retro = "contract_id,inception,retention,limit,insurers\nX,2026-01-01,5,-1,Nobody\n"
-    said = refusal_in_memory(
-        tmp_path, options=ONE_PERIOD, period_losses=YEAR, treaties=book, disasters=disasters, retro=retro
-    )
+    said = refusal(tmp_path, options=ONE_PERIOD, period_losses=YEAR, treaties=book, disasters=disasters, retro=retro)
     for words in (
         "of T has no premium", "only 1 layer", "An RPP has no retention", 'no contract "T" with this inception',
         "franchise cannot cascade", "Write yes or no", "shared_limit of 10", "P is an RPP", "have dates", '"Z"',
@@ -60,7 +58,7 @@ def test_every_fault_in_the_links_is_named_at_once(tmp_path):
 
 def test_a_trigger_is_refused_on_a_sum_of_cedants(tmp_path):
     year, book = YEAR.replace("industry", "B"), f"{SLIP}industry_trigger\n{TOWER}100\n"
-    assert "sum of cedants" in refusal_in_memory(tmp_path, options=ONE_PERIOD, period_losses=year, treaties=book)
+    assert "sum of cedants" in refusal(tmp_path, options=ONE_PERIOD, period_losses=year, treaties=book)
 
 
 def test_retrocession_pays_what_a_plain_loop_pays_on_the_books_own_payouts(tmp_path):

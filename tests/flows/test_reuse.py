@@ -16,7 +16,7 @@ from catre.warehouse.reading.settings_file import read_settings_file
 from catre.warehouse.schema import input_views, views
 from catre.warehouse.stored_files import stored_piece
 from tests.files import lines, taken_in, warned
-from tests.workspaces import client, command, edit, on_posix, rows, value
+from tests.workspaces import client, command, edit, frames, on_posix, published_frames, rows, value
 
 _IDS = [None, "1", "01", "0", "2", "E-20000000"]
 EVENTS = '[inputs.event_losses]\npath = "t*.csv"\n'
@@ -88,7 +88,7 @@ def test_any_edits_give_the_models_and_findings_that_a_fresh_start_does(tmp_path
 
 
 @pytest.mark.parametrize("section", [EVENTS, PERIODS], ids=["events", "periods"])
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_any_edits_publish_the_views_that_a_forced_run_does(tmp_path, section):
     draw, folder = random.Random(2), tmp_path / "kept"
     folder.mkdir()
@@ -99,9 +99,11 @@ def test_any_edits_publish_the_views_that_a_forced_run_does(tmp_path, section):
         (folder / "catre.toml").write_text(BOOK + edit_at_random(folder, section, draw))
         forced = shutil.copytree(folder, tmp_path / str(step))
         catre.run(folder, direct=True), catre.run(forced, direct=True, force=True)
-        with reading(folder) as ours, reading(forced) as theirs:
-            for name in [*views().keys() - {"runs"}, *(f"inputs.{name}" for name in input_views())]:
-                assert ours.sql(f"from {name}").fetchall() == theirs.sql(f"from {name}").fetchall(), (step, name)
+        ours, theirs = (
+            published_frames(each, views().keys() - {"runs"}) | frames(each, [f"inputs.{n}" for n in input_views()])
+            for each in (folder, forced)
+        )
+        assert [name for name in ours if not ours[name].equals(theirs[name])] == [], step
         written = read_settings_file(folder)
         with reading(folder) as connection:
             _, stored = stored_run(folder, connection, parse_settings(written))
@@ -170,17 +172,20 @@ def test_rows_outlive_a_cache_that_is_deleted_or_cannot_be_written(tmp_path):
 
 
 @on_posix
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_an_unchanged_file_is_stored_once_and_an_open_run_outlives_its_pruning(tmp_path, monkeypatch):
     files = {"book.csv": TREATIES, "t0.csv": YELT + "1,1,6,A,wind,50\n", "t1.csv": YELT + "2,1,6,B,wind,7\n"}
     for name, content in (files | {"catre.toml": f"{BOOK}{PERIODS}[warehouse]\nkeep_runs = 2"}).items():
         (tmp_path / name).write_text(content)
     catre.run(tmp_path, direct=True)
-    shutil.rmtree(tmp_path / CACHE_FOLDER)
-    read = []
+    read, layer = [], {"insurer": "A", "cover": "occurrence", "retention": 10, "limit": 30}
     monkeypatch.setattr(
         "catre.warehouse.later_reading.stored_piece", lambda *each: read.append(each) or stored_piece(*each)
     )
+    from_the_cache = catre.quote(tmp_path, **layer)
+    assert (from_the_cache["expected_loss"].item(), read) == (30 / 8, [])
+    shutil.rmtree(tmp_path / CACHE_FOLDER)
+    assert catre.quote(tmp_path, **layer).equals(from_the_cache)
     with reading(tmp_path) as connection:
         (model,) = stored_run(tmp_path, connection, parse_settings(read_settings_file(tmp_path)))[1].models
     assert (model.tables["A"].rows()["loss"].to_list(), len({each[1:] for each in read})) == ([50], 1)

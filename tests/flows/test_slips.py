@@ -3,7 +3,7 @@
 import pytest
 
 import catre
-from tests.workspaces import in_memory, priced, refusal_in_memory, rows, warnings_of
+from tests.workspaces import in_memory, priced, refusal, rows, warnings_of
 
 YEARS = "period,event_id,month,loss\n1,a,3,30\n1,b,8,70\n2,c,10,200\n4,d,2,45\n"
 OPTIONS = {"period_losses": "periods = 4"}
@@ -81,7 +81,7 @@ def test_every_term_that_cannot_be_priced_is_refused_at_once(tmp_path):
     d,industry,2026-01-01,2026-06-30,12,quota_share,1,2,,,,nobody,half
     e,industry,2026-01-01,,,binary,,2,,0,,,
     """
-    said = refusal_in_memory(tmp_path, "", OPTIONS, treaties=treaties, period_losses=YEARS)
+    said = refusal(tmp_path, "", OPTIONS, treaties=treaties, period_losses=YEARS)
     for words in (
         "row 2, column franchise", "row 3, column event_limit", "make a loop", "row 4, column expiry",
         "row 5, column term_months", "row 5, column retention", "row 5, column ceded", 'no contract "nobody"',

@@ -5,7 +5,7 @@ import statistics
 
 import pytest
 
-from tests.workspaces import QUICK, TERMS, in_memory, priced, refusal_in_memory, rows, value
+from tests.workspaces import QUICK, TERMS, in_memory, priced, refusal, rows, value
 
 PERIODS = """
 period,event_id,month,day,region,peril,loss
@@ -113,7 +113,7 @@ def test_each_period_and_sample_of_an_ord_table_is_a_year(tmp_path, options, yea
     assert rows(result, "select years, c.expected_loss from capital_summary, priced_contracts c") == [(years, mean)]
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_the_years_of_a_run_are_its_tables_periods_times_its_samples(tmp_path):
     table = "period,sample_id,event_id,loss\n1,1,a,5\n1,3,a,7\n1,2,a,6\n"
     assert value(priced(tmp_path, "", FIVE, period_losses=table), "select years from runs") == 15
@@ -128,7 +128,7 @@ def test_the_years_of_a_run_are_its_tables_periods_times_its_samples(tmp_path):
     ],
 )
 def test_a_table_whose_number_of_periods_cannot_be_told_is_refused(tmp_path, table, options, says):
-    assert says in refusal_in_memory(tmp_path, "", {"period_losses": options}, period_losses=table)
+    assert says in refusal(tmp_path, "", {"period_losses": options}, period_losses=table)
 
 
 def test_an_insurers_own_losses_need_no_premiums_and_add_up_to_the_industrys(tmp_path):
@@ -141,6 +141,6 @@ def test_an_insurers_own_losses_need_no_premiums_and_add_up_to_the_industrys(tmp
     assert (
         value(result, "select max(abs(simulated_loss - expected_loss) / simulated_loss_se) from priced_contracts") < 5
     )
-    assert "no losses of its own" in refusal_in_memory(
+    assert "no losses of its own" in refusal(
         tmp_path / "other", event_losses=table, treaties=TERMS + "x,Cold,2024-01-01,binary,1,1\n"
     )

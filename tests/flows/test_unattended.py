@@ -1,7 +1,6 @@
 """Gates, stale inputs, notices and the record of attempts."""
 
 import json
-import subprocess
 from datetime import date, timedelta
 
 import duckdb
@@ -12,9 +11,9 @@ from catre.expectations.check_names import require_checks
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.warehouse.reading.raw import download
-from tests.engine import lent
+from tests.forked import CATRE, started
 from tests.webhook import webhook
-from tests.workspaces import CATRE, add_settings, client, command, edit, rows, value
+from tests.workspaces import add_settings, client, command, edit, rows, value
 
 OUTCOMES = "select outcome, run_id from attempts order by attempt_id"
 
@@ -191,9 +190,7 @@ def test_a_notice_that_cannot_be_sent_is_a_warning_and_no_secret_is_kept(publish
 
 def test_a_failure_is_recorded_and_told_of_and_so_is_a_killed_run(published, hook, monkeypatch):
     add_settings(published, '[notify]\nurl = "${HOOK}"')
-    with subprocess.Popen(
-        [*CATRE, "run", "--direct"], cwd=published, env=lent(), stderr=subprocess.PIPE, text=True
-    ) as run:
+    with started(published, CATRE, "run", "--direct") as run:
         assert "- load\n" in run.stderr
         run.kill()
     monkeypatch.setattr("catre.flows.ingest.load", lambda *arguments: 1 / 0)

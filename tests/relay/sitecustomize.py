@@ -1,7 +1,13 @@
 """Python runs this as it starts, under `tests.engine.lent`. It has an engine's process pass on each request."""
 
+import atexit
+import gc
 import os
 import sys
+
+# As catre's command line does. Prefect's own processes otherwise spend a fifth of their time looking for garbage.
+gc.set_threshold(200_000)
+atexit.register(gc.freeze)
 
 if sys.orig_argv[-1].endswith(f"expectations{os.sep}engine.py"):
     import pickle

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests import files
 from tests.files import table
-from tests.workspaces import QUICK, in_memory, refusal_in_memory, warnings_of
+from tests.workspaces import QUICK, in_memory, refusal, warnings_of
 
 RMS = "EVENTID,RATE,PERSPVALUE,STDDEVI,STDDEVC,EXPVALUE\n"
 ONE_SD = "event_id,rate,loss,sd,exposure\n"
@@ -79,6 +79,6 @@ def test_a_vendors_rounding_is_forgiven_and_no_more(tmp_path):
     assert adjusted(table)[0]["rate", "loss", "sd"].rows() == [(0.1, 1e6, 0), (0.10000000149, 1e6, 0)]
     assert list(warnings_of(in_memory(tmp_path / "near", QUICK, event_losses=table))) == ["sd_is_possible"]
     far = ONE_SD + "1,0.1,1000001.1,0,1000000\n1,0.100001,5,0,10\n"
-    message = refusal_in_memory(tmp_path / "far", QUICK, event_losses=far)
+    message = refusal(tmp_path / "far", QUICK, event_losses=far)
     assert "row 2, column loss" in message
     assert "row 3, column rate" in message

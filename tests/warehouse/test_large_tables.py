@@ -150,7 +150,7 @@ def test_validating_the_extremes_first_finds_every_row_that_validating_them_all_
     }
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_each_run_shows_the_loss_table_that_it_read_and_pruning_drops_it(tmp_path):
     frame, treaties = periods(300).drop("view"), TERMS + "A,Acme,2024-01-01,occurrence,1m,1m,1\n"
     settings, options = "[warehouse]\nkeep_runs = 2", {"period_losses": "periods = 50"}

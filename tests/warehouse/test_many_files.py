@@ -122,7 +122,7 @@ def test_a_list_of_paths_may_have_backslashes_and_may_not_be_empty(tmp_path):
         parse_settings({"inputs": {"cpi": {"path": []}}})
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_a_book_is_stored_with_its_files_and_any_change_to_them_is_a_new_run(tmp_path):
     files = {
         "catre.toml": f'{QUICK}{BOOK}[inputs.treaties]\npath = ["z.csv", "y.csv"]\n',

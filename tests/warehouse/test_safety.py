@@ -1,7 +1,6 @@
 """Real processes, killed, crowded and starved."""
 
 import hashlib
-import signal
 import subprocess
 import sys
 
@@ -13,29 +12,32 @@ import catre
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.warehouse.swap import one_writer
-from tests.engine import lent
-from tests.workspaces import CATRE, client, command, edit, on_posix, rows, value, wait_for, wait_until_ended
+from tests.forked import CATRE, started
+from tests.workspaces import client, edit, on_posix, rows, value, wait_for, wait_until_ended
 
 WHOLE = "select run_id, count(*), count(expected_loss) from runs left join history.priced_layers using (run_id) group by 1 order by 1"
 
 
-def start_run(folder, has_own_engine=False):
-    return subprocess.Popen(
-        [*CATRE, "run", "--direct", "--force"],
-        cwd=folder,
-        env=None if has_own_engine else lent(),
-        stderr=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    )
+NO_ROOM = """
+import resource, signal
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))
+"""
 
 
+def start_run(folder, first="", **options):
+    return started(folder, first + CATRE, "run", "--direct", "--force", **options)
+
+
+@pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("moment", ["simulate", "staged", "staged and written to", "report"])
 def test_a_killed_run_leaves_whole_versions_and_the_next_cleans_up(published, moment):
     with start_run(published, has_own_engine=moment == "simulate") as run:
         for line in run.stderr:
             if line == f"- {'publish' if moment.startswith('staged') else moment}\n":
                 break
+        else:
+            pytest.fail("The run ended before that step.")
         staged = published / ".warehouse.duckdb.staged"
         size = (published / "warehouse.duckdb").stat().st_size
         while moment.startswith("staged") and run.poll() is None:
@@ -56,16 +58,9 @@ def test_a_killed_run_leaves_whole_versions_and_the_next_cleans_up(published, mo
 @on_posix
 @pytest.mark.parametrize("room", [0.5, 1.0])
 def test_a_full_disk_leaves_the_last_version_whole(published, room):
-    import resource
-
-    before = (published / "warehouse.duckdb").read_bytes()
-
-    def no_room():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (int(room * len(before)),) * 2)
-
-    done = command(published, "run", "--direct", "--force", env=lent(), preexec_fn=no_room)
-    assert (done.returncode, "could not be written" in done.stderr) == (1, True)
+    with start_run(published, NO_ROOM.format(int(room * (published / "warehouse.duckdb").stat().st_size))) as run:
+        said = "".join(run.communicate())
+    assert (run.returncode, "could not be written" in said, "Traceback" in said) == (1, True, False), said
     assert rows(published, WHOLE) == [(1, 2, 2)]
     assert not list(published.glob("*staged*"))
 
@@ -76,7 +71,8 @@ def test_two_runs_at_once_each_publish_a_whole_version(published):
         for run in runs:
             assert any("Waiting for another run" in line for line in run.stderr)
     for run in runs:
-        run.communicate()
+        with run:
+            pass
     assert [run.returncode for run in runs] == [0, 0]
     assert rows(published, WHOLE) == [(1, 2, 2), (2, 2, 2), (3, 2, 2)]
 

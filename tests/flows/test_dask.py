@@ -1,7 +1,6 @@
-import os
-import sqlite3
-import subprocess
+from contextlib import contextmanager
 
+import dask
 import polars as pl
 import psutil
 import pytest
@@ -13,11 +12,11 @@ from catre.flows.cluster import DaskRunner, block_runner
 from catre.flows.intake import load
 from catre.flows.pipeline import price_in_memory, run_workspace
 from catre.flows.record import Progress
-from catre.flows.server import free_port
 from catre.settings import parse_settings
 from tests.engine import lent
+from tests.forked import METHOD, load_once
 from tests.reference import hazard_of
-from tests.workspaces import CATRE, THREAD_LIMITS, command, differing_views, edit, in_memory, wait_for
+from tests.workspaces import command, differing_views, edit, in_memory
 
 PARTS = [hazard_of({"rate": rate, "mu": 1, "sigma": 1}) for rate in (1, 2)]
 
@@ -28,46 +27,23 @@ def cluster_in_this_process(workers):
     )
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    """Two workers, each a process. One that is killed is started again."""
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+@contextmanager
+def cluster_of_processes(workers):
+    """A worker that is killed is started again."""
+    load_once()
+    with (
+        dask.config.set({"distributed.worker.multiprocessing-method": METHOD}),
+        LocalCluster(
+            n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+    ):
         yield cluster
 
 
-def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(published):
-    on_every_core = {name: value for name, value in os.environ.items() if name not in THREAD_LIMITS}
-    with subprocess.Popen(
-        [*CATRE, "run", "--force"],
-        cwd=published,
-        env=on_every_core,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as run:
-        wait_for(lambda: run.stderr.readline() == "- load\n")
-        children = psutil.Process(run.pid).children(recursive=True)
-        errors = run.stderr.read()
-    assert run.returncode == 0
-    assert [line for line in errors.splitlines() if not line.startswith("- ")] == []
-    assert len(children) == 2
-    assert not any(child.is_running() for child in children)
-    assert differing_views(published, 1, 2) == []
-    with sqlite3.connect(f"{os.environ['PREFECT_HOME']}/prefect.db") as prefect:
-        tasks = {
-            name.rsplit("-", 1)[0]
-            for (name,) in prefect.execute("select name from task_run where state_type = 'COMPLETED'")
-        }
-    assert {"read", "validate", "adjust", "fit", "simulate", "price", "capital", "publish"} <= tasks
-
-
-def test_a_named_server_that_is_down_is_a_plain_refusal(published):
-    done = command(
-        published,
-        "run",
-        env=lent() | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"},
-    )
-    assert (done.returncode, "--direct" in done.stderr) == (1, True)
+@pytest.fixture(scope="module")
+def cluster():
+    with cluster_of_processes(2) as cluster:
+        yield cluster
 
 
 def test_a_local_cluster_gives_the_numbers_that_threads_give(published):
@@ -105,7 +81,7 @@ def test_only_the_named_cluster_is_used_and_only_if_its_workers_have_this_catre(
     with (
         cluster_in_this_process(workers=0) as notebooks,
         Client(notebooks) as open_already,
-        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as named,
+        cluster_of_processes(1) as named,
     ):
         settings = parse_settings(
             {"simulation": {"scheduler": named.scheduler_address}, "inputs": {"events": {"path": "e.csv"}}}
@@ -158,7 +134,7 @@ def test_loss_tables_give_the_same_numbers_on_a_cluster_whose_workers_each_hold_
     assert max(len(part.cedants) for part in sent) < 4
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("no_report_or_record")
 def test_a_worker_killed_mid_run_changes_no_number(published, cluster):
     edit(published / "catre.toml", "years = 20_000", "years = 1_000_000\nthreads = 1")
     catre.run(published, direct=True)
