@@ -1,6 +1,7 @@
 """What is done with a book at a renewal: quotes by every route, and the choice of lines, each against its whole run."""
 
 import re
+import shutil
 import statistics
 import subprocess
 import sys
@@ -18,8 +19,10 @@ from benchmarks.books import SEED, Size, event_workspace, first_layer_quote, sho
 from benchmarks.measure import catre, in_turn, show
 from catre import open as open_book
 from catre.demo.book import generate_book
+from catre.warehouse.cache import CACHE_FOLDER
+from catre.warehouse.connection import WAREHOUSE_FILE
 
-_CEDANTS, _MOVES = 15, 3
+_ROUNDS, _CEDANTS, _MOVES = 3, 15, 3
 Asker = Callable[[pl.DataFrame], Callable[[], object]]
 """Takes a tower, and gives the call to time."""
 
@@ -28,11 +31,9 @@ def renewal(scratch: Path, size: Size) -> None:
     small, book = generate_book(2), generate_book(size.cedants, seed=SEED)
     warm_up(event_workspace(scratch / "warm-up", small, 10_000), small)
     folder = event_workspace(scratch / "events", book, size.years)
-    (run,) = in_turn(partial(catre, folder, "run", "--direct"), repeats=1)
-    show(f"event tables, {size.cedants} cedants: catre run --direct", f"{run:.1f} s")
+    run = quotes(folder, book.treaties, size)
     (cold,) = in_turn(partial(catre, folder, *first_layer_quote(book)), repeats=3)
     show_target("catre quote, from a cold start", f"{cold:.1f} s", size, "5 s", cold < 5)
-    quotes(folder, book.treaties, run, size)
 
     chosen = event_workspace(scratch / "chosen", book, size.years)
     with (chosen / "catre.toml").open("a") as settings:
@@ -42,22 +43,36 @@ def renewal(scratch: Path, size: Size) -> None:
     show_target(lines, f"{longer - run:.1f} s", size, "less than the run", longer < 2 * run)
 
 
-def quotes(folder: Path, treaties: pl.DataFrame, run: float, size: Size) -> None:
-    """Each tower is a cedant's lowest four layers, as new business. `run` is the whole run's seconds."""
+def quotes(folder: Path, treaties: pl.DataFrame, size: Size) -> float:
+    """Whole runs and quotes take turns, since a machine's pace drifts. Gives the run's median seconds."""
     towers = [own.head(4) for own in treaties.partition_by("contract_id", maintain_order=True)][-_CEDANTS:]
+    rounds = [_round(folder, towers) for _ in range(_ROUNDS)]
+    seconds = {what: statistics.median(each[what] for each in rounds) for what in rounds[0]}
+    run, loading, net = map(seconds.pop, ("run", "loading", "net"))
+    show(f"event tables, {size.cedants} cedants: catre run --direct", f"{run:.1f} s")
+    for what, taken in seconds.items():
+        show_target(what, f"{taken * 1000:.0f} ms, 1/{run / taken:.0f} of the run", size, "1/300", taken < run / 300)
+    show("  POST /api/programme, for the net curve", f"{net * 1000:.0f} ms")
+    show("  loading the desk", f"{loading:.1f} s")
+    return run
+
+
+def _round(folder: Path, towers: list[pl.DataFrame]) -> dict[str, float]:
+    """Seconds for a run from nothing, and for quotes against it. Each tower is a cedant's lowest four layers."""
+    (folder / WAREHOUSE_FILE).unlink(missing_ok=True)
+    shutil.rmtree(folder / CACHE_FOLDER, ignore_errors=True)
+    seconds = {"run": in_turn(partial(catre, folder, "run", "--direct"), repeats=1)[0]}
     opened, file = open_book(folder), folder / "tower.csv"
 
     def from_a_file(tower: pl.DataFrame) -> Callable[[], object]:
         tower.write_csv(file)
         return partial(opened.quote, file=file)
 
-    def report(what: str, ask: Asker) -> None:
-        for which, seconds in zip(("a cedant's first", "its next"), _first_and_next(towers, ask), strict=True):
-            figure = f"{seconds * 1000:.0f} ms, 1/{run / seconds:.0f} of the run"
-            show_target(f"{what}, {which}", figure, size, "1/300", seconds < run / 300)
+    def timed(what: str, ask: Asker) -> None:
+        seconds[f"{what}, a cedant's first"], seconds[f"{what}, its next"] = _first_and_next(towers, ask)
 
     with warnings.catch_warnings(action="ignore"):
-        report("four layers after catre.open", from_a_file)
+        timed("four layers after catre.open", from_a_file)
     with _desk(folder) as client:
 
         def posted(route: str, tower: pl.DataFrame) -> Callable[[], object]:
@@ -65,10 +80,10 @@ def quotes(folder: Path, treaties: pl.DataFrame, run: float, size: Size) -> None
             asked |= {"insurer": tower["insurer"][0]} if route == "programme" else {}
             return lambda: client.post(f"/api/{route}", json=asked).raise_for_status()
 
-        show("  loading the desk", f"{in_turn(partial(client.get, '/api/book'), repeats=1)[0]:.1f} s")
-        report("POST /api/quote", partial(posted, "quote"))
-        _, net = _first_and_next(towers, partial(posted, "programme"))
-        show("  POST /api/programme, for the net curve", f"{net * 1000:.0f} ms")
+        (seconds["loading"],) = in_turn(partial(client.get, "/api/book"), repeats=1)
+        timed("POST /api/quote", partial(posted, "quote"))
+        _, seconds["net"] = _first_and_next(towers, partial(posted, "programme"))
+    return seconds
 
 
 def _first_and_next(towers: list[pl.DataFrame], ask: Asker) -> tuple[float, float]:

@@ -135,21 +135,21 @@ class Quoter:
         (candidate, *_) = own.cedants.contracts(changed)
         paid = own.payouts([candidate], is_layered=True)
         # The exact figures need none of the simulated years, so the two are worked out side by side.
-        with ThreadPoolExecutor(own.simulation.runner.threads) as pool:
+        with ThreadPoolExecutor(1) as pool:
             paying = pool.submit(self._joined, paid, own.betas, others)
-            exact = pool.submit(exact_on, own.simulation, [candidate])
-            summary, payments, loss, by_beta, largest = paying.result()
-            costed = pool.submit(_technical, loss, by_beta, before, without, costing)
-            curves = pool.submit(tail_figures, loss, largest, period)
-            found = modelled(own.simulation, [candidate], layers, summary, exact=exact.result())
-            targets, technical = target_prices(with_prices(found.by_layer), payments, self.settings), costed.result()
-        extra_in_the_tail = curves.result() - before.tail_figures
+            if own.simulation.runner.threads == 1:
+                paying.result()
+            exact = exact_on(own.simulation, [candidate])
+        summary, payments, loss, by_beta, largest = paying.result()
+        found = modelled(own.simulation, [candidate], layers, summary, exact=exact)
+        targets = target_prices(with_prices(found.by_layer), payments, self.settings)
+        technical, curves = _technical(loss, by_beta, before, without, costing), tail_figures(loss, largest, period)
         whole = with_figures(
             with_prices(found.by_contract),
             **technical,
             **_for_the_broker(targets.layers, technical["own_premium"], technical["technical_premium"]),
             **whole_target(targets, self._sections),
-            **dict(zip(("extra_tvar", "extra_aep", "extra_oep"), extra_in_the_tail[:, None], strict=True)),
+            **dict(zip(("extra_tvar", "extra_aep", "extra_oep"), (curves - before.tail_figures)[:, None], strict=True)),
         ).with_columns(return_period=payments.return_period, as_at=day)
         joining_loss = float((targets.layers["expected_loss"] * targets.layers["written"]).sum())
         findings = book.doubts(self.settings.capital, self.expected, joining_loss)

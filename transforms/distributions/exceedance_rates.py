@@ -101,7 +101,9 @@ class BetaEvents:
         return np.asarray(self.rates @ self._event_integrals(edges, order))
 
     def yearly_bands(self, edges: Floats) -> Floats:
-        return in_parts(edges, len(self.rate), lambda part: self.rate @ self._event_integrals(part, 1))
+        return in_parts(
+            edges, len(self.rate), lambda part: np.einsum("e,eb", self.rate, self._event_integrals(part, 1))
+        )
 
 
 @dataclass(frozen=True)
@@ -121,11 +123,13 @@ class _Doubling:
         Each event's integral over the whole doubling is held to its true chance of falling there.
         """
         amounts, half_width, chance = low * (1.5 + _NODES / 2), low / 2, above_low - above_top
-        allowed = CURVE_TOLERANCE * (events.rate @ above_top)
+        # Sums over events use einsum, since BLAS would wake threads that then spin for the rest of a quote.
+        allowed = CURVE_TOLERANCE * np.einsum("e,e", events.rate, above_top)
         within = np.flatnonzero(events.rate * chance > allowed / 2 / len(chance))
-        densities = events.densities(within, amounts) * half_width
+        densities = events.densities(within, amounts)
+        densities *= half_width
         densities[~np.isfinite(densities)] = 0
-        whole, *last_coefficients = _CHECKS @ densities
+        whole, *last_coefficients = np.einsum("cn,ne", _CHECKS, densities)
         error = events.rate[within] * (np.abs(whole - chance[within]) + np.abs(last_coefficients).sum(axis=0))
         order = np.argsort(error)
         is_rough = np.zeros(len(within), dtype=bool)

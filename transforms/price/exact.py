@@ -43,7 +43,8 @@ def exact_figures(
         return dict(zip(group, _alike(group, hazard), strict=True))
 
     with ThreadPoolExecutor(threads) as pool:
-        found = {contract: each for group in pool.map(price_alike, alike.values()) for contract, each in group.items()}
+        priced = (pool.map if len(alike) > 1 else map)(price_alike, alike.values())
+        found = {contract: each for group in priced for contract, each in group.items()}
     return [found[contract] for contract in contracts]
 
 
