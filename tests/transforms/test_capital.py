@@ -12,6 +12,8 @@ from catre.transforms.capital.distortions import DISTORTIONS, calibrate, distort
 from catre.transforms.capital.normal import default_put, portfolio_variance, relative_markups
 from catre.transforms.capital.premium import Costing
 from catre.transforms.capital.rules import RULES, near_years, scale_to_assets
+from catre.transforms.capital.sections import Sections
+from catre.transforms.capital.standing import near_the_assets, single_year_error, solvency, solvency_by_half
 from catre.transforms.capital.weights import WeightTable
 
 books = st.lists(
@@ -142,3 +144,24 @@ def test_calibration_holds_when_many_levels_are_merged():
     for name, parameter in calibrate(book, 0.1).items():
         premium = np.diff(edges) @ DISTORTIONS[name].g(np.arange(300_000, 0, -1) / 300_000, parameter)
         assert premium == pytest.approx((np.minimum(losses, book.assets).mean() + 0.1 * book.assets) / 1.1, rel=1e-6)
+
+
+@pytest.mark.parametrize("limit", [0.005, 0.3, 1.5], ids=["a sliver", "a line", "a sixth of the assets"])
+def test_the_error_stated_for_a_quotes_extra_assets_is_their_spread_between_seeds(limit):
+    """A small candidate's figure rests on the one year that sets the assets, and a large one's on many."""
+    years, standard, found = 20_000, Capital(default_probability=0.02), []
+    sections = Sections.of(years, None)
+    for seed in range(100):
+        shared, own = np.random.default_rng(seed).standard_normal((2, years))
+        before = np.exp(shared)
+        books = before + limit * np.clip(shared + own - 1, 0, 1), before
+        assets = [solvency(each, each, standard)[1] for each in books]
+        halves = [
+            solvency_by_half(each, each, standard, held, sections)[1] for each, held in zip(books, assets, strict=True)
+        ]
+        error = np.hypot(
+            np.subtract(*halves).std(), single_year_error(*(near_the_assets(each, standard) for each in books))
+        )
+        found.append((np.subtract(*assets), error))
+    extra, errors = np.array(found).T
+    assert extra.std(ddof=1) / np.sqrt((errors**2).mean()) == pytest.approx(1, abs=0.25)
