@@ -10,6 +10,7 @@ import polars as pl
 from catre.errors import Finding, Refusal
 from catre.expectations.comparisons import with_comparisons
 from catre.expectations.reconcile import input_drift
+from catre.expectations.results import fails
 from catre.expectations.suites import Suite, own_suites, shipped_suites, stray_suites
 from catre.expectations.validate import run_suite
 from catre.flows.loss_checks import check_model, run_own_suites
@@ -237,11 +238,16 @@ def validate_inputs(loaded: Loaded, read: Read) -> Validated:
         # These would only repeat that an input is missing.
         findings = [finding for finding in findings if finding.expectation not in _ACROSS_INPUTS]
     if loaded.previous:
-        findings += drift_findings(
-            shipped["input_drift"], input_drift(read.outcome.views["run_inputs"], loaded.previous)
-        )
+        findings += _input_drift(shipped["input_drift"], input_drift(read.outcome.views["run_inputs"], loaded.previous))
     rows = [FileRows(name, file.content_id, [piece.rows for piece in file.pieces]) for name, file in files]
     return Validated(typed, labelled, labels, pieces, rows, read.shelf, Outcome(findings=findings), of_losses)
+
+
+def _input_drift(suite: Suite, changes: pl.DataFrame) -> list[Finding]:
+    return [
+        replace(finding, moved=tuple(changes["input"].filter(fails(written, changes[written["kwargs"]["column"]]))))
+        for written, finding in zip(suite.expectations, drift_findings(suite, changes), strict=False)
+    ]
 
 
 def drift_findings(suite: Suite, changes: pl.DataFrame) -> list[Finding]:

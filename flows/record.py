@@ -84,7 +84,7 @@ class Run:
     """The inputs that the run has read, until they are stored in the warehouse."""
 
     def input_states(self) -> list["InputState"]:
-        about = [finding.input for finding in self.findings if finding.is_warning]
+        about = [name for each in self.findings if each.is_warning for name in each.moved or [each.input]]
         return [replace(state, warnings=about.count(state.input)) for state in self.inputs]
 
     def with_recent(self) -> list["Attempt"]:

@@ -45,6 +45,8 @@ class Finding:
     dollars: float | None = None
     source: str = ""
     faults: tuple[Fault, ...] = ()
+    moved: tuple[str, ...] = ()
+    """The inputs that a warning of drift is about, since its own `input` is "drift"."""
 
     @property
     def is_refusal(self) -> bool:

@@ -54,9 +54,9 @@ def test_a_gate_stops_a_large_move_until_it_is_accepted_and_every_attempt_is_on_
     assert rows(published, OUTCOMES) == [("published", 1), *[("refused", None)] * 2, ("published", 2), ("unchanged", 2)]
     causes = "select expectation, severity from attempt_findings where attempt_id = 2 and severity <> 'info' order by 1"
     assert rows(published, causes) == [("has_no_warning", "critical"), ("totals_are_steady", "warning")]
-    assert rows(published, "select total from attempt_inputs where attempt_id < 3 order by attempt_id") == [
-        (150e6,),
-        (950e6,),
+    assert rows(published, "select total, warnings from attempt_inputs where attempt_id < 3 order by attempt_id") == [
+        (150e6, 0),
+        (950e6, 1),
     ]
     assert all(words in quality_page(published) for words in ("Recent attempts", "<td>refused", "950"))
     listed = json.loads(command(published, "runs", "--all", "--format", "json").stdout)

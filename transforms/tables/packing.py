@@ -60,4 +60,7 @@ def remembered(
 
 
 def findings_from(written: list[dict[str, Any]]) -> list[Finding]:
-    return [Finding(**{**each, "faults": tuple(Fault(**fault) for fault in each["faults"])}) for each in written]
+    return [
+        Finding(**{**each, "faults": tuple(Fault(**fault) for fault in each["faults"]), "moved": tuple(each["moved"])})
+        for each in written
+    ]
