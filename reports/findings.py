@@ -13,6 +13,7 @@ from catre.reports.hazard_findings import DISAGREEMENT, history_findings
 from catre.reports.in_force import SHOWN_RULE, BookInForce
 from catre.reports.market_answers import verdict
 from catre.reports.price_warnings import warning_lines
+from catre.reports.retro_section import retro_headlines
 from catre.reports.seller import book_return, with_targets
 from catre.units import money, percent
 
@@ -61,6 +62,7 @@ def headlines(views: Views, is_buyer: bool = False) -> list[str]:
     if book and (is_buyer or book.contracts.is_empty()):
         return [*lines, *findings_of(views, is_buyer)["top"], *layering(views)]
     lines += [*_prices(book), *_targets(views), *_capital(views, book), *_lines(views)] if book else []
+    lines += retro_headlines(views)
     if estimated := fits.filter("is_converged")["model"].n_unique():
         lines.append(f"{estimated} of {fits['model'].n_unique()} market models estimated.")
     return [*lines, *verdict(views), *layering(views), *bonds(views)]

@@ -39,12 +39,20 @@ def retro_tables(views: Views) -> dict[str, Any] | None:
     (summary,) = views["retro_summary"].to_dicts()
     return {
         "summary": summary,
-        "verdict": _verdict(summary, next(iter(views["capital_summary"].to_dicts()), None)),
+        "verdict": _verdict(summary, views),
         "layers": [row | {"size": layer_in_words(row)} for row in views["priced_retro"].to_dicts()],
     }
 
 
-def _verdict(summary: dict[str, Any], capital: dict[str, Any] | None) -> str:
+def retro_headlines(views: Views) -> Iterator[str]:
+    yield from (_verdict(summary, views) for summary in views["retro_summary"].to_dicts())
+    for worst in disaster_rows(views)[:1]:
+        back = f", of which retrocession pays {money(worst['retro_recovery'])}" if worst["retro_recovery"] else ""
+        yield f'The dearest named disaster, "{worst["scenario"]}", costs the book {money(worst["gross_loss"])}{back}.'
+
+
+def _verdict(summary: dict[str, Any], views: Views) -> str:
+    capital = next(iter(views["capital_summary"].to_dicts()), None)
     cost, freed, rate = summary["net_cost"], summary["capital_freed"], summary["cost_of_capital_freed"]
     if cost is None or capital is None or freed is None:
         return "Cost cannot be set against capital: a layer has no premium, or the book's mean loss is infinite."

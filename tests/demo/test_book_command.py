@@ -16,6 +16,11 @@ def test_demo_book_writes_a_table_for_each_cedant_prices_them_and_says_that_they
     assert warnings_of(folder) == {}
     assert rows(folder, "select count(*) from disaster_summary where net_loss < gross_loss") == [(2,)]
     assert "cheaper than capital" in (folder / "reports" / "report.html").read_text(encoding="utf-8")
+    ((name, gross, back),) = rows(
+        folder, "select scenario, gross_loss, retro_recovery from disaster_summary order by 2 desc limit 1"
+    )
+    assert "cheaper than capital" in done.stdout
+    assert f'"{name}", costs the book {money(gross)}, of which retrocession pays {money(back)}.' in done.stdout
     table = pl.read_csv(folder / "tables" / "Cedant 003.csv")
     read = (
         "select count(*), sum(sd_independent), sum(sd_correlated) from inputs.event_losses where insurer = 'Cedant 003'"
