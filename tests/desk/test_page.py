@@ -71,6 +71,18 @@ def test_a_dragged_edge_snaps_is_priced_as_a_quote_is_outlives_a_reload_and_is_u
     assert headline(page) == after
 
 
+def test_premiums_set_to_target_are_just_above_it_and_never_below(desk, page, tmp_path):
+    press(page, "Acme")
+    press(page, "+ Add a layer")
+    headline(page)
+    press(page, "Set premiums to target")
+    headline(page)
+    quoted(desk, page, tmp_path, replacing="A")
+    layers = catre.quote(desk.workspace, file=tmp_path / "rows.csv", replacing="A", by_layer=True)
+    priced = layers.filter(layers["target_deposit"] > 0)
+    assert priced.height > 1 and (priced["premium"] / priced["target_deposit"]).is_between(1, 1.001).all()
+
+
 def test_a_slow_answer_does_not_stand_for_a_newer_one(desk, page, tmp_path):
     press(page, "Acme")
     headline(page)

@@ -17,6 +17,12 @@ export function written(value, figures = 15) {
   return rounded(size / unit, figures) + suffix;
 }
 
+/** The least amount with so few significant figures that is not below the value. */
+export function roundedUp(value, figures) {
+  const near = rounded(value, figures);
+  return near >= value ? near : near + 10 ** (Math.floor(Math.log10(near)) + 1 - figures);
+}
+
 export function money(value, figures = 3) {
   if (isNone(value)) return NONE;
   if (value === Infinity) return "unlimited";

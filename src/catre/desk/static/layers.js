@@ -2,7 +2,7 @@
 
 import { focusOn, h, redraw } from "./dom.js";
 import { addLayer, removeLayer, setTerms, splitLayer } from "./edits.js";
-import { amount, money, onceIn, percent, written } from "./format.js";
+import { amount, money, onceIn, percent, roundedUp, written } from "./format.js";
 import { button, remarkList, textField } from "./parts.js";
 import { layerWords } from "./tower.js";
 import { change, isTower, place } from "./work.js";
@@ -139,10 +139,9 @@ export function layerTable(structure, figures) {
     share === "placed" ? "Placed" : "Line",
   ].filter((each) => each !== undefined);
   const targets = figures.layers.map((row) => row.nominal_target_deposit);
-  const takeTargets = () =>
-    change(() =>
-      layers.forEach((layer, at) => setTerms([layer], { premium: written(targets[at], 4), rate_on_line: "" }))
-    );
+  // Rounded up, or a run would say that half of these layers are priced below target.
+  const atTarget = (at) => ({ premium: written(roundedUp(targets[at], 4), 4), rate_on_line: "" });
+  const takeTargets = () => change(() => layers.forEach((layer, at) => setTerms([layer], atTarget(at))));
   return [
     h(
       "div.scroll",
