@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -131,6 +132,13 @@ class PublishedRun:
         as_at = Membership.of(adjusted.layers, settings.capital.as_at, settings.capital.expiring, "capital").day
         return cls(run_id, as_at, settings, own_suites(workspace), known, adjusted, quoter)
 
+    def warm_up(self) -> None:
+        """Pays for what only the first quote needs: loading the kernels, drawing the events and ranking the book."""
+        assert self.adjusted.layers is not None
+        insurer, retention = self.adjusted.layers["insurer", "retention"].row(0)
+        with suppress(Refusal):
+            self.quote_rows([_any_layer(insurer, max(retention, 1))])
+
     def submit(self, losses: object, insurer: str) -> Submission:
         """`losses` is a path or a frame, or a dict of them by model. Nothing is stored."""
         adjusted, settings, name = self.adjusted, self.settings, self.adjusted.labels.insurer(insurer)
@@ -170,9 +178,8 @@ class PublishedRun:
         name, layers, day = self.adjusted.labels.insurer(insurer), None, self.as_at
         exposure = (self._submission(submission, pl.Series([name])) if submission else self.quoter).exposure
         # With no candidate, one layer stands in, so that the insurer is checked as a candidate's would be.
-        any_layer = {"insurer": name, "contract_id": uuid4().hex, "cover": "occurrence", "retention": 0, "limit": 1}
         with in_currency(self.settings.model.currency):
-            checked, findings = self._layers(self.read_rows(rows or [any_layer]), replacing, submission)
+            checked, findings = self._layers(self.read_rows(rows or [_any_layer(name, 1)]), replacing, submission)
             refuse_if_critical(findings)
             if checked["contract_id"].n_unique() > 1 or checked["insurer"][0] != name:
                 raise Refusal(f"give the layers of one contract, for {name}.", "quote")
@@ -250,6 +257,10 @@ class PublishedRun:
         day = self._day(layers["inception"][0])
         costing = Costing.of(self.settings.capital, self.adjusted.rates, day, [])
         return self.quoter.quote(layers, day, costing, replacing, submission.exposure if submission else None)
+
+
+def _any_layer(insurer: str, size: float) -> dict[str, object]:
+    return {"insurer": insurer, "contract_id": uuid4().hex, "cover": "occurrence", "retention": size, "limit": size}
 
 
 def _exposure(hazard: Hazard, loadings: Loadings, adjusted: Adjusted, settings: Settings) -> Exposure:

@@ -93,7 +93,9 @@ class OpenBook:
 
 def open(workspace: Folder = ".", *, run: int | None = None) -> OpenBook:
     """Loads the current run, or `run`, for many quotes. A later run does not change it."""
-    return OpenBook(workspace, run)
+    book = OpenBook(workspace, run)
+    book._run.warm_up()
+    return book
 
 
 def quote(

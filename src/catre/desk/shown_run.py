@@ -62,8 +62,7 @@ class Desk:
             with in_currency(run.settings.model.currency):
                 shown = overview(self.workspace, run)
             self.step = 2
-            with suppress(Refusal):  # The first quote loads the kernels and ranks the book, whatever comes of it.
-                run.quote_rows(shown["contracts"][0]["rows"], [shown["contracts"][0]["contract_id"]])
+            run.warm_up()
             self._run, self.overview, self.errors = run, shown, []
             self._submitted.cache_clear()
         except Refusal as refusal:
