@@ -115,8 +115,12 @@ def _in_a_block(contracts: Sequence[int], betas: Floats, block: Block) -> list[l
     by_beta = loss * betas[0]
     if betas_differ(betas):
         by_beta = sums_at(paid["year"], paid["written"] * betas[paid["cell"]], block.years)
-    # One contract is paid on few of a block's occurrences, so the sums are kept for those alone.
     occurrence = paid["occurrence"].astype(np.int64)
+    if (np.diff(occurrence) > 0).all():  # As for most quotes, there is nothing to add up.
+        is_written = paid["written"] != 0
+        year = paid["year"][is_written] + np.int32(block.first_year)
+        return [[loss, by_beta, year, paid["written"][is_written], occurrence[is_written]]]
+    # A book is paid on few of a block's occurrences, so the sums are kept for those alone.
     is_paid = np.zeros(occurrence.max(initial=0) + 1, dtype=bool)
     is_paid[occurrence[paid["written"] != 0]] = True
     # Place 0 takes the recoveries on occurrences where nothing is written, and is dropped.

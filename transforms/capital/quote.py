@@ -1,11 +1,11 @@
 """What a new contract does to the book, and its prices: each layer's target, and the whole's technical premium."""
 
-from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -24,7 +24,7 @@ from catre.transforms.capital.standing import (
     solvency_by_half,
     tail_figures,
 )
-from catre.transforms.capital.target import TailPayments, tail_payments, target_prices, whole_target
+from catre.transforms.capital.target import tail_payments, target_prices, whole_target
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio, with_figures
 from catre.transforms.hazard.timeline import Memo
@@ -38,9 +38,10 @@ from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from catre.transforms.simulate.step import KEPT_BYTES
-from catre.transforms.simulate.summary import Summary, summarising
+from catre.transforms.simulate.summary import summarising
 
 _BOOKS_HELD = 6
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -48,16 +49,6 @@ class Quote:
     layers: pl.DataFrame
     contract: pl.DataFrame
     findings: list[Finding]
-
-
-class _Joined(NamedTuple):
-    """What a candidate pays, and then the yearly figures of the book that it has joined."""
-
-    summary: Summary
-    payments: TailPayments
-    loss: Floats
-    by_beta: Floats
-    largest: Floats
 
 
 @dataclass(frozen=True)
@@ -134,16 +125,20 @@ class Quoter:
         changed, others, inured_to = self._beside(layers, book.members, replaced)
         (candidate, *_) = own.cedants.contracts(changed)
         paid = own.payouts([candidate], is_layered=True)
-        # The exact figures need none of the simulated years, so the two are worked out side by side.
+        questions = book_years(own.simulation, [0], own.betas), summarising(own.simulation.years)
+        # A second thread takes the simulated years and the book, while this one works out the candidate's own figures.
         with ThreadPoolExecutor(1) as pool:
-            paying = pool.submit(self._joined, paid, own.betas, others)
-            if own.simulation.runner.threads == 1:
-                paying.result()
+            beside = pool.submit if own.simulation.runner.threads > 1 else _at_once
+            paying = beside(partial(paid.answers, "payouts", *questions))
             exact = exact_on(own.simulation, [candidate])
-        summary, payments, loss, by_beta, largest = paying.result()
-        found = modelled(own.simulation, [candidate], layers, summary, exact=exact)
-        targets = target_prices(with_prices(found.by_layer), payments, self.settings)
-        technical, curves = _technical(loss, by_beta, before, without, costing), tail_figures(loss, largest, period)
+            added, summary = paying.result()[questions[0]], paying.result()[questions[1]]
+            loss, by_beta = others.years.loss + added.loss, others.years.by_beta + added.by_beta
+            raising = beside(partial(added.events.raise_largest, others.largest, others.years.events))
+            costed = beside(partial(_technical, loss, by_beta, before, without, costing))
+            payments = paid.answer("tails", tail_payments([candidate], [0], loss, period, self._sections))
+            found = modelled(own.simulation, [candidate], layers, summary, exact=exact)
+            targets = target_prices(with_prices(found.by_layer), payments, self.settings)
+            curves, technical = tail_figures(loss, raising.result(), period), costed.result()
         whole = with_figures(
             with_prices(found.by_contract),
             **technical,
@@ -161,15 +156,6 @@ class Quoter:
         if self.settings.report.audience == "seller":
             findings += _unpaid_claims(candidate, technical)
         return Quote(targets.layers.with_columns(capital_used="capital", as_at=day), whole, findings)
-
-    def _joined(self, paid: Payouts, betas: Floats, others: Standing) -> _Joined:
-        questions = book_years(paid.simulation, [0], betas), summarising(paid.simulation.years)
-        answers = paid.answers("payouts", *questions)
-        added = answers[questions[0]]
-        loss, by_beta = others.years.loss + added.loss, others.years.by_beta + added.by_beta
-        payments = paid.answer("tails", tail_payments(paid.contracts, [0], loss, others.return_period, self._sections))
-        largest = added.events.raise_largest(others.largest, others.years.events)
-        return _Joined(answers[questions[1]], payments, loss, by_beta, largest)
 
     def bought(
         self, insurer: str, layers: pl.DataFrame | None, day: date, replacing: Sequence[str]
@@ -242,6 +228,13 @@ class Quoter:
 
     def _contracts(self, layers: pl.DataFrame, names: Collection[str]) -> list[Contract]:
         return [each for each in self.exposure.cedants.contracts(layers) if each.contract_id in names] if names else []
+
+
+def _at_once(work: Callable[[], Result], /) -> Future[Result]:
+    """In place of a thread, where `[simulation] threads` is 1."""
+    done = Future[Result]()
+    done.set_result(work())
+    return done
 
 
 def _linked_insurers(layers: pl.DataFrame) -> set[str]:

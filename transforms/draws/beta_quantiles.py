@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, betaincinv, ndtr, polygamma
+from scipy.special import betainc, betaincinv, expit, ndtr, polygamma
 
 from catre.transforms.compiling import inner
 from catre.transforms.data import Floats, Records, record_type
@@ -21,11 +21,14 @@ _STEPS_PER_LOG = 12
 _STEPS_PER_SCORE = 8
 _LARGEST_SCORE = 6
 """One draw in a billion is further out, and is taken to be here."""
+_ROOM_FOR_ROUNDING = 1e-3
 _NEARLY_NORMAL = 1e3
 """With α and β above this, inversion is slow and a Cornish-Fisher expansion of the logit is as good."""
 _SCORES = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, 2 * _LARGEST_SCORE * _STEPS_PER_SCORE + 1)
-_KNOWN: dict[tuple[int, int], NDArray[np.float32]] = {}
-"""The lattice points worked out so far. Cedants' tables need mostly the same ones."""
+_KNOWN: dict[int, NDArray[np.float32]] = {}
+"""The lattice points worked out so far. Cedants' tables need mostly the same ones.
+
+Each pair of steps is keyed by one number, since thousands of tuples would set off the garbage collector."""
 _LOCK = Lock()
 
 
@@ -46,6 +49,12 @@ class BetaQuantiles(NamedTuple):
     places: Records
     """A `LatticePlace` for each pair."""
 
+    def ceilings(self) -> Floats:
+        """For each pair, a share of the exposure that no draw can exceed."""
+        highest = self.logits.max(axis=1).astype(float) + _ROOM_FOR_ROUNDING
+        corners = [highest[self.places[side] + step] for side in ("low_alpha", "high_alpha") for step in (0, 1)]
+        return np.asarray(expit(np.max(corners, axis=0)))
+
 
 def beta_quantiles(alpha: Floats, beta: Floats) -> BetaQuantiles:
     """A table that serves these pairs of parameters."""
@@ -57,11 +66,13 @@ def beta_quantiles(alpha: Floats, beta: Floats) -> BetaQuantiles:
     is_needed[down, across] = True
     is_needed[1:] |= is_needed[:-1].copy()
     is_needed[:, 1:] |= is_needed[:, :-1].copy()
-    points = [(of_alpha, of_beta) for of_alpha, of_beta in (np.argwhere(is_needed) + first).tolist()]
+    points = np.argwhere(is_needed) + first
+    keys = (points[:, 0] * 2**32 + points[:, 1]).tolist()
     with _LOCK:
-        if new := [point for point in points if point not in _KNOWN]:
-            _KNOWN.update(zip(new, _logits(*np.exp(np.array(new).T / _STEPS_PER_LOG)), strict=True))
-    logits = np.array([_KNOWN[point] for point in points], dtype=np.float32).reshape(len(points), len(_SCORES))
+        if new := [at for at, key in enumerate(keys) if key not in _KNOWN]:
+            found = _logits(*np.exp(points[new].T / _STEPS_PER_LOG))
+            _KNOWN.update(zip((keys[at] for at in new), found, strict=True))
+    logits = np.array([_KNOWN[key] for key in keys], dtype=np.float32).reshape(len(keys), len(_SCORES))
     row, places = (np.cumsum(is_needed) - 1).reshape(is_needed.shape), np.empty(len(alpha), record_type(LatticePlace))
     places["low_alpha"], places["high_alpha"] = row[down, across], row[down + 1, across]
     places["to_high_alpha"], places["to_high_beta"] = steps - below

@@ -85,7 +85,13 @@ class EventModel:
         losses["key"], losses["exposure"], losses["cell"] = _row_keys(rows, betas), betas.exposure, betas.cell
         losses["shared_weight"], losses["own_weight"] = betas.correlated_share, np.sqrt(1 - betas.correlated_share**2)
         losses["is_certain"], uncertain = np.isnan(betas.alpha), np.flatnonzero(~np.isnan(betas.alpha))
-        logits, losses["place"][uncertain] = beta_quantiles(betas.alpha[uncertain], betas.beta[uncertain])
+        quantiles = beta_quantiles(betas.alpha[uncertain], betas.beta[uncertain])
+        logits, losses["place"][uncertain] = quantiles
+        if rows.floor:
+            most = betas.exposure.copy()
+            most[uncertain] *= quantiles.ceilings()
+            kept = np.flatnonzero(np.bincount(betas.event, most)[betas.event] > rows.floor)
+            betas, losses = _Betas._make(column[kept] for column in betas), losses[kept]
         first, rate = first_rows(betas.event, len(self.ids)), self._rates(betas)
         # Another cedant's file may round an event's rate up, and that must not add to this one's losses.
         is_thinned = (rate < self.arrivals.sources.rate)[betas.event].any()

@@ -22,6 +22,8 @@ class CedantRows(NamedTuple):
     cells: Sequence[Cell]
     factors: Floats
     """For each cell, what its loadings multiply its losses by."""
+    floor: float = 0.0
+    """A draw may leave out any event that cannot cost the cedant more than this."""
 
     def column(self, name: str) -> Floats:
         """With NaN for an empty cell."""

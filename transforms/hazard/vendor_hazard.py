@@ -33,6 +33,7 @@ _OCCURRENCES_A_BLOCK = 2**20
 _ROWS_A_BLOCK = 2**21
 _PARTS = 8
 _CEDANTS_HELD = 2
+_FLOORS_HELD = 2
 _MOST_BLOCKS_HELD = 16
 _SUBJECTS_HELD = 4
 
@@ -63,6 +64,7 @@ class VendorHazard:
     _draws: Memo[Draw] = field(default_factory=lambda: Memo(limits.LAYERS))
     _subjects: Memo[SubjectDistribution | None] = field(default_factory=lambda: Memo(_SUBJECTS_HELD))
     _drawn: Memo[LossTable] | None = None
+    _floor: float = 0.0
 
     @classmethod
     def of(
@@ -137,8 +139,17 @@ class VendorHazard:
             return reading._replace(table=replace(reading.table, rows=rows))
 
         tables = {cedant: {name: held(name, each) for name, each in own.items()} for cedant, own in self.tables.items()}
-        drawn = Memo[LossTable](_CEDANTS_HELD * blocks) if blocks <= _MOST_BLOCKS_HELD else None
+        drawn = Memo[LossTable](_CEDANTS_HELD * _FLOORS_HELD * blocks) if blocks <= _MOST_BLOCKS_HELD else None
         return replace(self, tables=tables, _drawn=drawn)
+
+    def above(self, floor: float) -> "VendorHazard":
+        """For a quote, a copy that need not draw events which can never cost more than `floor`. Most cannot.
+
+        The floor is lowered to a power of 2, so that the years which are held still serve once a layer has moved.
+        """
+        if not self._drawn or not any(isinstance(model, EventModel) for model in self.models.values()):
+            return self
+        return replace(self, _floor=min(floor, 2.0 ** (math.frexp(floor)[1] - 1)))
 
     def parts(self) -> list["VendorHazard"]:
         """A cedant's part follows from its name, so a change to one cedant leaves the other parts as they were."""
@@ -203,25 +214,30 @@ class VendorHazard:
                 is_blended, whole = name in self.blend.weights, range(first_year, first_year + years)
                 for span in self.blend.spans(name, self.tables[cedant]) if is_blended else [whole]:
                     if met := _overlap(span, whole):
-                        draw = self._draws.get((name, own.whose), partial(self._prepared, name, own))
+                        draw = self._draw(name, own)
                         found.append(_losses(draw, timeline, name, met.start - first_year, met.stop - first_year))
             return LossTable(years, timeline.year, timeline.time, *_merged(found[1:] or found))
 
         for each in cedants:
-            yield self._drawn.get((seed, block, years, each), partial(drawn, each)) if self._drawn else drawn(each)
+            key = seed, block, years, each, self._floor
+            yield self._drawn.get(key, partial(drawn, each)) if self._drawn else drawn(each)
 
     def industry_table(self, seed: int, block: int, years: int) -> LossTable:
         """The industry's loss on every occurrence, whichever of a blend's models a cedant takes in that year."""
         timeline = self.timeline(seed, block, years)
         found = [
-            _losses(self._draws.get((name, INDUSTRY), partial(self._prepared, name, own)), timeline, name, 0, years)
+            _losses(self._draw(name, own), timeline, name, 0, years)
             for name, own in self.industry.items()
             if name in timeline.of_models
         ] or [Losses(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
         return LossTable(years, timeline.year, timeline.time, *_merged(found))
 
-    def _prepared(self, model: str, reading: Reading) -> Draw:
-        return self.models[model].prepared(self.rows(model, reading))
+    def _draw(self, name: str, reading: Reading) -> Draw:
+        model = self.models[name]
+        floor = self._floor if isinstance(model, EventModel) else 0.0
+        return self._draws.get(
+            (name, reading.whose, floor), lambda: model.prepared(self.rows(name, reading)._replace(floor=floor))
+        )
 
     def rows(self, model: str, reading: Reading) -> CedantRows:
         frame, own = reading.table.rows(), reading.table.cells

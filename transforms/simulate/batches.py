@@ -71,6 +71,8 @@ class Job:
 
     def pay_part(self, part: Hazard, years: range) -> Iterator[PartPaid]:
         keep_freed_memory()
+        if isinstance(part, VendorHazard) and not self.rolls_up:
+            part = part.above(self.laid_out.smallest_event)
         cedants, size = self.cedants_needed(part), part.block_years
         for first_year in years[::size]:
             count = min(size, years.stop - first_year)

@@ -57,7 +57,8 @@ class ByEvent(NamedTuple):
     recoveries: Records
 
     def of(self, contracts: Sequence[int]) -> Records:
-        return np.concatenate([self.recoveries[self.start[at] : self.end[at]] for at in contracts])
+        own = [self.recoveries[self.start[at] : self.end[at]] for at in contracts]
+        return own[0] if len(own) == 1 else np.concatenate(own)
 
 
 class CededYears(NamedTuple):

@@ -98,6 +98,11 @@ class LaidOut:
     def has_triggers(self) -> bool:
         return any(each.has_trigger for own in self.linked_of.values() for each in own)
 
+    @cached_property
+    def smallest_event(self) -> float:
+        """No occurrence up to this size can change any figure. Programmes and linked contracts may read them all."""
+        return 0.0 if self.programmes_of or self.linked_of else float(self.flat.groups["smallest_event"].min())
+
     def members_of(self, cedant: str) -> Records:
         groups, own = self.flat.groups, self.groups_of[cedant]
         return self.flat.members[groups["first_member"][own[0]] : groups["end_member"][own[-1]]]

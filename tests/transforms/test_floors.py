@@ -1,0 +1,52 @@
+"""A quote does not draw the events that cannot reach its layers, and that changes no figure."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from catre.transforms.covers import Layer
+from catre.transforms.draws.beta_quantiles import beta_quantiles
+from catre.transforms.simulate.laid_out import Detail
+from catre.transforms.simulate.payouts import Payouts, Simulation
+from tests.reference import contract
+from tests.vendors import columns_of, event_model, hazard_from, random_events
+
+YEARS = 4096
+
+
+def losses_of(hazard):
+    (table,) = hazard.loss_tables(1, 0, YEARS, ["industry"])
+    return np.bincount(table.occurrence, table.loss, len(table.year))
+
+
+@pytest.fixture(params=range(6))
+def hazard(request):
+    """Some losses are certain, and some events have several rows."""
+    rows = random_events(np.random.default_rng(request.param), "industry", events=200)
+    return hazard_from(event_model(**columns_of([rows])), years=YEARS)
+
+
+@pytest.mark.parametrize("floor", [0, 30, 128, 1e9, np.inf])
+def test_an_occurrence_is_left_out_whole_and_only_if_it_is_not_above_the_floor(hazard, floor):
+    every, kept = losses_of(hazard), losses_of(hazard.for_quotes().above(floor))
+    assert ((kept == every) | ((kept == 0) & (every <= floor))).all()
+    assert (kept != every).any() == (0 < floor < np.inf)
+    assert (losses_of(hazard.above(floor)) == every).all(), "a run draws them all"
+
+
+@pytest.mark.parametrize("cover", ["occurrence", "aggregate", "first_event", "binary"])
+def test_a_tower_pays_the_same_on_every_event(hazard, cover):
+    tower = contract(cover, Layer(40, 60), Layer(100, 200), shares=np.linspace(0.2, 0.6, len(hazard.cells)))
+    one, other = (
+        Payouts(Simulation(each, YEARS), [tower], Detail(traced=[0])).first_block
+        for each in (hazard, hazard.for_quotes())
+    )
+    kept = ["occurrence", "cell", "placed"]
+    assert one.by_event.of([0])[kept].tolist() == other.by_event.of([0])[kept].tolist() != []
+    assert np.array_equal(one.layers, other.layers)
+
+
+def test_a_ceiling_is_above_the_quantile_at_the_largest_score():
+    alpha, beta = np.exp(np.random.default_rng(1).uniform(-4, 8, (2, 50)))
+
+    assert (beta_quantiles(alpha, beta).ceilings() >= stats.beta.isf(stats.norm.sf(6), alpha, beta) - 1e-12).all()
