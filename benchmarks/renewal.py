@@ -22,7 +22,7 @@ from catre.demo.book import generate_book
 from catre.warehouse.cache import CACHE_FOLDER
 from catre.warehouse.connection import WAREHOUSE_FILE
 
-_ROUNDS, _CEDANTS, _MOVES = 3, 15, 3
+_ROUNDS, _MOVES = 4, 2
 Asker = Callable[[pl.DataFrame], Callable[[], object]]
 """Takes a tower, and gives the call to time."""
 
@@ -44,14 +44,16 @@ def renewal(scratch: Path, size: Size) -> None:
 
 
 def quotes(folder: Path, treaties: pl.DataFrame, size: Size) -> float:
-    """Whole runs and quotes take turns, since a machine's pace drifts. Gives the run's median seconds."""
-    towers = [own.head(4) for own in treaties.partition_by("contract_id", maintain_order=True)][-_CEDANTS:]
-    rounds = [_round(folder, towers) for _ in range(_ROUNDS)]
+    """Every cedant is quoted, in turn with whole runs, since a machine's pace drifts. Gives a run's seconds."""
+    towers = [own.head(4) for own in treaties.partition_by("contract_id", maintain_order=True)]
+    rounds = [_round(folder, towers[at::_ROUNDS]) for at in range(_ROUNDS)]
     seconds = {what: statistics.median(each[what] for each in rounds) for what in rounds[0]}
     run, loading, net = map(seconds.pop, ("run", "loading", "net"))
     show(f"event tables, {size.cedants} cedants: catre run --direct", f"{run:.1f} s")
     for what, taken in seconds.items():
         show_target(what, f"{taken * 1000:.0f} ms, 1/{run / taken:.0f} of the run", size, "1/300", taken < run / 300)
+    firsts = ", ".join(f"1/{each['run'] / each[next(iter(seconds))]:.0f}" for each in rounds)
+    show("  the first of those, round by round", firsts)
     show("  POST /api/programme, for the net curve", f"{net * 1000:.0f} ms")
     show("  loading the desk", f"{loading:.1f} s")
     return run
