@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
@@ -192,7 +193,10 @@ class PublishedRun:
     def _quoted(self, table: Table, replacing: Sequence[str], losses: object) -> Quoted:
         with in_currency(self.settings.model.currency):
             submission = None if losses is None else self._submission(losses, table.frame["insurer"])
-            layers, findings = self._layers(table, replacing, submission)
+            # The candidates' checks leave a core idle for about as long as a cedant's table takes to read.
+            first = next((self.adjusted.labels.insurer(name) for name in table.frame["insurer"] if name), "")
+            with warming_up(partial((submission or self.quoter).exposure.read_ahead, first)):
+                layers, findings = self._layers(table, replacing, submission)
             contracts = layers.partition_by("contract_id", maintain_order=True)
             quotes = [self._quote(own, replacing, submission) for own in contracts]
             by_layer = pl.concat(quote.layers for quote in quotes)

@@ -70,6 +70,12 @@ class Exposure:
             return payouts_of(self.simulation, contracts, detail)
         return Payouts(self.simulation, contracts, detail, KEPT_BYTES * is_layered)
 
+    def read_ahead(self, insurer: str) -> None:
+        """Reads the insurer's loss tables, which `VendorHazard.for_quotes` then holds."""
+        if hazard := self.simulation.vendors:
+            for reading in hazard.tables.get(insurer, {}).values():
+                reading.table.rows()
+
     def years(self, contracts: Sequence[Contract]) -> BookYears:
         if not contracts:
             return BookYears.zeros(self.simulation.years)
