@@ -31,7 +31,7 @@ def report(scratch: Path) -> None:
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page()
-        sort = page.get_by_role("button", name="Expected loss").click
+        sort = page.get_by_role("button", name="Expected loss", exact=True).click
         opening, sorting, searching = in_turn(partial(_open, page, path), sort, partial(_search, page))
     show(f"the page for {CONTRACTS:,} contracts", f"{path.stat().st_size / 1e6:.1f} MB")
     show("opening it, with every chart drawn", f"{opening:.1f} s")
