@@ -14,7 +14,7 @@ import pytest
 
 from tests.engine import lent
 
-CATRE = "from catre.cli import main; main()"
+MAIN = "from catre.cli import main; main()"
 METHOD = "forkserver" if sys.platform == "linux" else "spawn"
 
 

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 import catre
-from tests.forked import CATRE, started
+from tests.forked import MAIN, started
 from tests.workspaces import make
 
 MARKUP = "<img src=x onerror=alert(1)> & Co"
@@ -32,7 +32,7 @@ LOSSES = "event_id,rate,loss,insurer\n" + event_table(5, "Acme") + event_table(2
 @contextmanager
 def serving(workspace):
     """A client with the token. Its `address` is the one that was printed."""
-    with started(workspace, CATRE, "desk", "--no-browser", "--port", 0) as process:
+    with started(workspace, MAIN, "desk", "--no-browser", "--port", 0) as process:
         try:
             found = re.search(r"(http://127\.0\.0\.1:\d+)/\?token=(\S+)", process.stdout.readline())
             headers = {"Authorization": f"Bearer {found[2]}"}

@@ -11,7 +11,7 @@ from catre.expectations.check_names import require_checks
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.warehouse.reading.raw import download
-from tests.forked import CATRE, started
+from tests.forked import MAIN, started
 from tests.webhook import webhook
 from tests.workspaces import add_settings, client, command, edit, rows, value
 
@@ -190,7 +190,7 @@ def test_a_notice_that_cannot_be_sent_is_a_warning_and_no_secret_is_kept(publish
 
 def test_a_failure_is_recorded_and_told_of_and_so_is_a_killed_run(published, hook, monkeypatch):
     add_settings(published, '[notify]\nurl = "${HOOK}"')
-    with started(published, CATRE, "run", "--direct") as run:
+    with started(published, MAIN, "run", "--direct") as run:
         assert "- load\n" in run.stderr
         run.kill()
     monkeypatch.setattr("catre.flows.ingest.load", lambda *arguments: 1 / 0)

@@ -12,7 +12,7 @@ import catre
 from catre.flows.pipeline import run_workspace
 from catre.flows.record import Progress
 from catre.warehouse.swap import one_writer
-from tests.forked import CATRE, started
+from tests.forked import MAIN, started
 from tests.workspaces import client, edit, on_posix, rows, value, wait_for, wait_until_ended
 
 WHOLE = "select run_id, count(*), count(expected_loss) from runs left join history.priced_layers using (run_id) group by 1 order by 1"
@@ -26,7 +26,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))
 
 
 def start_run(folder, first="", **options):
-    return started(folder, first + CATRE, "run", "--direct", "--force", **options)
+    return started(folder, first + MAIN, "run", "--direct", "--force", **options)
 
 
 @pytest.mark.usefixtures("no_report")
