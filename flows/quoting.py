@@ -32,6 +32,7 @@ from catre.transforms.capital.premium import Costing, loss_betas
 from catre.transforms.capital.quote import Exposure, Quote, Quoter
 from catre.transforms.decide.retained import Retained, retained
 from catre.transforms.fit.step import fit, vendor_hazard
+from catre.transforms.hazard.held_hazard import HeldHazard
 from catre.transforms.hazard.loadings import Loadings
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.hazard.vendor_checks import cedant_findings
@@ -268,7 +269,7 @@ def _any_layer(insurer: str, size: float) -> dict[str, object]:
 
 
 def _exposure(hazard: Hazard, loadings: Loadings, adjusted: Adjusted, settings: Settings) -> Exposure:
-    hazard = hazard.for_quotes() if isinstance(hazard, VendorHazard) else hazard
+    hazard = HeldHazard.holding(hazard) if isinstance(hazard, VendorHazard) else hazard
     return Exposure(
         simulation_of(hazard, settings, Threads(settings.simulation.threads)),
         Cedants(hazard, adjusted.shares, settings, loadings),

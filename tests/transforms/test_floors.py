@@ -6,6 +6,7 @@ from scipy import stats
 
 from catre.transforms.covers import Layer
 from catre.transforms.draws.beta_quantiles import beta_quantiles
+from catre.transforms.hazard.held_hazard import HeldHazard
 from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from tests.reference import contract
@@ -28,10 +29,9 @@ def hazard(request):
 
 @pytest.mark.parametrize("floor", [0, 30, 128, 1e9, np.inf])
 def test_an_occurrence_is_left_out_whole_and_only_if_it_is_not_above_the_floor(hazard, floor):
-    every, kept = losses_of(hazard), losses_of(hazard.for_quotes().above(floor))
+    every, kept = losses_of(hazard), losses_of(HeldHazard.holding(hazard).above(floor))
     assert ((kept == every) | ((kept == 0) & (every <= floor))).all()
     assert (kept != every).any() == (0 < floor < np.inf)
-    assert (losses_of(hazard.above(floor)) == every).all(), "a run draws them all"
 
 
 @pytest.mark.parametrize("cover", ["occurrence", "aggregate", "first_event", "binary"])
@@ -39,7 +39,7 @@ def test_a_tower_pays_the_same_on_every_event(hazard, cover):
     tower = contract(cover, Layer(40, 60), Layer(100, 200), shares=np.linspace(0.2, 0.6, len(hazard.cells)))
     one, other = (
         Payouts(Simulation(each, YEARS), [tower], Detail(traced=[0])).first_block
-        for each in (hazard, hazard.for_quotes())
+        for each in (hazard, HeldHazard.holding(hazard))
     )
     kept = ["occurrence", "cell", "placed"]
     assert one.by_event.of([0])[kept].tolist() == other.by_event.of([0])[kept].tolist() != []

@@ -27,6 +27,7 @@ from catre.transforms.capital.standing import (
 from catre.transforms.capital.target import tail_payments, target_prices, whole_target
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio, with_figures
+from catre.transforms.hazard.held_hazard import HeldHazard
 from catre.transforms.hazard.timeline import Memo
 from catre.transforms.price.losses import with_prices
 from catre.transforms.price.modelled import exact_on, modelled
@@ -71,10 +72,8 @@ class Exposure:
         return Payouts(self.simulation, contracts, detail, KEPT_BYTES * is_layered)
 
     def read_ahead(self, insurer: str) -> None:
-        """Reads the insurer's loss tables, which `VendorHazard.for_quotes` then holds."""
-        if hazard := self.simulation.vendors:
-            for reading in hazard.tables.get(insurer, {}).values():
-                reading.table.rows()
+        if isinstance(hazard := self.simulation.hazard, HeldHazard):
+            hazard.read_ahead(insurer)
 
     def years(self, contracts: Sequence[Contract]) -> BookYears:
         if not contracts:

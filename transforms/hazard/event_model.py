@@ -79,7 +79,8 @@ class EventModel:
     def event_ids(self, event: Ints) -> pl.Series:
         return self.ids.gather(event)
 
-    def prepared(self, rows: CedantRows) -> Draw:
+    def prepared(self, rows: CedantRows, floor: float = 0.0) -> Draw:
+        """Rows may be left out of any occurrence that costs the cedant no more than `floor`."""
         betas = self._betas(rows)
         losses = np.empty(len(betas.event), dtype=record_type(EventLoss))
         losses["key"], losses["exposure"], losses["cell"] = _row_keys(rows, betas), betas.exposure, betas.cell
@@ -87,10 +88,10 @@ class EventModel:
         losses["is_certain"], uncertain = np.isnan(betas.alpha), np.flatnonzero(~np.isnan(betas.alpha))
         quantiles = beta_quantiles(betas.alpha[uncertain], betas.beta[uncertain])
         logits, losses["place"][uncertain] = quantiles
-        if rows.floor:
+        if floor:
             most = betas.exposure.copy()
             most[uncertain] *= quantiles.ceilings()
-            kept = np.flatnonzero(np.bincount(betas.event, most)[betas.event] > rows.floor)
+            kept = np.flatnonzero(np.bincount(betas.event, most)[betas.event] > floor)
             betas, losses = _Betas._make(column[kept] for column in betas), losses[kept]
         first, rate = first_rows(betas.event, len(self.ids)), self._rates(betas)
         # Another cedant's file may round an event's rate up, and that must not add to this one's losses.

@@ -22,8 +22,6 @@ class CedantRows(NamedTuple):
     cells: Sequence[Cell]
     factors: Floats
     """For each cell, what its loadings multiply its losses by."""
-    floor: float = 0.0
-    """A draw may leave out any event that cannot cost the cedant more than this."""
 
     def column(self, name: str) -> Floats:
         """With NaN for an empty cell."""

@@ -32,9 +32,6 @@ _MOST_YEARS_A_BLOCK = 2**15
 _OCCURRENCES_A_BLOCK = 2**20
 _ROWS_A_BLOCK = 2**21
 _PARTS = 8
-_CEDANTS_HELD = 2
-_FLOORS_HELD = 2
-_MOST_BLOCKS_HELD = 16
 _SUBJECTS_HELD = 4
 
 
@@ -63,8 +60,6 @@ class VendorHazard:
     """The industry's own tables, by model. Every part has them, since any cedant may have an industry trigger."""
     _draws: Memo[Draw] = field(default_factory=lambda: Memo(limits.LAYERS))
     _subjects: Memo[SubjectDistribution | None] = field(default_factory=lambda: Memo(_SUBJECTS_HELD))
-    _drawn: Memo[LossTable] | None = None
-    _floor: float = 0.0
 
     @classmethod
     def of(
@@ -129,28 +124,6 @@ class VendorHazard:
         tables = {cedant: self.tables[cedant] for cedant in cedants}
         return replace(self, tables=tables, _draws=Memo(limits.LAYERS), _subjects=Memo(_SUBJECTS_HELD))
 
-    def for_quotes(self) -> "VendorHazard":
-        """A copy that holds the latest cedants' rows and years, as the next quote is mostly for the same one."""
-        blocks = math.ceil(self.blend.years / self.block_years)
-        read = Memo[pl.DataFrame](_CEDANTS_HELD * len(self.models))
-
-        def held(model: str, reading: Reading) -> Reading:
-            rows = partial(read.get, (model, reading.whose), reading.table.rows)
-            return reading._replace(table=replace(reading.table, rows=rows))
-
-        tables = {cedant: {name: held(name, each) for name, each in own.items()} for cedant, own in self.tables.items()}
-        drawn = Memo[LossTable](_CEDANTS_HELD * _FLOORS_HELD * blocks) if blocks <= _MOST_BLOCKS_HELD else None
-        return replace(self, tables=tables, _drawn=drawn)
-
-    def above(self, floor: float) -> "VendorHazard":
-        """For a quote, a copy that need not draw events which can never cost more than `floor`. Most cannot.
-
-        The floor is lowered to a power of 2, so that the years which are held still serve once a layer has moved.
-        """
-        if not self._drawn or not any(isinstance(model, EventModel) for model in self.models.values()):
-            return self
-        return replace(self, _floor=min(floor, 2.0 ** (math.frexp(floor)[1] - 1)))
-
     def parts(self) -> list["VendorHazard"]:
         """A cedant's part follows from its name, so a change to one cedant leaves the other parts as they were."""
         groups: dict[int, list[str]] = {}
@@ -206,21 +179,18 @@ class VendorHazard:
         return (np.arange(years.start, years.stop) - self.blend.first_year(model)) % self.blend.years
 
     def loss_tables(self, seed: int, block: int, years: int, cedants: Sequence[str]) -> Iterator[LossTable]:
+        return (self._loss_table(seed, block, years, cedant) for cedant in cedants)
+
+    def _loss_table(self, seed: int, block: int, years: int, cedant: str) -> LossTable:
         timeline, first_year = self.timeline(seed, block, years), block * self.block_years
-
-        def drawn(cedant: str) -> LossTable:
-            found = [Losses(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
-            for name, own in self.tables[cedant].items():
-                is_blended, whole = name in self.blend.weights, range(first_year, first_year + years)
-                for span in self.blend.spans(name, self.tables[cedant]) if is_blended else [whole]:
-                    if met := _overlap(span, whole):
-                        draw = self._draw(name, own)
-                        found.append(_losses(draw, timeline, name, met.start - first_year, met.stop - first_year))
-            return LossTable(years, timeline.year, timeline.time, *_merged(found[1:] or found))
-
-        for each in cedants:
-            key = seed, block, years, each, self._floor
-            yield self._drawn.get(key, partial(drawn, each)) if self._drawn else drawn(each)
+        found = [Losses(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
+        for name, own in self.tables[cedant].items():
+            is_blended, whole = name in self.blend.weights, range(first_year, first_year + years)
+            for span in self.blend.spans(name, self.tables[cedant]) if is_blended else [whole]:
+                if met := _overlap(span, whole):
+                    draw = self._draw(name, own)
+                    found.append(_losses(draw, timeline, name, met.start - first_year, met.stop - first_year))
+        return LossTable(years, timeline.year, timeline.time, *_merged(found[1:] or found))
 
     def industry_table(self, seed: int, block: int, years: int) -> LossTable:
         """The industry's loss on every occurrence, whichever of a blend's models a cedant takes in that year."""
@@ -233,11 +203,7 @@ class VendorHazard:
         return LossTable(years, timeline.year, timeline.time, *_merged(found))
 
     def _draw(self, name: str, reading: Reading) -> Draw:
-        model = self.models[name]
-        floor = self._floor if isinstance(model, EventModel) else 0.0
-        return self._draws.get(
-            (name, reading.whose, floor), lambda: model.prepared(self.rows(name, reading)._replace(floor=floor))
-        )
+        return self._draws.get((name, reading.whose), lambda: self.models[name].prepared(self.rows(name, reading)))
 
     def rows(self, model: str, reading: Reading) -> CedantRows:
         frame, own = reading.table.rows(), reading.table.cells

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast
 import numpy as np
 
 from catre.settings.names import INDUSTRY
+from catre.transforms.hazard.held_hazard import HeldHazard
 from catre.transforms.hazard.loss_table import LossTable, rolled_up
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.hazard.vendor_hazard import VendorHazard
@@ -71,7 +72,7 @@ class Job:
 
     def pay_part(self, part: Hazard, years: range) -> Iterator[PartPaid]:
         keep_freed_memory()
-        if isinstance(part, VendorHazard) and not self.rolls_up:
+        if isinstance(part, HeldHazard) and not self.rolls_up:
             part = part.above(self.laid_out.smallest_event)
         cedants, size = self.cedants_needed(part), part.block_years
         for first_year in years[::size]:
