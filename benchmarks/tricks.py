@@ -19,7 +19,7 @@ from catre.transforms.data import Floats, Ints
 from catre.transforms.distributions.beta_tails import chances_above
 from catre.transforms.distributions.event_distribution import event_distribution
 from catre.transforms.distributions.exceedance_rates import BetaEvents, SmoothCurve
-from catre.transforms.draws.beta_quantiles import BetaQuantiles, beta_quantiles, logit_at
+from catre.transforms.draws.beta_quantiles import BetaQuantiles, beta_quantiles, logit_at, steps_to
 from catre.transforms.draws.sampling import exponentials, exponentiate, standard_normals, stream
 from catre.transforms.simulate.ranks import BINS, bin_of
 from catre.transforms.tables.occurrences import Numbering
@@ -94,7 +94,9 @@ def _bins() -> None:
 
 @njit
 def _read_quantiles(table: BetaQuantiles, drawn: Ints, scores: Floats) -> Floats:
-    logits = np.array([logit_at(table.logits, table.places[drawn[at]], scores[at]) for at in range(len(scores))])
+    logits = np.array(
+        [logit_at(table.logits, table.places[drawn[at]], steps_to(scores[at])) for at in range(len(scores))]
+    )
     return 1 / (1 + np.exp(-logits))
 
 

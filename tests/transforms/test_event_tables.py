@@ -9,7 +9,7 @@ from scipy import stats
 
 from catre.transforms.covers import Layer
 from catre.transforms.distributions.exceedance_rates import SmoothCurve
-from catre.transforms.draws.beta_quantiles import beta_quantiles, logit_at
+from catre.transforms.draws.beta_quantiles import beta_quantiles, logit_at, steps_to
 from catre.transforms.price.exact import exact_figures
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from tests.reference import contract, every_year, first_block, summary_of, table_of
@@ -32,7 +32,7 @@ def vendor_table(events, insurers=("industry",), seed=1):
 
 @njit
 def logits_at(table, scores):
-    return [logit_at(table.logits, table.places[0], score) for score in scores]
+    return [logit_at(table.logits, table.places[0], steps_to(score)) for score in scores]
 
 
 @given(st.floats(-6, 9), st.floats(-3, 12))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, betaincinv, expit, ndtr, polygamma
+from scipy.special import betainc, betaincinv, expit, logit, ndtr, polygamma
 
-from catre.transforms.compiling import inner
+from catre.transforms.compiling import compiled, inner
 from catre.transforms.data import Floats, Records, record_type
 
 CERTAIN = 700.0
@@ -51,9 +51,11 @@ class BetaQuantiles(NamedTuple):
 
     def ceilings(self) -> Floats:
         """For each pair, a share of the exposure that no draw can exceed."""
-        highest = self.logits.max(axis=1).astype(float) + _ROOM_FOR_ROUNDING
-        corners = [highest[self.places[side] + step] for side in ("low_alpha", "high_alpha") for step in (0, 1)]
-        return np.asarray(expit(np.max(corners, axis=0)))
+        return np.asarray(expit(_highest_logits(self.logits, self.places)))
+
+    def steps_within(self, shares: Floats) -> NDArray[np.uint8]:
+        """For each pair, a step of the table below which no draw exceeds this share of the exposure."""
+        return _steps_within(self.logits, self.places, logit(np.clip(shares, 0, 1)))
 
 
 def beta_quantiles(alpha: Floats, beta: Floats) -> BetaQuantiles:
@@ -85,7 +87,8 @@ def _logits(alpha: Floats, beta: Floats) -> NDArray[np.float32]:
     logits[~is_normal] = _inverted_logits(alpha[~is_normal, None], beta[~is_normal, None])
     # A chord lies all on one side of a curve. Moving the points by a twelfth of the bend takes that bias out.
     logits[:, 1:-1] -= np.diff(logits, 2) / 12
-    return logits.astype(np.float32)
+    # That can leave a dip where the quantiles reach 0 or 1, and `steps_within` needs them in order.
+    return np.maximum.accumulate(logits, axis=1).astype(np.float32)
 
 
 def _inverted_logits(alpha: Floats, beta: Floats) -> Floats:
@@ -101,21 +104,44 @@ def _expanded_logits(alpha: Floats, beta: Floats) -> Floats:
     return np.asarray(mean + np.sqrt(variance) * _SCORES + third / variance * (_SCORES**2 - 1) / 6)
 
 
-@inner
-def logit_at(logits: NDArray[np.float32], place: LatticePlace, score: float) -> float:
-    """ln(q ÷ (1 − q)), where q is the beta's quantile at the chance Φ(score)."""
-    steps = (min(max(score, -_LARGEST_SCORE), _LARGEST_SCORE - 1e-9) + _LARGEST_SCORE) * _STEPS_PER_SCORE
-    along, one = np.uint64(np.int64(steps)), np.uint64(1)
-    low, high, to_next = np.uint64(place.low_alpha), np.uint64(place.high_alpha), steps - np.int64(steps)
-    below = _among_four(logits, place, low, high, along)
-    return below + to_next * (_among_four(logits, place, low, high, along + one) - below)
+@compiled
+def _highest_logits(logits: NDArray[np.float32], places: Records) -> Floats:
+    highest = np.empty(len(places))
+    for at in range(len(places)):
+        highest[at] = _among_four(logits, places[at], np.uint64(len(_SCORES) - 1)) + _ROOM_FOR_ROUNDING
+    return highest
+
+
+@compiled
+def _steps_within(logits: NDArray[np.float32], places: Records, bounds: Floats) -> NDArray[np.uint8]:
+    steps = np.empty(len(places), np.uint8)
+    for at in range(len(places)):
+        low, high = 0, len(_SCORES)
+        while high - low > 1:
+            middle = (low + high) // 2
+            is_within = _among_four(logits, places[at], np.uint64(middle)) + _ROOM_FOR_ROUNDING < bounds[at]
+            low, high = (middle, high) if is_within else (low, middle)
+        steps[at] = low
+    return steps
 
 
 @inner
-def _among_four(
-    logits: NDArray[np.float32], place: LatticePlace, low: np.uint64, high: np.uint64, at: np.uint64
-) -> float:
-    one, share = np.uint64(1), place.to_high_beta
+def steps_to(score: float) -> float:
+    """How far along the table a normal score lies."""
+    return (min(max(score, -_LARGEST_SCORE), _LARGEST_SCORE - 1e-9) + _LARGEST_SCORE) * _STEPS_PER_SCORE
+
+
+@inner
+def logit_at(logits: NDArray[np.float32], place: LatticePlace, steps: float) -> float:
+    """ln(q ÷ (1 − q)), where q is the beta's quantile at the chance Φ(score), and `steps` is `steps_to(score)`."""
+    along = np.uint64(np.int64(steps))
+    below = _among_four(logits, place, along)
+    return below + (steps - np.int64(steps)) * (_among_four(logits, place, along + np.uint64(1)) - below)
+
+
+@inner
+def _among_four(logits: NDArray[np.float32], place: LatticePlace, at: np.uint64) -> float:
+    low, high, one, share = np.uint64(place.low_alpha), np.uint64(place.high_alpha), np.uint64(1), place.to_high_beta
     at_low = logits[low, at] + share * (logits[low + one, at] - logits[low, at])
     at_high = logits[high, at] + share * (logits[high + one, at] - logits[high, at])
     return np.float64(at_low + place.to_high_alpha * (at_high - at_low))

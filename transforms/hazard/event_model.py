@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records, record_type
 from catre.transforms.distributions.event_distribution import EventDistribution, event_distribution
-from catre.transforms.draws.beta_quantiles import CERTAIN, LatticePlace, beta_quantiles, logit_at
+from catre.transforms.draws.beta_quantiles import CERTAIN, LatticePlace, beta_quantiles, logit_at, steps_to
 from catre.transforms.draws.keyed_arrivals import KeyedArrivals, Occurrences
 from catre.transforms.draws.keys import Keys, key_of, keys_of, normals, paired
 from catre.transforms.draws.sampling import exponentiate
@@ -50,6 +50,8 @@ class EventLoss(NamedTuple):
     own_weight: np.float32
     cell: int
     is_certain: bool
+    first_step: np.uint8
+    """A draw that falls short of this step of the table is too small to matter, and is left out."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ class EventModel:
     def prepared(self, rows: CedantRows, floor: float = 0.0) -> Draw:
         """Rows may be left out of any occurrence that costs the cedant no more than `floor`."""
         betas = self._betas(rows)
-        losses = np.empty(len(betas.event), dtype=record_type(EventLoss))
+        losses = np.zeros(len(betas.event), dtype=record_type(EventLoss))
         losses["key"], losses["exposure"], losses["cell"] = _row_keys(rows, betas), betas.exposure, betas.cell
         losses["shared_weight"], losses["own_weight"] = betas.correlated_share, np.sqrt(1 - betas.correlated_share**2)
         losses["is_certain"], uncertain = np.isnan(betas.alpha), np.flatnonzero(~np.isnan(betas.alpha))
@@ -91,8 +93,13 @@ class EventModel:
         if floor:
             most = betas.exposure.copy()
             most[uncertain] *= quantiles.ceilings()
-            kept = np.flatnonzero(np.bincount(betas.event, most)[betas.event] > floor)
-            betas, losses = _Betas._make(column[kept] for column in betas), losses[kept]
+            # A row matters only if it can make up what the event's other rows, at their most, lack of the floor.
+            lacking = floor - (np.bincount(betas.event, most)[betas.event] - most)
+            kept = np.flatnonzero(most > lacking)
+            betas, losses = _Betas._make(column[kept] for column in betas), losses.take(kept)
+            drawn = np.flatnonzero(~losses["is_certain"])
+            quantiles = quantiles._replace(places=losses["place"].take(drawn))
+            losses["first_step"][drawn] = quantiles.steps_within((lacking[kept] / betas.exposure)[drawn])
         first, rate = first_rows(betas.event, len(self.ids)), self._rates(betas)
         # Another cedant's file may round an event's rate up, and that must not add to this one's losses.
         is_thinned = (rate < self.arrivals.sources.rate)[betas.event].any()
@@ -105,7 +112,7 @@ class EventModel:
                 occurrence, row = occurrence[is_kept], row[is_kept]
             if not len(uncertain):
                 return Losses(occurrence, betas.cell[row], betas.exposure[row])
-            return Losses(occurrence, *_losses(losses, logits, row, occurrences.key, occurrences.score, occurrence))
+            return Losses(*_losses(losses, logits, row, occurrences.key, occurrences.score, occurrence))
 
         return draw
 
@@ -148,22 +155,31 @@ def _row_keys(rows: CedantRows, betas: _Betas) -> Keys:
 @compiled
 def _losses(
     rows: Records, logits: NDArray[np.float32], struck: Ints, keys: Keys, scores: Floats, occurrence: Ints
-) -> tuple[Ints, Floats]:
-    """The cell and the loss for each pair of a row in `struck` and an `occurrence`, whose key and score are given."""
+) -> tuple[Ints, Ints, Floats]:
+    """The `Losses` for each pair of a row in `struck` and an `occurrence`, whose key and score are given.
+
+    Those two arrays are written over, as pairs are left out.
+    """
     cell, loss, own_keys = np.empty(len(struck), np.int32), np.empty(len(struck)), np.empty(_LOSSES_AT_ONCE, np.uint64)
+    done = np.uint64(0)
     for start in range(0, len(struck), _LOSSES_AT_ONCE):
-        size = min(_LOSSES_AT_ONCE, len(struck) - start)
+        size, kept = min(_LOSSES_AT_ONCE, len(struck) - start), np.uint64(0)
         for at in range(size):
             each = np.uint64(start + at)
             own_keys[at] = keys[np.uint64(occurrence[each])] ^ rows[np.uint64(struck[each])].key
         drawn = normals(own_keys[:size])
         for at in range(size):
-            each = np.uint64(start + at)
-            row: EventLoss = rows[np.uint64(struck[each])]
-            score = row.shared_weight * scores[np.uint64(occurrence[each])] + row.own_weight * drawn[at]
-            drawn[at] = -CERTAIN if row.is_certain else -logit_at(logits, row.place, score)
-            cell[each], loss[each] = row.cell, row.exposure
-        odds_against = exponentiate(drawn)
-        for at in range(size):
-            loss[np.uint64(start + at)] /= 1 + odds_against[at]
-    return cell, loss
+            number, when = struck[np.uint64(start + at)], occurrence[np.uint64(start + at)]
+            row: EventLoss = rows[np.uint64(number)]
+            steps = steps_to(row.shared_weight * scores[np.uint64(when)] + row.own_weight * drawn[at])
+            drawn[kept], struck[done + kept], occurrence[done + kept] = steps, number, when
+            kept += np.uint64(steps >= row.first_step)
+        for left in range(kept):
+            row = rows[np.uint64(struck[done + left])]
+            drawn[left] = -CERTAIN if row.is_certain else -logit_at(logits, row.place, drawn[left])
+            cell[done + left], loss[done + left] = row.cell, row.exposure
+        odds_against = exponentiate(drawn[: np.int64(kept)])
+        for left in range(kept):
+            loss[done + left] /= 1 + odds_against[left]
+        done += kept
+    return occurrence[: np.int64(done)], cell[: np.int64(done)], loss[: np.int64(done)]
