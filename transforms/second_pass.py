@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from catre.settings import Settings
@@ -66,4 +67,5 @@ def _payments(simulated: Simulated, settings: Settings) -> Question[TailPayments
         return known(None)
     simulation, losses = simulated.simulation, simulated.summary.book_losses
     sections = Sections.of(simulation.years, simulation.periods_met)
-    return tail_payments(simulated.contracts, simulated.book, losses, settings.pricing.return_period, sections)
+    period = settings.pricing.return_period
+    return tail_payments(simulated.contracts, simulated.book, losses, np.sort(losses), period, sections)

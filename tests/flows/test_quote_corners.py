@@ -8,7 +8,7 @@ import catre
 from catre.flows.quoting import PublishedRun
 from catre.settings.analyses import Capital
 from catre.transforms.capital.sections import Sections
-from catre.transforms.capital.standing import near_the_assets, single_year_error, solvency, solvency_by_half
+from catre.transforms.capital.standing import Yearly, near_the_assets, single_year_error, solvency, solvency_by_half
 from tests.workspaces import priced
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -104,10 +104,10 @@ def test_the_stated_error_of_extra_assets_is_their_spread_among_seeds(line):
     sections, random = Sections.of(years, None), np.random.default_rng(1)
     for _ in range(250):
         before = random.exponential(1, years)
-        books = before + line * (random.random(years) < 0.3), before
-        assets = [solvency(loss, loss, standard)[1] for loss in books]
-        halves = [solvency_by_half(loss, loss, standard, 0, sections)[1] for loss in books]
-        single = single_year_error(*(near_the_assets(loss, standard) for loss in books))
+        books = [Yearly.of(loss, loss) for loss in (before + line * (random.random(years) < 0.3), before)]
+        assets = [solvency(each, standard)[1] for each in books]
+        halves = [solvency_by_half(each, standard, 0, sections)[1] for each in books]
+        single = single_year_error(*(near_the_assets(each, standard) for each in books))
         found.append((assets[0] - assets[1], (halves[0] - halves[1]).var() + single**2))
     change, variance = np.transpose(found)
     assert change.std() / np.sqrt(variance.mean()) == pytest.approx(1, abs=0.13)
@@ -115,4 +115,4 @@ def test_the_stated_error_of_extra_assets_is_their_spread_among_seeds(line):
 
 def test_assets_that_sit_on_a_limit_are_the_same_in_every_half():
     loss = 7.0 * (np.random.default_rng(1).random(100_000) < 0.02)
-    assert set(solvency_by_half(loss, loss, Capital(), 7, Sections.of(len(loss), None))[1]) == {7}
+    assert set(solvency_by_half(Yearly.of(loss, loss), Capital(), 7, Sections.of(len(loss), None))[1]) == {7}

@@ -13,7 +13,7 @@ from catre.transforms.capital.normal import default_put, portfolio_variance, rel
 from catre.transforms.capital.premium import Costing
 from catre.transforms.capital.rules import RULES, near_years, scale_to_assets
 from catre.transforms.capital.sections import Sections
-from catre.transforms.capital.standing import near_the_assets, single_year_error, solvency, solvency_by_half
+from catre.transforms.capital.standing import Yearly, near_the_assets, single_year_error, solvency, solvency_by_half
 from catre.transforms.capital.weights import WeightTable
 
 books = st.lists(
@@ -154,11 +154,9 @@ def test_the_error_stated_for_a_quotes_extra_assets_is_their_spread_between_seed
     for seed in range(100):
         shared, own = np.random.default_rng(seed).standard_normal((2, years))
         before = np.exp(shared)
-        books = before + limit * np.clip(shared + own - 1, 0, 1), before
-        assets = [solvency(each, each, standard)[1] for each in books]
-        halves = [
-            solvency_by_half(each, each, standard, held, sections)[1] for each, held in zip(books, assets, strict=True)
-        ]
+        books = [Yearly.of(loss, loss) for loss in (before + limit * np.clip(shared + own - 1, 0, 1), before)]
+        assets = [solvency(each, standard)[1] for each in books]
+        halves = [solvency_by_half(each, standard, held, sections)[1] for each, held in zip(books, assets, strict=True)]
         error = np.hypot(
             np.subtract(*halves).std(), single_year_error(*(near_the_assets(each, standard) for each in books))
         )

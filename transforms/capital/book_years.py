@@ -18,6 +18,7 @@ from catre.transforms.simulate.questions import Question, all_of, known
 
 _MOST_KEPT = 4_000_000
 _ROUNDING = 1e-10
+_STRIDE = 16
 
 
 class Events(NamedTuple):
@@ -56,8 +57,9 @@ def _places(known: Events, wanted: Events) -> Longs:
     places, first = np.full(len(wanted.year), -1), 0
     for number in range(len(places)):
         year = wanted.year[number]
-        while first < len(known.year) and known.year[first] < year:
-            first += 1
+        for stride in (_STRIDE, 1):
+            while first + stride <= len(known.year) and known.year[first + stride - 1] < year:
+                first += stride
         at = first
         while at < len(known.year) and known.year[at] == year and places[number] < 0:
             places[number] = at if known.mark[at] == wanted.mark[number] else -1

@@ -18,6 +18,7 @@ from catre.transforms.capital.premium import MUCH_UNPAID, Costing, adequacy
 from catre.transforms.capital.sections import Sections
 from catre.transforms.capital.standing import (
     Standing,
+    Yearly,
     near_the_assets,
     single_year_error,
     solvency,
@@ -137,13 +138,14 @@ class Quoter:
             paying = beside(partial(paid.answers, "payouts", *questions))
             exact = exact_on(own.simulation, [candidate])
             added, summary = paying.result()[questions[0]], paying.result()[questions[1]]
-            loss, by_beta = others.years.loss + added.loss, others.years.by_beta + added.by_beta
             raising = beside(partial(added.events.raise_largest, others.largest, others.years.events))
-            costed = beside(partial(_technical, loss, by_beta, before, without, costing))
-            payments = paid.answer("tails", tail_payments([candidate], [0], loss, period, self._sections))
+            after = Yearly.of(others.years.loss + added.loss, others.years.by_beta + added.by_beta)
+            costed = beside(partial(_technical, after, before, without, costing))
+            tails = tail_payments([candidate], [0], after.loss, after.in_order, period, self._sections)
+            payments = paid.answer("tails", tails)
             found = modelled(own.simulation, [candidate], layers, summary, exact=exact)
             targets = target_prices(with_prices(found.by_layer), payments, self.settings)
-            curves, technical = tail_figures(loss, raising.result(), period), costed.result()
+            curves, technical = tail_figures(after, raising.result(), period), costed.result()
         whole = with_figures(
             with_prices(found.by_contract),
             **technical,
@@ -269,22 +271,20 @@ def _resting_on(names: Collection[str], contracts: Sequence[Contract]) -> list[C
     return [each for each in contracts if any(other.contract_id in names for other in each.rests_on)]
 
 
-def _technical(
-    loss: Floats, by_beta: Floats, before: Standing, without: Standing, costing: Costing
-) -> dict[str, Floats]:
+def _technical(years: Yearly, before: Standing, without: Standing, costing: Costing) -> dict[str, Floats]:
     """The technical premium and its parts: the change from the book `before` to one with these yearly losses.
 
     `own_premium` is the change from the book `without` the replaced contracts.
     """
-    after = solvency(loss, by_beta, before.standard)
+    after = solvency(years, before.standard)
     parts = costing.parts(*(after - before.solvency)[:, None])
     parts["extra_assets"], parts["extra_expected_loss"] = parts.pop("assets"), parts.pop("expected_loss")
-    by_half = solvency_by_half(loss, by_beta, before.standard, after[1], before.sections) - before.solvency_by_half
+    by_half = solvency_by_half(years, before.standard, after[1], before.sections) - before.solvency_by_half
     premiums = costing.parts(*by_half)["technical_premium"]
     # More assets cost more capital, and leave less unpaid in the years that default.
-    assets_error = single_year_error(near_the_assets(loss, before.standard), before.near_the_assets)
+    assets_error = single_year_error(near_the_assets(years, before.standard), before.near_the_assets)
     error = costing.parts(*assets_error * np.array([[0], [1], [-before.standard.default_probability], [0]]))
-    alone = after if without.standard is before.standard else solvency(loss, by_beta, without.standard)
+    alone = after if without.standard is before.standard else solvency(years, without.standard)
     return parts | {
         "technical_premium_se": np.hypot(premiums.std() if len(premiums) > 1 else np.nan, error["technical_premium"]),
         "own_premium": costing.parts(*(alone - without.solvency)[:, None])["technical_premium"],

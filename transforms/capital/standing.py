@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,24 +17,37 @@ from catre.transforms.simulate.ranks import curve_of
 _SPARE_YEARS = 400
 
 
-def solvency(loss: Floats, by_beta: Floats, standard: Capital) -> Floats:
-    """A book's expected loss, assets, default value, and paid claims weighted by beta, from its yearly losses."""
-    # Which year is which does not matter here, and sorting the amounts is much quicker than ranking the years.
-    book = BookLosses.of(np.sort(loss), standard, is_sorted=True)
-    beta_claims = (by_beta * paid_share(loss, book.assets)).mean()
+class Yearly(NamedTuple):
+    """A book's yearly losses, as in `BookYears`."""
+
+    loss: Floats
+    by_beta: Floats
+    in_order: Floats
+    """The same losses from the smallest up. Sorting the amounts is much quicker than ranking the years."""
+
+    @classmethod
+    def of(cls, loss: Floats, by_beta: Floats) -> "Yearly":
+        return cls(loss, by_beta, np.sort(loss))
+
+
+def solvency(years: Yearly, standard: Capital) -> Floats:
+    """A book's expected loss, assets, default value, and paid claims weighted by beta."""
+    book = BookLosses.of(years.in_order, standard, is_sorted=True)
+    beta_claims = (years.by_beta * paid_share(years.loss, book.assets)).mean()
     return np.array([book.expected_loss, book.assets, book.default_value, beta_claims])
 
 
-def solvency_by_half(loss: Floats, by_beta: Floats, standard: Capital, assets: float, sections: Sections) -> Floats:
+def solvency_by_half(book: Yearly, standard: Capital, assets: float, sections: Sections) -> Floats:
     """The figures of `solvency` on each half of the years, with the axes (figure, half).
 
     Where the assets are one year's loss, a half takes the mean of the years near that one: see `single_year_error`.
     Years far below the whole book's `assets` cannot default in any half, so they are taken together.
     """
+    loss, by_beta, in_order = book
     is_quantile, rank = standard.default_ratio is None, standard.default_probability * len(loss)
     top = min(int(2 * rank if is_quantile else 3 * (loss > assets).sum()) + _SPARE_YEARS, len(loss))
-    chosen = np.argpartition(loss, -top)[-top:]
-    chosen = chosen[np.argsort(-loss[chosen])]
+    chosen = np.flatnonzero(loss >= in_order[-top])
+    chosen = chosen[np.argsort(-loss[chosen], kind="stable")[:top]]
     worst, is_in = loss[chosen], sections.halves[:, sections.of_year[chosen]]
     sums = np.array([sections.sizes, *(np.bincount(sections.of_year, each) for each in (loss, by_beta))])
     years, total, beta_total = np.einsum("fs,hs->fh", sums, sections.halves)
@@ -58,14 +72,13 @@ def _mean_near(worst: Floats, is_in: Flags, rank: Floats, reach: float) -> Float
     return sums_at(half, worst[year], len(rank)) / np.maximum(np.bincount(half, minlength=len(rank)), 1)
 
 
-def near_the_assets(loss: Floats, standard: Capital) -> Floats:
+def near_the_assets(years: Yearly, standard: Capital) -> Floats:
     """The losses of the years that rank near the one that sets the assets, in order. Empty for a `default_ratio`."""
     if standard.default_ratio is not None:
         return np.zeros(0)
-    rank = int(standard.default_probability * len(loss))
+    rank = int(standard.default_probability * len(years.loss))
     reach = math.ceil(2 * math.sqrt(rank + 1))
-    top = min(rank + reach + 1, len(loss))
-    return np.sort(np.partition(loss, -top)[-top:])[: 2 * reach + 1]
+    return years.in_order[-(rank + reach + 1) :][: 2 * reach + 1]
 
 
 def single_year_error(after: Floats, before: Floats) -> float:
@@ -87,10 +100,10 @@ def _assets(worst: Floats, years: float, total: float, standard: Capital) -> flo
     return least_assets(np.concatenate([[max(rest, 0.0)], worst]), reaching, standard) if total else 0.0
 
 
-def tail_figures(loss: Floats, largest: Floats, return_period: float) -> Floats:
+def tail_figures(years: Yearly, largest: Floats, return_period: float) -> Floats:
     """The aggregate tvar, and the losses on the aggregate and the occurrence curves."""
-    periods = [min(return_period, len(loss))]
-    (aep, tvar), (oep, _) = curve_of(loss, periods), curve_of(largest, periods)
+    periods = [min(return_period, len(largest))]
+    (aep, tvar), (oep, _) = curve_of(years.in_order, periods, is_sorted=True), curve_of(largest, periods)
     return np.concatenate([tvar, aep, oep])
 
 
@@ -114,16 +127,20 @@ class Standing:
         return Capital(default_ratio=book.default_value / book.expected_loss)
 
     @cached_property
+    def _yearly(self) -> Yearly:
+        return Yearly.of(self.years.loss, self.years.by_beta)
+
+    @cached_property
     def solvency(self) -> Floats:
-        return solvency(self.years.loss, self.years.by_beta, self.standard)
+        return solvency(self._yearly, self.standard)
 
     @cached_property
     def solvency_by_half(self) -> Floats:
-        return solvency_by_half(self.years.loss, self.years.by_beta, self.standard, self.solvency[1], self.sections)
+        return solvency_by_half(self._yearly, self.standard, self.solvency[1], self.sections)
 
     @cached_property
     def near_the_assets(self) -> Floats:
-        return near_the_assets(self.years.loss, self.standard)
+        return near_the_assets(self._yearly, self.standard)
 
     @cached_property
     def largest(self) -> Floats:
@@ -131,4 +148,4 @@ class Standing:
 
     @cached_property
     def tail_figures(self) -> Floats:
-        return tail_figures(self.years.loss, self.largest, self.return_period)
+        return tail_figures(self._yearly, self.largest, self.return_period)

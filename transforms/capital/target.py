@@ -53,14 +53,22 @@ class TailPayments:
 
 
 def tail_payments(
-    paid: Sequence[Contract], own: Sequence[int], book_losses: Floats, return_period: float, sections: Sections
+    paid: Sequence[Contract],
+    own: Sequence[int],
+    book_losses: Floats,
+    in_order: Floats,
+    return_period: float,
+    sections: Sections,
 ) -> Question[TailPayments]:
-    """For the layers of the contracts at the positions in `own`, whose payouts must be kept by layer."""
+    """For the layers of the contracts at the positions in `own`, whose payouts must be kept by layer.
+
+    `in_order` is `book_losses`, sorted.
+    """
     years = len(book_losses)
     period = min(return_period, years)
     tail, weights, edge = Tail.of(book_losses, period, counts_nil=True), np.zeros(years), np.zeros(years)
     weights[tail.years] = tail.weights
-    ranked, size = np.sort(book_losses)[::-1], years / period
+    ranked, size = in_order[::-1], years / period
     high, low = (ranked[min(int(size * (1 + side * _NEAR_THE_EDGE)), years - 1)] for side in (-1, 1))
     is_near = (book_losses >= low) & (book_losses <= high)
     edge[is_near] = 1 / is_near.sum()

@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy.sparse import csc_array
 from scipy.special import betainc, betaln
 
+from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Longs
 from catre.transforms.distributions.beta_tails import chances_above
 from catre.transforms.distributions.severity import in_parts
@@ -139,12 +140,12 @@ class _Doubling:
         smooth_above_top[within[is_rough]] = 0
         curve = _INTEGRAL_UP_TO_1 @ (events.rates[:, within] @ densities.T).T
         curve[0] += events.rates @ smooth_above_top
-        at_nodes = chebyshev.chebval(_NODES, curve).T * half_width
+        at_nodes = _series_at(_NODES, curve).T * half_width
         integrals = {1: _INTEGRAL_UP_TO_1 @ at_nodes, 2: _INTEGRAL_UP_TO_1 @ (2 * amounts[:, None] * at_nodes)}
         return cls(low, curve, integrals, events.only(within[is_rough]) if is_rough.any() else None)
 
     def _at(self, amounts: Floats, series: Floats) -> Floats:
-        return np.asarray(chebyshev.chebval(2 * amounts / self.low - 3, series))
+        return _series_at(2 * amounts / self.low - 3, series)
 
     def exceedance(self, amounts: Floats) -> Floats:
         return np.maximum(self._at(amounts, self.curve), 0) + (self.rough.exceedance(amounts) if self.rough else 0)
@@ -154,7 +155,7 @@ class _Doubling:
         return np.asarray(smooth + (self.rough.integrals(edges, order) if self.rough else 0))
 
     def yearly_bands(self, edges: Floats) -> Floats:
-        smooth = np.maximum(-np.diff(self._at(edges, self.integrals_to_top[1].sum(axis=1))), 0)
+        smooth = np.maximum(-np.diff(self._at(edges, self.integrals_to_top[1].sum(axis=1, keepdims=True))[0]), 0)
         return np.asarray(smooth + (self.rough.yearly_bands(edges) if self.rough else 0))
 
 
@@ -204,6 +205,18 @@ class SmoothCurve:
                 first, end = np.searchsorted(edges, low, side="right") - 1, np.searchsorted(edges, high)
                 bands[..., first:end] += figure(self._doubling(power), np.clip(edges[first : end + 1], low, high))
         return bands
+
+
+@compiled
+def _series_at(points: Floats, series: Floats) -> Floats:
+    """As NumPy's `chebval`, which takes a tenth of a millisecond however few the points: Clenshaw (1955)."""
+    values, before = np.zeros((series.shape[1], len(points))), np.zeros((series.shape[1], len(points)))
+    for cell in range(len(values)):
+        for term in range(len(series) - 1, -1, -1):
+            for at in range(len(points)):
+                ahead = (2 if term else 1) * points[at] * values[cell, at] - before[cell, at]
+                values[cell, at], before[cell, at] = series[term, cell] + ahead, values[cell, at]
+    return values
 
 
 def _power_below(amount: float) -> int:

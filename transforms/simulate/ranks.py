@@ -202,9 +202,9 @@ def ranking(tally: Tally, years: int, return_periods: Sequence[float]) -> Questi
     return Question([partial(_sifted, tally.source, tally.bins, zones, int(zones.max()) + 1)], curves)
 
 
-def curve_of(losses: Floats, return_periods: Sequence[float]) -> tuple[Floats, Floats]:
+def curve_of(losses: Floats, return_periods: Sequence[float], is_sorted: bool = False) -> tuple[Floats, Floats]:
     """The loss and the tvar at each return period, for one series whose every year is at hand."""
-    ranked, rank = np.sort(losses)[::-1], len(losses) / np.array(return_periods, dtype=float)
+    ranked, rank = (losses if is_sorted else np.sort(losses))[::-1], len(losses) / np.array(return_periods, dtype=float)
     whole = np.floor(rank).astype(np.int64)
     at, after = ranked[whole - 1], ranked[np.minimum(whole, len(ranked) - 1)]
     return _loss_and_tvar(rank, at, after, np.array([ranked[:each].sum() for each in whole]))
