@@ -18,7 +18,6 @@ from catre.transforms.simulate.questions import Question, all_of, known
 
 _MOST_KEPT = 4_000_000
 _ROUNDING = 1e-10
-_STRIDE = 16
 
 
 class Events(NamedTuple):
@@ -52,15 +51,17 @@ class Events(NamedTuple):
         return raised
 
 
-@compiled
 def _places(known: Events, wanted: Events) -> Longs:
-    places, first = np.full(len(wanted.year), -1), 0
+    """Where each wanted event is among those known, or -1."""
+    return _places_from(known, wanted, np.searchsorted(known.year, wanted.year))
+
+
+@compiled
+def _places_from(known: Events, wanted: Events, first: Longs) -> Longs:
+    places = np.full(len(wanted.year), -1)
     for number in range(len(places)):
         year = wanted.year[number]
-        for stride in (_STRIDE, 1):
-            while first + stride <= len(known.year) and known.year[first + stride - 1] < year:
-                first += stride
-        at = first
+        at = first[number]
         while at < len(known.year) and known.year[at] == year and places[number] < 0:
             places[number] = at if known.mark[at] == wanted.mark[number] else -1
             at += 1

@@ -23,7 +23,6 @@ from catre.transforms.capital.standing import (
     single_year_error,
     solvency,
     solvency_by_half,
-    tail_figures,
 )
 from catre.transforms.capital.target import tail_payments, target_prices, whole_target
 from catre.transforms.covers import Contract
@@ -138,14 +137,13 @@ class Quoter:
             paying = beside(partial(paid.answers, "payouts", *questions))
             exact = exact_on(own.simulation, [candidate])
             added, summary = paying.result()[questions[0]], paying.result()[questions[1]]
-            raising = beside(partial(added.events.raise_largest, others.largest, others.years.events))
             after = Yearly.of(others.years.loss + added.loss, others.years.by_beta + added.by_beta)
             costed = beside(partial(_technical, after, before, without, costing))
             tails = tail_payments([candidate], [0], after.loss, after.in_order, period, self._sections)
             payments = paid.answer("tails", tails)
             found = modelled(own.simulation, [candidate], layers, summary, exact=exact)
             targets = target_prices(with_prices(found.by_layer), payments, self.settings)
-            curves, technical = tail_figures(after, raising.result(), period), costed.result()
+            curves, technical = others.tail_figures_with(after, added.events), costed.result()
         whole = with_figures(
             with_prices(found.by_contract),
             **technical,

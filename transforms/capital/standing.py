@@ -9,7 +9,7 @@ import numpy as np
 
 from catre.settings.analyses import Capital
 from catre.transforms.capital.book import BookLosses, least_assets, paid_share
-from catre.transforms.capital.book_years import BookYears
+from catre.transforms.capital.book_years import BookYears, Events
 from catre.transforms.capital.sections import Sections
 from catre.transforms.data import Flags, Floats, sums_at
 from catre.transforms.simulate.ranks import curve_of
@@ -33,7 +33,9 @@ class Yearly(NamedTuple):
 def solvency(years: Yearly, standard: Capital) -> Floats:
     """A book's expected loss, assets, default value, and paid claims weighted by beta."""
     book = BookLosses.of(years.in_order, standard, is_sorted=True)
-    beta_claims = (years.by_beta * paid_share(years.loss, book.assets)).mean()
+    short = np.flatnonzero(years.loss > book.assets)
+    unpaid = (years.by_beta[short] * (1 - paid_share(years.loss[short], book.assets))).sum()
+    beta_claims = (years.by_beta.sum() - unpaid) / len(years.loss)
     return np.array([book.expected_loss, book.assets, book.default_value, beta_claims])
 
 
@@ -100,13 +102,6 @@ def _assets(worst: Floats, years: float, total: float, standard: Capital) -> flo
     return least_assets(np.concatenate([[max(rest, 0.0)], worst]), reaching, standard) if total else 0.0
 
 
-def tail_figures(years: Yearly, largest: Floats, return_period: float) -> Floats:
-    """The aggregate tvar, and the losses on the aggregate and the occurrence curves."""
-    periods = [min(return_period, len(largest))]
-    (aep, tvar), (oep, _) = curve_of(years.in_order, periods, is_sorted=True), curve_of(largest, periods)
-    return np.concatenate([tvar, aep, oep])
-
-
 @dataclass(frozen=True)
 class Standing:
     """A book, whose figures are each worked out once."""
@@ -143,9 +138,25 @@ class Standing:
         return near_the_assets(self._yearly, self.standard)
 
     @cached_property
-    def largest(self) -> Floats:
+    def _largest(self) -> Floats:
         return self.years.events.raise_largest(np.zeros(len(self.years.loss)))
 
     @cached_property
+    def _edge(self) -> float:
+        """The occurrence curve at the return period reads no year whose largest event is below this."""
+        return float(np.sort(self._largest)[-int(len(self._largest) / self.return_period) - 2 :][0])
+
+    @cached_property
     def tail_figures(self) -> Floats:
-        return tail_figures(self._yearly, self.largest, self.return_period)
+        return self.tail_figures_with(self._yearly, BookYears.zeros(0).events)
+
+    def tail_figures_with(self, years: Yearly, added: Events) -> Floats:
+        """The aggregate tvar, and the losses on the aggregate and the occurrence curves, of a book with these `years`
+        that pays the `added` events as well as this one's."""
+        may_count = added.loss + self._largest[added.year] > self._edge
+        largest = Events._make(each[may_count] for each in added).raise_largest(self._largest, self.years.events)
+        top = np.sort(largest[largest > self._edge])
+        in_order = np.concatenate([np.full(len(largest) - len(top), self._edge), top])
+        periods = [min(self.return_period, len(largest))]
+        (aep, tvar), (oep, _) = (curve_of(each, periods, is_sorted=True) for each in (years.in_order, in_order))
+        return np.concatenate([tvar, aep, oep])
