@@ -1,11 +1,9 @@
 """What a new contract does to the book, and its prices: each layer's target, and the whole's technical premium."""
 
-from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property, partial
-from typing import TypeVar
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -29,9 +27,11 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, ratio, with_figures
 from catre.transforms.hazard.held_hazard import HeldHazard
 from catre.transforms.hazard.timeline import Memo
+from catre.transforms.pools import pool_of
 from catre.transforms.price.losses import with_prices
 from catre.transforms.price.modelled import exact_on, modelled
 from catre.transforms.price.whole_term import whole_term_findings
+from catre.transforms.simulate.batches import Threads
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.contracts import Cedants
 from catre.transforms.simulate.guards import candidate_in_other_units
@@ -42,7 +42,6 @@ from catre.transforms.simulate.step import KEPT_BYTES
 from catre.transforms.simulate.summary import summarising
 
 _BOOKS_HELD = 6
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,12 @@ class Exposure:
         # One cedant's rows are held for the next quote. A whole book's are read in turn, and let go.
         if len({each.reads for each in contracts}) > 1:
             return payouts_of(self.simulation, contracts, detail)
-        return Payouts(self.simulation, contracts, detail, KEPT_BYTES * is_layered)
+        return Payouts(self._less_a_thread, contracts, detail, KEPT_BYTES * is_layered)
+
+    @cached_property
+    def _less_a_thread(self) -> Simulation:
+        """One thread is left for a candidate's exact figures."""
+        return replace(self.simulation, runner=Threads(max(self.simulation.runner.threads - 1, 1)))
 
     def read_ahead(self, insurer: str) -> None:
         if isinstance(hazard := self.simulation.hazard, HeldHazard):
@@ -132,13 +136,12 @@ class Quoter:
         paid = own.payouts([candidate], is_layered=True)
         questions = book_years(own.simulation, [0], own.betas), summarising(own.simulation.years)
         # A second thread takes the simulated years and the book, while this one works out the candidate's own figures.
-        with ThreadPoolExecutor(1) as pool:
-            beside = pool.submit if own.simulation.runner.threads > 1 else _at_once
-            paying = beside(partial(paid.answers, "payouts", *questions))
+        with pool_of(min(own.simulation.runner.threads, 2)) as pool:
+            paying = pool.submit(paid.answers, "payouts", *questions)
             exact = exact_on(own.simulation, [candidate])
             added, summary = paying.result()[questions[0]], paying.result()[questions[1]]
             after = Yearly.of(others.years.loss + added.loss, others.years.by_beta + added.by_beta)
-            costed = beside(partial(_technical, after, before, without, costing))
+            costed = pool.submit(_technical, after, before, without, costing)
             tails = tail_payments([candidate], [0], after.loss, after.in_order, period, self._sections)
             payments = paid.answer("tails", tails)
             found = modelled(own.simulation, [candidate], layers, summary, exact=exact)
@@ -233,13 +236,6 @@ class Quoter:
 
     def _contracts(self, layers: pl.DataFrame, names: Collection[str]) -> list[Contract]:
         return [each for each in self.exposure.cedants.contracts(layers) if each.contract_id in names] if names else []
-
-
-def _at_once(work: Callable[[], Result], /) -> Future[Result]:
-    """In place of a thread, where `[simulation] threads` is 1."""
-    done = Future[Result]()
-    done.set_result(work())
-    return done
 
 
 def _linked_insurers(layers: pl.DataFrame) -> set[str]:

@@ -1,7 +1,6 @@
 """The optimise step: the lines that earn most for a given tail risk, the frontier, and a check on fresh years."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from catre.settings.analyses import Optimise
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Outcome
 from catre.transforms.decide.best_lines import TOLERANCE, Choice, Lines
+from catre.transforms.pools import pool_of
 from catre.transforms.simulate.by_cedant import payouts_of
 from catre.transforms.simulate.moments import tail_index
 from catre.transforms.simulate.payouts import Simulation
@@ -129,7 +129,7 @@ def _frontier(lines: Lines, best: Choice, threads: int) -> pl.DataFrame:
     limits = np.unique(np.linspace(lines.tvar(lines.least), lines.tvar(lines.most_profitable), FRONTIER_POINTS))
     nearest = np.abs(limits - lines.tvar(best.lines)).argmin()
     others = np.delete(limits, nearest) if 0 < nearest < len(limits) - 1 else limits
-    with ThreadPoolExecutor(threads) as pool:
+    with pool_of(threads) as pool:
         chosen = [choice.lines for choice in (best, *pool.map(lines.best, others))]
     points = pl.DataFrame(
         [(lines.tvar(each), lines.profit @ each) for each in chosen], ["tvar", "expected_profit"], orient="row"

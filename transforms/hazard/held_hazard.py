@@ -36,7 +36,7 @@ class HeldHazard(VendorHazard):
         blocks = math.ceil(hazard.blend.years / hazard.block_years)
         drawn = Memo[LossTable](_CEDANTS_HELD * _FLOORS_HELD * blocks if blocks <= _MOST_BLOCKS_HELD else 0)
         kept = {each.name: getattr(hazard, each.name) for each in fields(VendorHazard)}
-        return cls(**kept | {"tables": tables, "_drawn": drawn})
+        return replace(cls(**kept), tables=tables, _drawn=drawn)
 
     def read_ahead(self, cedant: str) -> None:
         for reading in self.tables.get(cedant, {}).values():

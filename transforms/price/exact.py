@@ -1,7 +1,6 @@
 """Gives each layer to the exact pricer that takes all of its terms, if there is one."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from catre.transforms.data import Frames
 from catre.transforms.distributions.subject import SubjectDistribution
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.hazard.vendor_hazard import VendorHazard
+from catre.transforms.pools import pool_of
 from catre.transforms.price.compound import COMPOUND, chance_of_an_event_above
 from catre.transforms.price.figures import IN_THE_RULE, LayerFigures, Pricer
 from catre.transforms.price.first_event import FIRST_EVENT, WARRANTY
@@ -42,8 +42,8 @@ def exact_figures(
             return dict(zip(group, _remembered(group, hazard, memory), strict=True))
         return dict(zip(group, _alike(group, hazard), strict=True))
 
-    with ThreadPoolExecutor(threads) as pool:
-        priced = (pool.map if len(alike) > 1 else map)(price_alike, alike.values())
+    with pool_of(min(threads, len(alike))) as pool:
+        priced = pool.map(price_alike, alike.values())
         found = {contract: each for group in priced for contract, each in group.items()}
     return [found[contract] for contract in contracts]
 

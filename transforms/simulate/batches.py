@@ -6,7 +6,6 @@ taken in order, so the sums are the same to the last digit on any number of thre
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar, cast
@@ -18,6 +17,7 @@ from catre.transforms.hazard.held_hazard import HeldHazard
 from catre.transforms.hazard.loss_table import LossTable, rolled_up
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.hazard.vendor_hazard import VendorHazard
+from catre.transforms.pools import pool_of
 from catre.transforms.simulate.block import Block, joined
 from catre.transforms.simulate.kernel import pay
 from catre.transforms.simulate.laid_out import LaidOut
@@ -134,11 +134,11 @@ class Threads:
         return self.count or cores()
 
     def __call__(self, job: Job, parts: Sequence[Hazard], batches: Sequence[range]) -> Iterator[Measured]:
-        with ThreadPoolExecutor(self.threads) as pool:
+        with pool_of(self.threads) as pool:
             yield from pool.map(partial(job.run, parts), batches)
 
     def each(
         self, work: Callable[[Part, Task], Result], parts: Sequence[Part], tasks: Sequence[Task]
     ) -> Iterator[Result]:
-        with ThreadPoolExecutor(self.threads) as pool:
+        with pool_of(self.threads) as pool:
             yield from pool.map(work, parts, tasks)

@@ -5,7 +5,6 @@ gross years are then let go, so memory follows the largest cedant and the book's
 """
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -18,6 +17,7 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Floats, Records
 from catre.transforms.hazard.loss_table import add_by_occurrence, one_row_each
 from catre.transforms.hazard.vendor_hazard import HELD_OCCURRENCES, VendorHazard
+from catre.transforms.pools import pool_of
 from catre.transforms.simulate.batches import industry_for, keep_freed_memory
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.ceded import Programme
@@ -88,7 +88,7 @@ def paid_by_cedant(
         timeline = hazard.timeline(simulation.seed, number, len(years))
         return book_block(years, timeline, own_places, parts[number], len(hazard.cells))
 
-    with ThreadPoolExecutor(simulation.runner.threads) as pool:
+    with pool_of(simulation.runner.threads) as pool:
         blocks = list(pool.map(joined, range(len(parts)), simulation.blocks))
     return Payouts(simulation, contracts, detail, blocks=blocks), curves
 
@@ -141,7 +141,7 @@ def _answers(
     memory, is_summed = simulation.memory, industry_shares is not None
     parts = hazard.parts() if is_summed else hazard.only(jobs).parts()
     cedants = [cedant for part in parts for cedant in part.cedants]
-    with ThreadPoolExecutor(simulation.runner.threads) as pool:
+    with pool_of(simulation.runner.threads) as pool:
         losses = dict(zip(cedants, pool.map(partial(_losses_key, simulation, hazard), cedants), strict=True))
         # Every task needs every block's timeline, and would otherwise wait for them one after another.
         list(pool.map(partial(hazard.timeline, simulation.seed), count(), map(len, simulation.blocks)))
@@ -221,7 +221,7 @@ def _pay_part(part: VendorHazard, task: _Task) -> tuple[dict[str, bytes], bytes 
     shares, answers = task.industry_shares, {}
     timelines = [part.timeline(task.seed, number, len(years)) for number, years in enumerate(task.blocks)]
     sums = [np.zeros(len(timeline.year)) for timeline in timelines]
-    with ThreadPoolExecutor(task.threads) as pool:
+    with pool_of(task.threads) as pool:
         for cedant in part.cedants if shares is not None else task.jobs:
             alone, job = part.only([cedant]), task.jobs.get(cedant)
             work = partial(_pay_block, alone, task, job and lay_out(job.contracts, job.detail), sums)
@@ -270,6 +270,6 @@ def _answer_on_the_sum(simulation: Simulation, hazard: VendorHazard, industry: _
         table = one_row_each(len(years), timeline.year, timeline.time, np.zeros(len(total), dtype=np.int32), total)
         return pay(laid_out, [INDUSTRY], [table], len(years), years.start)
 
-    with ThreadPoolExecutor(simulation.runner.threads) as pool:
+    with pool_of(simulation.runner.threads) as pool:
         blocks = list(pool.map(paid, range(len(simulation.blocks)), simulation.blocks))
     return _answer(hazard, simulation.seed, INDUSTRY, industry, blocks)

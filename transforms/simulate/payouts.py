@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +11,7 @@ from catre.transforms.covers import Contract
 from catre.transforms.data import Longs
 from catre.transforms.hazard.protocols import Hazard
 from catre.transforms.hazard.vendor_hazard import VendorHazard
+from catre.transforms.pools import pool_of
 from catre.transforms.simulate.batches import Job, Runner, Threads
 from catre.transforms.simulate.block import Block
 from catre.transforms.simulate.laid_out import YEARS_ALONE, Detail, lay_out
@@ -122,7 +122,7 @@ class Payouts:
         simulation, batches, sums = self.simulation, self.simulation.batches, None
         job = replace(self._job, measures=measures, bytes_a_year=self._bytes_a_year)
         drawn = simulation.runner(job, self._parts, [batch for batch in batches if batch not in self._kept])
-        with ThreadPoolExecutor(simulation.runner.threads) as pool:
+        with pool_of(simulation.runner.threads) as pool:
             read = pool.map(replace(job, bytes_a_year=0).measure, list(self._kept), list(self._kept.values()))
             for batch in batches:
                 found = next(read if batch in self._kept else drawn)
