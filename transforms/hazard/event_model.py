@@ -6,8 +6,8 @@ with Z a standard normal for the occurrence and Z(row) one for the row, the row'
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -16,12 +16,20 @@ from numpy.typing import NDArray
 from catre.transforms.compiling import compiled
 from catre.transforms.data import Floats, Ints, Longs, Records, record_type
 from catre.transforms.distributions.event_distribution import EventDistribution, event_distribution
-from catre.transforms.draws.beta_quantiles import CERTAIN, LatticePlace, beta_quantiles, logit_at, steps_to
+from catre.transforms.draws.beta_quantiles import (
+    CERTAIN,
+    BetaQuantiles,
+    LatticePlace,
+    beta_quantiles,
+    logit_at,
+    steps_to,
+)
 from catre.transforms.draws.keyed_arrivals import KeyedArrivals, Occurrences
 from catre.transforms.draws.keys import Keys, key_of, keys_of, normals, paired
 from catre.transforms.draws.sampling import exponentiate
 from catre.transforms.hazard.loss_model import CedantRows, Draw, Losses, first_rows, rows_struck
 from catre.transforms.hazard.peril_rules import PerilRules
+from catre.transforms.hazard.timeline import Memo
 from catre.transforms.tables.vendor_model import VendorModel
 
 _LOSSES_AT_ONCE = 4096
@@ -39,6 +47,20 @@ class _Betas(NamedTuple):
     beta: Floats
     correlated_share: Floats
 
+    @classmethod
+    def of(cls, rows: CedantRows, number: Ints) -> "_Betas":
+        event = number[rows.frame["event"].to_numpy()]
+        rate, loss, sd, exposure, share = map(rows.column, ("rate", "loss", "sd", "exposure", "correlated_share"))
+        place = event.astype(np.int64) * len(rows.cells) + rows.cell
+        order = np.argsort(place)
+        if not np.diff(place[order]).all():
+            order = np.lexsort((share, exposure, sd, loss, place))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            size = np.where(sd > 0, loss * (exposure - loss) / sd**2 - 1, np.nan)
+            alpha, beta = loss / exposure * size, (exposure - loss) / exposure * size
+        exposure = np.where(sd > 0, exposure, loss) * rows.factors[rows.cell]
+        return cls._make(column[order] for column in (event, rows.cell, rate, exposure, alpha, beta, share))
+
 
 class EventLoss(NamedTuple):
     """A row as it is drawn. It is kept small, since each loss takes its row from a random place in memory."""
@@ -54,6 +76,25 @@ class EventLoss(NamedTuple):
     """A draw that falls short of this step of the table is too small to matter, and is left out."""
 
 
+class _Drawable(NamedTuple):
+    losses: Records
+    """An `EventLoss` for each row of the `_Betas`."""
+    logits: NDArray[np.float32]
+    most: Floats
+    """What no draw of each row can exceed."""
+
+    @classmethod
+    def of(cls, rows: CedantRows, betas: _Betas) -> "_Drawable":
+        losses, most = np.zeros(len(betas.event), dtype=record_type(EventLoss)), betas.exposure.copy()
+        losses["key"], losses["exposure"], losses["cell"] = _row_keys(rows, betas), betas.exposure, betas.cell
+        losses["shared_weight"], losses["own_weight"] = betas.correlated_share, np.sqrt(1 - betas.correlated_share**2)
+        losses["is_certain"], uncertain = np.isnan(betas.alpha), np.flatnonzero(~np.isnan(betas.alpha))
+        quantiles = beta_quantiles(betas.alpha[uncertain], betas.beta[uncertain])
+        logits, losses["place"][uncertain] = quantiles
+        most[uncertain] *= quantiles.ceilings()
+        return cls(losses, logits, most)
+
+
 @dataclass(frozen=True)
 class EventModel:
     """A `LossModel`. Its events are numbered in the order of their ids, so that the order of rows is of no account."""
@@ -63,6 +104,8 @@ class EventModel:
     """The number of each row of the vendor model's `events`."""
     rate_factors: Floats
     arrivals: KeyedArrivals
+    held: Memo[Any] = field(default_factory=lambda: Memo(0))
+    """What has been made of the latest cedants' rows, two entries for each. A run holds none."""
 
     @classmethod
     def of(cls, model: VendorModel, rules: PerilRules) -> "EventModel":
@@ -83,22 +126,14 @@ class EventModel:
 
     def prepared(self, rows: CedantRows, floor: float = 0.0) -> Draw:
         """Rows may be left out of any occurrence that costs the cedant no more than `floor`."""
-        betas = self._betas(rows)
-        losses = np.zeros(len(betas.event), dtype=record_type(EventLoss))
-        losses["key"], losses["exposure"], losses["cell"] = _row_keys(rows, betas), betas.exposure, betas.cell
-        losses["shared_weight"], losses["own_weight"] = betas.correlated_share, np.sqrt(1 - betas.correlated_share**2)
-        losses["is_certain"], uncertain = np.isnan(betas.alpha), np.flatnonzero(~np.isnan(betas.alpha))
-        quantiles = beta_quantiles(betas.alpha[uncertain], betas.beta[uncertain])
-        logits, losses["place"][uncertain] = quantiles
+        betas, (losses, logits, most) = self._betas(rows), self.drawable(rows)
         if floor:
-            most = betas.exposure.copy()
-            most[uncertain] *= quantiles.ceilings()
             # A row matters only if it can make up what the event's other rows, at their most, lack of the floor.
             lacking = floor - (np.bincount(betas.event, most)[betas.event] - most)
             kept = np.flatnonzero(most > lacking)
             betas, losses = _Betas._make(column[kept] for column in betas), losses.take(kept)
             drawn = np.flatnonzero(~losses["is_certain"])
-            quantiles = quantiles._replace(places=losses["place"].take(drawn))
+            quantiles = BetaQuantiles(logits, losses["place"].take(drawn))
             losses["first_step"][drawn] = quantiles.steps_within((lacking[kept] / betas.exposure)[drawn])
         first, rate = first_rows(betas.event, len(self.ids)), self._rates(betas)
         # Another cedant's file may round an event's rate up, and that must not add to this one's losses.
@@ -110,11 +145,14 @@ class EventModel:
             if is_thinned:
                 is_kept = occurrences.level[occurrence] < rate[occurrences.event[occurrence]]
                 occurrence, row = occurrence[is_kept], row[is_kept]
-            if not len(uncertain):
+            if not len(logits):
                 return Losses(occurrence, betas.cell[row], betas.exposure[row])
             return Losses(*_losses(losses, logits, row, occurrences.key, occurrences.score, occurrence))
 
         return draw
+
+    def drawable(self, rows: CedantRows) -> _Drawable:
+        return cast(_Drawable, self.held.get((_Drawable, rows.cedant), lambda: _Drawable.of(rows, self._betas(rows))))
 
     def distribution(self, tables: Sequence[CedantRows], shares: Floats, season: Floats) -> EventDistribution | None:
         betas = _Betas(*map(np.concatenate, zip(*map(self._betas, tables), strict=True)))
@@ -129,17 +167,7 @@ class EventModel:
         return rate * self.rate_factors
 
     def _betas(self, rows: CedantRows) -> _Betas:
-        event = self.number[rows.frame["event"].to_numpy()]
-        rate, loss, sd, exposure, share = map(rows.column, ("rate", "loss", "sd", "exposure", "correlated_share"))
-        place = event.astype(np.int64) * len(rows.cells) + rows.cell
-        order = np.argsort(place)
-        if not np.diff(place[order]).all():
-            order = np.lexsort((share, exposure, sd, loss, place))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            size = np.where(sd > 0, loss * (exposure - loss) / sd**2 - 1, np.nan)
-            alpha, beta = loss / exposure * size, (exposure - loss) / exposure * size
-        exposure = np.where(sd > 0, exposure, loss) * rows.factors[rows.cell]
-        return _Betas._make(column[order] for column in (event, rows.cell, rate, exposure, alpha, beta, share))
+        return cast(_Betas, self.held.get((_Betas, rows.cedant), lambda: _Betas.of(rows, self.number)))
 
 
 def _row_keys(rows: CedantRows, betas: _Betas) -> Keys:

@@ -36,11 +36,19 @@ class HeldHazard(VendorHazard):
         blocks = math.ceil(hazard.blend.years / hazard.block_years)
         drawn = Memo[LossTable](_CEDANTS_HELD * _FLOORS_HELD * blocks if blocks <= _MOST_BLOCKS_HELD else 0)
         kept = {each.name: getattr(hazard, each.name) for each in fields(VendorHazard)}
-        return replace(cls(**kept), tables=tables, _drawn=drawn)
+        models = {
+            name: replace(model, held=Memo(2 * _CEDANTS_HELD)) if isinstance(model, EventModel) else model
+            for name, model in hazard.models.items()
+        }
+        return replace(cls(**kept), models=models, tables=tables, _drawn=drawn)
 
     def read_ahead(self, cedant: str) -> None:
-        for reading in self.tables.get(cedant, {}).values():
-            reading.table.rows()
+        """Does what needs no knowledge of the layers."""
+        for name, reading in self.tables.get(cedant, {}).items():
+            if isinstance(model := self.models[name], EventModel):
+                model.drawable(self.rows(name, reading))
+            else:
+                reading.table.rows()
 
     def above(self, floor: float) -> "HeldHazard":
         """A copy that may leave out any occurrence that costs no more than `floor`. Most occurrences are that small.
