@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from catre.transforms.compiling import compiled
-from catre.transforms.data import Floats, Ints, Longs, Records, record_type
+from catre.transforms.data import Flags, Floats, Ints, Longs, Records, record_type
 from catre.transforms.distributions.event_distribution import EventDistribution, event_distribution
 from catre.transforms.draws.beta_quantiles import (
     CERTAIN,
@@ -138,10 +138,13 @@ class EventModel:
         first, rate = first_rows(betas.event, len(self.ids)), self._rates(betas)
         # Another cedant's file may round an event's rate up, and that must not add to this one's losses.
         is_thinned = (rate < self.arrivals.sources.rate)[betas.event].any()
-        is_single = bool(np.diff(betas.event).all())
+        is_single, has_rows = bool(np.diff(betas.event).all()), first[1:] > first[:-1]
 
         def draw(occurrences: Occurrences) -> Losses:
-            occurrence, row = rows_struck(first, occurrences.event, is_single)
+            # Most occurrences strike no row, and a byte for each event finds those far sooner than `first` does.
+            met = _among(has_rows, occurrences.event)
+            place, row = rows_struck(first, occurrences.event.take(met), is_single)
+            occurrence = met if is_single else met.take(place)
             if is_thinned:
                 is_kept = occurrences.level[occurrence] < rate[occurrences.event[occurrence]]
                 occurrence, row = occurrence[is_kept], row[is_kept]
@@ -178,6 +181,15 @@ def _row_keys(rows: CedantRows, betas: _Betas) -> Keys:
     row = np.arange(len(betas.event))
     is_first = np.append(True, (np.diff(betas.event) != 0) | (np.diff(betas.cell) != 0))
     return paired(of_cells[betas.cell], (row - np.maximum.accumulate(row * is_first)).astype(np.uint64))
+
+
+@compiled
+def _among(is_wanted: Flags, event: Ints) -> Ints:
+    places, count = np.empty(len(event) + 1, np.int32), np.uint64(0)
+    for at in range(len(event)):
+        places[count] = at
+        count += np.uint64(is_wanted[np.uint64(event[at])])
+    return places[: np.int64(count)]
 
 
 @compiled

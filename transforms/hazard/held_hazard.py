@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from catre.transforms.hazard.event_model import EventModel
-from catre.transforms.hazard.loss_model import Draw
+from catre.transforms.hazard.loss_model import CedantRows, Draw
 from catre.transforms.hazard.loss_table import LossTable
 from catre.transforms.hazard.timeline import Memo
 from catre.transforms.hazard.vendor_hazard import Reading, VendorHazard
@@ -20,6 +20,7 @@ _MOST_BLOCKS_HELD = 16
 @dataclass(frozen=True)
 class HeldHazard(VendorHazard):
     _drawn: Memo[LossTable] = field(default_factory=lambda: Memo(0))
+    _rows: Memo[CedantRows] = field(default_factory=lambda: Memo(0))
     _floor: float = 0.0
 
     @classmethod
@@ -40,15 +41,17 @@ class HeldHazard(VendorHazard):
             name: replace(model, held=Memo(2 * _CEDANTS_HELD)) if isinstance(model, EventModel) else model
             for name, model in hazard.models.items()
         }
-        return replace(cls(**kept), models=models, tables=tables, _drawn=drawn)
+        return replace(cls(**kept), models=models, tables=tables, _rows=Memo(_CEDANTS_HELD * len(models)), _drawn=drawn)
 
     def read_ahead(self, cedant: str) -> None:
         """Does what needs no knowledge of the layers."""
         for name, reading in self.tables.get(cedant, {}).items():
+            rows = self.rows(name, reading)
             if isinstance(model := self.models[name], EventModel):
-                model.drawable(self.rows(name, reading))
-            else:
-                reading.table.rows()
+                model.drawable(rows)
+
+    def rows(self, model: str, reading: Reading) -> CedantRows:
+        return self._rows.get((model, reading.whose), partial(super().rows, model, reading))
 
     def above(self, floor: float) -> "HeldHazard":
         """A copy that may leave out any occurrence that costs no more than `floor`. Most occurrences are that small.

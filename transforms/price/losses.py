@@ -85,9 +85,9 @@ def layer_losses(
         pure_premium=expected / (1 + factor),
         expected_reinstatement_premium=premiums["premium"] * factor,
         reinstatement_factor=factor,
-    ).with_columns(
+    ).with_columns_seq(
         method=pl.Series(methods),
-        layer=pl.int_range(1, pl.len() + 1).over("contract_id"),
+        layer=pl.Series([number for own in contracts for number in range(1, len(own.layers) + 1)], dtype=pl.Int64),
         placed_limit=pl.col("placed") * pl.col("limit"),
         net_premium=net_premium(pl.col("premium_npv"), pl.col("expected_reinstatement_premium")),
         # The buyer gets the commission back, but not the brokerage.
