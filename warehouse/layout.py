@@ -18,6 +18,7 @@ from catre.warehouse.connection import (
     SHOWN_RUN,
     WAREHOUSE_FILE,
     Connection,
+    StoredTables,
     format_version,
     identifier,
     literal,
@@ -64,19 +65,22 @@ def up_to_date(connection: Connection) -> Iterator[None]:
     for version in range(format_version(connection), FORMAT_VERSION):
         MIGRATIONS[version](connection)
     connection.execute(f"update store.about set format_version = {FORMAT_VERSION}")
-    for statement in list(_table_statements(connection)):
+    tables = stored_tables(connection)
+    for statement in _table_statements(tables):
         connection.execute(statement)
     yield
-    _make_views(connection)
+    _make_views(connection, tables)
 
 
-def _make_views(connection: Connection) -> None:
+def _make_views(connection: Connection, tables_before: StoredTables) -> None:
     """Makes only those that are missing or have changed, since commenting on every column takes half a second."""
-    published = dict(_published(connection))
-    digests = {name: hashlib.sha256(repr((name, own)).encode()).hexdigest()[:16] for name, own in published.items()}
-    ((stored, ours),) = connection.sql("select declarations, views from store.about").fetchall()
     query = "select table_schema || '.' || lower(table_name), table_type from information_schema.tables"
     kinds = dict(connection.sql(f"{query} where table_catalog = '{CATALOG}'").fetchall())
+    # A stored loss table's columns never change, and listing every column is slow.
+    is_same = {name.removeprefix("store.") for name in kinds if name.startswith("store.")} == tables_before.keys()
+    published = dict(_published(connection, tables_before if is_same else stored_tables(connection)))
+    digests = {name: hashlib.sha256(repr((name, own)).encode()).hexdigest()[:16] for name, own in published.items()}
+    ((stored, ours),) = connection.sql("select declarations, views from store.about").fetchall()
     statements = ["create schema if not exists landing"]
     for name, (view, rows) in published.items():
         if name in kinds and (kinds[name] != "VIEW" or name not in ours):
@@ -97,8 +101,7 @@ def _declared_tables() -> dict[str, tuple[Column, ...]]:
     return tables | {f"input_{name}": (_CONTENT_ID, *view.columns) for name, view in input_views().items()}
 
 
-def _table_statements(connection: Connection) -> Iterator[str]:
-    present = stored_tables(connection)
+def _table_statements(present: StoredTables) -> Iterator[str]:
     for table, columns in _declared_tables().items():
         lacking = [
             f"{identifier(column.name)} {column.type}"
@@ -111,7 +114,7 @@ def _table_statements(connection: Connection) -> Iterator[str]:
             yield from (f"alter table store.{table} add column {column}" for column in lacking)
 
 
-def _published(connection: Connection) -> Iterator[tuple[str, tuple[View, str]]]:
+def _published(connection: Connection, tables: StoredTables) -> Iterator[tuple[str, tuple[View, str]]]:
     """Each view's full name, its declaration, and where its rows come from."""
     for name, view in views().items():
         is_runs = name == "runs"
@@ -122,7 +125,6 @@ def _published(connection: Connection) -> Iterator[tuple[str, tuple[View, str]]]
         yield f"history.{name}", (every_run, f"store.{name} where run_id > 0")
     for name, view in attempt_views().items():
         yield f"main.{name}", (view, f"store.{name}")
-    tables = stored_tables(connection)
     for name, view in input_views().items():
         yield f"inputs.{name}", (view, shown_rows(connection, tables, name))
         landed = replace(view, meaning=f"As inputs.{name}, but of the latest load, even if it was refused.")

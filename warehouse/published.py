@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from catre.warehouse.connection import Connection, frame_of, literal, stored_tables
+from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, literal
 from catre.warehouse.schema import views
 
 
@@ -16,10 +16,14 @@ def published_views(
     `where` gives an SQL condition for any view that is not wanted whole.
     """
     frames = {name: views()[name].conform(None) for name in names}
-    # Most workspaces never fill most views, and asking a view takes as long whether or not it has rows.
-    present = frames.keys() & stored_tables(connection).keys()
+    stored = f"select table_name from duckdb_tables() where database_name = '{CATALOG}' and schema_name = 'store'"
+    present = frames.keys() & {name for (name,) in connection.sql(stored).fetchall()}
+    # Most workspaces never fill most views, and asking for one takes as long whether or not it has rows.
     filled = " union all ".join(f"(select {literal(name)} from store.{name} limit 1)" for name in present)
+    ((run,),) = connection.sql(f"select coalesce({SHOWN_RUN}, 0)::integer").fetchall()
     for (name,) in connection.sql(filled).fetchall() if present else ():
-        stored = frame_of(connection, f"from {name} where {(where or {}).get(name, 'true')}")
-        frames[name] = pl.concat([frames[name], stored], how="diagonal_relaxed")
+        # A plain scan keeps the rows' order, and takes less than half as long as the view.
+        shown = "from runs" if name == "runs" else f"select * exclude (run_id) from store.{name} where run_id = {run}"
+        found = frame_of(connection, f"from ({shown}) where {(where or {}).get(name, 'true')}")
+        frames[name] = pl.concat([frames[name], found], how="diagonal_relaxed")
     return frames

@@ -30,7 +30,7 @@ from catre.warehouse.layout import up_to_date
 
 UNPUBLISHED_FILE = "unpublished.duckdb"
 _LOCK_FILE = ".catre.lock"
-_STORAGE_VERSION = "v1.2.0"
+_NEW_FILE = "storage_version 'v1.2.0'"
 _RETRY_SECONDS = 0.25
 _empty_file = bytearray()
 _OUTSIDE_GROUP = (
@@ -111,9 +111,9 @@ def replacing(workspace: Path, patience: float, name: str = WAREHOUSE_FILE) -> I
 @contextmanager
 def _writing(path: Path) -> Iterator[Connection]:
     with offline_connection() as connection:
-        version = "" if path.exists() else f", storage_version '{_STORAGE_VERSION}'"
+        options = "" if path.exists() else f", {_NEW_FILE}"
         # A copy that is thrown away on any failure needs no log.
-        connection.execute(f"attach {literal(path)} as {CATALOG} (recovery_mode no_wal_writes{version})")
+        connection.execute(f"attach {literal(path)} as {CATALOG} (recovery_mode no_wal_writes{options})")
         connection.execute(f"use {CATALOG}; begin")
         with up_to_date(connection):
             yield connection
@@ -176,8 +176,7 @@ def _without_writers(path: Path, patience: float) -> ExitStack:
     while True:
         try:
             with ExitStack() as held:
-                # Connecting detects a writer in this process. Attaching locks the file that is there now.
-                held.enter_context(duckdb.connect(path, read_only=True))
+                # Attaching locks the file that is there now, and DuckDB itself knows of any writer in this process.
                 held.enter_context(offline_connection()).execute(f"attach {literal(path)} as {CATALOG} (read_only)")
                 if not _log_of(path).exists() or not _log_of(path).stat().st_size:
                     return held.pop_all()
