@@ -95,13 +95,14 @@ def _rows_to_skip(name: str, grid: pl.DataFrame, layout: Layout) -> list[tuple[s
         *(cell == layout.headers[layout.positions[ours]] for ours, cell in column.items()),
     )
     is_dated = any(field.kind == "date" and field.is_required for field in fields)
-    # In most dated tables every row is whole, and the slower patterns below have nothing to find.
-    if is_dated and name not in SERIES and not grid.select((is_partial | is_header | (filled == 1)).any()).item():
+    # With no date to lack, a total row can look whole. Its label gives it away, unless every row has that label.
+    labels = [] if is_dated else [_has(column[field.name], TOTAL) for field in fields if field.is_text]
+    # In most tables every row is whole, and the slower patterns below have nothing to find.
+    is_odd = pl.any_horizontal(is_partial, is_header, filled == 1, *labels)
+    if name not in SERIES and not grid.select(is_odd.any()).item():
         return []
     is_total = is_partial & (_has(first, _TOTAL_AMONG_WORDS) | pl.any_horizontal(_has(cells, TOTAL)))
     if not is_dated:
-        # With no date to lack, a total row can look whole. Its label gives it away, unless every row has that label.
-        labels = [_has(column[field.name], TOTAL) for field in fields if field.is_text]
         if "insurer" in column:
             # These capitals are as likely to be a company's initials.
             labels = [label & column["insurer"].ne_missing("SUM") for label in labels]
