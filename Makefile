@@ -11,9 +11,8 @@ INSTALLED_FROM := pyproject.toml $(LOCK) build/source-files.txt
 demo: .venv/runtime.stamp
 	$(BIN)/catre demo
 
-# One worker more than two cores, since the tests of Prefect spend much of their time waiting.
 test: .venv/dev.stamp
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 2
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 import catre
 from catre.demo.workspace import write_demo
 from catre.expectations.engine_client import Engine
+from catre.warehouse import swap
 from tests.remembered import remembering
 from tests.workspaces import SMALL, keep_no_record, make
 
@@ -20,6 +21,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 Engine.validate = remembering(Engine.validate)
+# Most of a small warehouse is padding, which each run copies twice. Real loss tables need DuckDB's own, larger blocks.
+swap._NEW_FILE += ", block_size 32768"
 
 
 def _published_once(tmp_path_factory, name, write):

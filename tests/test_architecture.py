@@ -4,6 +4,7 @@ import subprocess
 import sys
 import zipfile
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -21,12 +22,15 @@ MAY_IMPORT = {
 IMPURE = {"duckdb", "prefect", "pathlib", "great_expectations", "httpx", "subprocess"}
 
 
+@cache
 def imports_of(folder):
+    found = []
     for path in (ROOT / folder).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((prefix + alias.name).split(".") for alias in node.names)
+                found += [(prefix + alias.name).split(".") for alias in node.names]
+    return found
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)

@@ -11,7 +11,7 @@ import pytest
 
 import catre
 from tests.compatibility.frozen import RELEASES, assert_keeps
-from tests.workspaces import command, frames, rows
+from tests.workspaces import command, frame, frames, rows
 
 EXACT_TOLERANCE = 1e-4
 """What catre promises of a figure that it calls exact."""
@@ -109,8 +109,8 @@ def test_it_lists_compares_exports_reports_and_rolls_back_its_runs(old, stored, 
     assert "0 added, 0 removed, 1 repriced" in printed(old, "diff")
     printed(old, "export")
     exported = {f"main.{path.stem}": pl.read_parquet(path) for path in (old / "exports").iterdir()}
-    filled = {view: frame for view, frame in stored[2].items() if frame.height and view.startswith("main.")}
-    assert [view for view, frame in filled.items() if not exported[view].select(frame.columns).equals(frame)] == []
+    filled = {view: then for view, then in stored[2].items() if then.height and view.startswith("main.")}
+    assert [view for view, then in filled.items() if not exported[view].select(then.columns).equals(then)] == []
     printed(old, "report")
     page = (old / "reports" / "report.html").read_text(encoding="utf-8")
     assert "run 2</title>" in page and "Harbour Fire" in page
@@ -143,12 +143,12 @@ def test_diff_finds_a_new_setting_that_was_written_at_the_upgrade(tmp_path):
 def test_a_new_run_moves_no_figure_but_by_simulation_error(frozen, upgraded, stored):
     def both(view):
         then = stored[2][f"main.{view}"]
-        now = catre.sql(f"from {view}", upgraded).select(then.columns)
+        now = frame(upgraded, f"from {view}").select(then.columns)
         keys = [column for column in ("contract_id", "layer") if column in then] + then.select(
             pl.col(pl.String)
         ).columns
         order = list(dict.fromkeys(keys))
-        return [frame.sort(order, maintain_order=True).to_dicts() for frame in (now, then)]
+        return [each.sort(order, maintain_order=True).to_dicts() for each in (now, then)]
 
     for view in ("adjusted_events", "market_shares"):
         assert_keeps(*both(view), where=view)

@@ -246,13 +246,13 @@ def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(publi
     assert {"read", "validate", "adjust", "fit", "simulate", "price", "capital", "publish"} <= tasks
 
 
-def test_a_named_server_that_is_down_is_a_plain_refusal(published):
-    done = command(
-        published,
-        "run",
-        env=lent() | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api", "PREFECT_CLIENT_MAX_RETRIES": "0"},
-    )
-    assert (done.returncode, "--direct" in done.stderr) == (1, True)
+def test_a_named_server_that_is_down_is_a_plain_refusal(published, monkeypatch):
+    from prefect import settings
+
+    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{free_port()}/api")
+    with settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}):
+        done = command(published, "run")
+    assert (done.returncode, "does not answer" in done.stderr, "--direct" in done.stderr) == (1, True, True)
 
 
 def test_a_schedule_fails_on_a_refusal_publishes_the_correction_and_stops_cleanly(published, own_home, monkeypatch):
