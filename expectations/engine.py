@@ -17,6 +17,9 @@ from typing import Any
 _POSITION = "catre_position"
 _VERDICT_ALONE = {"result_format": "BOOLEAN_ONLY"}
 _WITH_ROWS = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
+_SHORT_CUT_TRIED_ON = ("1.25.",)
+"""`_keep_configurations` reaches into Great Expectations. Any other version checks the same things more slowly."""
+_configurations: dict[int, tuple[object, dict[str, Any], object]] = {}
 
 
 class _ImportedOnUse(ModuleType):
@@ -28,6 +31,19 @@ class _ImportedOnUse(ModuleType):
         return getattr(importlib.import_module(self.__name__), name)
 
 
+def _keep_configurations(expectation_type: Any) -> None:
+    """An expectation writes out its configuration a hundred times over, which is two fifths of the time of a check."""
+    write = expectation_type.configuration.fget
+
+    def configuration(expectation: object) -> object:
+        kept = _configurations.get(id(expectation))
+        if kept is None or kept[1] != vars(expectation):
+            kept = _configurations[id(expectation)] = expectation, dict(vars(expectation)), write(expectation)
+        return kept[2]
+
+    expectation_type.configuration = property(configuration)
+
+
 def _batches() -> Any:
     # A third of Great Expectations' import goes on these. It runs without SQLAlchemy, and few checks use the others.
     stand_ins: dict[str, Any] = {name: _ImportedOnUse(name) for name in ("altair", "scipy.stats")}
@@ -36,6 +52,8 @@ def _batches() -> Any:
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
+    if gx.__version__.startswith(_SHORT_CUT_TRIED_ON):
+        _keep_configurations(gx.expectations.Expectation)
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     return (
@@ -81,6 +99,7 @@ def _validate(batches: Any, expectations: list[dict[str, Any]], arrow: bytes) ->
     # That leaves the failures, and the second of two that differ only in severity or name, which a suite drops.
     for position in loaded.keys() - outcomes.keys():
         outcomes[position] = _outcome(batch.validate(loaded[position], result_format=_WITH_ROWS))
+    _configurations.clear()
     return [outcomes[position] for position in range(len(expectations))]
 
 
