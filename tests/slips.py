@@ -27,14 +27,24 @@ CHOICES = {
     "aggregate_limit": [math.inf, 4, 15],
     "term_limit": [math.inf, math.inf, 12],
 }
+BASES = {
+    "cover": [name for name in COVERS if name != "rpp"],
+    "month": [1, 7, 11],
+    "months": [12, 4, 9, 30],
+    "shares": [(1, 0.5), (1, 0), (0, 0.5)],
+}
 
 
-@st.composite
-def layers(draw, cover, retention):
-    limit = draw(st.sampled_from([1, 5, 10, 25] + [math.inf] * (cover != "binary")))
+def picked(draw, **choices):
+    """One of each, from a single draw. A draw for each would be most of a test's time."""
+    numbers = draw(st.binary(min_size=len(choices), max_size=len(choices)))
+    return {name: each[number % len(each)] for (name, each), number in zip(choices.items(), numbers, strict=True)}
+
+
+def any_layer(draw, cover, retention):
     taken = {name: each for name, each in CHOICES.items() if cover in (TERMS[name].covers or COVERS)}
-    terms = {name: draw(st.sampled_from(each)) for name, each in taken.items()}
-    return Layer(retention * (cover != "quota_share"), limit, **terms)
+    terms = picked(draw, limit=[1, 5, 10, 25] + [math.inf] * (cover != "binary"), **taken)
+    return Layer(retention * (cover != "quota_share"), **terms)
 
 
 @st.composite
@@ -44,9 +54,8 @@ def linked(draw, plain):
     def with_terms(each):
         own = []
         for layer in each.layers:
-            group = draw(st.sampled_from([None, None, "a", "b"]))
-            terms = {"limit_group": group, "shared_limit": {"a": 7, "b": 30}.get(group, math.inf)}
-            own.append(replace(layer, industry_trigger=draw(st.sampled_from([0, 0, 0, 25])), **terms))
+            terms = picked(draw, limit_group=[None, None, "a", "b"], industry_trigger=[0, 0, 0, 25])
+            own.append(replace(layer, shared_limit={"a": 7, "b": 30}.get(terms["limit_group"], math.inf), **terms))
         industry = tuple(1.0 * (each.shares > 0)) if any(layer.industry_trigger for layer in own) else ()
         return replace(each, layers=tuple(own), industry_shares=industry)
 
@@ -59,7 +68,7 @@ def linked(draw, plain):
     which = draw(st.lists(st.sampled_from([None, *range(1, len(tower.layers) + 1)]), min_size=1, max_size=2))
     protection = contract(
         "rpp",
-        *(replace(draw(layers("rpp", 0)), protects_layer=each) for each in which),
+        *(replace(any_layer(draw, "rpp", 0), protects_layer=each) for each in which),
         shares=draw(st.sampled_from([(1, 1), (1, 0)])),
         inception=tower.inception,
         name=f"{tower.contract_id} rpp",
@@ -73,16 +82,16 @@ def linked(draw, plain):
 def contracts(draw, most=5, most_layers=3, may_link=False):
     drawn = []
     for number in range(draw(st.integers(1, most))):
-        cover = draw(st.sampled_from([name for name in COVERS if name != "rpp"]))
+        cover, month, months, shares = picked(draw, **BASES).values()
         retentions = sorted(draw(st.lists(st.integers(0, 30), min_size=1, max_size=most_layers)))
-        inception = date(2024, draw(st.sampled_from([1, 7, 11])), 1)
+        inception = date(2024, month, 1)
         terms = {
             "inception": inception,
-            "last_day": months_after(inception, draw(st.sampled_from([12, 4, 9, 30]))) - timedelta(1),
-            "shares": draw(st.sampled_from([(1, 0.5), (1, 0), (0, 0.5)])),
+            "last_day": months_after(inception, months) - timedelta(1),
+            "shares": shares,
             "net_of": tuple(each for each in drawn if not each.protects and draw(st.integers(0, 2)) == 0),
         }
-        drawn.append(contract(cover, *(draw(layers(cover, each)) for each in retentions), name=str(number), **terms))
+        drawn.append(contract(cover, *(any_layer(draw, cover, each) for each in retentions), name=str(number), **terms))
         if may_link:
             drawn[-1:] = draw(linked(drawn[-1]))
     share_limits(drawn)
