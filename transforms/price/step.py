@@ -44,7 +44,8 @@ def price(simulated: Simulated, layers: pl.DataFrame, fit: FittedHazard | None, 
         whole = np.add.reduceat(burning, first_layers(contracts))
         by_contract = with_history(by_contract, whole, p_values[1], catalogue.years)
     if fit:
-        means = bootstrap_means(bootstrap(fit, seed), contracts, exact, by_layer["expected_loss"].to_numpy(), seed)
+        expected = by_layer["expected_loss"].to_numpy()
+        means = bootstrap_means(bootstrap(fit, seed), contracts, exact, expected, seed, simulation.runner.threads)
         by_layer = _with_interval(by_layer, means)
         by_contract = _with_interval(by_contract, np.add.reduceat(means, first_layers(contracts)))
     else:

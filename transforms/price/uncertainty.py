@@ -1,7 +1,6 @@
 """How sure an expected loss is: a parametric bootstrap of the fitted hazard."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from catre.transforms.covers import Contract
 from catre.transforms.data import Floats
 from catre.transforms.hazard.cells import CellHazard
+from catre.transforms.pools import pool_of
 from catre.transforms.price.exact import Exact, pricer_for
 from catre.transforms.price.figures import LayerFigures, Pricer
 from catre.transforms.price.first_event import FIRST_EVENT
@@ -17,12 +17,12 @@ from catre.transforms.simulate.laid_out import lay_out
 
 INTERVAL = (0.05, 0.95)
 _YEARS_A_DRAW = 8192
-_THREADS = 2
+_MOST_THREADS = 2
 """The arrays are small, so further threads would only wait for the interpreter."""
 
 
 def bootstrap_means(
-    draws: CellHazard, contracts: Sequence[Contract], exact: Exact, expected: Floats, seed: int
+    draws: CellHazard, contracts: Sequence[Contract], exact: Exact, expected: Floats, seed: int, threads: int = 1
 ) -> Floats:
     """Each layer's expected loss in dollars, with the axes (layer, refit). `draws` starts with the fit itself."""
     pricers = {each: _pricers(each, figures) for each, figures in zip(contracts, exact, strict=True)}
@@ -46,7 +46,7 @@ def bootstrap_means(
                 rows.append(means[1:] * scale)
         return rows
 
-    with ThreadPoolExecutor(_THREADS) as pool:
+    with pool_of(min(threads, _MOST_THREADS)) as pool:
         return np.concatenate(list(pool.map(of_contract, contracts, exact)))
 
 
