@@ -51,9 +51,10 @@ def _batches() -> Any:
     sys.modules.update(stand_ins)
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.expectations.expectation import Expectation
 
     if gx.__version__.startswith(_SHORT_CUT_TRIED_ON):
-        _keep_configurations(gx.expectations.Expectation)
+        _keep_configurations(Expectation)
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     return (

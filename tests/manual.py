@@ -16,10 +16,12 @@ from tests.workspaces import command
 ROOT = Path(__file__).parent.parent
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 """It runs through Prefect, so it is followed where the tests have a server."""
+UNDERWRITING = ROOT / "docs" / "underwriting.md"
+"""It ends in the generated book, so it is followed where that is tested."""
 BLOCK = re.compile(r"(?:<!-- (file|append): (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-def run_console(text, folder):
+def run_console(text, folder, said):
     for entry in text.split("$ ")[1:]:
         line, _, shown = entry.partition("\n")
         program, *arguments = shlex.split(line, comments=True)
@@ -28,6 +30,7 @@ def run_console(text, folder):
             continue
         done = command(folder, *arguments)
         assert done.returncode == line.endswith("# exits with 1"), done.stderr
+        said[line] = done.stdout
         if shown.endswith("...\n"):
             assert done.stdout.startswith(shown.removesuffix("...\n"))
         else:
@@ -36,12 +39,14 @@ def run_console(text, folder):
 
 
 def follow(page, folder):
+    """Gives what each command printed."""
+    said = {}
     for action, name, language, content in BLOCK.findall(page.read_text(encoding="utf-8")):
         if action:
             with (folder / name).open("w" if action == "file" else "a", encoding="utf-8") as file:
                 file.write(content)
         elif language == "console":
-            folder = run_console(content, folder)
+            folder = run_console(content, folder, said)
         elif language == "sql":
             assert catre.sql(content, folder).height, content
         elif language == "python":
@@ -56,3 +61,4 @@ def follow(page, folder):
             assert json.loads(content)["expectations"][0]["meta"]["name"] in [
                 each.expectation for each in start_check(folder, Progress()).findings
             ]
+    return said

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from tests.manual import ROOT, TUTORIAL, follow
+from tests.manual import ROOT, TUTORIAL, UNDERWRITING, follow
 from tests.webhook import webhook
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,7 +25,7 @@ def test_every_example_runs_and_every_link_leads_somewhere(page, demo, tmp_path,
     text = page.read_text(encoding="utf-8")
     if page.name not in FROM_NOTHING:
         shutil.copytree(demo, tmp_path / "catre-demo")
-    if page != TUTORIAL:
+    if page not in (TUTORIAL, UNDERWRITING):
         follow(page, tmp_path if page.name in (*FROM_NOTHING, "README.md") else tmp_path / "catre-demo")
     assert [notice["text"].split("UTC: ")[1] for _, notice in slack.got] == re.findall(r"\n    (refused\..*)", text)
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):

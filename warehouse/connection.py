@@ -160,7 +160,7 @@ def frame_of(connection: Connection, query: str) -> "pl.DataFrame":
 def insert(connection: Connection, table: str, frame: "pl.DataFrame", **key: object) -> None:
     """Adds the frame's rows to a table in `store`. `key` gives columns that have one value in all of them."""
     columns = "".join(f"${name} as {name}, " for name in key)
-    with new_rows(connection, frame.drop(key, strict=False)):
+    with new_rows(connection, frame.drop(key, strict=False) if key.keys() & frame.columns else frame):
         connection.execute(f"insert into store.{table} by name select {columns}* from new_rows", key)
 
 
