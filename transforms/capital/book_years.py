@@ -51,17 +51,16 @@ class Events(NamedTuple):
         return raised
 
 
-def _places(known: Events, wanted: Events) -> Longs:
-    """Where each wanted event is among those known, or -1."""
-    return _places_from(known, wanted, np.searchsorted(known.year, wanted.year))
-
-
 @compiled
-def _places_from(known: Events, wanted: Events, first: Longs) -> Longs:
-    places = np.full(len(wanted.year), -1)
+def _places(known: Events, wanted: Events) -> Longs:
+    """Where each wanted event is among those known, or -1. A few may be wanted among millions, so it takes strides."""
+    places, first = np.full(len(wanted.year), -1), 0
     for number in range(len(places)):
         year = wanted.year[number]
-        at = first[number]
+        for stride in (256, 1):
+            while first + stride <= len(known.year) and known.year[first + stride - 1] < year:
+                first += stride
+        at = first
         while at < len(known.year) and known.year[at] == year and places[number] < 0:
             places[number] = at if known.mark[at] == wanted.mark[number] else -1
             at += 1
