@@ -146,10 +146,13 @@ def risk_cost(buyers: Buyers, assets: float, limits: Floats, bonds: Floats, roun
     """
     count, loss, aversion, spared, probability, first, kind, hit, size = buyers
     kinds, states = len(count), len(probability)
-    paid, slope, solvency, exponent = np.ones(states), np.zeros(states), np.zeros(states), np.empty(len(kind))
-    top = np.where(spared > 0, np.log(spared), -np.inf)
+    paid, slope, solvency, exponent = np.empty(states), np.zeros(states), np.zeros(states), np.empty(len(kind))
+    # Loops throughout, since NumPy's functions of whole arrays would take seconds to compile.
+    top, utility, gradient, cost = np.empty(kinds), np.empty(kinds), np.zeros(1 + 2 * kinds), 0.0
+    for own in range(kinds):
+        top[own] = math.log(spared[own]) if spared[own] > 0 else -np.inf
     for state in range(states):
-        claims = 0.0
+        claims, paid[state] = 0.0, 1.0
         for at in range(first[state], first[state + 1]):
             claims += hit[at] * size[at] * limits[kind[at]]
         if assets < claims * (1 + rounding):
@@ -166,11 +169,13 @@ def risk_cost(buyers: Buyers, assets: float, limits: Floats, bonds: Floats, roun
             )
             top[own] = max(top[own], exponent[at])
     # exp(r·L) overflows, so each kind's terms are taken relative to its largest.
-    utility = np.where(spared > 0, np.exp(np.log(spared) - top), 0.0)
+    for own in range(kinds):
+        utility[own] = math.exp(math.log(spared[own]) - top[own]) if spared[own] > 0 else 0.0
     for at in range(len(kind)):
         exponent[at] = math.exp(exponent[at] - top[kind[at]])
         utility[kind[at]] += exponent[at] * hit[at] / count[kind[at]]
-    cost, gradient = (count / aversion * (np.log(utility) + top)).sum(), np.zeros(1 + 2 * kinds)
+    for own in range(kinds):
+        cost += count[own] / aversion[own] * (math.log(utility[own]) + top[own])
     for state in range(states):
         on_paid = 0.0
         for at in range(first[state], first[state + 1]):
