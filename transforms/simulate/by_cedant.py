@@ -225,7 +225,7 @@ def _pay_part(part: VendorHazard, task: _Task) -> tuple[dict[str, bytes], bytes 
         for cedant in part.cedants if shares is not None else task.jobs:
             alone, job = part.only([cedant]), task.jobs.get(cedant)
             work = partial(_pay_block, alone, task, job and lay_out(job.contracts, job.detail), sums)
-            blocks = list((pool.map if task.threads > 1 else map)(work, range(len(task.blocks))))
+            blocks = list(pool.map(work, range(len(task.blocks))))
             if job:
                 answers[cedant] = _answer(part, task.seed, cedant, job, [block for block in blocks if block])
     return answers, None if shares is None else packed_sums(timelines, sums)
