@@ -1,6 +1,8 @@
 """From files to prices, on workspaces small enough to work by hand."""
 
+import inspect
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 from tests.workspaces import (
     HURRICANE,
     QUICK,
+    SMALL,
     TERMS,
     in_memory,
     priced,
@@ -208,3 +211,20 @@ def test_the_interval_shows_how_little_a_small_catalogue_knows_and_history_count
     assert (layer[4], net[4]) == ("exact", "simulated")
     for low, expected, high, *_ in (layer, net):
         assert 0.25 * expected < low < 0.8 * expected < 1.2 * expected < high < 2 * expected
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_with_one_thread_the_mathematics_starts_no_other(tmp_path, monkeypatch, threads):
+    starters, start = set(), ThreadPoolExecutor.__init__
+
+    def noted(pool, *arguments):
+        starters.add(inspect.currentframe().f_back.f_globals["__name__"])
+        start(pool, *arguments)
+
+    monkeypatch.setattr(ThreadPoolExecutor, "__init__", noted)
+    events = "date,peril,loss\n" + "".join(f"{2000 + at}-09-01,hurricane,{20 + at**2}m\n" for at in range(20))
+    result = in_memory(
+        tmp_path, f"[simulation]\nyears = 2000\nthreads = {threads}", events=events, treaties=SMALL["treaties"]
+    )
+    assert value(result, "select count(expected_loss_high) from priced_layers") == 2
+    assert any(name.startswith("catre.transforms") for name in starters) == (threads > 1)
