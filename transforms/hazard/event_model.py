@@ -77,8 +77,9 @@ class EventLoss(NamedTuple):
 
 
 class _Drawable(NamedTuple):
+    betas: _Betas
     losses: Records
-    """An `EventLoss` for each row of the `_Betas`."""
+    """An `EventLoss` for each of those rows."""
     logits: NDArray[np.float32]
     most: Floats
     """What no draw of each row can exceed."""
@@ -92,7 +93,7 @@ class _Drawable(NamedTuple):
         quantiles = beta_quantiles(betas.alpha[uncertain], betas.beta[uncertain])
         logits, losses["place"][uncertain] = quantiles
         most[uncertain] *= quantiles.ceilings()
-        return cls(losses, logits, most)
+        return cls(betas, losses, logits, most)
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ class EventModel:
 
     def prepared(self, rows: CedantRows, floor: float = 0.0) -> Draw:
         """Rows may be left out of any occurrence that costs the cedant no more than `floor`."""
-        betas, (losses, logits, most) = self._betas(rows), self.drawable(rows)
+        betas, losses, logits, most = self.drawable(rows)
         if floor:
             # A row matters only if it can make up what the event's other rows, at their most, lack of the floor.
             lacking = floor - (np.bincount(betas.event, most)[betas.event] - most)
