@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 from catre.errors import Refusal
 from catre.warehouse.amend import amending
-from catre.warehouse.connection import Connection, literal, reading
+from catre.warehouse.connection import Connection, literal, reading, stored_names
 from catre.warehouse.files import write_text
 from catre.warehouse.schema import attempt_views
 
@@ -114,9 +114,7 @@ def listed_attempts(workspace: Path) -> tuple[list[str], list[tuple[Any, ...]]]:
 
 def _has_record(connection: Connection) -> bool:
     """Releases before 0.3.0 kept no record of attempts."""
-    return bool(
-        connection.sql("from duckdb_tables() where schema_name = 'store' and table_name = 'attempts'").fetchall()
-    )
+    return "attempts" in stored_names(connection)
 
 
 @dataclass(frozen=True)

@@ -142,6 +142,12 @@ def is_large(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > _LARGE_BYTES
 
 
+def stored_names(connection: Connection) -> set[str]:
+    """The names alone of `stored_tables`, which are much quicker to list."""
+    query = f"select table_name from duckdb_tables() where database_name = '{CATALOG}' and schema_name = 'store'"
+    return {name for (name,) in connection.sql(query).fetchall()}
+
+
 def stored_tables(connection: Connection) -> StoredTables:
     query = f"""
         select table_name, map(list(column_name), list(data_type)) from duckdb_columns()

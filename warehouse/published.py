@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from catre.warehouse.connection import CATALOG, SHOWN_RUN, Connection, frame_of, literal
+from catre.warehouse.connection import SHOWN_RUN, Connection, frame_of, literal, stored_names
 from catre.warehouse.schema import views
 
 
@@ -16,8 +16,7 @@ def published_views(
     `where` gives an SQL condition for any view that is not wanted whole.
     """
     frames = {name: views()[name].conform(None) for name in names}
-    stored = f"select table_name from duckdb_tables() where database_name = '{CATALOG}' and schema_name = 'store'"
-    present = frames.keys() & {name for (name,) in connection.sql(stored).fetchall()}
+    present = frames.keys() & stored_names(connection)
     # Most workspaces never fill most views, and asking for one takes as long whether or not it has rows.
     filled = " union all ".join(f"(select {literal(name)} from store.{name} limit 1)" for name in present)
     ((run,),) = connection.sql(f"select coalesce({SHOWN_RUN}, 0)::integer").fetchall()
