@@ -8,6 +8,7 @@ from scipy.special import expit
 from catre.transforms.covers import Layer
 from catre.transforms.draws.beta_quantiles import beta_quantiles, logit_at
 from catre.transforms.hazard.held_hazard import HeldHazard
+from catre.transforms.simulate.kernel import pay
 from catre.transforms.simulate.laid_out import Detail
 from catre.transforms.simulate.payouts import Payouts, Simulation
 from tests.reference import contract
@@ -28,16 +29,24 @@ def hazard(request):
     return hazard_from(event_model(**columns_of([rows])), years=YEARS)
 
 
-@pytest.mark.parametrize("floor", [0, 30, 128, 1e9])
+@pytest.mark.parametrize("floor", [0, 30, 128, 1e9, np.inf])
 def test_rows_are_left_out_only_of_occurrences_that_are_not_above_the_floor(hazard, floor):
     every, kept = losses_of(hazard), losses_of(HeldHazard.holding(hazard).above(floor))
     assert ((kept == every) | ((kept < every) & (every <= floor))).all()
-    assert (kept != every).any() == (floor > 0)
+    assert (kept != every).any() == (0 < floor < np.inf)
 
 
-def test_a_layer_that_no_event_can_reach_has_no_floor_to_speak_of(hazard):
-    every, kept = losses_of(hazard), losses_of(HeldHazard.holding(hazard).above(np.inf))
-    assert (kept == every)[every > 1].all()
+def test_a_run_draws_every_loss_however_high_its_layers(hazard, monkeypatch):
+    tower, seen = contract("occurrence", Layer(1e9, 60), shares=np.ones(len(hazard.cells))), []
+
+    def noting(laid_out, cedants, tables, *rest):
+        seen.extend(tables)
+        return pay(laid_out, cedants, seen, *rest)
+
+    monkeypatch.setattr("catre.transforms.simulate.batches.pay", noting)
+    assert Payouts(Simulation(hazard, YEARS), [tower]).first_block.years == YEARS
+    (table,) = seen
+    assert (np.bincount(table.occurrence, table.loss, len(table.year)) == losses_of(hazard)).all()
 
 
 @pytest.mark.parametrize("cover", ["occurrence", "aggregate", "first_event", "binary"])

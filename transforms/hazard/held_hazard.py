@@ -58,7 +58,7 @@ class HeldHazard(VendorHazard):
 
         The floor is lowered to a power of 2, so that the years which are held still serve once a layer has moved.
         """
-        if not any(isinstance(model, EventModel) for model in self.models.values()):
+        if math.isinf(floor) or not any(isinstance(model, EventModel) for model in self.models.values()):
             return self
         return replace(self, _floor=min(floor, 2.0 ** (math.frexp(floor)[1] - 1)))
 
