@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 import warnings
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -18,7 +19,7 @@ _POSITION = "catre_position"
 _VERDICT_ALONE = {"result_format": "BOOLEAN_ONLY"}
 _WITH_ROWS = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
 _SHORT_CUT_TRIED_ON = ("1.25.",)
-"""`_keep_configurations` reaches into Great Expectations. Any other version checks the same things more slowly."""
+"""`_take_short_cuts` reaches into Great Expectations. Any other version checks the same things more slowly."""
 _configurations: dict[int, tuple[object, dict[str, Any], object]] = {}
 
 
@@ -44,6 +45,29 @@ def _keep_configurations(expectation_type: Any) -> None:
     expectation_type.configuration = property(configuration)
 
 
+def _keep_ids(id_type: Any) -> None:
+    """Each metric hashes the same few names again, which is a sixth of the time of a check."""
+    to_id = id_type.to_id
+    of_names = cache(lambda kind, *items: to_id(kind(items)))
+
+    def kept_id(kwargs: dict[str, object], *options: object, **named: object) -> object:
+        if options or named or not all(value is None or type(value) is str for value in kwargs.values()):
+            return to_id(kwargs, *options, **named)
+        return of_names(type(kwargs), *kwargs.items())
+
+    id_type.to_id = kept_id
+
+
+def _take_short_cuts() -> None:
+    from great_expectations.core.id_dict import IDDict
+    from great_expectations.execution_engine import pandas_execution_engine
+    from great_expectations.expectations.expectation import Expectation
+
+    _keep_configurations(Expectation)
+    _keep_ids(IDDict)
+    pandas_execution_engine.HASH_THRESHOLD = 0  # It would hash every cell, for a fingerprint that nothing reads.
+
+
 def _batches() -> Any:
     # A third of Great Expectations' import goes on these. It runs without SQLAlchemy, and few checks use the others.
     stand_ins: dict[str, Any] = {name: _ImportedOnUse(name) for name in ("altair", "scipy.stats")}
@@ -51,10 +75,9 @@ def _batches() -> Any:
     sys.modules.update(stand_ins)
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
-    from great_expectations.expectations.expectation import Expectation
 
     if gx.__version__.startswith(_SHORT_CUT_TRIED_ON):
-        _keep_configurations(Expectation)
+        _take_short_cuts()
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     return (

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
 
@@ -53,6 +54,7 @@ def _outcomes(suite: Suite, frame: pl.DataFrame) -> list[dict[str, Any]]:
     questions = _questions(suite.expectations, frame)
     distinct = list(dict.fromkeys(questions))
     asked = list(map(json.loads, distinct))
+    frame = _tested_columns(replace(suite, expectations=asked), frame)
     is_large = frame.height > _ROWS_AT_ONCE
     outcomes = _in_parts(asked, list(frame.iter_slices(_ROWS_AT_ONCE))) if is_large else _validated(asked, frame)
     return [outcomes[distinct.index(question)] for question in questions]

@@ -22,6 +22,19 @@ def test_empty_columns_pass_together_and_hide_no_fault_in_a_filled_one():
         assert [finding.is_success for finding in findings] == [True, False, True, False, True, False, True, True]
 
 
+def test_expectations_that_differ_only_in_their_rows_or_their_bounds_each_get_their_own_answer():
+    frame = pl.DataFrame({"peril": ["wind", "wind", "flood"], "loss": [1.0, 5.0, 9.0]})
+    conditions = [{"row_condition": f'peril == "{peril}"', "condition_parser": "pandas"} for peril in ("wind", "flood")]
+    expectations = [
+        {"type": "expect_column_values_to_be_between", "kwargs": {"column": "loss", "max_value": most, **rows}}
+        for rows in ({}, *conditions)
+        for most in (0, 2)
+    ]
+    for losses, failing in ((frame["loss"], [3, 2, 2, 1, 1, 1]), (frame["loss"] - 4, [2, 1, 1, 0, 1, 1])):
+        findings = run_suite(Suite("table", "mine.json", expectations), frame.with_columns(losses))
+        assert [finding.failing_rows for finding in findings] == failing
+
+
 def test_an_expectation_that_needs_scipy_still_runs():
     frame = pl.DataFrame({"peril": ["wind"] * 9 + ["flood"]})
 
