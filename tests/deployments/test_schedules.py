@@ -1,5 +1,7 @@
 import asyncio
 import json
+import subprocess
+import sys
 from datetime import UTC, datetime
 
 import duckdb
@@ -50,6 +52,13 @@ def test_prefect_runs_an_accepted_schedule_when_it_says(cron, first_two):
 def test_a_schedule_that_prefect_would_misread_or_never_run_is_refused(cron, says):
     with pytest.raises(catre.Refusal, match=says):
         cron_of(cron)
+
+
+def test_a_schedule_is_checked_without_importing_prefect(tmp_path):
+    script = (
+        "import sys; from catre.settings.cron import check_cron; check_cron('@daily'); print('prefect' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-P", "-c", script], cwd=tmp_path, text=True) == "False\n"
 
 
 def test_a_run_that_was_stored_with_six_fields_can_still_be_quoted_against(published):

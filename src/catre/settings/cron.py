@@ -1,8 +1,11 @@
 """Checks a cron expression with the code that Prefect will run it with."""
 
 import re
-import warnings
 from datetime import datetime
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from types import ModuleType
 
 _EXAMPLE = 'write one like "0 6 * * 1", which is 06:00 each Monday, or "@daily"'
 _LAST_VALUES = ("59", "23", "31", "12|dec", "6|sat")
@@ -26,11 +29,21 @@ def check_cron(cron: str) -> None:
                 )
             if re.match(r"[rh]\b", part):
                 raise ValueError(f'cron "{cron}" has "{part}", and Prefect does not pick times at random; {_EXAMPLE}')
-    with warnings.catch_warnings(action="ignore"):  # Prefect warns where it has no folder of its own.
-        from prefect._vendor.croniter import CroniterBadDateError, croniter  # type: ignore[attr-defined]
+    parser = _prefects_parser()
     try:
-        croniter(cron, datetime.now()).get_next()  # type: ignore[no-untyped-call]
-    except CroniterBadDateError:
+        parser.croniter(cron, datetime.now()).get_next()
+    except parser.CroniterBadDateError:
         raise ValueError(f'cron "{cron}" names a date that never comes; {_EXAMPLE}') from None
     except ValueError:
         raise ValueError(f'cron "{cron}" is not a schedule that Prefect can read; {_EXAMPLE}') from None
+
+
+@cache
+def _prefects_parser() -> ModuleType:
+    """Its one file, loaded alone. Importing Prefect would add two seconds to a check, or to a run with `--direct`."""
+    prefect = find_spec("prefect")
+    assert prefect and prefect.submodule_search_locations
+    spec = PathFinder.find_spec("croniter", [f"{each}/_vendor/croniter" for each in prefect.submodule_search_locations])
+    assert spec and spec.loader
+    spec.loader.exec_module(parser := module_from_spec(spec))
+    return parser
