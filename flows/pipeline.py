@@ -55,7 +55,7 @@ def run_workspace(
     workspace: Path, force: bool, progress: Progress, call: Caller = call_directly, accept: Sequence[str] = ()
 ) -> RunResult:
     """Ingests and prices. The load goes into the warehouse with the run, which saves writing the file twice."""
-    with attempting(workspace, "run", progress, call, accept) as run, helping_to_compile(progress):
+    with attempting(workspace, "run", progress, call, accept) as run, helping_to_compile(workspace, progress):
         loaded = fetch_sources(run, force)
         is_published = not force and _is_published(loaded)
         last = latest_load(workspace) if is_published else None
@@ -72,7 +72,7 @@ def price_load(
     workspace: Path, force: bool, progress: Progress, call: Caller = call_directly, accept: Sequence[str] = ()
 ) -> RunResult:
     """Prices the last accepted load, and reads no input's source."""
-    with attempting(workspace, "price", progress, call, accept) as run, helping_to_compile(progress):
+    with attempting(workspace, "price", progress, call, accept) as run, helping_to_compile(workspace, progress):
         loaded = run.do("load", load_settings, workspace, Cache(workspace, not force, is_whole=False))
         set_gate(run, loaded.settings.quality, loaded.suites)
         with reading_accepted_load(workspace) as (connection, stored):

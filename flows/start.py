@@ -65,7 +65,7 @@ def _prefect(workspace: Path, flow: "Flow", progress: Progress) -> Iterator[None
             from catre.flows.warming import helping_to_compile, warm_up
 
             if flow != "ingest":
-                stack.enter_context(helping_to_compile(progress))
+                stack.enter_context(helping_to_compile(workspace, progress))
                 warm_up()
             server.wait_until_ready()
         except Refusal:

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,8 @@ from catre.flows.record import Progress
 from catre.transforms import compiling
 from catre.transforms.simulate.batches import cores
 from catre.transforms.simulate.rehearsal import load_other_kernels, load_paying_kernel
+from catre.warehouse.reading.fields import LOSS_TABLES
+from catre.warehouse.reading.settings_file import read_settings_file
 
 _has_begun = threading.Event()
 
@@ -37,7 +40,7 @@ def clear_old_kernels(*folders: Path) -> None:
 
 
 @contextmanager
-def helping_to_compile(progress: Progress) -> Iterator[None]:
+def helping_to_compile(workspace: Path, progress: Progress) -> Iterator[None]:
     """If the block has to compile, says so, and has a child process compile the kernels that come later.
 
     numba finds the child's work in its cache on disk. Nothing waits for the child, so it cannot fail a run.
@@ -50,7 +53,7 @@ def helping_to_compile(progress: Progress) -> Iterator[None]:
         progress.note("- compiling the simulator. Each part is compiled once after an install, in up to 20 seconds.")
         if cores() > 1 and compiling.cache_folders:
             with suppress(OSError):
-                stack.enter_context(start_child(__name__, "", os.environ, DEVNULL))
+                stack.enter_context(start_child(__name__, workspace, os.environ, DEVNULL))
 
     with ExitStack() as stack, compiling.on_compiling(begin):
         yield
@@ -65,5 +68,6 @@ def warming_up(work: Callable[[], None]) -> Iterator[None]:
 
 if __name__ == "__main__":
     when_parent_leaves(lambda: os._exit(0))
+    inputs = read_settings_file(Path(sys.argv[1])).get("inputs", {})
     with compiling.on_compiling(lambda: None):
-        load_other_kernels()
+        load_other_kernels(has_loss_tables=any(name in inputs for name in LOSS_TABLES))

@@ -1,23 +1,18 @@
 import gc
-import math
+import sys
 from types import FunctionType
 
 import numpy as np
+import polars as pl
+import pytest
 from numba import njit
+from numba.extending import is_jitted
 
+from catre.demo.book import generate_book
 from catre.transforms import compiling
 from catre.transforms.compiling import inner, on_compiling
-from catre.transforms.covers import Layer
-from catre.transforms.draws import keyed_arrivals
-from catre.transforms.hazard import event_model as drawing
-from catre.transforms.simulate import ceded, kernel, ranks
-from catre.transforms.simulate.by_cedant import paid_by_cedant
-from catre.transforms.simulate.ceded import Programme
-from catre.transforms.simulate.laid_out import Detail
-from catre.transforms.simulate.payouts import Simulation
 from catre.transforms.simulate.rehearsal import load_other_kernels, load_paying_kernel
-from tests.reference import contract
-from tests.vendors import event_model, hazard_from
+from tests.workspaces import HURRICANE, SMALL, in_memory
 
 
 def test_compiling_is_told_of_once_and_only_when_it_happens():
@@ -50,12 +45,20 @@ def test_an_inner_function_gives_the_same_with_and_without_the_short_cut(monkeyp
     assert quick == twice(inner(total)) == 14
 
 
-def test_the_rehearsal_calls_each_kernel_with_the_types_that_a_run_does():
+def signatures():
+    modules = [module for name, module in sys.modules.items() if name.startswith("catre.transforms.")]
+    return {each: len(each.signatures) for module in modules for each in vars(module).values() if is_jitted(each)}
+
+
+@pytest.mark.parametrize("has_loss_tables", [False, True])
+def test_the_rehearsal_calls_each_kernel_with_the_types_that_a_run_does(tmp_path, has_loss_tables):
     """A kernel compiled for other types would be compiled again, and the rehearsal would save nothing."""
-    hazard = hazard_from(event_model(rate=[0.5], loss=[9.0], sd=[2.0], exposure=[30.0]), years=300)
-    layers = [contract("occurrence", Layer(1, 5)), contract("aggregate", Layer(0, math.inf), name="gross")]
-    paid_by_cedant(Simulation(hazard, 300), layers, Detail(programmes=[Programme(1, [0])]), [10])
-    kernels = [kernel._pay_groups, ceded._add_up, ranks._count, ranks._sift, drawing._losses, keyed_arrivals._draw]
-    before = [len(each.signatures) for each in kernels]
-    load_paying_kernel(), load_other_kernels()
-    assert [len(each.signatures) for each in kernels] == before
+    if has_loss_tables:
+        book = generate_book(2, 2000)
+        losses, treaties = pl.concat(book.event_losses.values()).write_csv(), book.treaties.write_csv()
+        in_memory(tmp_path, "[simulation]\nyears = 2000\n", event_losses=losses, treaties=treaties)
+    else:
+        in_memory(tmp_path, SMALL["settings"] + HURRICANE.replace("hurricane", "quake"), treaties=SMALL["treaties"])
+    before = signatures()
+    load_paying_kernel(), load_other_kernels(has_loss_tables)
+    assert signatures() == before
