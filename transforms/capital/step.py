@@ -52,10 +52,8 @@ def allocate_capital(basis: Basis, means: Weighted, priced_layers: pl.DataFrame)
         "peril": of_cells.gathered([cell.peril for cell in basis.cells]),
     }
     allocation = pl.concat(
-        _allocation(basis, rule, labels, parts).with_columns(segment=pl.lit(segment))
+        _allocation(basis, labels, parts).with_columns(segment=pl.lit(segment))
         for segment, (labels, parts) in segments.items()
-        for kind, rule in columns
-        if kind == "assets"
     )
     by_contract = means.contracts.sum(axis=1)
     prices = pl.concat(
@@ -75,13 +73,10 @@ def _technical_layers(basis: Basis, means: Weighted, layers: pl.DataFrame) -> pl
     whole, by_beta = means.contracts.sum(axis=1, keepdims=True), means.contracts_by_beta.sum(axis=1, keepdims=True)
     beta = np.nan_to_num(ratio(by_beta, whole), nan=betas.mean()).repeat(layer_counts, axis=0)
     parts = _Parts(means.layers, means.layers * beta, *np.full((2, layers.height), np.nan))
-    priced = [
-        _allocation(basis, rule, layers["contract_id"].to_list(), parts).select("rule", "assets", "technical_premium")
-        for kind, rule in basis.table.columns
-        if kind == "assets"
-    ]
+    priced = _allocation(basis, layers["contract_id"].to_list(), parts).select("rule", "assets", "technical_premium")
     deposit = pl.col("technical_premium") / net_premium(pl.col("discount"), pl.col("reinstatement_factor"))
-    return pl.concat(layers.hstack(each) for each in priced).with_columns(
+    by_rule = pl.concat([layers] * len(basis.table.rules)).hstack(priced)
+    return by_rule.with_columns(
         technical_deposit=deposit,
         technical_rate_on_line=pl.when(~pl.col("is_unlimited")).then(deposit / pl.col("placed_limit")),
         adequacy=pl.when(pl.col("technical_premium") > 0).then(pl.col("net_premium") / pl.col("technical_premium")),
@@ -136,15 +131,24 @@ def _figures(table: WeightTable, rule: str, by_section: Floats) -> tuple[Floats,
     return expected, assets, means[:, columns["book", "defaults"]] - assets * table.book.default_probability
 
 
-def _allocation(basis: Basis, rule: str, names: list[str], parts: _Parts) -> pl.DataFrame:
-    table, error = basis.table, np.full(len(names), np.nan)
+def _allocation(basis: Basis, names: list[str], parts: _Parts) -> pl.DataFrame:
+    """A row for each name under the first rule, then under the next."""
+    by_rule = [_under_a_rule(basis, rule, parts) for rule in basis.table.rules]
+    figures = {column: np.concatenate([each[column] for each in by_rule]) for column in by_rule[0]}
+    rules = [rule for rule in basis.table.rules for _ in names]
+    return pl.DataFrame({"name": names * len(by_rule), "rule": rules, **figures})
+
+
+def _under_a_rule(basis: Basis, rule: str, parts: _Parts) -> dict[str, Floats]:
+    table, error = basis.table, np.full(len(parts.income), np.nan)
     expected_by_beta, _, default_by_beta = _figures(table, rule, parts.by_beta)
     priced = basis.costing.parts(*_figures(table, rule, parts.by_section), expected_by_beta - default_by_beta)
     if table.sections:
         alone = parts.by_section[:, :, table.columns["section", rule]]
         error = alone.std(axis=1, ddof=1) / math.sqrt(len(table.sections))
-    return pl.DataFrame({"name": names, **priced, "premium_npv": parts.income, "assets_se": error}).with_columns(
-        rule=pl.lit(rule),
-        net_premium=parts.net_premium,
-        adequacy=adequacy(parts.net_premium, priced["technical_premium"]),
-    )
+    return priced | {
+        "premium_npv": parts.income,
+        "assets_se": error,
+        "net_premium": parts.net_premium,
+        "adequacy": adequacy(parts.net_premium, priced["technical_premium"]),
+    }

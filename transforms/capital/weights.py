@@ -65,6 +65,10 @@ class WeightTable:
         keys = [*weights, *(sections[0][1] if sections else ())]
         return cls(book, weights, sections, {key: column for column, key in enumerate(keys)}, periods_met)
 
+    @property
+    def rules(self) -> list[str]:
+        return [name for kind, name in self.columns if kind == "assets"]
+
     def section_of(self, years: Longs) -> Longs:
         return (years if self.periods_met is None else self.periods_met[years]) % (len(self.sections) or 1)
 
