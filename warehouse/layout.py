@@ -79,7 +79,7 @@ def _make_views(connection: Connection, tables_before: StoredTables) -> None:
     # A stored loss table's columns never change, and listing every column is slow.
     is_same = {name.removeprefix("store.") for name in kinds if name.startswith("store.")} == tables_before.keys()
     published = dict(_published(connection, tables_before if is_same else stored_tables(connection)))
-    digests = {name: hashlib.sha256(repr((name, own)).encode()).hexdigest()[:16] for name, own in published.items()}
+    digests = {name: _digest(name, *own) for name, own in published.items()}
     ((stored, ours),) = connection.sql("select declarations, views from store.about").fetchall()
     statements = ["create schema if not exists landing"]
     for name, (view, rows) in published.items():
@@ -93,6 +93,11 @@ def _make_views(connection: Connection, tables_before: StoredTables) -> None:
     connection.execute(
         "update store.about set declarations = ?, views = ?", [" ".join(digests.values()), sorted({*ours, *published})]
     )
+
+
+def _digest(name: str, view: View, rows: str) -> str:
+    columns = [f"{column.name} {column.type} {column.meaning}" for column in view.columns]
+    return hashlib.sha256("\n".join([name, rows, view.meaning, *columns]).encode()).hexdigest()[:16]
 
 
 def _declared_tables() -> dict[str, tuple[Column, ...]]:
