@@ -71,7 +71,7 @@ class _Search:
         cover = buyers.loss if self.is_small else np.sqrt(buyers.loss * buyers.loss.mean())
         self.scale = np.concatenate([[self.exposure / math.sqrt(buyers.members.sum())], cover, cover])
         self.prices = np.concatenate([[asset_cost], np.zeros(self.kinds), (bond_cost or 0) * buyers.members])
-        self.unit = asset_cost * self.exposure
+        self.unit, self.scaled_prices = asset_cost * self.exposure, self.prices * self.scale
 
     def _split(self, point: Floats) -> tuple[float, Floats, Floats]:
         amounts = point * self.scale
@@ -79,7 +79,7 @@ class _Search:
 
     def _evaluate(self, point: Floats, buyers: Buyers, rounding: float) -> tuple[float, Floats]:
         risk, gradient = risk_cost(buyers, *self._split(point), rounding)
-        cost = risk + (self.prices * self.scale * point).sum()
+        cost = risk + (self.scaled_prices * point).sum()
         return float(cost) / self.unit, (gradient + self.prices) * self.scale / self.unit
 
     def cost(self, point: Floats) -> float:

@@ -8,6 +8,7 @@ from scipy.optimize import bisect
 from catre.papers.figure import Figure
 from catre.transforms.structure.accounts import bond_frictional_cost
 from catre.transforms.structure.buyers import Group, expected_recoveries, group_buyers
+from catre.transforms.structure.planner import best_mix, bond_share
 from catre.transforms.structure.sweeps import advantage_sweep, correlation_sweep, heterogeneity_sweep, threshold_sweep
 
 _ASSUMED = (
@@ -63,7 +64,13 @@ def _correlation() -> Iterator[Figure]:
     note = (
         f"{_ASSUMED} Nor does it say how losses are correlated: here they are beta-binomial. So only the shape is sure."
     )
-    half = bisect(lambda each: correlation_sweep(group, [each])["bond_share"].item() - 0.5, 0, 0.5, xtol=0.01)
+
+    def bonds_share(correlation: float) -> float:
+        """As in `correlation_sweep`, without its threshold, which is most of the work."""
+        buyers = group_buyers([group], correlation)
+        return bond_share(buyers, best_mix(buyers, asset_cost=0.05, bond_cost=0.045))
+
+    half = bisect(lambda each: bonds_share(each) - 0.5, 0, 0.5, xtol=0.01)
     yield Figure("Figure 3: correlation at which bonds pass half", 0.2, half, 0.05, note)
     collateral = correlation_sweep(group, [0.2])["collateralisation"].item()
     yield Figure("Figure 3: pool's assets at a correlation of 0.2, % of exposure", 80, 100 * collateral, 5, note)
