@@ -104,7 +104,8 @@ def prefect_server(lasting_port: int | None = None, is_open: bool = False) -> It
                     "it cannot send a run's events through a SOCKS proxy. Add its server to NO_PROXY, or use --direct.",
                     "Prefect",
                 )
-            yield Server(named, lambda: _require_reachable(named))
+            server = Server(named, lambda: _require_reachable(server))
+            yield server
         return
     port = lasting_port or free_port()
     api_url = f"http://{_THIS_MACHINE}:{port}/api"
@@ -156,13 +157,14 @@ def _is_listening(port: int) -> bool:
         return probe.connect_ex((_THIS_MACHINE, port)) == 0
 
 
-def _require_reachable(api_url: str) -> None:
+def _require_reachable(server: Server) -> None:
     from prefect.client.orchestration import get_client
 
-    with get_client(sync_client=True) as client:
+    # Prefect reads its variables once, and may have been imported before this one was set.
+    with server.in_use(), get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise Refusal(
-                f"the server at {without_credentials(api_url)} does not answer ({type(error).__name__}). "
+                f"the server at {without_credentials(server.api_url)} does not answer ({type(error).__name__}). "
                 f"Start it, unset {API_URL}, or use --direct.",
                 "Prefect",
             )

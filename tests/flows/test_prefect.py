@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, suppress
+from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
@@ -18,7 +19,6 @@ import psutil
 import pytest
 
 import catre
-from catre.flows.artifacts import without_paths
 from catre.flows.record import Progress
 from catre.flows.server import free_port, prefect_server
 from catre.flows.start import start_run
@@ -64,16 +64,32 @@ class Prefect:
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    """The shared server and its home, which has a copy of the database as it was when new."""
+def new_database(pytestconfig):
+    """Where Prefect's database is kept as it was when new. Making it is two thirds of a server's start."""
+    return pytestconfig.cache.mkdir("prefect") / f"{version('prefect')}.db"
+
+
+def start_from(database, home, patch):
+    home.mkdir(exist_ok=True)
+    shutil.copy(database, home / "prefect.db")
+    patch.setenv("PREFECT_SERVER_DATABASE_MIGRATE_ON_START", "false")
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, new_database):
+    """The shared server and its home."""
     home = tmp_path_factory.mktemp("prefect")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_HOME", str(home))
+        if new_database.exists():
+            start_from(new_database, home, patch)
         with prefect_server() as server:
             server.wait_until_ready()
             patch.undo()
-            with closing(sqlite3.connect(home / "prefect.db")) as database:
-                database.execute("vacuum into ?", [str(home / "new.db")])
+            if not new_database.exists():
+                with closing(sqlite3.connect(home / "prefect.db")) as database:
+                    database.execute("vacuum into ?", [str(home / "new.db")])
+                shutil.move(home / "new.db", new_database.with_suffix(".partial")).replace(new_database)
             yield server, home
 
 
@@ -88,11 +104,9 @@ def prefect(server, monkeypatch):
 
 
 @pytest.fixture
-def own_home(server, published, monkeypatch):
-    """For a server that catre starts. Making its database would be two thirds of that start."""
-    (published / ".prefect").mkdir()
-    shutil.copy(server[1] / "new.db", published / ".prefect" / "prefect.db")
-    monkeypatch.setenv("PREFECT_SERVER_DATABASE_MIGRATE_ON_START", "false")
+def own_home(server, new_database, published, monkeypatch):
+    """For a server that catre starts."""
+    start_from(new_database, published / ".prefect", monkeypatch)
     return published / ".prefect"
 
 
@@ -246,7 +260,7 @@ def test_prefect_runs_the_same_steps_as_tasks_quietly_and_leaves_no_server(publi
     assert {"read", "validate", "adjust", "fit", "simulate", "price", "capital", "publish"} <= tasks
 
 
-def test_a_named_server_that_is_down_is_a_plain_refusal(published, monkeypatch):
+def test_a_named_server_that_is_down_is_a_plain_refusal_though_prefect_knows_another(prefect, published, monkeypatch):
     from prefect import settings
 
     monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{free_port()}/api")
@@ -255,7 +269,7 @@ def test_a_named_server_that_is_down_is_a_plain_refusal(published, monkeypatch):
     assert (done.returncode, "does not answer" in done.stderr, "--direct" in done.stderr) == (1, True, True)
 
 
-def test_a_schedule_fails_on_a_refusal_publishes_the_correction_and_stops_cleanly(published, own_home, monkeypatch):
+def test_a_schedule_fails_on_a_refusal_publishes_each_change_and_stops_cleanly(published, own_home, monkeypatch):
     monkeypatch.delenv("PREFECT_HOME")
     edit(published / "catre.toml", "[simulation]", "[schedule]\ninterval = 5\n[simulation]")
     edit(published / "treaties.csv", "100m,50m", "100m,-70m")
@@ -280,6 +294,7 @@ def test_a_schedule_fails_on_a_refusal_publishes_the_correction_and_stops_cleanl
             wait_for(lambda: "Refused" in log.read_text(), 240)
             edit(published / "treaties.csv", "100m,-70m", "100m,70m")
             wait_for(lambda: "Published run 2" in log.read_text())
+            edit(published / "treaties.csv", "100m,70m", "100m,80m")
             address = f"http://127.0.0.1:{port}"
             assert f"UI is at {address}" in log.read_text()
             with httpx.Client(base_url=address, follow_redirects=True) as server:
@@ -290,6 +305,7 @@ def test_a_schedule_fails_on_a_refusal_publishes_the_correction_and_stops_cleanl
                 assert (answer.status_code, "access-control-allow-origin" in answer.headers) == (200, False)
                 failed = {"flow_runs": {"state": {"type": {"any_": ["FAILED"]}}}}
                 assert wait_for(lambda: server.post("/api/flow_runs/filter", json=failed).json())[0]["run_count"] == 1
+                wait_for(lambda: "Published run 3" in log.read_text())
                 artifacts = " ".join(
                     str(artifact["data"]) for artifact in server.post("/api/artifacts/filter", json={}).json()
                 )
@@ -307,11 +323,11 @@ def test_a_schedule_fails_on_a_refusal_publishes_the_correction_and_stops_cleanl
     assert not (published / "other.db").exists()
     with sqlite3.connect(own_home / "prefect.db") as prefect:
         assert prefect.execute("select paused from deployment").fetchall() == [(1,)]
-    assert all(words in artifacts for words in ("Published run 2", "# Passed", "# Refused", "row 2, column limit"))
+    assert all(words in artifacts for words in ("Published run 3", "# Passed", "# Refused", "row 2, column limit"))
     assert "Traceback" not in log.read_text()
     assert rows(
         published, """select run_id, "limit" from history.priced_contracts where contract_id = 'A' order by 1"""
-    ) == [(1, 50e6), (2, 70e6)]
+    ) == [(1, 50e6), (2, 70e6), (3, 80e6)]
     wait_until_ended(children)
     assert free_port(port) == port
 
@@ -338,4 +354,6 @@ def test_a_run_that_cannot_have_a_server_is_an_attempt_too(published, monkeypatc
     ],
 )
 def test_no_folder_of_this_machine_is_named(tmp_path, text, shown):
+    from catre.flows.artifacts import without_paths  # Here, so that only one worker imports Prefect.
+
     assert without_paths(text.format(tmp_path), tmp_path) == shown
