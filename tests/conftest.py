@@ -6,6 +6,8 @@ import tempfile
 from fnmatch import fnmatch
 from pathlib import Path
 
+import pytest
+
 import catre  # Importing it turns off all telemetry, before Prefect or Great Expectations can load.
 
 ORDER = (
@@ -24,7 +26,8 @@ ORDER = (
 )
 """The files that are handed out first, each whole to the next worker that is free."""
 
-THREAD_LIMITS = ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS")
+THREAD_LIMITS = ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS", "SLURM_CPUS_ON_NODE")
+"""DuckDB reads the last."""
 
 os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = _prefect_home = tempfile.mkdtemp(prefix="catre-tests-")
@@ -41,6 +44,17 @@ def pytest_configure(config):
     else:
         # Not in a process that only hands out tests, since its workers would wait for these imports.
         config.pluginmanager.import_plugin("tests.fixtures")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What the tests import stays to the end, so no search for garbage need look at it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pytest_collection_modifyitems(items):

@@ -67,12 +67,12 @@ def no_report_or_record(no_report, monkeypatch):
 
 @pytest.fixture(scope="module")
 def browser():
-    """Chromium from the path, or else the one that `playwright install chromium` fetched."""
+    """Chromium from the path, or else Playwright's own. Its headless shell is the lighter, where there is one."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
         places = [
-            *map(shutil.which, ("chromium", "chromium-browser", "google-chrome")),
+            *map(shutil.which, ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")),
             playwright.chromium.executable_path,
         ]
         path = next((place for place in places if place and Path(place).exists()), None)

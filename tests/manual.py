@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from catre.flows.record import Progress
 from catre.flows.start import start_check
 from catre.settings import parse_settings
 from tests.forked import started
-from tests.workspaces import command
+from tests.workspaces import SMALL, command, make
 
 ROOT = Path(__file__).parent.parent
 TUTORIAL = ROOT / "docs" / "tutorial.md"
@@ -58,7 +59,9 @@ def follow(page, folder):
         elif language == "json":
             (folder / "expectations").mkdir()
             (folder / "expectations" / "treaties.json").write_text(content)
-            assert json.loads(content)["expectations"][0]["meta"]["name"] in [
-                each.expectation for each in start_check(folder, Progress()).findings
-            ]
+            small = make(folder.with_name("small"), **SMALL)  # A run of the page's own demo would take ten seconds.
+            shutil.copytree(folder / "expectations", small / "expectations")
+            for done in (start_check(folder, Progress()), catre.run(small, direct=True)):
+                name = json.loads(content)["expectations"][0]["meta"]["name"]
+                assert name in [each.expectation for each in done.findings]
     return said

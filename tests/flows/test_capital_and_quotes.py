@@ -55,7 +55,9 @@ def test_every_figure_adds_up_over_every_segment_and_a_beta_follows_its_peril(tm
     assert value(result, "select contracts from capital_summary") == 2
 
 
-def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path):
+def test_the_simulation_error_of_assets_is_the_spread_between_seeds(tmp_path, monkeypatch):
+    # The distortions play no part in the assets, and would be half of the time.
+    monkeypatch.setattr("catre.transforms.capital.assets.calibrate", lambda *_: {"constant_cost": 0.1})
     smooth = TERMS + "A,industry,2024-01-01,aggregate,300m,20bn\nB,industry,2024-01-01,aggregate,0,20bn\n"
     loaded = load(make(tmp_path, "[capital]\ndefault_probability = 0.02\n" + HURRICANE, treaties=smooth))
     validated, settings = validate_inputs(loaded, read(loaded)), loaded.settings

@@ -13,10 +13,9 @@ from catre.flows.intake import load
 from catre.flows.pipeline import price_in_memory, run_workspace
 from catre.flows.record import Progress
 from catre.settings import parse_settings
-from tests.engine import lent
-from tests.forked import METHOD, load_once
+from tests.forked import MAIN, METHOD, load_once, started
 from tests.reference import hazard_of
-from tests.workspaces import command, differing_views, edit, in_memory
+from tests.workspaces import differing_views, edit, in_memory
 
 PARTS = [hazard_of({"rate": rate, "mu": 1, "sigma": 1}) for rate in (1, 2)]
 
@@ -48,7 +47,9 @@ def cluster():
 
 def test_a_local_cluster_gives_the_numbers_that_threads_give(published):
     edit(published / "catre.toml", "[simulation]", "[simulation]\nworkers = 2")
-    assert command(published, "run", "--direct", env=lent()).returncode == 0
+    with started(published, MAIN, "run", "--direct") as run:
+        said = "".join(run.communicate())
+    assert (run.returncode, "Traceback" in said) == (0, False), said
     assert differing_views(published, 1, 2) == []
 
 

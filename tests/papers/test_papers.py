@@ -14,7 +14,8 @@ DISAGREEING += ("hurricane events", "windstorm events", "earthquakes over $5bn, 
 DISAGREEING += ("winter storms over",)
 
 
-def test_the_command_needs_no_workspace_and_shows_what_agrees_and_what_does_not(tmp_path):
+def test_the_command_needs_no_workspace_and_shows_what_agrees_and_what_does_not(tmp_path, monkeypatch):
+    monkeypatch.setattr("catre.transforms.fit.bootstrap.DRAWS", 4)  # No paper's figure is an interval.
     done = command(tmp_path, "papers", "--format", "json")
     assert done.returncode == 0, done.stderr
     rows = json.loads(done.stdout)

@@ -3,6 +3,7 @@
 import hashlib
 import subprocess
 import sys
+import time
 
 import duckdb
 import psutil
@@ -46,6 +47,7 @@ def test_a_killed_run_leaves_whole_versions_and_the_next_cleans_up(published, mo
                     break
             except FileNotFoundError:
                 pass
+            time.sleep(0.0005)
         children = psutil.Process(run.pid).children(recursive=True) if run.poll() is None else []
         run.kill()
     assert rows(published, WHOLE) in ([(1, 2, 2)], [(1, 2, 2), (2, 2, 2)])
