@@ -58,13 +58,21 @@ def _small_run(scratch: Path, size: Size, python: Path | None = None) -> float:
 def first_run(scratch: Path, size: Size, beside: Path | None = None) -> None:
     """What compiling adds to the first run after an install. A new folder for numba's cache stands for the install."""
     small = _events(scratch / "small", generate_book(2), size.years)
-    for whose, python in {"this install": Path(sys.executable), **({"the other": beside} if beside else {})}.items():
-        demo = scratch / f"demo of {whose}"
-        subprocess.run([python, "-m", "catre", "demo", demo, "--direct"], check=True, capture_output=True)
-        for name, folder in (("two cedants", small), ("the demo", demo)):
-            cache = str(scratch / f"{name}, compiled by {whose}")
-            first, later = (_from_nothing(folder, python, NUMBA_CACHE_DIR=cache) for _ in range(2))
-            show(f"{whose}, {name}: a first run; the next", f"{first:.1f} s; {later:.1f} s: {first - later:.1f} s more")
+    installs = {"this install": Path(sys.executable), **({"the other": beside} if beside else {})}
+    demos = {whose: scratch / f"demo of {whose}" for whose in installs}
+    for whose, python in installs.items():
+        subprocess.run([python, "-m", "catre", "demo", demos[whose], "--direct"], check=True, capture_output=True)
+    for name, folders in (("two cedants", dict.fromkeys(installs, small)), ("the demo", demos)):
+        tries: dict[str, list[list[float]]] = {whose: [] for whose in installs}
+        for repeat in range(_REPEATS):
+            for whose, python in installs.items():
+                cache = str(scratch / f"{name}, compiled by {whose}, {repeat}")
+                tries[whose].append([_from_nothing(folders[whose], python, NUMBA_CACHE_DIR=cache) for _ in range(2)])
+        for whose, times in tries.items():
+            first, later = map(statistics.median, zip(*times, strict=True))
+            each = ", ".join(f"{cold - warm:.1f}" for cold, warm in times)
+            figure = f"{first:.1f} s; {later:.1f} s: {first - later:.1f} s more (by try: {each})"
+            show(f"{whose}, {name}: a first run; the next", figure)
 
 
 def one_change(scratch: Path, size: Size, beside: Path | None = None) -> None:
